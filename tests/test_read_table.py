@@ -1,0 +1,206 @@
+import datetime
+import sys
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+from jaxtvp._read import read_table
+
+CLEAN = """date,marché,volume,region
+1952-01-31,1.45,1234567,north
+1952-02-29,-2.62,2345,Zürich
+1952-03-31,,987,north
+"""
+EXPECTED = pd.DataFrame(
+    {
+        "marché": [1.45, -2.62, np.nan],
+        "volume": [1234567, 2345, 987],
+        "region": ["north", "Zürich", "north"],
+    },
+    index=pd.to_datetime(["1952-01-31", "1952-02-29", "1952-03-31"]).rename("date"),
+)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+MESSY = {
+    "clean": CLEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": EUROPEAN,
+    "declared delimiter": "sep=!\n" + CLEAN.replace(",", "!"),
+    "old Mac lines": CLEAN.replace("\n", "\r"),
+    "title": "Returns\nExported,2024-01-31\n\n" + CLEAN,
+    "title as wide as the table": "Monthly returns, in percent, by region, revised\n" + CLEAN,
+    "title with commas over semicolons": "Jan 1, 2024\n" + EUROPEAN,
+    "group headings": ",Market,Market,Other\n" + CLEAN,
+    "units": CLEAN.replace("region\n", "region\n,%,(shares),\n"),
+    "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "comment": CLEAN.replace("1952-02", "# revised\n1952-02"),
+    "footers": CLEAN + "Total,-1.17,1237899,\n\nSource: a bank,,,\nCopyright, 2024\n",
+    "margins": "".join(f",{line},\n" for line in CLEAN.splitlines()),
+    "padding": CLEAN.replace(",", " ,\u00a0"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301").replace("ü", "u\u0308"),
+    "percent": CLEAN.replace("1.45", "1.45%").replace("2.62", "2.62 %"),
+    "thousands": CLEAN.replace("1234567", '"1,234,567"').replace("2345,", '"2,345",'),
+    "European thousands": EUROPEAN.replace("1234567", "1.234.567").replace(";2345", ";2\u202f345"),
+    "Unicode minus": CLEAN.replace("-2.62", "\u22122.62"),
+    "accounting": CLEAN.replace("1.45", "$1.45").replace("-2.62", "($2.62)"),
+    "day first": CLEAN.replace("1952-01-31", "31.01.1952").replace("1952-02-29", "29.02.1952"),
+    "date codes": CLEAN.replace("1952-0", "19520").replace("-31", "31").replace("-29", "29"),
+    "no name over the dates": CLEAN.removeprefix("date"),
+} | {mark: CLEAN.replace(",,", f",{mark},") for mark in ("NA", "#N/A", "n/a", ".", "#DIV/0!")}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, **options)
+
+    return read
+
+
+@pytest.mark.parametrize("kind", MESSY)
+def test_messy_files_equal_the_clean_one(read, kind):
+    assert_frame_equal(read(MESSY[kind]), EXPECTED)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(read, encoding):
+    assert_frame_equal(read(CLEAN.encode(encoding)), EXPECTED)
+
+
+def test_other_code_pages_are_a_guess_until_named(read):
+    data = "доходность рынка,объем торгов\n1,2\n".encode("cp1251")
+    names = ["доходность рынка", "объем торгов"]
+    with pytest.warns(UserWarning, match="cp1251.*--encoding"):
+        assert list(read(data)) == names
+    assert list(read(data, encoding="cp1251")) == names
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("y,x\n1952,1.234\n1953,2.345", {"y": [1952, 1953], "x": [1.234, 2.345]}),
+        ("y\n1.5\nNA\n-inf", {"y": [1.5, np.nan, -np.inf]}),
+        ('y,x\n"1,234",0.5', {"y": [1234], "x": [0.5]}),
+        ("y;x\n1,234;0,5", {"y": [1.234], "x": [0.5]}),
+        ("y;x\n1.234;0,5", {"y": [1234], "x": [0.5]}),
+        ("y,up\n1,TRUE\n2,False", {"y": [1, 2], "up": [True, False]}),
+        ("kind,y\nNone,1\na;b,2\nc d,NA", {"kind": ["None", "a;b", "c d"], "y": [1, 2, np.nan]}),
+        ("y,10107\n1,2", {"y": [1], "10107": [2]}),
+        (",y\n0,1.5\n1,2.5", {"Unnamed: 0": [0, 1], "y": [1.5, 2.5]}),
+        ("Source,a bank\nDay,2024-01-31\n\ny,x\n1,2\n3,4", {"y": [1, 3], "x": [2, 4]}),
+    ],
+)
+def test_tables_without_dates(read, text, expected):
+    assert_frame_equal(read(text), pd.DataFrame(expected), check_index_type=True)
+
+
+def test_options(read):
+    text = "start;end;y\n01/03/1952;1953Q2;1,234\n01/02/1952;1953Q1;2,345\n"
+    frame = read(text, dayfirst=True, decimal=",")
+    assert frame.index.month.tolist() == [3, 2]
+    assert frame["y"].tolist() == [1.234, 2.345]
+    assert read(text, date="end", decimal=".").loc["1953-04-01", "y"] == 1234
+    assert read(text, date=False, decimal=".").loc[0, "start"] == "01/03/1952"
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "empty"),
+        ("y,x\n", {}, "no data"),
+        ("1,2\n3,4\n", {}, "line 1 holds data"),
+        ("y,y\n1,2\n", {}, "two columns named 'y'"),
+        ("y,x\n1,2\n3\n5,6\n", {}, "line 3 has 1 cells"),
+        ("y,x\n1,2\n3,4,5\n6,7\n", {}, "line 3 has 3 cells"),
+        ('y,x\n1,"a\n2,b\n', {}, "line 2 is never closed"),
+        ("y,x\n1,2\n3,oops\n5,6\n", {}, "'oops' in column 'x', line 3"),
+        ("k,x\na,oops\nb,4\nc,6\n", {}, "'oops' in column 'x', line 2"),
+        ("y\n1\n2\noops\n", {}, "'oops'"),
+        ('y,x\n"1,234",1\n', {}, "'1,234'.*1234 or 1.234.*decimal=.*--decimal"),
+        ("y;x\n1.234;1\n", {}, "'1.234'.*--decimal"),
+        ("y;x\n1.5;1\n2,5;2\n", {}, "mixes decimal points and commas"),
+        ("y;x\n1,5;1\n", {"decimal": "."}, "'1,5' on line 2"),
+        ("y,x\n1.5%,1\n0.02,2\n", {}, "'0.02'.*percent"),
+        ("date,y\n01/02/1952,1\n", {}, "'01/02/1952'.*dayfirst"),
+        ("date,y\n1952-01,1\n,2\n", {}, "line 3 has no date"),
+        ("date,y\n19024,1\n19053,2\n", {}, "'19024'.*date=False"),
+        ("date,y\njanvier 1952,1\n", {}, "'janvier 1952'.*date=False"),
+        (CLEAN, {"date": "day"}, "no column 'day'.*'volume'"),
+        (CLEAN, {"date": "volume"}, "does not hold dates"),
+        (CLEAN, {"decimal": ";"}, "must be"),
+        (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
+        (CLEAN, {"encoding": "nonsense"}, "no text encoding"),
+        (CLEAN, {"sheet": "a"}, "for xlsx"),
+        (bytes(range(256)), {}, "not a text file"),
+        (b"PK\x03\x04 cut short", {}, "not a readable xlsx"),
+    ],
+)
+def test_bad_input(read, content, options, message):
+    with pytest.raises(ValueError, match=message) as error:
+        read(content, **options)
+    assert "\n" not in str(error.value)
+
+
+def test_bad_paths(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        read_table(tmp_path / "absent.csv")
+    with pytest.raises(ValueError, match=tmp_path.name):
+        read_table(tmp_path)
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["About these data"])
+    sheet = book.create_sheet("returns")
+    for row in (
+        ["Monthly returns"],
+        [],
+        ["date", " marché", "volume", "region"],
+        [datetime.date(1952, 1, 31), 0.0145, "1,234,567", "north"],
+        [datetime.datetime(1952, 2, 29), -0.0262, 2345, "Zürich"],
+        ["31.03.1952", "#N/A", 987, "north"],
+    ):
+        sheet.append(row)
+    sheet["B4"].number_format = sheet["B5"].number_format = "0.00%"
+    other = book.create_sheet("other")
+    for row in (["y"], [1.234], ["2,5"]):
+        other.append(row)
+    book.save(tmp_path / "book.xlsx")
+    return tmp_path / "book.xlsx"
+
+
+def test_workbook(workbook):
+    assert_frame_equal(read_table(workbook), EXPECTED)
+    for sheet in ("other", 2):
+        assert read_table(workbook, sheet=sheet)["y"].tolist() == [1.234, 2.5]
+    with pytest.raises(ValueError, match=r"no sheet 'x'.*'returns', 'other'"):
+        read_table(workbook, sheet="x")
+
+
+def test_workbook_without_openpyxl(workbook, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ValueError, match=r"jaxtvp\[excel\]"):
+        read_table(workbook)
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@given(
+    rows=st.lists(st.tuples(st.floats(), st.integers(-(10**9), 10**9)), max_size=8),
+    delimiter=st.sampled_from(",;\t|"),
+    decimal=st.sampled_from(".,"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    spelling=st.sampled_from(["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%b %d, %Y"]),
+)
+def test_round_trip(tmp_path_factory, rows, delimiter, decimal, encoding, spelling):
+    frame = pd.DataFrame([(0.5, 1), *rows], columns=["marché", "n"])
+    frame.index = pd.date_range("1952-01-28", periods=len(frame), name="date")
+    path = tmp_path_factory.getbasetemp() / "round_trip.csv"
+    frame.to_csv(path, sep=delimiter, decimal=decimal, encoding=encoding, date_format=spelling)
+    assert_frame_equal(read_table(path), frame, check_exact=True, check_freq=False)
