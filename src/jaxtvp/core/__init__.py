@@ -1,0 +1,32 @@
+"""The functional interface: arrays in, named tuples out, under `jit`, `vmap` and `grad`.
+
+Every function is already jitted, and follows the dtype of y and X. A row with a value that is
+not finite is missing: it gets no weight and keeps its place in time. A bad shape or option
+raises ValueError. A bad value, such as a non-positive h or a negative weight, cannot raise
+under `jit`, and gives NaN with `valid` False.
+"""
+
+from jaxtvp.core._bootstrap import Coverage, bootstrap_band, bootstrap_coverage, wild_bootstrap
+from jaxtvp.core._constancy import Constancy, constancy_test
+from jaxtvp.core._covariance import covariance
+from jaxtvp.core._cv import cv_loss
+from jaxtvp.core._drift import drift_band
+from jaxtvp.core._estimate import Band, Estimate, estimate
+from jaxtvp.core._tune import Tuning, tune_scale
+
+__all__ = [
+    "Band",
+    "Constancy",
+    "Coverage",
+    "Estimate",
+    "Tuning",
+    "bootstrap_band",
+    "bootstrap_coverage",
+    "constancy_test",
+    "covariance",
+    "cv_loss",
+    "drift_band",
+    "estimate",
+    "tune_scale",
+    "wild_bootstrap",
+]

@@ -4,8 +4,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-_UNROLL_LIMIT = 8
+_UNROLL_LIMIT = 16
+
+
+def ratio(top: ArrayLike, bottom: Array) -> Array:
+    """`top / bottom` where `bottom` is positive and 0 elsewhere, with finite derivatives."""
+    return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
 
 
 def outer_triangle(x: Array) -> Array:
@@ -25,6 +31,14 @@ def matvec(matrix: Array, vector: Array) -> Array:
         return jnp.einsum("...qt,qt->...t", matrix, vector, precision="highest")
     lead = (None,) * (matrix.ndim - 2)
     first, *rest = (matrix[..., k, :] * vector[k][lead] for k in range(len(vector)))
+    return sum(rest, first)
+
+
+def combine(rows: Array, coefficients: Array) -> Array:
+    """`sum_k coefficients[k] * rows[k]`, with the same coefficients at every date."""
+    if len(rows) > _UNROLL_LIMIT:
+        return jnp.tensordot(coefficients, rows, 1, precision="highest")
+    first, *rest = (row * coefficient for row, coefficient in zip(rows, coefficients, strict=True))
     return sum(rest, first)
 
 
@@ -62,15 +76,19 @@ def _sweep(gram: Array) -> Array:
     floor = diagonal(gram) * _tolerance(gram)
     index = jnp.arange(len(gram)).reshape(-1, *[1] * (gram.ndim - 2))
 
-    def step(k: Array, a: Array) -> Array:
+    def pivot_on(k: Array | int, a: Array) -> tuple[Array, Array, Array]:
         column = lax.dynamic_index_in_dim(a, k, keepdims=False)
         pivot = lax.dynamic_index_in_dim(column, k)
         scale = jnp.where(pivot > lax.dynamic_index_in_dim(floor, k), 1 / pivot, 0)
-        here = index == k
-        column = jnp.where(here, -1, column)
-        return jnp.where(here[:, None] | here[None], 0, a) - (column * scale)[:, None] * column[None]
+        return a, jnp.where(index == k, -1, column), scale
 
-    return -lax.fori_loop(0, len(gram), step, gram)
+    # Carrying the next pivot column lets XLA update the matrix in place, with no copy per step.
+    def step(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        a, column, scale = state
+        cleared = jnp.where((index == k)[:, None] | (index == k)[None], 0, a)
+        return pivot_on(k + 1, cleared - (column * scale)[:, None] * column[None])
+
+    return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram))[0]
 
 
 @_sweep.defjvp

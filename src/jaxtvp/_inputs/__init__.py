@@ -1,0 +1,16 @@
+"""Turn formulas, frames and arrays into checked samples in date order."""
+
+from jaxtvp._inputs.assemble import read_sample, read_samples
+from jaxtvp._inputs.checks import Unidentified, require_identified, require_room
+from jaxtvp._inputs.future import read_new_rows
+from jaxtvp._inputs.sample import Sample
+
+__all__ = [
+    "Sample",
+    "Unidentified",
+    "read_new_rows",
+    "read_sample",
+    "read_samples",
+    "require_identified",
+    "require_room",
+]

@@ -1,0 +1,239 @@
+"""The wild bootstrap: one draw, the coverage table of Algorithm 1, and a studentised band."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh
+from jax.typing import ArrayLike
+
+from jaxtvp.core._checks import require_choice
+from jaxtvp.core._covariance import product_diagonal, sandwich, standard_errors
+from jaxtvp.core._design import Design, prepare
+from jaxtvp.core._draws import (
+    DRAWS,
+    MULTIPLIERS,
+    Plan,
+    count_within,
+    multipliers,
+    normal_quantile,
+    plan_draws,
+    quantile_of,
+    sum_over_draws,
+)
+from jaxtvp.core._estimate import SMOOTHER_ARGS, Band, Fit, band_around, local_fit, refit
+from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._solve import matvec
+
+_DRAW_ARGS = (*SMOOTHER_ARGS, "n_boot", "multiplier", "chunk_size", "mesh")
+
+
+class Coverage(NamedTuple):
+    """Cell [i, j] is for data drawn at `gammas[i]` and refitted at `gammas[j] <= gammas[i]`."""
+
+    rate: Array  #: (G, G); NaN where gammas[j] > gammas[i]
+    stderr: Array  #: (G, G); the Monte Carlo standard error of `rate`
+
+
+@partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "multiplier"))
+def wild_bootstrap(
+    key: Array,
+    y: ArrayLike,
+    X: ArrayLike,
+    h: ArrayLike,
+    *,
+    multiplier: str = "normal",
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Array:
+    """The (T, p) estimate on one draw `y* = fitted + eta * resid`.
+
+    Under `vmap` over keys, the first fit and the inverses are computed once.
+
+    >>> keys = jax.random.split(jax.random.key(0), 8)
+    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
+    >>> jax.vmap(lambda key: core.wild_bootstrap(key, y, X, 0.2))(keys).shape
+    (8, 50, 1)
+    """
+    require_choice("multiplier", multiplier, MULTIPLIERS)
+    smoother = Smoother(kernel, degree, side)
+    design = prepare(y, X, weights, side)
+    width = design.width(h)
+    fit = local_fit(smoother, design, width)
+    draw = _wild_response(design, fit, multipliers(key, design.y, multiplier))
+    return design.coefficients(refit(smoother, design, width, fit.inverse, draw), fit.valid)
+
+
+@partial(jax.jit, static_argnames=_DRAW_ARGS)
+def bootstrap_coverage(
+    key: Array,
+    y: ArrayLike,
+    X: ArrayLike,
+    gammas: ArrayLike,
+    n_boot: int = 200,
+    level: ArrayLike = 0.95,
+    *,
+    multiplier: str = "normal",
+    chunk_size: int | None = None,
+    mesh: Mesh | None = None,
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Coverage:
+    """Algorithm 1's coverage table, (G, G), for the bandwidths `T**gammas`, of shape (G,).
+
+    Draw i uses `fold_in(key, i)`, whatever the `chunk_size` or the `mesh` of devices.
+
+    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
+    >>> rate = core.bootstrap_coverage(jax.random.key(0), y, X, [-0.5, -0.2], n_boot=20).rate
+    >>> np.isnan(rate).tolist()
+    [[False, True], [False, False]]
+    """
+    smoother = Smoother(kernel, degree, side)
+    design = prepare(y, X, weights, side)
+    gammas = jnp.asarray(gammas, design.rows.dtype)
+    if gammas.ndim != 1 or not len(gammas):
+        raise ValueError(f"gammas must list one or more exponents, not have shape {gammas.shape}.")
+    plan = plan_draws(n_boot, design.x.shape, multiplier, chunk_size, mesh)
+    ordered = jnp.sort(gammas)
+    widths = design.length * design.length**ordered
+    fits = lax.map(partial(local_fit, smoother, design), widths)
+    level = jnp.asarray(level, widths.dtype)
+    tally = coverage_tally(smoother, plan, design, widths, fits, level, key, 0, n_boot)
+    rank = (gammas[:, None] > ordered[None]).sum(axis=1)
+    return Coverage(*(table[rank][:, rank] for table in coverage_table(tally, n_boot, level)))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def coverage_tally(
+    smoother: Smoother,
+    plan: Plan,
+    design: Design,
+    widths: Array,
+    fits: Fit,
+    level: Array,
+    key: Array,
+    first: Any,
+    stop: Any,
+) -> Array:
+    """Over these draws, the sums of `coverage - level` and of its square: (2, G, G).
+
+    `widths` ascend and `fits` are stacked to match. A date counts where its row is observed and
+    both bandwidths identify it.
+    """
+    critical = normal_quantile(level) ** 2
+    pairs = np.tril_indices(len(widths))
+
+    def draw(key: Array) -> Array:
+        eta = multipliers(key, design.y, plan.multiplier)
+
+        def cell(pair: tuple[Array, Array]) -> Array:
+            truth, used = (jax.tree.map(lambda a, i=i: a[i], fits) for i in pair)
+            error, variance = _refit_error(smoother, design, widths[pair[1]], truth, used, eta)
+            counted = truth.valid & used.valid & (design.weights > 0)
+            held = (error**2 <= critical * variance) & counted[None]
+            dates = counted.sum(dtype=level.dtype)
+            return held.sum(dtype=jnp.int32).astype(level.dtype) / (dates * len(error))
+
+        excess = lax.map(cell, pairs) - level
+        return jnp.stack([excess, excess**2])
+
+    table = jnp.full((2, len(widths), len(widths)), jnp.nan, level.dtype)
+    return table.at[:, *pairs].set(sum_over_draws(draw, key, first, stop, plan))
+
+
+def coverage_table(tally: Any, n_boot: int, level: Any) -> Coverage:
+    """Means and their standard errors from `coverage_tally`, in NumPy or in JAX."""
+    mean, square = tally / n_boot
+    return Coverage(level + mean, (abs(square - mean**2) / (n_boot - 1)) ** 0.5)
+
+
+def choose_gamma(rate: Any, threshold: float) -> Any:
+    """Algorithm 1's pick among ascending candidates: the last row that passes, or the first."""
+    lower = np.tri(len(rate), dtype=bool)
+    passes = ((rate >= threshold) | ~lower).all(axis=1)
+    return (passes * np.arange(len(rate))).max()
+
+
+@partial(jax.jit, static_argnames=_DRAW_ARGS)
+def bootstrap_band(
+    key: Array,
+    y: ArrayLike,
+    X: ArrayLike,
+    h: ArrayLike,
+    n_boot: int = DRAWS,
+    level: ArrayLike = 0.95,
+    *,
+    multiplier: str = "normal",
+    chunk_size: int | None = None,
+    mesh: Mesh | None = None,
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Band:
+    """The symmetric bootstrap-t band, (T, p) each side, in memory that `n_boot` does not change.
+
+    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
+    >>> lower, upper = core.bootstrap_band(jax.random.key(0), y, X, 0.2, n_boot=99)
+    >>> bool((lower < upper).all())
+    True
+    """
+    smoother = Smoother(kernel, degree, side)
+    design = prepare(y, X, weights, side)
+    plan = plan_draws(n_boot, design.x.shape, multiplier, chunk_size, mesh)
+    width = design.width(h)
+    fit = local_fit(smoother, design, width)
+    level = jnp.asarray(level, width.dtype)
+    counts = studentised_counts(smoother, plan, design, width, fit, level, key, 0, n_boot)
+    bse = standard_errors(smoother, "sandwich", 0, design, width, fit, design.length)
+    return band_around(design, fit, studentised_radius(counts, n_boot, level, bse))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def studentised_counts(
+    smoother: Smoother,
+    plan: Plan,
+    design: Design,
+    width: Array,
+    fit: Fit,
+    level: Array,
+    key: Array,
+    first: Any,
+    stop: Any,
+) -> Array:
+    """`count_within` of `(b* - b) / se*`, summed over these draws."""
+
+    def draw(key: Array) -> Array:
+        eta = multipliers(key, design.y, plan.multiplier)
+        error, variance = _refit_error(smoother, design, width, fit, fit, eta)
+        return count_within(error, jnp.sqrt(jnp.maximum(variance, 0)), level)
+
+    return sum_over_draws(draw, key, first, stop, plan)
+
+
+@jax.jit
+def studentised_radius(counts: Array, n_boot: Any, level: Array, bse: Array) -> Array:
+    """The (T, p) half-width of the bootstrap-t band."""
+    return jnp.where(bse == 0, 0, quantile_of(counts, n_boot, level).T * bse)
+
+
+def _wild_response(design: Design, fit: Fit, eta: Array) -> Array:
+    return fit.fitted + eta * (design.y - fit.fitted)
+
+
+def _refit_error(
+    smoother: Smoother, design: Design, width: Array, truth: Fit, used: Fit, eta: Array
+) -> tuple[Array, Array]:
+    """Refit a draw around `truth`: its error, and the sandwich variance from its own residuals."""
+    y = _wild_response(design, truth, eta)
+    params = refit(smoother, design, width, used.inverse, y)
+    noise = (y - matvec(design.x, params)) ** 2
+    variance = sandwich(smoother, design, width, used.inverse, noise, product_diagonal)
+    return design.restore(params - truth.params), variance

@@ -1,0 +1,157 @@
+"""Covariances of the estimate: sandwich, stationary, and robust to autocorrelation."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtvp.core._checks import require_choice, require_count
+from jaxtvp.core._design import Design, prepare
+from jaxtvp.core._estimate import SMOOTHER_ARGS, Fit, local_fit, moment_matrix
+from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._solve import invert, matmul, matvec, outer_triangle
+from jaxtvp.core._tiles import take
+from jaxtvp.core._window import Window, window_sum
+
+KINDS = ("sandwich", "stationary", "hac")
+
+
+@partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "kind", "lags"))
+def covariance(
+    y: ArrayLike,
+    X: ArrayLike,
+    h: ArrayLike,
+    kind: str = "sandwich",
+    *,
+    lags: int | None = None,
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Array:
+    """The (T, p, p) covariance of `estimate(y, X, h).params`, NaN where that is not valid.
+
+    `kind` is "sandwich", "stationary" or "hac". For "hac", `lags` is the last lag with a positive
+    Bartlett weight; the default is `floor(4 (T / 100)**(2/9))`.
+
+    >>> core.covariance(np.arange(50.0), np.ones((50, 1)), 0.2, kind="hac", lags=2).shape
+    (50, 1, 1)
+    """
+    require_choice("kind", kind, KINDS)
+    smoother = Smoother(kernel, degree, side)
+    design = prepare(y, X, weights, side)
+    width = design.width(h)
+    fit = local_fit(smoother, design, width)
+    lags = hac_lags(kind, lags, design.length)
+    matrix = _covariance(smoother, kind, lags, design, width, fit, design.length, _product)
+    return jnp.moveaxis(jnp.where(fit.valid[None, None], matrix, jnp.nan), -1, 0)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def standard_errors(
+    smoother: Smoother, kind: str, lags: int, design: Design, width: Array, fit: Fit, rows: Array
+) -> Array:
+    """The (T, p) roots of the covariance's diagonal, for a sample of `rows` before padding."""
+    variance = _covariance(smoother, kind, lags, design, width, fit, rows, product_diagonal)
+    return jnp.where(fit.valid[None], jnp.sqrt(jnp.maximum(variance, 0)), jnp.nan).T
+
+
+def hac_lags(kind: str, lags: int | None, rows: int) -> int:
+    """The lags asked for, or Newey and West's rule of thumb."""
+    if lags is None:
+        return int(4 * (rows / 100) ** (2 / 9)) if kind == "hac" else 0
+    if kind != "hac":
+        raise ValueError(f"lags belongs to 'hac', not to {kind!r}; drop it or use 'hac'.")
+    require_count("lags", lags, 0)
+    return lags
+
+
+Product = Callable[[Array, Array], Array]
+
+
+def _product(bread: Array, meat: Array) -> Array:
+    return matmul(matmul(bread, meat), bread.swapaxes(0, 1))
+
+
+def product_diagonal(bread: Array, meat: Array) -> Array:
+    """The (p, T) diagonal of `bread meat bread'`."""
+    return jax.vmap(lambda row: matvec(matvec(meat, row), row))(bread)
+
+
+def _covariance(
+    smoother: Smoother,
+    kind: str,
+    lags: int,
+    design: Design,
+    width: Array,
+    fit: Fit,
+    rows: Array | int,
+    product: Product,
+) -> Array:
+    resid = design.y - fit.fitted
+    if kind == "stationary":
+        return _stationary(smoother, design, width, resid, rows, product)
+    if kind == "hac":
+        return product(design.restore(fit.inverse), _hac_meat(smoother, design, width, resid, lags))
+    return sandwich(smoother, design, width, fit.inverse, resid**2, product)
+
+
+def sandwich(
+    smoother: Smoother, design: Design, width: Array, inverse: Array, noise: Array, product: Product
+) -> Array:
+    """`S_t^-1 (sum_i w_ti^2 noise_i x_i x_i') S_t^-1`, where the paper's `noise` is `r_i^2`."""
+    return window_sum(
+        smoother.window(width, design.length, 2, 2 * smoother.degree),
+        lambda rows, noise: outer_triangle(rows[:-2] * rows[-1:]) * noise[None],
+        [design.rows, noise],
+        lambda sums, inverse: product(design.restore(inverse), moment_matrix(sums, len(inverse))),
+        [inverse],
+    )
+
+
+def _stationary(
+    smoother: Smoother,
+    design: Design,
+    width: Array,
+    resid: Array,
+    rows: Array | int,
+    product: Product,
+) -> Array:
+    """`O^-1 M O^-1 / H`, with `O = mean(x x')` and `M = int(K^2) mean(r^2 x x')`."""
+    weighted = design.x * design.weights[None]
+    scores = weighted * resid[None]
+    bread = invert(jnp.matmul(weighted, design.x.T, precision="highest")[..., None])[0]
+    meat = jnp.matmul(scores, scores.T, precision="highest")[..., None]
+    scale = smoother.roughness() * jnp.asarray(rows, width.dtype) / width
+    return product(design.restore(bread), meat) * scale
+
+
+def _hac_meat(smoother: Smoother, design: Design, width: Array, resid: Array, lags: int) -> Array:
+    """`sum_ij w_ti w_tj k(i - j) s_i s_j'` for the scores s, with Bartlett's weights k."""
+    scores = design.x * (design.weights * resid)[None]
+    p, n = len(scores), smoother.degree + 1
+    reach = smoother.reach(width, design.length)
+    last = reach if smoother.side == "both" else 0
+    weight = smoother.weight(width, 1, smoother.degree)
+
+    def add_lag(total: Array, lag: Array) -> tuple[Array, None]:
+        shift = lag.astype(width.dtype)
+        window = Window(
+            lambda d: (weight(d)[:, None] * weight(d + shift)[None]).reshape(-1, *d.shape),
+            smoother.nodes(2, 2 * smoother.degree),
+            smoother.spans(width, -reach, last - lag, lag=lag),
+        )
+        sums = window_sum(
+            window,
+            lambda early, late: (early[:, None] * late[None]).reshape(p * p, -1),
+            [scores, take(scores, lag, design.length)],
+        )
+        blocks = sums.reshape(n, n, p, p, -1).swapaxes(1, 2).reshape(total.shape)
+        return total + jnp.where(lag == 0, 0.5, 1 - shift / (lags + 1)) * blocks, None
+
+    zero = jnp.zeros((n * p, n * p, design.length), scores.dtype)
+    half = lax.scan(add_lag, zero, jnp.arange(min(lags + 1, design.length), dtype=jnp.int32))[0]
+    return half + half.swapaxes(0, 1)

@@ -1,0 +1,147 @@
+"""Check, mask, centre and scale the data, and map coefficients back to the caller's units."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtvp.core._solve import combine
+
+_PROBE_ROWS = 4096  # rows that settle the centre and scale; any choice is exact algebra
+_PAST_PROBE_ROWS = 18
+
+
+class Design(NamedTuple):
+    """A well-conditioned equivalent regression, whose `b` is `basis @ b + offset` to the caller."""
+
+    rows: Array  # (p + 2, T): regressors, response, weights; the weight is 0 on a missing row
+    basis: Array  # (p, p)
+    constant: Array  # (p,): the caller's coefficients that give y = 1; zeros if there are none
+    centre: Array  # what was taken off y
+
+    @property
+    def x(self) -> Array:
+        return self.rows[:-2]
+
+    @property
+    def y(self) -> Array:
+        return self.rows[-2]
+
+    @property
+    def weights(self) -> Array:
+        return self.rows[-1]
+
+    @property
+    def offset(self) -> Array:
+        return self.constant * self.centre
+
+    @property
+    def length(self) -> int:
+        return self.rows.shape[-1]
+
+    @property
+    def observed(self) -> Array:
+        """The number of rows that carry weight."""
+        return (self.weights > 0).sum(dtype=self.rows.dtype)
+
+    @property
+    def extent(self) -> tuple[Array, Array]:
+        """The first and the last row that carry weight."""
+        dates, seen = jnp.arange(self.length, dtype=self.rows.dtype), self.weights > 0
+        return jnp.where(seen, dates, self.length).min(), jnp.where(seen, dates, 0).max()
+
+    def width(self, h: ArrayLike) -> Array:
+        """H = T h, the half-width in rows."""
+        if jnp.ndim(h):
+            raise ValueError(f"h must be a scalar, not of shape {jnp.shape(h)}; vmap over several.")
+        return (jnp.asarray(h) * self.length).astype(self.rows.dtype)
+
+    def restore(self, change: Array) -> Array:
+        """Express a (p, ...) difference or derivative of coefficients in the caller's units."""
+        return jax.vmap(combine, (None, 0))(change, self.basis)
+
+    def coefficients(self, params: Array, valid: Array) -> Array:
+        """The caller's (T, p) coefficients, NaN where not `valid`."""
+        return jnp.where(valid[None], self.restore(params) + self.offset[:, None], jnp.nan).T
+
+
+@partial(jax.jit, static_argnames="side")
+def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) -> Design:
+    """Build the design. A row with a value that is not finite is missing."""
+    y, X, weights = _as_floats(y, X, weights)
+    known = jnp.isfinite(X).all(axis=1)
+    present = known & jnp.isfinite(y) & jnp.isfinite(weights)
+    weights = jnp.where(present, jnp.where(weights < 0, jnp.nan, weights), 0)
+    data = jnp.concatenate([jnp.where(known[None], X.T, 0), jnp.where(present, y, 0)[None]])
+
+    low, high = _ranges(lax.stop_gradient(data), weights > 0, side)
+    least, most = low.min(axis=0), high.max(axis=0)
+    constant = (least == most) & (most != 0)
+    anchor = (jnp.arange(len(data)) == jnp.argmax(constant[:-1])) & constant
+    pick = jnp.where(anchor, 1 / most, 0)[:-1]
+    centre = jnp.where(anchor | ~anchor.any(), 0, _centre(low, high))
+    size = jnp.maximum(most - centre, centre - least)[:-1]
+    scale = jnp.where(size > 0, jnp.exp2(-jnp.round(jnp.log2(size))), 1)
+
+    ones = combine(data[:-1], pick)
+    data = (data - centre[:, None] * ones[None]) * jnp.append(scale, 1)[:, None]
+    basis = (jnp.eye(len(pick), dtype=X.dtype) - jnp.outer(pick, centre[:-1])) * scale[None]
+    return Design(jnp.concatenate([data, weights[None]]), basis, pick, centre[-1])
+
+
+def with_response(design: Design, y: Array, side: str) -> tuple[Array, Array]:
+    """Centre another response that is observed on the same rows: the result, and its centre."""
+    y = jnp.where(design.weights > 0, y, 0)
+    centre = _centre(*_ranges(y[None], design.weights > 0, side))[0]
+    # The constant column is the design's only one that `constant` picks, up to its scale.
+    ones = combine(design.x, design.constant / jnp.diag(design.basis))
+    return y - centre * ones, centre
+
+
+def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array, Array]:
+    y, X = jnp.asarray(y), jnp.asarray(X)
+    weights = jnp.ones_like(y) if weights is None else jnp.asarray(weights)
+    if y.ndim != 1 or X.ndim != 2 or len(X) != len(y) or not X.shape[1]:
+        raise ValueError(
+            f"y must have shape (T,) and X shape (T, p), not {y.shape} and {X.shape}. "
+            "Use X[:, None] for one regressor, and vmap for several responses."
+        )
+    if weights.shape != y.shape:
+        raise ValueError(f"weights must have y's shape {y.shape}, not {weights.shape}.")
+    if len(y) < X.shape[1]:
+        raise ValueError(f"Too few rows: {len(y)} rows cannot fit {X.shape[1]} coefficients.")
+    if jnp.iscomplexobj(y) or jnp.iscomplexobj(X):
+        raise ValueError("y and X must be real, not complex.")
+    with jax.numpy_dtype_promotion("standard"):
+        dtype = jnp.promote_types(jnp.result_type(y, X, float), jnp.float32)
+    return y.astype(dtype), X.astype(dtype), weights.astype(dtype)
+
+
+def _ranges(data: Array, used: Array, side: str) -> tuple[Array, Array]:
+    """Each column's least and greatest value, (3, columns), on three interleaved sets of rows.
+
+    A one-sided fit looks at its first rows only, so that later rows cannot move its rounding.
+    """
+    length = len(used)
+    if side == "past":
+        index = jnp.argmax(used) + jnp.arange(_PAST_PROBE_ROWS)
+    else:
+        stride = -(-length // _PROBE_ROWS)
+        index = jnp.arange(3 * -(-length // (3 * stride))) * stride
+    index = jnp.minimum(index, length - 1).reshape(-1, 3)
+    values, used = data.T[index], used[index][..., None]
+    return jnp.where(used, values, jnp.inf).min(0), jnp.where(used, values, -jnp.inf).max(0)
+
+
+def _centre(low: Array, high: Array) -> Array:
+    """The point of each column's range that is nearest zero, as a median over the three sets.
+
+    Subtracting it takes a large common level out and, unlike a mean or a median of the values,
+    puts none in where the values are small.
+    """
+    overall = jnp.clip(0, low.min(axis=0), high.max(axis=0))
+    a, b, c = jnp.where(low <= high, jnp.clip(0, low, high), overall[None])
+    return jnp.clip(c, jnp.minimum(a, b), jnp.maximum(a, b))

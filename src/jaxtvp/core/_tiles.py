@@ -1,0 +1,41 @@
+"""Work through a long time axis, always the last, in pieces that fit the cache."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def take(array: Array, start: Array | int, size: int) -> Array:
+    """`array[..., start:start + size]`, with zeros where that runs off either end."""
+    length = array.shape[-1]
+    base: Array | int = 0
+    if length > size:
+        base = jnp.clip(start, 0, length - size)
+        array = _slice(array, base, size)
+    padded = lax.pad(array, array.dtype.type(0), [(0, 0, 0)] * (array.ndim - 1) + [(size, size, 0)])
+    return _slice(padded, jnp.maximum(start - base + size, 0), size)
+
+
+def _slice(array: Array, start: Array | int, size: int) -> Array:
+    return lax.dynamic_slice_in_dim(array, start, size, -1, allow_negative_indices=False)
+
+
+def map_tiles(tile: Callable[[Array], Any], count: int) -> Any:
+    """Join `tile(0), ..., tile(count - 1)` along the last axis."""
+    # Reverse mode recomputes a tile in the cache, which is cheaper than storing all of them.
+    tile = jax.jit(jax.checkpoint(tile, prevent_cse=False))
+
+    def fill(whole: Any, i: Array) -> Any:
+        def put(buffer: Array, piece: Array) -> Array:
+            return lax.dynamic_update_slice_in_dim(buffer, piece, i * piece.shape[-1], -1)
+
+        return jax.tree.map(put, whole, tile(i)), None
+
+    empty = jax.tree.map(
+        lambda s: jnp.zeros((*s.shape[:-1], count * s.shape[-1]), s.dtype),
+        jax.eval_shape(tile, jnp.int32(0)),
+    )
+    return lax.scan(fill, empty, jnp.arange(count, dtype=jnp.int32))[0]
