@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtvp._fit import nothing_valid, warm_up
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
+from jaxtvp._losses import nothing_valid, warm_up
 from jaxtvp._messages import listing, warn
 from jaxtvp._problem import Settings, on_device, padded_length, read_settings
 from jaxtvp._progress import track
@@ -50,6 +50,7 @@ def fit_many(
     {'low': 1.0, 'high': 3.0}
     """
     settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress)
+    settings = replace(settings, many=True)
     request = read_request(h, gamma, c, side)
     if isinstance(Y, str):
         raise ValueError("fit_many takes a table of responses, not a formula.")

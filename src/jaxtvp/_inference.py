@@ -1,9 +1,12 @@
 """Standard errors, bands and the constancy test of a fitted sample, as NumPy arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
@@ -44,6 +47,10 @@ class BandOptions:
             )
 
     @property
+    def normal_quantile(self) -> float:
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+    @property
     def title(self) -> str:
         reach = "simultaneous" if self.simultaneous else "pointwise"
         return f"{100 * self.level:g}% {reach} {self.method} band"
@@ -60,49 +67,61 @@ def errors(problem: Problem, h: float, fit: Fit, kind: str, lags: int | None = N
 def band_radius(problem: Problem, h: float, band: BandOptions) -> np.ndarray:
     """The (T, p) half-width of the band."""
     problem.require_room(3, _LADDER_VALUES if band.method == "bootstrap" else 8)
-    smoother, design, width, fit = (
-        problem.smoother,
-        problem.design,
-        problem.width(h),
-        problem.fit(h),
+    radius = _drift_radius if band.method == "drift" else _noise_radius
+    return problem.unpad(radius(problem, h, problem.fit(h), band))
+
+
+def _drift_radius(problem: Problem, h: float, fit: Fit, band: BandOptions) -> Any:
+    design, call = problem.design, problem.call
+    pilot = problem.number(pilot_width(problem.sample.usable.sum(), problem.p))
+    motion = call(measure_motion, design, call(local_fit, PILOT, design, pilot), pilot)
+    spread = call(
+        error_spread, problem.smoother, design, problem.width(h), fit, motion, problem.rows
     )
-    level, normal = problem.number(band.level), NormalDist().inv_cdf((1 + band.level) / 2)
-    plan = plan_draws(band.n_boot, design.x.shape, band.multiplier, None, band.mesh)
+    critical = problem.number([band.normal_quantile] * problem.p)
+    if band.simultaneous:
+        critical = _path_quantile(problem, h, fit, band, spread, motion)
+    return call(drift_radius, spread, critical)
 
-    def critical(spread: Spread, motion: Motion) -> np.ndarray:
-        if not band.simultaneous:
-            return problem.number([normal] * problem.p)
-        total = partial(
-            path_counts, smoother, plan, design, width, fit, spread, motion, problem.rows, level
-        )
-        counts = problem.over_draws(total, band.n_boot, plan, "whole-path band")
-        return np.maximum(problem.number(quantile_of(counts, band.n_boot, level)), normal)
 
-    if band.method == "drift":
-        pilot = problem.number(pilot_width(problem.sample.usable.sum(), problem.p))
-        motion = measure_motion(design, local_fit(PILOT, design, pilot), pilot)
-        spread = error_spread(smoother, design, width, fit, motion, problem.rows)
-        return problem.unpad(drift_radius(spread, critical(spread, motion)))
-
-    kind = "sandwich" if band.method == "bootstrap" else band.method
-    bse = errors(problem, h, fit, kind, band.lags)
-    radius = normal * bse
+def _noise_radius(problem: Problem, h: float, fit: Fit, band: BandOptions) -> Any:
     if band.method == "bootstrap":
-        total = partial(studentised_counts, smoother, plan, design, width, fit, level)
-        counts = problem.over_draws(total, band.n_boot, plan, "bootstrap band")
-        radius = np.asarray(studentised_radius(counts, band.n_boot, level, bse))
-    if band.simultaneous:  # widen as the noise alone requires
-        sd = errors(problem, h, fit, "sandwich").T
-        squares = (np.asarray(design.y) - np.asarray(fit.fitted)) ** 2
-        zeros = partial(np.zeros, dtype=sd.dtype)
-        still = Motion(zeros((problem.p,) * 2), zeros(problem.p), zeros(sd.shape), squares, sd)
-        radius = radius * critical(Spread(sd, sd, squares), still) / normal
-    return radius[: problem.rows]
+        counts = _count(problem, band, studentised_counts, problem.width(h), fit)
+        bse = errors(problem, h, fit, "sandwich")
+        radius = np.asarray(
+            studentised_radius(counts, band.n_boot, problem.number(band.level), bse)
+        )
+    else:
+        radius = band.normal_quantile * errors(problem, h, fit, band.method, band.lags)
+    if not band.simultaneous:
+        return radius
+    # Widen by as much as noise would ask of the sandwich band, if the coefficients stood still.
+    sd = jnp.asarray(errors(problem, h, fit, "sandwich").T)
+    noise, zeros = (problem.design.y - fit.fitted) ** 2, partial(jnp.zeros, dtype=sd.dtype)
+    still = Motion(zeros((problem.p, problem.p)), zeros(problem.p), zeros(sd.shape), noise, sd)
+    critical = _path_quantile(problem, h, fit, band, Spread(sd, sd, noise), still)
+    return radius * critical / band.normal_quantile
+
+
+def _path_quantile(
+    problem: Problem, h: float, fit: Fit, band: BandOptions, spread: Spread, motion: Motion
+) -> np.ndarray:
+    """For each coefficient, the normal quantile that holds its whole path."""
+    counts = _count(problem, band, path_counts, problem.width(h), fit, spread, motion, problem.rows)
+    quantile = np.asarray(quantile_of(counts, band.n_boot, problem.number(band.level)))
+    return np.maximum(quantile, band.normal_quantile)
+
+
+def _count(problem: Problem, band: BandOptions, piece: Callable[..., Any], *args: Any) -> Any:
+    plan = plan_draws(band.n_boot, (problem.p, problem.length), band.multiplier, None, band.mesh)
+    level = problem.number(band.level)
+    total = partial(problem.call, piece, problem.smoother, plan, problem.design, *args, level)
+    return problem.over_draws(total, band.n_boot, plan, band.title)
 
 
 def constancy(problem: Problem, n_boot: int) -> tuple[np.ndarray, np.ndarray]:
     """The statistics and their p-values: the joint test, then each coefficient's."""
     plan = plan_constancy(n_boot, problem.design)
-    total = partial(constancy_tally, plan, problem.design)
+    total = partial(problem.call, constancy_tally, plan, problem.design)
     statistic, exceeded = problem.over_draws(total, n_boot, plan, "constancy test")
     return statistic, p_value(exceeded, n_boot)

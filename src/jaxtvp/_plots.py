@@ -54,11 +54,19 @@ def plot_paths(
             axes.set_xlabel(str(time.name or "row"), parse_math=False)
     title = f"{sample.response}: h = {bandwidth.h:.3g} ({bandwidth.window:,.0f} rows)"
     figure.suptitle(title, parse_math=False)
-    add_legend(figure)
+    _add_legend(figure)
     return figure
 
 
-def add_legend(figure: Figure) -> None:
+def add_truth(figure: Figure, time: pd.Index, truth: np.ndarray) -> None:
+    """Draw the true (T, p) paths on a figure from `plot_paths`."""
+    for axes, path in zip(figure.axes, truth.T, strict=True):
+        axes.plot(time, path, color=_ACCENT, linewidth=1, label="true path")
+        axes.autoscale(axis="y")
+    _add_legend(figure)
+
+
+def _add_legend(figure: Figure) -> None:
     """List below the panels what the first one shows."""
     figure.legends.clear()
     handles, labels = figure.axes[0].get_legend_handles_labels()

@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxtvp._compile import call_quickly
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp._messages import warn
 from jaxtvp._progress import track
@@ -23,6 +24,7 @@ from jaxtvp.core._estimate import Estimate, Fit, local_fit, report
 from jaxtvp.core._kernels import Smoother
 
 _WITHOUT_FLOAT64 = ("tpu", "metal")
+_SMALL_JOB = 2**15  # entries in the matrices of all dates
 _CALL_VALUES = 2**24  # values drawn between two updates of the progress bar
 
 
@@ -34,6 +36,7 @@ class Settings:
     seed: int
     dtype: str
     progress: bool | None
+    many: bool = False  # whether this is one of many series, over which compiling pays off
 
 
 def read_settings(smoother: Smoother, seed: Any, dtype: Any, progress: bool | None) -> Settings:
@@ -70,14 +73,20 @@ class Problem:
         self.sample, self.settings, self.smoother = sample, settings, settings.smoother
         self.rows, self.p = sample.X.shape
         self.require_room(1)
-        length = length or padded_length(self.rows)
+        self.length = length = length or padded_length(self.rows)
         self.data = [pad(a, length, settings.dtype) for a in (sample.y, sample.X, sample.weights)]
-        self.design = prepare(*self.data, self.smoother.side)
+        self.design = self.call(prepare, *self.data, self.smoother.side)
 
     def require_room(self, fits: int, extra: int = 0) -> None:
         """Refuse to hold this many `fits`, and `extra` values for each coefficient and date."""
         inverse = self.p * self.p * (self.smoother.degree + 1)
         require_room(self.rows, self.p, (fits + 2) * inverse + (extra + 8) * (self.p + 1))
+
+    def call(self, piece: Callable[..., Any], *args: Any) -> Any:
+        """Run a jitted piece of the core."""
+        work = self.length * (self.p * (self.smoother.degree + 1)) ** 2
+        small = work <= _SMALL_JOB and not self.settings.many
+        return call_quickly(piece, *args) if small else piece(*args)
 
     def number(self, value: Any) -> np.ndarray:
         return np.asarray(value, self.settings.dtype)
@@ -86,10 +95,10 @@ class Problem:
         return self.number(self.rows * h)
 
     def fit(self, h: float) -> Fit:
-        return local_fit(self.smoother, self.design, self.width(h))
+        return self.call(local_fit, self.smoother, self.design, self.width(h))
 
     def estimate(self, fit: Fit) -> Estimate:
-        return Estimate(*map(self.unpad, report(self.design, fit, *self.data)))
+        return jax.tree.map(self.unpad, self.call(report, self.design, fit, *self.data))
 
     def unpad(self, values: Array) -> np.ndarray:
         return np.asarray(values)[: self.rows]
@@ -97,7 +106,7 @@ class Problem:
     def over_draws(self, total: Callable[..., Array], n_boot: int, plan: Plan, label: str) -> Any:
         """Add up `total(key, first, stop)` over all draws, in calls short enough for a bar."""
         together = plan.chunk * (plan.mesh.size if plan.mesh else 1)
-        step = together * max(1, _CALL_VALUES // (together * self.design.x.size * 4))
+        step = together * max(1, _CALL_VALUES // (together * self.p * self.length * 4))
         key = jax.random.key(self.settings.seed)
         firsts = track(range(0, n_boot, step), label, self.settings.progress)
         return sum(np.asarray(total(key, first, min(first + step, n_boot))) for first in firsts)

@@ -191,8 +191,8 @@ class Results:
         return plot_paths(self._sample, self.bandwidth, self.params, *self.bands(*band, **options))
 
     def __repr__(self) -> str:
-        length, p = self._params.shape
-        return f"<Results of {self._sample.response}: T = {length}, p = {p}, h = {self.bandwidth.h:.4g}>"
+        (length, p), h = self._params.shape, self.bandwidth.h
+        return f"<Results of {self._sample.response}: T = {length}, p = {p}, h = {h:.4g}>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

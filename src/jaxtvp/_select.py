@@ -79,10 +79,12 @@ def _by_bootstrap(problem: Problem, options: Bootstrap) -> _Choice:
     gammas, fits = gammas[wide], [fit for fit, keep in zip(fits, wide, strict=True) if keep]
     stacked = jax.device_put(jax.tree.map(lambda *leaves: np.stack(leaves), *fits))
     plan = plan_draws(
-        options.n_boot, problem.design.x.shape, options.multiplier, None, options.mesh
+        options.n_boot, (problem.p, problem.length), options.multiplier, None, options.mesh
     )
     widths, level = problem.width(problem.rows**gammas), problem.number(options.level)
-    total = partial(coverage_tally, problem.smoother, plan, problem.design, widths, stacked, level)
+    total = partial(
+        problem.call, coverage_tally, problem.smoother, plan, problem.design, widths, stacked, level
+    )
     tally = problem.over_draws(total, options.n_boot, plan, "bootstrap")
     rate, stderr = coverage_table(tally, options.n_boot, options.level)
 
@@ -170,12 +172,12 @@ def _curve(
     """The criterion at each bandwidth, on the same rows for all, and which were wide enough."""
 
     def scores(among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        run = partial(score, problem.smoother, criterion, problem.design)
+        run = partial(problem.call, score, problem.smoother, criterion, problem.design)
         steps = track(list(shares), f"choosing {name}", problem.settings.progress)
         each = [jax.device_get(run(problem.width(h), leave_out, among)) for h in steps]
         return np.array([loss for loss, _ in each]), np.array([rows for _, rows in each])
 
-    losses, scored = scores(np.ones(problem.design.length, bool))
+    losses, scored = scores(np.ones(problem.length, bool))
     wide = _wide_enough(problem, scored.sum(axis=1))
     common = scored[wide].all(axis=0)
     if (scored[wide] != common).any():

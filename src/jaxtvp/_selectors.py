@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxtvp.core._checks import require_between, require_choice, require_count, require_level
+from jaxtvp.core._checks import (
+    require_between,
+    require_choice,
+    require_count,
+    require_level,
+    require_positive,
+)
 from jaxtvp.core._cv import check_criterion
 from jaxtvp.core._draws import check_draws
 
@@ -127,10 +133,6 @@ def _selector(name: str, value: Any, kinds: dict[str, Any], check: Callable[[Any
 def require_gamma(gamma: Any) -> None:
     advice = "above -1 and at most 0, as the exponent in h = c * T**gamma"
     require_between("gamma", gamma, -1, math.nextafter(0, 1), advice)
-
-
-def require_positive(name: str, value: Any) -> None:
-    require_between(name, value, 0, math.inf, "a positive, finite number")
 
 
 def _ascending(candidates: Any) -> tuple[float, ...]:

@@ -55,7 +55,7 @@ def read_samples(Y: Any, X: Any, *, data: Any, weights: Any, missing: str) -> li
     responses, regressors = frames["y"], frames["X"]
     if not regressors.shape[1] or not responses.shape[1]:
         raise ValueError("There is nothing to fit: give at least one response and one regressor.")
-    _require_room(*regressors.shape, responses.shape[1])
+    _require_room(len(regressors), regressors.shape[1], responses.shape[1])
 
     design = numbers(regressors, timeline.time)
     row_weights = _weights(frames.get("weights"), timeline.time)

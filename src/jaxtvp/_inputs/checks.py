@@ -83,7 +83,7 @@ def require_identified(sample: Sample) -> None:
 
 def _dependent(X: np.ndarray) -> np.ndarray:
     """Which columns enter a linear dependence, whatever their units, levels and outliers."""
-    constant = (X == X[0]).all(axis=0) & (X[0] != 0)
+    constant = (X[0] == X).all(axis=0) & (X[0] != 0)
     anchor = constant & (constant.cumsum() == 1)
     centre = np.where(anchor, 0, np.sort(X, axis=0)[len(X) // 2]) * anchor.any()
     X = X - centre

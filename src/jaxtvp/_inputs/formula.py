@@ -67,7 +67,7 @@ def evaluate(
     frame = _plain(data[[name for name in data.columns if str(name) in terms]])
     _check_categories(frame, terms)
     y, _ = _evaluate(sides[0], frame, data.columns)
-    if y.shape[1] != 1 or re.search(r"\[.*\]$", y.columns[0]) and y.columns[0] not in terms:
+    if y.shape[1] != 1 or (re.search(r"\[.*\]$", y.columns[0]) and y.columns[0] not in terms):
         raise ValueError(
             f"The left side of {formula!r} must be one column of numbers, but it gives "
             f"{list(y.columns[:3])}. Convert text to numbers, or use fit_many for several."

@@ -24,7 +24,8 @@ def has_index(value: Any) -> bool:
 def dimensions(value: Any, role: str) -> tuple[int, int]:
     """Rows and columns, without copying an array."""
     shape = value.shape if hasattr(value, "shape") else as_frame(value, role).shape
-    return (*shape, 1, 1)[:2]
+    rows, columns, *_ = (*shape, 1, 1)
+    return rows, columns
 
 
 def as_frame(value: Any, role: str) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     elif isinstance(value, Mapping):
         frame = pd.DataFrame(dict(value))
     else:
-        array = value.astype(float).filled(np.nan) if np.ma.isMA(value) else np.asarray(value)
+        array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)
         if array.ndim not in (1, 2):
             raise ValueError(
                 f"{role} must have one or two dimensions, rows first, not shape {array.shape}."

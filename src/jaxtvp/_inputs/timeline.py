@@ -32,9 +32,9 @@ def find_dates(
     """The dates in the index or else in a column, and that column."""
     try:
         if index is not None and not isinstance(index, pd.RangeIndex):
-            levels = index.to_frame(index=False, allow_duplicates=True)
-            if (level := find_date_column(levels)) is not None:
-                return parse_dates(levels[level]), None
+            for level in map(index.get_level_values, range(index.nlevels)):
+                if find_date_column(pd.DataFrame({level.name or "": level})) is not None:
+                    return parse_dates(level), None
         column = find_date_column(frame)
         return (None, None) if column is None else (parse_dates(frame[column]), column)
     except ValueError as error:

@@ -128,24 +128,30 @@ def coverage_tally(
     both bandwidths identify it.
     """
     critical = normal_quantile(level) ** 2
-    pairs = np.tril_indices(len(widths))
+    count = len(widths)
+    targets = jax.vmap(design.restore)(fits.params)
 
     def draw(key: Array) -> Array:
         eta = multipliers(key, design.y, plan.multiplier)
 
-        def cell(pair: tuple[Array, Array]) -> Array:
-            truth, used = (jax.tree.map(lambda a, i=i: a[i], fits) for i in pair)
-            error, variance = _refit_error(smoother, design, widths[pair[1]], truth, used, eta)
-            counted = truth.valid & used.valid & (design.weights > 0)
-            held = (error**2 <= critical * variance) & counted[None]
-            dates = counted.sum(dtype=level.dtype)
-            return held.sum(dtype=jnp.int32).astype(level.dtype) / (dates * len(error))
+        def column(refitted: tuple[Array, Array, Fit]) -> Array:
+            j, width, used = refitted
 
-        excess = lax.map(cell, pairs) - level
+            def cell(i: Array, excess: Array) -> Array:
+                truth = jax.tree.map(lambda stacked: stacked[i], fits)
+                params, variance = _redraw(smoother, design, width, truth, used, eta)
+                error = params - targets[i]
+                counted = truth.valid & used.valid & (design.weights > 0)
+                held = ((error**2 <= critical * variance) & counted[None]).sum(dtype=jnp.int32)
+                rate = held.astype(level.dtype) / (counted.sum(dtype=level.dtype) * len(error))
+                return excess.at[i].set(rate - level)
+
+            return lax.fori_loop(j, count, cell, jnp.full(count, jnp.nan, level.dtype))
+
+        excess = lax.map(column, (jnp.arange(count), widths, fits)).T
         return jnp.stack([excess, excess**2])
 
-    table = jnp.full((2, len(widths), len(widths)), jnp.nan, level.dtype)
-    return table.at[:, *pairs].set(sum_over_draws(draw, key, first, stop, plan))
+    return sum_over_draws(draw, key, first, stop, plan)
 
 
 def coverage_table(tally: Any, n_boot: int, level: Any) -> Coverage:
@@ -212,7 +218,8 @@ def studentised_counts(
 
     def draw(key: Array) -> Array:
         eta = multipliers(key, design.y, plan.multiplier)
-        error, variance = _refit_error(smoother, design, width, fit, fit, eta)
+        params, variance = _redraw(smoother, design, width, fit, fit, eta)
+        error = params - design.restore(fit.params)
         return count_within(error, jnp.sqrt(jnp.maximum(variance, 0)), level)
 
     return sum_over_draws(draw, key, first, stop, plan)
@@ -228,12 +235,12 @@ def _wild_response(design: Design, fit: Fit, eta: Array) -> Array:
     return fit.fitted + eta * (design.y - fit.fitted)
 
 
-def _refit_error(
+def _redraw(
     smoother: Smoother, design: Design, width: Array, truth: Fit, used: Fit, eta: Array
 ) -> tuple[Array, Array]:
-    """Refit a draw around `truth`: its error, and the sandwich variance from its own residuals."""
+    """Refit a draw around `truth`: its estimate less the offset, and its own sandwich variance."""
     y = _wild_response(design, truth, eta)
     params = refit(smoother, design, width, used.inverse, y)
     noise = (y - matvec(design.x, params)) ** 2
     variance = sandwich(smoother, design, width, used.inverse, noise, product_diagonal)
-    return design.restore(params - truth.params), variance
+    return design.restore(params), variance

@@ -1,5 +1,6 @@
 """Checks of plain Python arguments, shared by every layer."""
 
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -20,6 +21,10 @@ def require_between(name: str, value: Any, low: float, high: float, advice: str)
     number = value.item() if getattr(value, "shape", None) == () else value
     if isinstance(number, bool) or not isinstance(number, Real) or not low < float(number) < high:
         raise ValueError(f"{name} must be {advice}, not {value!r}.")
+
+
+def require_positive(name: str, value: Any) -> None:
+    require_between(name, value, 0, math.inf, "a positive, finite number")
 
 
 def require_level(level: Any) -> None:

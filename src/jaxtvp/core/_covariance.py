@@ -105,7 +105,7 @@ def sandwich(
     """`S_t^-1 (sum_i w_ti^2 noise_i x_i x_i') S_t^-1`, where the paper's `noise` is `r_i^2`."""
     return window_sum(
         smoother.window(width, design.length, 2, 2 * smoother.degree),
-        lambda rows, noise: outer_triangle(rows[:-2] * rows[-1:]) * noise[None],
+        lambda rows, noise: outer_triangle(rows[:-2] * rows[-1:], noise),
         [design.rows, noise],
         lambda sums, inverse: product(design.restore(inverse), moment_matrix(sums, len(inverse))),
         [inverse],

@@ -68,7 +68,7 @@ class Design(NamedTuple):
         return jnp.where(valid[None], self.restore(params) + self.offset[:, None], jnp.nan).T
 
 
-@partial(jax.jit, static_argnames="side")
+@partial(jax.jit, static_argnums=3)
 def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) -> Design:
     """Build the design. A row with a value that is not finite is missing."""
     y, X, weights = _as_floats(y, X, weights)

@@ -15,7 +15,7 @@ from jaxtvp.core._checks import require_choice, require_count
 
 DRAWS = 999  # for a band or a test
 MULTIPLIERS = ("normal", "rademacher", "mammen")
-_CHUNK_VALUES = 2**17  # window-sum values in one chunk of draws
+_CHUNK_VALUES = 2**18  # window-sum values in one chunk of draws
 _THRESHOLDS = 2 ** (np.arange(-16, 40) / 8)  # multiples of the normal quantile
 
 

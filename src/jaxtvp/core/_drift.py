@@ -99,7 +99,7 @@ def error_spread(
     bread = design.restore(fit.inverse)
 
     def terms(rows: Array, noise: Array, influence: Array) -> Array:
-        meat = outer_triangle(rows[:-2] * rows[-1:]) * noise[None]
+        meat = outer_triangle(rows[:-2] * rows[-1:], noise)
         return jnp.concatenate([meat, influence, influence**2])
 
     def finish(sums: Array, bread: Array) -> tuple[Array, Array]:
@@ -137,7 +137,7 @@ def _bias_variance(
         lengths = jnp.tile(lengths, 2)
 
     def terms(rows: Array) -> Array:
-        return outer_triangle(rows[:-2]) * rows[-1:]
+        return outer_triangle(rows[:-2], rows[-1])
 
     def finish(sums: Array, bread: Array) -> Array:
         tail = matmul(bread, jnp.concatenate([symmetric(triangle, p) for triangle in sums]))

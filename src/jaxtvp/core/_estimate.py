@@ -95,8 +95,8 @@ def fit_window(design: Design, window: Window) -> Fit:
     p = len(design.basis)
 
     def terms(rows: Array) -> Array:
-        # The last row of the triangle of (x, y) holds x y, then y y, which is not needed.
-        return outer_triangle(rows[:-1])[:-1] * rows[-1:]
+        x, y, weights = rows[:-2], rows[-2], rows[-1]
+        return jnp.concatenate([outer_triangle(x, weights), x * (weights * y)[None]])
 
     def solve(sums: Array, rows: Array) -> Fit:
         inverse, identified = invert(moment_matrix(sums[:, :-p], p))

@@ -1,7 +1,7 @@
 """The Kalman filter and smoother for `y_t = x_t' b_t + e_t`, where `b_t` is a random walk."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -23,7 +23,7 @@ def kalman_filter(
     zeros in X carries no information.
     """
 
-    def step(state: States, row: tuple[Array, Array]) -> tuple[States, tuple[States, Array, Array]]:
+    def step(state: States, row: tuple[Array, Array]) -> tuple[States, tuple[Any, ...]]:
         y, x = row
         cov = state.cov + jnp.diag(drift)
         gain = (cov * x[None]).sum(axis=1)

@@ -70,7 +70,7 @@ class Smoother:
         A `sign` of -1 or 1 promises that no offset has the other sign, which saves empty spans.
         """
         cuts = [
-            jnp.floor(jnp.clip(cut * width, first - 1, last)).astype(jnp.int32)
+            jnp.clip(jnp.floor(jnp.clip(cut * width, -2e9, 2e9)).astype(jnp.int32), first - 1, last)
             for cut in self.shape.cuts
             if sign == 0 or cut * sign > 0
         ]

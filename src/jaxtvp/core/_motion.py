@@ -55,7 +55,7 @@ def measure_motion(design: Design, pilot: Fit, width: Array) -> Motion:
     precision, pull = trust * partial**2, trust * partial * resid[None]
     dispersion = _dispersion(precision, pull, kept)[:, None]
     evidence = ratio(precision, dispersion), ratio(pull + precision * pilot.params, dispersion)
-    variance, doubt, trend = lax.map(lambda each: _walk_and_trend(*each, design), evidence)
+    variance, doubt, trend = lax.map(lambda each: _walk_and_trend(design, *each), evidence)
 
     # The walks are taken to be correlated as the pilot's steps are.
     moved = (pilot.valid & seen)[1:] & pilot.valid[:-1]
@@ -73,21 +73,17 @@ def _dispersion(precision: Array, pull: Array, kept: Array) -> Array:
     Drift that the pilot missed would pass for noise, but it persists from one row to the next,
     so the products of neighbours measure it and it is taken off.
     """
-    neighbours, weight, fourth, square, first, corrected = jnp.stack(
-        [
-            pull * jnp.roll(pull, 1, axis=1).at[:, 0].set(0),
-            precision * jnp.roll(precision, 1, axis=1).at[:, 0].set(0),
-            precision**2,
-            pull**2,
-            precision,
-            precision * kept[None],
-        ]
-    ).sum(axis=-1)
-    plain = ratio(square, corrected)
-    return jnp.clip(ratio(square - ratio(neighbours, weight) * fourth, first), plain / 10, plain)
+
+    def neighbours(values: Array) -> Array:
+        return (values[:, 1:] * values[:, :-1]).sum(axis=1)
+
+    square = (pull**2).sum(axis=1)
+    missed = ratio(neighbours(pull), neighbours(precision)) * (precision**2).sum(axis=1)
+    plain = ratio(square, (precision * kept[None]).sum(axis=1))
+    return jnp.clip(ratio(square - missed, precision.sum(axis=1)), plain / 10, plain)
 
 
-def _walk_and_trend(precision: Array, score: Array, design: Design) -> tuple[Array, ...]:
+def _walk_and_trend(design: Design, precision: Array, score: Array) -> tuple[Array, ...]:
     """The posterior of one coefficient's step variance, flat a priori in its root, and its trend.
 
     Each row observes the coefficient as `score / precision`, with variance `1 / precision`.

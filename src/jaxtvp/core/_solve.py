@@ -14,9 +14,10 @@ def ratio(top: ArrayLike, bottom: Array) -> Array:
     return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
 
 
-def outer_triangle(x: Array) -> Array:
-    """The p(p+1)/2 distinct entries of x x', for x of shape (p, ...)."""
-    return jnp.concatenate([x[i : i + 1] * x[: i + 1] for i in range(len(x))])
+def outer_triangle(x: Array, weight: Array | None = None) -> Array:
+    """The p(p+1)/2 distinct entries of `weight * x x'`, for x of shape (p, ...)."""
+    left = x if weight is None else x * weight[None]
+    return jnp.concatenate([left[i : i + 1] * x[: i + 1] for i in range(len(x))])
 
 
 def symmetric(triangle: Array, p: int) -> Array:

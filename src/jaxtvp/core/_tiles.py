@@ -1,6 +1,7 @@
 """Work through a long time axis, always the last, in pieces that fit the cache."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,14 +10,26 @@ from jax import Array, lax
 
 
 def take(array: Array, start: Array | int, size: int) -> Array:
-    """`array[..., start:start + size]`, with zeros where that runs off either end."""
+    """`array[..., start:start + size]`, with zeros where that runs off either end.
+
+    The branches do a second job. XLA fuses a bare slice at a traced offset into the arithmetic
+    that follows, which on a CPU then loses its vector instructions; it does not fuse a branch.
+    """
     length = array.shape[-1]
-    base: Array | int = 0
-    if length > size:
-        base = jnp.clip(start, 0, length - size)
-        array = _slice(array, base, size)
-    padded = lax.pad(array, array.dtype.type(0), [(0, 0, 0)] * (array.ndim - 1) + [(size, size, 0)])
-    return _slice(padded, jnp.maximum(start - base + size, 0), size)
+    zeros = jnp.zeros((*array.shape[:-1], size), array.dtype)
+
+    def padded(values: Array) -> Array:
+        return jnp.concatenate([zeros, values, zeros], axis=-1)
+
+    if length <= size:
+        shifted = partial(_slice, start=start + size, size=size)
+        return lax.cond(start > -size, shifted, lambda values: zeros, padded(array))
+    base = jnp.clip(start, 0, length - size)
+
+    def overhanging(values: Array) -> Array:
+        return _slice(padded(values), jnp.maximum(start - base + size, 0), size)
+
+    return lax.cond(start == base, lambda values: values, overhanging, _slice(array, base, size))
 
 
 def _slice(array: Array, start: Array | int, size: int) -> Array:

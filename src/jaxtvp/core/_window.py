@@ -13,7 +13,6 @@ Nothing is subtracted, and a row outside a window is multiplied by an exact zero
 local. Shapes do not depend on the span, so a new bandwidth compiles nothing.
 """
 
-import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -26,7 +25,7 @@ from jax import Array, lax
 from jaxtvp.core._tiles import map_tiles, take
 
 _DIRECT_POINTS = 256  # a series this short takes one matrix product
-_TILE_VALUES = 2 ** int(os.environ.get("TILE", 17))  # values in one tile, over all channels
+_TILE_VALUES = 2**17  # values in one tile, over all channels
 
 
 class Window(NamedTuple):
@@ -129,7 +128,7 @@ def _sums(
     def edges(start: Any, span: Array) -> Array:
         left = _weights(window, level, span, span[0], size)
         right = _weights(window, level, span, span[1], size)
-        beyond_left = jnp.arange(size * n_in) >= (size - span[1] + span[0]) * n_in
+        beyond_left = jnp.arange(size * n_in, dtype=span.dtype) >= (size - span[1] + span[0]) * n_in
         right = jnp.where(beyond_left[None, :, None], right, 0)
         return _apply(terms_from(start + span[0]), left) + _apply(
             terms_from(start + span[1]), right
@@ -184,7 +183,7 @@ def _block_size(level: _Level, nodes: int) -> int:
     """Units in a block. Larger blocks cost more at the edges and less in the middle."""
     if level.width > 1:
         return max(4, 32 // nodes)
-    return max(int(os.environ.get("BS", 64)) if level.units > 2**15 else 32, 4 * nodes)
+    return max(64 if level.units > 2**15 else 32, 4 * nodes)
 
 
 def _chebyshev(n: int) -> np.ndarray:

@@ -1,0 +1,181 @@
+"""Time jaxtvp beside its peers, in float64, on whatever device JAX finds.
+
+Each job first checks that the answers agree. The peers have only a flat window, so that check
+uses the uniform kernel; the timing uses the Epanechnikov, which is more work.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import matplotlib.pyplot as plt
+import numpy as np
+import peers
+from numpy.testing import assert_allclose
+from workloads import GAMMAS, panel, regression
+
+import jaxtvp as tvp
+from jaxtvp import core
+
+DATA = "import numpy as np, pandas as pd; d = pd.DataFrame(np.random.default_rng(0).normal(size=(816, 2)), columns=['y', 'x']);"
+NEW_PROCESSES = {
+    "jaxtvp, default fit and bands": DATA + "import jaxtvp; jaxtvp.fit('y ~ x', data=d).bands()",
+    "import jax and pandas, jit one addition": "import jax, pandas; jax.jit(lambda x: x + 1)(1.0)",
+    "statsmodels RollingOLS": DATA
+    + "from statsmodels.regression.rolling import RollingOLS as R; R.from_formula('y ~ x', d, 60).fit().bse",
+}
+
+
+def seconds(job):
+    start = time.perf_counter()
+    jax.block_until_ready(job())
+    return time.perf_counter() - start
+
+
+def race(title, jobs, rounds=5):
+    """Print each job's first call and its median warm time. Rounds alternate between the jobs."""
+    first = [seconds(job) for job in jobs.values()]
+    times = []
+    for _ in range(rounds):
+        for job in jobs.values():
+            time.sleep(0.2)  # the last job's threads may still be spinning
+            times.append(seconds(job))
+    warm = np.median(np.reshape(times, (rounds, -1)), axis=0)
+    print(f"\n{title}")
+    for name, cold, hot in zip(jobs, first, warm, strict=True):
+        print(f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x ours")
+
+
+def algorithm_1():
+    (y, X), key = regression(816, 2), jax.random.key(0)
+    ours = partial(core.bootstrap_coverage, key, y, X, GAMMAS)
+    eta = np.stack([jax.random.normal(jax.random.fold_in(key, i), (816,)) for i in range(200)], 1)
+    dense = partial(peers.dense_coverage, y, X, GAMMAS, eta)
+    race("Algorithm 1, T = 816, p = 2, B = 200", {"jaxtvp": ours, "dense NumPy": dense}, 15)
+    assert_allclose(ours().rate, dense(), atol=1e-5)
+
+
+def long_fit():
+    for p in (2, 5):
+        y, X = regression(10**6, p)
+        jobs = {
+            "jaxtvp": partial(core.estimate, jnp.asarray(y), jnp.asarray(X), 1e-3),
+            "polars-ols": peers.polars_rolling(y[:, None], X, 2001),
+            "numba running sums": partial(peers.running_sums, y, X, 2001),
+        }
+        race(f"core.estimate, T = 1e6, H = 1000, p = {p}", jobs, 7)
+        flat = core.estimate(y, X, 1000.5e-6, kernel="uniform").params[1000:-1000]
+        assert_allclose(flat, peers.polars_params(jobs["polars-ols"]()[0])[2000:], atol=1e-8)
+        assert_allclose(flat, jobs["numba running sums"]()[2000:], atol=1e-8)
+
+
+def standard_errors():
+    y, X = regression(10**5, 5)
+    theirs = partial(peers.statsmodels_rolling, y, X, 2001)
+    jobs = {"jaxtvp": lambda: tvp.fit(y, X, h=0.01).bse, "statsmodels RollingOLS, HC0": theirs}
+    race("fit with bse, T = 1e5, H = 1000, p = 5", jobs, 3)
+    flat, (params, bse) = tvp.fit(y, X, h=1000.5e-5, kernel="uniform"), theirs()
+    assert_allclose(flat.params[1000:-1000], params[2000:], atol=1e-8)
+    # Their residuals are from the window's own fit, and ours from each row's.
+    assert_allclose(flat.bse[1000:-1000], bse[2000:], rtol=0.05)
+
+
+def many_series():
+    Y, X = panel()
+    holed = np.where(np.random.default_rng(2).random(Y.shape) < 0.01, np.nan, Y)
+
+    def ours(Y):
+        with warnings.catch_warnings(action="ignore"):
+            return [res.params for res in tvp.fit_many(Y, X, h=0.05).values()]
+
+    jobs = {
+        "jaxtvp": partial(ours, Y),
+        "jaxtvp, 1% of each series missing": partial(ours, holed),
+        "polars-ols loop": peers.polars_rolling(Y, X, 253),
+    }
+    race("fit_many, 2,000 series, T = 2,520, H = 126, p = 4", jobs, 3)
+    flat = tvp.fit_many(Y, X, h=126.5 / 2520, kernel="uniform")["y1999"].params[126:-126]
+    assert_allclose(flat, peers.polars_params(jobs["polars-ols loop"]()[-1])[252:], atol=1e-8)
+
+
+def scaling(figure):
+    jobs = {
+        "estimate": core.estimate,
+        "cv_loss": core.cv_loss,
+        "gradient of cv_loss": jax.jit(jax.grad(core.cv_loss, (0, 1, 2))),
+    }
+    sizes = [10**3, 10**4, 10**5, 10**6]
+    _, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+    print("\nTime at T = 1e6 over time at T = 1e5, p = 2")
+    for colour, (name, job) in enumerate(jobs.items()):
+        for gamma, style in ((-0.5, "-o"), (-0.2, "--s")):
+            runs = [partial(job, *map(jnp.asarray, regression(T, 2)), T**gamma) for T in sizes]
+            times = np.median([[seconds(run) for run in runs] for _ in range(10)][1:], axis=0)
+            axes.loglog(
+                sizes, times, style, color=f"C{colour}", ms=4, label=f"{name}, gamma {gamma}"
+            )
+            print(
+                f"  {name:<20} gamma {gamma}   {times[-1]:.3f} s   {times[-1] / times[-2]:5.1f} x"
+            )
+    axes.set(xlabel="rows", ylabel="seconds, warm")
+    axes.legend(frameon=False, fontsize=8)
+    if figure:
+        plt.savefig(figure, dpi=110)
+
+
+def python(*arguments):
+    env = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE).stdout.split()
+
+
+def new_process():
+    jobs = {name: partial(python, "-c", script) for name, script in NEW_PROCESSES.items()}
+    race("A whole new process, T = 816, no compilation cache", jobs)
+
+
+def memory():
+    run = partial(python, Path(__file__).with_name("workloads.py"))
+    print("\nPeak memory of a whole process")
+    for name in ("long_fit", "many_series"):
+        print(f"  {name:<26} {float(run(name)[0]):.2f} GiB")
+    for n_boot in (1000, 100_000):
+        print(f"  band, B = {n_boot:<16,} {float(run('band', n_boot)[0]):.2f} GiB")
+        massive(n_boot)
+
+
+def massive(n_boot=1_000_000):
+    taken, peak = map(float, python(Path(__file__).with_name("workloads.py"), "coverage", n_boot))
+    print(
+        f"  coverage, B = {n_boot:<12,} {peak:.2f} GiB   {taken:.2f} s   {n_boot / taken:,.0f} draws/s"
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help="run only these functions of this file")
+    parser.add_argument("--figure", help="save the scaling plot here")
+    arguments = parser.parse_args()
+    jobs = {job.__name__: job for job in (algorithm_1, long_fit, standard_errors, many_series)}
+    jobs["scaling"] = partial(scaling, arguments.figure)
+    jobs |= {job.__name__: job for job in (new_process, memory, massive)}
+    if unknown := set(arguments.jobs) - set(jobs):
+        parser.error(f"unknown job {min(unknown)}; choose from {', '.join(jobs)}")
+    jax.config.update("jax_enable_x64", True)
+    device = jax.devices()[0]
+    print(f"JAX {jax.__version__} on {device.platform} ({device.device_kind}),", end=" ")
+    print(f"{platform.machine()}, {os.cpu_count()} cores")
+    for name in arguments.jobs or jobs:
+        jobs[name]()
+
+
+if __name__ == "__main__":
+    main()

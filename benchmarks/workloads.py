@@ -1,0 +1,62 @@
+"""The data that speed.py times, and the jobs that it runs in a process of their own."""
+
+import re
+import sys
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxtvp as tvp
+
+GAMMAS = np.array([-0.5, -0.4, -0.33, -0.2])
+
+
+def regression(T, p):
+    """An intercept and p - 1 normal regressors, with random-walk coefficients."""
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(T), rng.normal(size=(T, p - 1))])
+    params = 1 + rng.normal(size=(T, p)).cumsum(axis=0) / np.sqrt(T)
+    return (X * params).sum(axis=1) + rng.normal(size=T), X
+
+
+def panel():
+    y, X = regression(2520, 4)
+    return y[:, None] + np.random.default_rng(1).normal(size=(2520, 2000)), X
+
+
+def long_fit():
+    return tvp.fit(*regression(10**6, 5), h=1e-3).bse
+
+
+def many_series():
+    return [res.params for res in tvp.fit_many(*panel(), h=0.05).values()]
+
+
+def coverage(n_boot):
+    with jax.enable_x64(True):
+        arguments = jax.random.key(0), *regression(816, 2), GAMMAS
+        run = tvp.core.bootstrap_coverage.lower(*arguments, int(n_boot)).compile()
+        start = time.perf_counter()
+        jax.block_until_ready(run(*arguments))
+        print(time.perf_counter() - start)
+
+
+def band(n_boot):
+    return tvp.fit(*regression(816, 2), h=0.1).bands(method="bootstrap", n_boot=int(n_boot))
+
+
+def peak_gibibytes():
+    """Linux's high-water mark; `resource` would include the parent's, from before the exec."""
+    status = Path("/proc/self/status")
+    return (
+        int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 2**20
+        if status.exists()
+        else np.nan
+    )
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])
+    print(peak_gibibytes())

@@ -1,0 +1,3 @@
+from jaxtvp._cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,89 @@
+"""The command line's flags. One that is not given takes the library's default."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from jaxtvp import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jaxtvp: error: {message}; see '{self.prog} --help'\n")
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def build_parser() -> argparse.ArgumentParser:
+    about = "Regressions whose coefficients change over time."
+    parser = _Parser(prog="jaxtvp", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"jaxtvp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=text,
+            description=text,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )
+
+    demo = command("demo", "Run the whole procedure on simulated data.")
+    demo.add_argument(
+        "--figure",
+        type=Path,
+        default=Path("jaxtvp-demo.png"),
+        metavar="FILE",
+        help="where to save the figure (default: %(default)s)",
+    )
+    demo.add_argument(
+        "--seed", type=int, default=0, help="seed of the data and the bootstrap (default: 0)"
+    )
+
+    fit = command("fit", "Fit a formula to a file and print the summary.")
+    fit.add_argument("file", type=Path, help="CSV, TSV, xlsx, or one of Kenneth French's files")
+    fit.add_argument("formula", help='such as "y ~ x + lag(x)"')
+
+    add = fit.add_argument_group("output").add_argument
+    add("--table", type=Path, metavar="FILE", help="save estimates and bands as CSV")
+    add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
+    add("--band", dest="method", help="drift (default), sandwich, stationary, hac or bootstrap")
+    add("--level", type=float, help="coverage of the band (default: 0.95)")
+    add("--simultaneous", action="store_true", help="a band for the whole path")
+
+    add = fit.add_argument_group("bandwidth, h = c * T**gamma").add_argument
+    add("--h", type=float, help="a share of the sample; excludes --gamma and --c")
+    add(
+        "--gamma",
+        type=_number_or_word,
+        help="a number, bootstrap (default) or cv (default with --side past)",
+    )
+    add("--c", type=_number_or_word, help="a number, cv (default) or gradient")
+
+    add = fit.add_argument_group("model").add_argument
+    add(
+        "--kernel",
+        help="epanechnikov (default), uniform, triangular, biweight, triweight or gaussian",
+    )
+    add("--degree", type=int, help="0, local constant (default), or 1, local linear")
+    add("--side", help="both (default), or past for no look-ahead")
+    add("--weights", metavar="COLUMN", help="row weights")
+    add("--missing", help="mask (default) or raise")
+    add("--seed", type=int, help="seed of the bootstraps (default: 0)")
+
+    add = fit.add_argument_group("reading the file; each is detected if not given").add_argument
+    add("--date", metavar="COLUMN", help="the column of dates")
+    add("--no-date", dest="date", action="store_false", help="the file has no dates")
+    add("--dayfirst", action="store_true", help="01/02/2024 is 1 February")
+    add("--monthfirst", dest="dayfirst", action="store_false", help="01/02/2024 is 2 January")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="such as cp1252")
+    add("--sheet", help="the sheet of an xlsx file")
+    add("--block", help="the block of one of French's files")
+    return parser

@@ -1,0 +1,66 @@
+"""Textbook versions with a T x T weight matrix and one least-squares solve for each date."""
+
+import numpy as np
+
+KERNELS = {
+    "epanechnikov": lambda u: 0.75 * np.maximum(1 - u**2, 0),
+    "uniform": lambda u: 0.5 * (abs(u) <= 1),
+    "triangular": lambda u: np.maximum(1 - abs(u), 0),
+    "biweight": lambda u: 15 / 16 * np.maximum(1 - u**2, 0) ** 2,
+    "triweight": lambda u: 35 / 32 * np.maximum(1 - u**2, 0) ** 3,
+    "gaussian": lambda u: np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi),
+}
+
+
+def sample(T, p, seed=0):
+    """An intercept and p - 1 normal regressors, with wandering coefficients."""
+    rng = np.random.default_rng(seed)
+    X = np.column_stack([np.ones(T), rng.normal(size=(T, p - 1))])
+    params = 1 + rng.normal(size=(T, p)).cumsum(axis=0) / np.sqrt(T)
+    return (X * params).sum(axis=1) + rng.normal(size=T), X
+
+
+def operator(y, X, h, kernel="epanechnikov", degree=0, side="both", weights=None, leave_out=None):
+    """L, (T, p, T), with `b_t = L[t] @ y`; NaN where the window is rank deficient."""
+    T, p = X.shape
+    weights = np.ones(T) if weights is None else weights
+    weights = np.where(np.isfinite(y + X.sum(axis=1) + weights), weights, 0)
+    X = np.nan_to_num(X)
+    L = np.full((T, p, T), np.nan)
+    for t in range(T):
+        offset = np.arange(T) - t
+        w = KERNELS[kernel](offset / (T * h)) * weights
+        if side == "past":
+            w[offset > 0] = 0
+        if leave_out is not None:
+            w[abs(offset) <= leave_out] = 0
+        Z = np.hstack([X * (offset[:, None] / T) ** k for k in range(degree + 1)])
+        scaled = Z * np.sqrt(w)[:, None]
+        if np.linalg.matrix_rank(scaled) == Z.shape[1]:
+            L[t] = np.linalg.pinv(scaled)[:p] * np.sqrt(w)
+    return L
+
+
+def estimate(y, X, h, **options):
+    return operator(y, X, h, **options) @ np.nan_to_num(y)
+
+
+def residuals(y, X, h, **options):
+    return y - (X * estimate(y, X, h, **options)).sum(axis=1)
+
+
+def cv(y, X, h, leave_out=0, **options):
+    errors = residuals(y, X, h, leave_out=leave_out, **options)
+    weights = np.where(np.isnan(errors), 0, options.get("weights", 1.0))
+    return np.nansum(weights * errors**2) / weights.sum()
+
+
+def covariance(y, X, h, lags=0, **options):
+    L = operator(y, X, h, **options)
+    scores = L * np.nan_to_num(residuals(y, X, h, **options))
+    apart = abs(np.subtract.outer(np.arange(len(y)), np.arange(len(y))))
+    return scores @ np.maximum(1 - apart / (lags + 1), 0) @ scores.swapaxes(1, 2)
+
+
+def standard_errors(y, X, h, **options):
+    return np.sqrt(np.diagonal(covariance(y, X, h, **options), axis1=1, axis2=2))

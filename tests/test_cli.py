@@ -1,0 +1,100 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import dense
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtvp as tvp
+from jaxtvp._cli import main
+
+
+@pytest.fixture
+def run(frame, tmp_path, monkeypatch, capsys):
+    """Run the command in a folder that holds data.csv: its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")})
+    frame.to_csv("data.csv")
+
+    def run(*arguments):
+        try:
+            status = main(arguments)
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_fit_writes_the_summary_table_and_figure(run):
+    outputs = ["--table", "out.csv", "--figure", "out.pdf", "--band", "sandwich"]
+    status, out, err = run("fit", "data.csv", "y ~ x", "--gamma", "-0.4", "--c", "1.5", *outputs)
+    assert (status, err) == (0, "") and "95% pointwise sandwich band" in out
+    table = pd.read_csv("out.csv").pivot(index="date", columns="term", values="estimate")
+    assert_allclose(table, dense.estimate(*dense.sample(200, 2), 1.5 * 200**-0.4), atol=1e-10)
+    assert Path("out.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_name_is_no_spreadsheet_formula(run, frame):
+    frame.rename(columns={"x": "=1+1"}).to_csv("data.csv")
+    assert run("fit", "data.csv", "y ~ `=1+1`", "--h", "0.2", "--table", "out.csv")[0] == 0
+    assert set(pd.read_csv("out.csv")["term"]) == {"Intercept", "'=1+1"}
+
+
+def test_no_date_keeps_the_order_of_the_file(run, frame):
+    frame[::-1].to_csv("data.csv")
+    assert run("fit", "data.csv", "y ~ x", "--h", "0.2", "--no-date", "--table", "out.csv")[0] == 0
+    expected = dense.estimate(*dense.sample(200, 2), 0.2)[::-1]
+    assert_allclose(pd.read_csv("out.csv")["estimate"], expected.ravel(), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv", "y ~ x"], "absent.csv"),
+        (["data.csv", "y ~ z"], "Unknown column 'z'"),
+        (["data.csv", "y ~ x", "--h", "wide"], "--h"),
+        (["data.csv", "y ~ x", "--h", "0.1", "--gamma", "cv"], "not both"),
+        (["data.csv", "y ~ x", "--band", "wide"], "Unknown band method"),
+        (["data.csv", "y ~ x", "--table", "./data.csv"], "overwrite the input"),
+        (["data.csv", "y ~ x", "--table", "link.csv"], "overwrite the input"),
+        (["data.csv", "y ~ x", "--table", "a.png", "--figure", "a.png"], "overwrite --table"),
+        (["data.csv", "y ~ x", "--table", "a.csv", "--figure", "no/a.png"], "does not exist"),
+        (["data.csv", "y ~ x", "--table", "a.csv", "--figure", "a.doc"], "must end in"),
+    ],
+)
+def test_bad_input_is_one_line_and_writes_nothing(run, arguments, message):
+    os.link("data.csv", "link.csv")
+    before = Path("data.csv").read_bytes()
+    status, out, err = run("fit", *arguments)
+    assert status != 0 and out == "" and err.count("\n") == 1 and message in err
+    assert set(os.listdir()) <= {"data.csv", "link.csv", "cache"}
+    assert Path("data.csv").read_bytes() == before
+
+
+def test_a_failed_write_leaves_the_old_files(run):
+    Path("out.csv").write_text("old")
+    too_long = "f" * 250 + ".png"  # the name fits, and its draft's does not
+    status, _, err = run(
+        "fit", "data.csv", "y ~ x", "--h", "0.2", "--table", "out.csv", "--figure", too_long
+    )
+    assert status == 1 and err.count("\n") == 1 and Path("out.csv").read_text() == "old"
+    assert set(os.listdir()) == {"data.csv", "out.csv", "cache"}
+
+
+def test_help_and_version(run):
+    assert run("--version") == (0, f"jaxtvp {tvp.__version__}\n", "")
+    assert "--gamma" in run("fit", "--help")[1]
+
+
+def test_demo_in_a_new_process_keeps_its_compilations(tmp_path):
+    env = {k: v for k, v in os.environ.items() if not k.startswith("JAX_COMP")}
+    env["XDG_CACHE_HOME"] = str(tmp_path)
+    command = [sys.executable, "-m", "jaxtvp", "demo"]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "") and "Some coefficient varies" in done.stdout
+    assert (tmp_path / "jaxtvp-demo.png").read_bytes().startswith(b"\x89PNG")
+    assert any((tmp_path / "jaxtvp").iterdir())

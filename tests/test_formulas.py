@@ -1,0 +1,93 @@
+"""Formulas, polars frames and forecasts."""
+
+import dense
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtvp as tvp
+
+
+def test_lags_transforms_and_categories(frame):
+    frame["g"] = np.tile(["a", "b"], 100)
+    frame.loc[frame.index[[20, 21]], ["g"]] = None
+    frame.loc[frame.index[50], "x"] = np.nan
+    with pytest.warns(UserWarning, match="4 of 200"):
+        res = tvp.fit("y ~ g + lag(y) + center(np.exp(x)) - 1", data=frame[::-1], h=0.2)
+    dummies = np.column_stack([frame["g"] == "a", frame["g"] == "b"]).astype(float)
+    dummies[[20, 21]] = np.nan
+    X = np.column_stack(
+        [dummies, frame["y"].shift(), np.exp(frame["x"]) - np.exp(frame["x"]).mean()]
+    )
+    assert list(res.params) == ["g[a]", "g[b]", "lag(y)", "center(np.exp(x))"]
+    assert_allclose(res.params, dense.estimate(frame["y"].to_numpy(), X, 0.2), atol=1e-10)
+
+
+def test_integers_do_not_overflow_in_a_formula(frame):
+    frame["n"] = (frame["x"] * 30).astype("int8")
+    res = tvp.fit("y ~ I(n**8)", data=frame, h=0.5)
+    X = np.column_stack([np.ones(200), frame["n"].astype(float) ** 8])
+    assert_allclose(res.params, tvp.fit(frame["y"], X, h=0.5).params)
+
+
+def test_polars(frame):
+    expected = tvp.fit("y ~ x", data=frame, h=0.2).params
+    table = pl.DataFrame({"day": list(frame.index.date), "y": [*frame["y"]], "x": [*frame["x"]]})
+    res = tvp.fit("y ~ .", data=table.reverse(), h=0.2)
+    assert_allclose(res.params, expected)
+    assert (res.params.index == frame.index).all()
+    X = table.select(one=pl.lit(1), x="x")
+    assert_allclose(tvp.fit(table["y"], X, h=0.2).params, expected)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ z", "Unknown column 'z'"),
+        ("z ~ x", "Unknown column 'z'"),
+        ("y ~ np.log(z)", "Unknown column 'z'"),
+        ("y ~ x +", "Cannot read the formula"),
+        ("x", "form 'y ~ x1"),
+        ("y + x ~ 1", "one column of numbers"),
+        ("y ~ 0", "nothing to fit"),
+        ("y ~ text", "200 categories.*'oops'"),
+        ("y ~ C(x)", "200 categories"),
+    ],
+)
+def test_bad_formulas(frame, formula, message):
+    frame["text"] = ["oops", *map(str, frame["x"][1:])]
+    with pytest.raises(ValueError, match=message):
+        tvp.fit(formula, data=frame, h=0.2)
+
+
+def test_predict_matches_columns_by_name(frame):
+    X = frame[["x"]].assign(one=1.0)
+    res = tvp.fit(frame["y"], X, h=0.2, side="past")
+    slope, intercept = res.params.iloc[-1]
+    new = pd.DataFrame({"one": 1.0, "x": [2.0, -1.0]}, index=["a", "b"])
+    assert res.predict(new).to_dict() == pytest.approx(
+        {"a": intercept + 2 * slope, "b": intercept - slope}
+    )
+    assert_allclose(res.predict([[2.0, 1.0]]), intercept + 2 * slope)
+    with pytest.raises(ValueError, match="no column 'one'"):
+        res.predict(new[["x"]])
+    with pytest.raises(ValueError, match="needs the 2 columns"):
+        res.predict(np.ones((4, 3)))
+
+
+def test_predict_takes_lags_from_the_sample(frame):
+    frame["g"] = np.tile(["a", "b"], 100)
+    with pytest.warns(UserWarning, match="1 of 190"):
+        res = tvp.fit("y ~ g + lag(y) + center(x)", data=frame[:190], h=0.2, side="past")
+    centred = frame["x"] - frame["x"][:190].mean()
+    X = np.column_stack([np.ones(200), frame["g"] == "b", frame["y"].shift(), centred])
+    expected = X @ res.params.iloc[-1]
+    assert_allclose(res.predict(frame[190:]), expected[190:])
+    assert_allclose(res.predict(frame[185:195][::-1]), expected[185:195][::-1])
+    assert_allclose(res.predict(frame[190:191].drop(columns="y")), expected[190])
+    with pytest.raises(ValueError, match=r"Unknown category.*'c'"):
+        res.predict(frame[190:].assign(g="c"))
+    with pytest.raises(ValueError, match="no column 'x'"):
+        res.predict(frame[190:].drop(columns="x"))

@@ -1,0 +1,36 @@
+import dense
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from jaxtvp.sklearn import TVPRegressor
+
+
+def test_forecasts_with_the_last_coefficients():
+    y, X = dense.sample(200, 2)
+    weights = np.linspace(1, 2, 200)
+    model = clone(TVPRegressor(h=0.2)).fit(X[:, 1:], y, sample_weight=weights)
+    last = dense.estimate(y, X, 0.2, weights=weights)[-1]
+    assert_allclose([model.intercept_, *model.coef_], last)
+    assert_allclose(model.predict(X[:5, 1:]), X[:5] @ last)
+    assert_allclose(TVPRegressor(h=0.2, fit_intercept=False).fit(X, y, weights).coef_, last)
+    with pytest.raises(NotFittedError):
+        clone(model).predict(X[:, 1:])
+
+
+def test_grid_search_prefers_a_short_window_after_a_break():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(250, 1))
+    y = np.repeat([-2.0, 2.0], [100, 150]) * X[:, 0] + 0.3 * rng.normal(size=250)
+    search = GridSearchCV(
+        make_pipeline(StandardScaler(), TVPRegressor()),
+        {"tvpregressor__h": [10.0, 0.15]},
+        cv=TimeSeriesSplit(3, test_size=30),
+    ).fit(X, y)
+    assert search.best_params_ == {"tvpregressor__h": 0.15} and search.best_score_ > 0.9
+    assert TVPRegressor().fit(X, y).score(X[-50:], y[-50:]) > 0.9
