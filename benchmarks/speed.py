@@ -25,13 +25,17 @@ from workloads import GAMMAS, panel, regression
 import jaxtvp as tvp
 from jaxtvp import core
 
-DATA = "import numpy as np, pandas as pd; d = pd.DataFrame(np.random.default_rng(0).normal(size=(816, 2)), columns=['y', 'x']);"
+DATA = """
+import numpy as np, pandas as pd
+data = pd.DataFrame(np.random.default_rng(0).normal(size=(816, 2)), columns=["y", "x"])
+"""
 NEW_PROCESSES = {
-    "jaxtvp, default fit and bands": DATA + "import jaxtvp; jaxtvp.fit('y ~ x', data=d).bands()",
+    "jaxtvp, default fit and bands": DATA + "import jaxtvp; jaxtvp.fit('y ~ x', data=data).bands()",
     "import jax and pandas, jit one addition": "import jax, pandas; jax.jit(lambda x: x + 1)(1.0)",
-    "statsmodels RollingOLS": DATA
-    + "from statsmodels.regression.rolling import RollingOLS as R; R.from_formula('y ~ x', d, 60).fit().bse",
+    "statsmodels RollingOLS": DATA + "from statsmodels.regression.rolling import RollingOLS\n"
+    "RollingOLS(data.y, data[['x']].assign(const=1), 60).fit().bse",
 }
+SETTLE = 0.3  # seconds in which the last job's threads stop spinning and this one's spread out
 
 
 def seconds(job):
@@ -40,15 +44,25 @@ def seconds(job):
     return time.perf_counter() - start
 
 
-def race(title, jobs, rounds=5):
-    """Print each job's first call and its median warm time. Rounds alternate between the jobs."""
-    first = [seconds(job) for job in jobs.values()]
-    times = []
+def warm_seconds(job, last):
+    """One timed call; a job whose `last` call was short first runs untimed for a while."""
+    start = time.perf_counter()
+    while last < SETTLE and time.perf_counter() - start < SETTLE:
+        seconds(job)
+    return seconds(job)
+
+
+def medians(jobs, rounds):
+    """Median warm times. Rounds alternate between the jobs, so that noise hits them alike."""
+    times = [[0] * len(jobs)]
     for _ in range(rounds):
-        for job in jobs.values():
-            time.sleep(0.2)  # the last job's threads may still be spinning
-            times.append(seconds(job))
-    warm = np.median(np.reshape(times, (rounds, -1)), axis=0)
+        times.append([warm_seconds(*each) for each in zip(jobs, times[-1], strict=True)])
+    return np.median(times[1:], axis=0)
+
+
+def race(title, jobs, rounds=5):
+    first = [seconds(job) for job in jobs.values()]
+    warm = medians(jobs.values(), rounds)
     print(f"\n{title}")
     for name, cold, hot in zip(jobs, first, warm, strict=True):
         print(f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x ours")
@@ -118,13 +132,9 @@ def scaling(figure):
     for colour, (name, job) in enumerate(jobs.items()):
         for gamma, style in ((-0.5, "-o"), (-0.2, "--s")):
             runs = [partial(job, *map(jnp.asarray, regression(T, 2)), T**gamma) for T in sizes]
-            times = np.median([[seconds(run) for run in runs] for _ in range(10)][1:], axis=0)
-            axes.loglog(
-                sizes, times, style, color=f"C{colour}", ms=4, label=f"{name}, gamma {gamma}"
-            )
-            print(
-                f"  {name:<20} gamma {gamma}   {times[-1]:.3f} s   {times[-1] / times[-2]:5.1f} x"
-            )
+            times, label = medians(runs, 7), f"{name}, gamma = {gamma}"
+            axes.loglog(sizes, times, style, color=f"C{colour}", markersize=4, label=label)
+            print(f"  {label:<36} {times[-1]:.3f} s   {times[-1] / times[-2]:5.1f} x")
     axes.set(xlabel="rows", ylabel="seconds, warm")
     axes.legend(frameon=False, fontsize=8)
     if figure:
@@ -154,9 +164,8 @@ def memory():
 
 def massive(n_boot=1_000_000):
     taken, peak = map(float, python(Path(__file__).with_name("workloads.py"), "coverage", n_boot))
-    print(
-        f"  coverage, B = {n_boot:<12,} {peak:.2f} GiB   {taken:.2f} s   {n_boot / taken:,.0f} draws/s"
-    )
+    speed = f"{taken:.2f} s   {n_boot / taken:,.0f} draws/s"
+    print(f"  coverage, B = {n_boot:<12,} {peak:.2f} GiB   {speed}")
 
 
 def main():

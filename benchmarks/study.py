@@ -1,5 +1,7 @@
 """What the Monte Carlo benchmarks share: samples over keys, and the selectors inside jit."""
 
+from functools import cache
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,7 @@ from jaxtvp import core, simulate
 from jaxtvp._selectors import CV_GAMMAS, CV_SCALES, Bootstrap
 from jaxtvp.core._bootstrap import choose_gamma
 
+SAMPLES_AT_ONCE = 4
 ERRORS = {"iid": simulate.iid, "garch": simulate.garch}
 
 
@@ -16,10 +19,12 @@ def errors(key, T, kind):
     return jnp.stack([draw(key, T) for draw in ERRORS.values()])[kind]
 
 
-def gamma_by_cv(y, X, leave_out):
+def gamma_by_cv(y, X, leave_out, **options):
     gammas = jnp.array(CV_GAMMAS)
     return gammas[
-        jax.lax.map(lambda g: core.cv_loss(y, X, len(y) ** g, leave_out), gammas).argmin()
+        jax.lax.map(
+            lambda g: core.cv_loss(y, X, len(y) ** g, leave_out, **options), gammas
+        ).argmin()
     ]
 
 
@@ -41,6 +46,24 @@ def sample_keys(samples, *cell):
     for label in cell:
         key = jax.random.fold_in(key, label)
     return jax.random.split(key, samples)
+
+
+def over_samples(experiment, keys, T, *args):
+    """`experiment(key, T, *args)` for every key, as NumPy, vmapped a few keys at a time."""
+    return np.asarray(_batched(experiment)(keys, T, *args))
+
+
+@cache
+def _batched(experiment):
+    def run(keys, T, *args):
+        return jax.lax.map(lambda key: experiment(key, T, *args), keys, batch_size=SAMPLES_AT_ONCE)
+
+    return jax.jit(run, static_argnums=1)
+
+
+def markdown(frame):
+    rows = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 
 def mean_and_error(values):

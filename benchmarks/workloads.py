@@ -50,11 +50,9 @@ def band(n_boot):
 def peak_gibibytes():
     """Linux's high-water mark; `resource` would include the parent's, from before the exec."""
     status = Path("/proc/self/status")
-    return (
-        int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 2**20
-        if status.exists()
-        else np.nan
-    )
+    if not status.exists():
+        return np.nan
+    return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 2**20
 
 
 if __name__ == "__main__":

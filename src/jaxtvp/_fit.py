@@ -62,7 +62,7 @@ def fit(
     with on_device(sample, settings) as problem:
         bandwidth, selection = select_bandwidth(problem, request)
         local = problem.fit(bandwidth.h)
-        params = problem.estimate(local).params
+        params = np.asarray(problem.estimate(local).params)
         identified = np.asarray(local.identified)[:, : problem.rows]
     valid = ~np.isnan(params[:, 0])
     if not valid.any():

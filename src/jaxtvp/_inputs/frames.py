@@ -23,9 +23,9 @@ def has_index(value: Any) -> bool:
 
 def dimensions(value: Any, role: str) -> tuple[int, int]:
     """Rows and columns, without copying an array."""
-    shape = value.shape if hasattr(value, "shape") else as_frame(value, role).shape
-    rows, columns, *_ = (*shape, 1, 1)
-    return rows, columns
+    shape: tuple[int, ...] = value.shape if hasattr(value, "shape") else as_frame(value, role).shape
+    padded = (*shape, 1, 1)
+    return padded[0], padded[1]
 
 
 def as_frame(value: Any, role: str) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Check, mask, centre and scale the data, and map coefficients back to the caller's units."""
 
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxtvp.core._solve import combine
 
-_PROBE_ROWS = 4096  # rows that settle the centre and scale; any choice is exact algebra
+_PROBE_ROWS = 4096  # any centre and scale are exact algebra, so a rough choice will do
 _PAST_PROBE_ROWS = 18
 
 
@@ -72,12 +72,11 @@ class Design(NamedTuple):
 def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) -> Design:
     """Build the design. A row with a value that is not finite is missing."""
     y, X, weights = _as_floats(y, X, weights)
-    known = jnp.isfinite(X).all(axis=1)
-    present = known & jnp.isfinite(y) & jnp.isfinite(weights)
-    weights = jnp.where(present, jnp.where(weights < 0, jnp.nan, weights), 0)
-    data = jnp.concatenate([jnp.where(known[None], X.T, 0), jnp.where(present, y, 0)[None]])
-
-    low, high = _ranges(lax.stop_gradient(data), weights > 0, side)
+    data, mask = _masked(y, X, weights)
+    index = _probe(mask > 0, side)
+    # Masking the probe again is cheaper than holding a masked copy of a long sample.
+    probe, used = _masked(*lax.stop_gradient((y[index], X[index], weights[index])))
+    low, high = _ranges(probe, used > 0)
     least, most = low.min(axis=0), high.max(axis=0)
     constant = (least == most) & (most != 0)
     anchor = (jnp.arange(len(data)) == jnp.argmax(constant[:-1])) & constant
@@ -87,15 +86,16 @@ def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) ->
     scale = jnp.where(size > 0, jnp.exp2(-jnp.round(jnp.log2(size))), 1)
 
     ones = combine(data[:-1], pick)
-    data = (data - centre[:, None] * ones[None]) * jnp.append(scale, 1)[:, None]
+    rows = [(row - centre[k] * ones) * jnp.append(scale, 1)[k] for k, row in enumerate(data)]
     basis = (jnp.eye(len(pick), dtype=X.dtype) - jnp.outer(pick, centre[:-1])) * scale[None]
-    return Design(jnp.concatenate([data, weights[None]]), basis, pick, centre[-1])
+    return Design(jnp.stack([*rows, mask]), basis, pick, centre[-1])
 
 
 def with_response(design: Design, y: Array, side: str) -> tuple[Array, Array]:
     """Centre another response that is observed on the same rows: the result, and its centre."""
     y = jnp.where(design.weights > 0, y, 0)
-    centre = _centre(*_ranges(y[None], design.weights > 0, side))[0]
+    index = _probe(design.weights > 0, side)
+    centre = _centre(*_ranges([y[index]], design.weights[index] > 0))[0]
     # The constant column is the design's only one that `constant` picks, up to its scale.
     ones = combine(design.x, design.constant / jnp.diag(design.basis))
     return y - centre * ones, centre
@@ -120,8 +120,16 @@ def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[A
     return y.astype(dtype), X.astype(dtype), weights.astype(dtype)
 
 
-def _ranges(data: Array, used: Array, side: str) -> tuple[Array, Array]:
-    """Each column's least and greatest value, (3, columns), on three interleaved sets of rows.
+def _masked(y: Array, X: Array, weights: Array) -> tuple[list[Array], Array]:
+    """The columns of X, then y, with zeros for what is missing; and weights that leave it out."""
+    known = reduce(jnp.logical_and, map(jnp.isfinite, X.T))
+    present = known & jnp.isfinite(y) & jnp.isfinite(weights)
+    columns = [*(jnp.where(known, x, 0) for x in X.T), jnp.where(present, y, 0)]
+    return columns, jnp.where(present, jnp.where(weights < 0, jnp.nan, weights), 0)
+
+
+def _probe(used: Array, side: str) -> Array:
+    """The rows that settle the centre and scale, in a multiple of three.
 
     A one-sided fit looks at its first rows only, so that later rows cannot move its rounding.
     """
@@ -131,8 +139,12 @@ def _ranges(data: Array, used: Array, side: str) -> tuple[Array, Array]:
     else:
         stride = -(-length // _PROBE_ROWS)
         index = jnp.arange(3 * -(-length // (3 * stride))) * stride
-    index = jnp.minimum(index, length - 1).reshape(-1, 3)
-    values, used = data.T[index], used[index][..., None]
+    return jnp.minimum(index, length - 1)
+
+
+def _ranges(columns: list[Array], used: Array) -> tuple[Array, Array]:
+    """Each column's least and greatest value, (3, columns), on three interleaved sets of rows."""
+    values, used = jnp.stack(columns, axis=1).reshape(-1, 3, len(columns)), used.reshape(-1, 3, 1)
     return jnp.where(used, values, jnp.inf).min(0), jnp.where(used, values, -jnp.inf).max(0)
 
 

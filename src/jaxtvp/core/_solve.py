@@ -35,10 +35,10 @@ def matvec(matrix: Array, vector: Array) -> Array:
     return sum(rest, first)
 
 
-def combine(rows: Array, coefficients: Array) -> Array:
+def combine(rows: Array | list[Array], coefficients: Array) -> Array:
     """`sum_k coefficients[k] * rows[k]`, with the same coefficients at every date."""
     if len(rows) > _UNROLL_LIMIT:
-        return jnp.tensordot(coefficients, rows, 1, precision="highest")
+        return jnp.tensordot(coefficients, jnp.asarray(rows), 1, precision="highest")
     first, *rest = (row * coefficient for row, coefficient in zip(rows, coefficients, strict=True))
     return sum(rest, first)
 

@@ -37,18 +37,10 @@ def _slice(array: Array, start: Array | int, size: int) -> Array:
 
 
 def map_tiles(tile: Callable[[Array], Any], count: int) -> Any:
-    """Join `tile(0), ..., tile(count - 1)` along the last axis."""
-    # Reverse mode recomputes a tile in the cache, which is cheaper than storing all of them.
-    tile = jax.jit(jax.checkpoint(tile, prevent_cse=False))
+    """Join `tile(0), ..., tile(count - 1)` along the last axis.
 
-    def fill(whole: Any, i: Array) -> Any:
-        def put(buffer: Array, piece: Array) -> Array:
-            return lax.dynamic_update_slice_in_dim(buffer, piece, i * piece.shape[-1], -1)
-
-        return jax.tree.map(put, whole, tile(i)), None
-
-    empty = jax.tree.map(
-        lambda s: jnp.zeros((*s.shape[:-1], count * s.shape[-1]), s.dtype),
-        jax.eval_shape(tile, jnp.int32(0)),
-    )
-    return lax.scan(fill, empty, jnp.arange(count, dtype=jnp.int32))[0]
+    Reverse mode adds the cotangent of a `take` in place only if `tile` calls it directly. Under
+    a `jit`, a `checkpoint` or a loop, every tile would fill a whole-sample array of its own.
+    """
+    pieces = lax.map(tile, jnp.arange(count, dtype=jnp.int32))
+    return jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2).reshape(*a.shape[1:-1], -1), pieces)
