@@ -50,6 +50,9 @@ class Results:
     ((100, 1), '95% pointwise drift band')
     """
 
+    bandwidth: Bandwidth
+    selection: Selection
+
     def __init__(
         self,
         sample: Sample,

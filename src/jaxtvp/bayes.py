@@ -48,6 +48,13 @@ class Posterior:
         divergences: The number of divergent transitions.
     """
 
+    params: pd.DataFrame
+    fittedvalues: pd.Series
+    resid: pd.Series
+    draws: pd.DataFrame
+    diagnostics: pd.DataFrame
+    divergences: int
+
     def __init__(
         self,
         sample: Sample,

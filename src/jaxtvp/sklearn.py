@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from jaxtvp._fit import fit
+from jaxtvp._results import Results
 from jaxtvp._selectors import Gamma, Scale
 
 try:
@@ -33,6 +34,10 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
     >>> TVPRegressor(h=0.2).fit(X, y).predict([[2.0]]).round(6).tolist()
     [6.0]
     """
+
+    coef_: np.ndarray
+    intercept_: float
+    results_: Results
 
     def __init__(
         self,

@@ -1,0 +1,66 @@
+"""Run every example in the docstrings, the README, docs/ and notebooks/."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from nbclient import NotebookClient
+
+import jaxtvp as tvp
+
+pytestmark = pytest.mark.example
+ROOT = Path(__file__).parents[1]
+MODULES = [
+    m.name for m in pkgutil.walk_packages(tvp.__path__, "jaxtvp.") if "__main__" not in m.name
+]
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstrings(name):
+    names = {"tvp": tvp, "core": tvp.core, "np": np, "pd": pd, "jax": jax, "jnp": jax.numpy}
+    assert doctest.testmod(importlib.import_module(name), extraglobs=names).failed == 0
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_pages(page):
+    """Run a page's Python blocks as one program, then its `jaxtvp` commands; check its links."""
+    text = page.read_text()
+    program = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    commands = [
+        ["-m", *shlex.split(line, comments=True)] for line in re.findall(r"^jaxtvp .*", text, re.M)
+    ]
+    for arguments in [["-c", program], *commands]:
+        done = subprocess.run([sys.executable, *arguments], env={**os.environ, "MPLBACKEND": "Agg"})
+        assert done.returncode == 0, arguments
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks(path, monkeypatch, request):
+    monkeypatch.setenv("SMALL", "1")
+    if "FRENCH_DATA" in path.read_text():
+        monkeypatch.setenv("FRENCH_DATA", str(request.getfixturevalue("french_data")))
+    notebook = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "commit notebooks unexecuted"
+    NotebookClient(notebook, timeout=900).execute()
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
