@@ -68,7 +68,11 @@ def test_passing_rows_need_not_be_adjacent():
 def test_past_fits_choose_by_one_step_error():
     y, X = dense.sample(200, 2)
     res = tvp.fit(y, X, side="past", c=1)
-    losses = {g: dense.cv(y, X, 200**g, side="past") for g in (-0.5, -0.35, -0.2)}
+    # The first five rows, twice the unknowns and one, are not scored.
+    errors = {
+        g: dense.residuals(y, X, 200**g, side="past", leave_out=0) for g in (-0.5, -0.35, -0.2)
+    }
+    losses = {gamma: (each[5:] ** 2).mean() for gamma, each in errors.items()}
     assert_allclose(res.selection.gamma_curve[list(losses)], list(losses.values()), rtol=1e-9)
     assert res.bandwidth.gamma == res.selection.gamma_curve.idxmin()
     assert "one-step-ahead" in res.selection.reasons[0]

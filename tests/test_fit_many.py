@@ -22,6 +22,7 @@ def test_equals_separate_fits(frame, options):
     assert (
         not empty.valid.any() and np.isnan(empty.bands()).all() and "Not fitted" in empty.summary()
     )
+    assert np.isnan(empty.test_constancy().pvalue)
     for name, res in fits.items():
         with warnings.catch_warnings(action="ignore"):
             alone = tvp.fit(Y[name], X, **options)

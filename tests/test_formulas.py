@@ -1,5 +1,7 @@
 """Formulas, polars frames and forecasts."""
 
+import re
+
 import dense
 import numpy as np
 import pandas as pd
@@ -25,11 +27,25 @@ def test_lags_transforms_and_categories(frame):
     assert_allclose(res.params, dense.estimate(frame["y"].to_numpy(), X, 0.2), atol=1e-10)
 
 
-def test_integers_do_not_overflow_in_a_formula(frame):
-    frame["n"] = (frame["x"] * 30).astype("int8")
-    res = tvp.fit("y ~ I(n**8)", data=frame, h=0.5)
-    X = np.column_stack([np.ones(200), frame["n"].astype(float) ** 8])
-    assert_allclose(res.params, tvp.fit(frame["y"], X, h=0.5).params)
+def test_integers_and_flags_do_arithmetic_as_floats(frame):
+    n, a, b = (frame["x"] * 30).astype("int8"), frame["x"] > 0, frame["x"] > 1
+    data = frame.assign(n=n, a=a, b=b, odd=np.arange(200) % 2 == 1, big=abs(n) > 9)
+    res = tvp.fit("y ~ I(n**12) + I(a + b) + I(odd & ~big)", data=data, h=1)
+    X = np.column_stack(
+        [np.ones(200), n.astype(float) ** 12, a * 1 + b, data["odd"] & ~data["big"]]
+    )
+    assert_allclose(res.params, tvp.fit(frame["y"], X, h=1).params)
+
+
+def test_a_missing_value_stays_missing_and_is_named(frame):
+    frame.loc[frame.index[7], "x"] = np.nan
+    for term in ("I(x > 0)", "np.exp(x)"):
+        with pytest.raises(
+            ValueError, match=re.escape(f"'{term}' is missing (NaN) at row 2000-08")
+        ):
+            tvp.fit(f"y ~ {term}", data=frame, missing="raise")
+    with pytest.raises(ValueError, match="'x' is infinite at row 2000-08-01"):
+        tvp.fit("y ~ center(x)", data=frame.fillna(np.inf))
 
 
 def test_polars(frame):
@@ -38,6 +54,11 @@ def test_polars(frame):
     res = tvp.fit("y ~ .", data=table.reverse(), h=0.2)
     assert_allclose(res.params, expected)
     assert (res.params.index == frame.index).all()
+    assert_allclose(
+        tvp.fit("y ~ x", data=table.with_columns(z=pl.struct("x", "y")), h=0.2).params, expected
+    )
+    with pytest.raises(ValueError, match="different dates"):
+        tvp.fit_many(table.select("day", "y"), table.select("day", "x").reverse(), h=0.2)
     X = table.select(one=pl.lit(1), x="x")
     assert_allclose(tvp.fit(table["y"], X, h=0.2).params, expected)
 
@@ -51,6 +72,8 @@ def test_polars(frame):
         ("y ~ x +", "Cannot read the formula"),
         ("x", "form 'y ~ x1"),
         ("y + x ~ 1", "one column of numbers"),
+        ("y - x ~ 1", r"write I\(y - x\)"),
+        ("y ~ lag(x, 500)", r"'lag\(x, 500\)' is missing"),
         ("y ~ 0", "nothing to fit"),
         ("y ~ text", "200 categories.*'oops'"),
         ("y ~ C(x)", "200 categories"),
@@ -87,6 +110,10 @@ def test_predict_takes_lags_from_the_sample(frame):
     assert_allclose(res.predict(frame[190:]), expected[190:])
     assert_allclose(res.predict(frame[185:195][::-1]), expected[185:195][::-1])
     assert_allclose(res.predict(frame[190:191].drop(columns="y")), expected[190])
+    assert_allclose(res.predict(frame.iloc[190]), expected[190])
+    assert_allclose(res.predict(frame[190:].tz_localize("UTC")), expected[190:])
+    with pytest.warns(UserWarning, match="gap from 2015-10-01 to 2016-08-01"):
+        res.predict(frame[199:])
     with pytest.raises(ValueError, match=r"Unknown category.*'c'"):
         res.predict(frame[190:].assign(g="c"))
     with pytest.raises(ValueError, match="no column 'x'"):

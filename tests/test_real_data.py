@@ -208,3 +208,68 @@ def test_limits():
         tvp.fit(np.broadcast_to(1.0, 10**10), np.broadcast_to(1.0, (10**10, 50)))
     y, X = dense.sample(200, 64)
     assert_allclose(tvp.fit(y, X, h=1).params, dense.estimate(y, X, 1), atol=1e-9)
+
+
+def test_other_dates_do_not_reorder_the_rows(frame):
+    expected = tvp.fit("y ~ x", data=frame, h=0.2).params
+    data = frame.reset_index(drop=True).assign(
+        maturity=np.random.default_rng(0).permutation(frame.index)
+    )
+    assert_allclose(fit_with_one_warning("'maturity'", "y ~ x", data=data, h=0.2).params, expected)
+    dated = data.assign(trade_date=frame.index)[::-1]
+    assert_allclose(tvp.fit("y ~ x", data=dated, h=0.2).params, expected)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(1800, 2000),
+        pd.to_timedelta(range(200), "s"),
+        pd.MultiIndex.from_product([range(20), range(10)]),
+    ],
+    ids=type,
+)
+def test_other_time_labels_newest_first(frame, index):
+    res = tvp.fit("y ~ x", data=frame.set_index(index)[::-1], h=0.2)
+    assert_allclose(res.params, dense.estimate(*dense.sample(200, 2), 0.2))
+
+
+def test_centring_survives_zeros_in_a_high_level_and_an_outlier_before_a_gap():
+    y, X = dense.sample(200, 2)
+    expected = dense.estimate(y, X, 0.1)[40:, 1]
+    X[:, 1] += 1e7
+    X[:12, 1] = 0
+    assert_allclose(tvp.fit(y, X, h=0.1).params["x1"][40:], expected, atol=1e-7)
+    y, X = dense.sample(200, 2)
+    expected = dense.estimate(y, X, 0.1, side="past")[60:]
+    y[0], y[1:30], X[0, 1] = 1e12, np.nan, 1e8
+    res = fit_with_one_warning("29 of 200", y, X, h=0.1, side="past")
+    assert_allclose(res.params[60:], expected, atol=1e-9)
+
+
+def test_a_regressor_that_grows_by_twelve_orders():
+    y, X = dense.sample(200, 2)
+    X[:, 1] = np.geomspace(1e-3, 1e9, 200)
+    assert_allclose(tvp.fit(y, X, h=0.1).params, dense.estimate(y, X, 0.1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["drift", "sandwich", "stationary", "hac", "bootstrap"])
+def test_rows_without_weight_are_as_good_as_missing(method):
+    y, X = dense.sample(200, 2)
+    rows = np.arange(200) == 5
+    masked = fit_with_one_warning("1 of 200", np.where(rows, np.nan, y), X, h=0.2)
+    weighted = tvp.fit(np.where(rows, 1e200, y), X, h=0.2, weights=~rows)
+    assert_allclose(weighted.bands(method=method), masked.bands(method=method))
+
+
+def test_the_stationary_band_ignores_distant_missing_rows():
+    y, X = dense.sample(200, 2)
+    short = tvp.fit(y[150:], X[150:], h=0.2).bands(method="stationary")
+    y[:150] = np.nan
+    long = fit_with_one_warning("150 of 200", y, X, h=0.05).bands(method="stationary")
+    assert_allclose(np.array(long)[:, 160:], np.array(short)[:, 10:])
+
+
+def test_two_level_column_names(frame):
+    X = pd.DataFrame({("a", "one"): 1.0, ("a", "x"): frame["x"]})
+    assert "('a', 'x')" in tvp.fit(frame["y"], X, h=0.2).summary()

@@ -34,3 +34,9 @@ def test_grid_search_prefers_a_short_window_after_a_break():
     ).fit(X, y)
     assert search.best_params_ == {"tvpregressor__h": 0.15} and search.best_score_ > 0.9
     assert TVPRegressor().fit(X, y).score(X[-50:], y[-50:]) > 0.9
+
+
+def test_labelled_rows_are_aligned_and_sorted(frame):
+    last = dense.estimate(*dense.sample(200, 2), 0.2)[-1]
+    model = TVPRegressor(h=0.2).fit(frame[["x"]][::-1], frame["y"].sample(frac=1, random_state=0))
+    assert_allclose(model.coef_, last[1:])

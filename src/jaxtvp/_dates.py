@@ -57,7 +57,9 @@ _CALENDAR_NAME = re.compile(
     r"dates?|datum|fecha|datadate|caldt|yyyy(mm(dd)?)?|ym|year[ _-]?month|month|monat|mois"
     r"|year|yr|jahr|année|año"
 )
-_TIME_NAME = re.compile(r"|unnamed: 0|t|time|period|day|obs|index|data|.*date|date.*")
+_TIME_NAME = re.compile(
+    r"|unnamed: 0|t|time|period|day|week|quarter|timestamp|obs|index|data|.*date|date.*"
+)
 
 
 def is_date(text: str) -> bool:
@@ -123,8 +125,17 @@ def find_date_column(frame: pd.DataFrame) -> Hashable | None:
         for position, (label, column) in enumerate(frame.items())
         if _holds_dates(column, first=position == 0)
     ]
-    named = [label for label in found if str(label).strip().lower() == "date"]
-    return next(iter(named + found), None)
+    if len(found) > 1:
+        found.sort(
+            key=lambda label: (str(label).strip().lower() != "date", not is_time_name(label))
+        )
+    return next(iter(found), None)
+
+
+def is_time_name(label: Hashable) -> bool:
+    """Tell whether a label, or the lack of one, suggests the dates of the rows."""
+    name = "" if label is None else str(label).strip().lower()
+    return any(pattern.fullmatch(name) for pattern in (_CALENDAR_NAME, _TIME_NAME))
 
 
 def _holds_dates(column: pd.Series, first: bool) -> bool:

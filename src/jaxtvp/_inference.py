@@ -97,7 +97,7 @@ def _noise_radius(problem: Problem, h: float, fit: Fit, band: BandOptions) -> An
         return radius
     # Widen by as much as noise would ask of the sandwich band, if the coefficients stood still.
     sd = jnp.asarray(errors(problem, h, fit, "sandwich").T)
-    noise, zeros = (problem.design.y - fit.fitted) ** 2, partial(jnp.zeros, dtype=sd.dtype)
+    noise, zeros = problem.design.residuals(fit.fitted) ** 2, partial(jnp.zeros, dtype=sd.dtype)
     still = Motion(zeros((problem.p, problem.p)), zeros(problem.p), zeros(sd.shape), noise, sd)
     critical = _path_quantile(problem, h, fit, band, Spread(sd, sd, noise), still)
     return radius * critical / band.normal_quantile

@@ -17,7 +17,7 @@ from jaxtvp._compile import call_quickly
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp._messages import warn
 from jaxtvp._progress import track
-from jaxtvp.core._checks import require_choice, require_count
+from jaxtvp.core._checks import require_choice, require_seed
 from jaxtvp.core._design import prepare
 from jaxtvp.core._draws import Plan
 from jaxtvp.core._estimate import Estimate, Fit, local_fit, report
@@ -40,7 +40,7 @@ class Settings:
 
 
 def read_settings(smoother: Smoother, seed: Any, dtype: Any, progress: bool | None) -> Settings:
-    require_count("seed", seed, 0)
+    require_seed(seed)
     name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
     require_choice("dtype", name, ("float64", "float32"))
     if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:

@@ -151,7 +151,14 @@ def _by_gradient(problem: Problem, options: Gradient, unit: float) -> _Choice:
     grid = np.linspace(*options.bounds, len(CV_SCALES))
     losses, wide = _curve(problem, "cv", options.leave_out, grid * unit, "c")
     bounds = problem.number(grid[wide][[0, -1]])
-    tuned = tune(problem.smoother, problem.design, problem.width(unit), bounds, options.leave_out)
+    tuned = tune(
+        problem.smoother,
+        problem.design,
+        problem.width(unit),
+        bounds,
+        options.leave_out,
+        _scorable(problem),
+    )
     c, converged, at_edge = float(tuned.c), bool(tuned.converged), bool(tuned.at_bound)
     title = _criterion_name(problem, "cv", options.leave_out)
     reason = (
@@ -177,12 +184,19 @@ def _curve(
         each = [jax.device_get(run(problem.width(h), leave_out, among)) for h in steps]
         return np.array([loss for loss, _ in each]), np.array([rows for _, rows in each])
 
-    losses, scored = scores(np.ones(problem.length, bool))
+    losses, scored = scores(_scorable(problem))
     wide = _wide_enough(problem, scored.sum(axis=1))
     common = scored[wide].all(axis=0)
     if (scored[wide] != common).any():
         losses, _ = scores(common)
     return np.where(wide, losses, np.nan), wide
+
+
+def _scorable(problem: Problem) -> np.ndarray:
+    """All rows but a one-sided fit's first, whose wild forecasts would drown out the rest."""
+    unknowns = problem.p * (problem.smoother.degree + 1)
+    earlier = np.pad(problem.sample.usable, (1, problem.length - problem.rows))[:-1].cumsum()
+    return (earlier > 2 * unknowns) | (problem.smoother.side == "both")
 
 
 def _wide_enough(problem: Problem, rows: np.ndarray) -> np.ndarray:

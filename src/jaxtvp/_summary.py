@@ -50,6 +50,10 @@ def summarise(
     else:
         size = _size(bandwidth, settings)
         sections["Bandwidth"] = [size, *selection.reasons, *_validity(bandwidth, len(valid))]
+        if test.statistic == 0:
+            sections["Bandwidth"][1:] = [
+                "Constant coefficients fit exactly, so any bandwidth does."
+            ]
         last = label_text(sample.time[valid][-1])
         sections[f"Coefficients, with the {band[0].attrs['band']}"] = [
             _table(params[valid], band[0][valid], band[1][valid], test),
@@ -120,6 +124,8 @@ def _table(
     }
     table = pd.DataFrame(numbers).map("{:.4g}".format)
     table["excludes 0"] = ((lower > 0) | (upper < 0)).mean().map("{:.0%}".format)
+    if test.statistic == 0:  # an exact fit, whose band is rounding error
+        table["excludes 0"] = "-"
     table["constant"] = test.by_coefficient["pvalue"].map("{:.3f}".format)
     return table.rename_axis(None)
 

@@ -19,7 +19,13 @@ from scipy.special import ndtr
 from jaxtvp._inputs import Sample, read_sample, require_room
 from jaxtvp._messages import warn
 from jaxtvp._progress import track
-from jaxtvp.core._checks import require_between, require_count, require_level, require_positive
+from jaxtvp.core._checks import (
+    require_between,
+    require_count,
+    require_level,
+    require_positive,
+    require_seed,
+)
 from jaxtvp.core._kalman import States, kalman_filter, kalman_smoother
 
 __all__ = ["Posterior", "fit"]
@@ -139,12 +145,12 @@ def fit(
         require_positive(name, value)
     require_between("start_mean", start_mean, -math.inf, math.inf, "a finite number")
     for name, count, least in (
-        ("seed", seed, 0),
         ("chains", chains, 1),
         ("warmup", warmup, 20),
         ("draws", draws, 8),
     ):
         require_count(name, count, least)
+    require_seed(seed)
     sample = read_sample(y, X, data=data)
     length, p = sample.X.shape
     require_room(length, p, 4 * _SMOOTHED_DRAWS * p + 8 * p * p)

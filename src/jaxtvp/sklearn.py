@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from jaxtvp._fit import fit
 from jaxtvp._results import Results
@@ -18,7 +19,7 @@ __all__ = ["TVPRegressor"]
 
 
 class TVPRegressor(RegressorMixin, BaseEstimator):
-    """Forecast with the coefficients of the last training row. Rows must be oldest first.
+    """Forecast with the last training row's coefficients. Undated rows must be oldest first.
 
     The arguments are those of `jaxtvp.fit`, where None means its default. `side="past"` chooses
     the bandwidth by one-step-ahead error, which suits a forecast.
@@ -58,12 +59,13 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit y (T,) on X (T, p). A row with NaN gets no weight."""
         options = {name: value for name, value in self.get_params().items() if value is not None}
-        X = self._regressors(X, reset=True)
+        regressors: Any = self._regressors(X, reset=True)
         if options.pop("fit_intercept"):
-            X = np.column_stack([np.ones(len(X)), X])
-        weights = None if sample_weight is None else np.asarray(sample_weight)
-        self.results_ = fit(np.asarray(y), X, weights=weights, **options)
-        last = self.results_.predict(np.eye(X.shape[1])).to_numpy()
+            regressors = np.column_stack([np.ones(len(regressors)), regressors])
+        if isinstance(X, pd.DataFrame):  # keep the labels, so that rows are aligned and sorted
+            regressors = pd.DataFrame(regressors, X.index).add_prefix("x")
+        self.results_ = fit(y, regressors, weights=sample_weight, **options)
+        last = self.results_.predict(np.eye(regressors.shape[1])).to_numpy()
         self.coef_ = last[-self.n_features_in_ :]
         self.intercept_ = float(last[0]) if self.fit_intercept else 0.0
         return self

@@ -19,6 +19,10 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
+def _position_or_name(text: str) -> int | str:
+    return int(text) if text.isdecimal() and len(text) <= 2 else text
+
+
 def build_parser() -> argparse.ArgumentParser:
     about = "Regressions whose coefficients change over time."
     parser = _Parser(prog="jaxtvp", description=about, allow_abbrev=False)
@@ -84,6 +88,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--monthfirst", dest="dayfirst", action="store_false", help="01/02/2024 is 2 January")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", help="such as cp1252")
-    add("--sheet", help="the sheet of an xlsx file")
+    add("--sheet", type=_position_or_name, help="a sheet's name, or its position from 0 to 99")
     add("--block", help="the block of one of French's files")
     return parser

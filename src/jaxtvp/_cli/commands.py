@@ -13,7 +13,7 @@ from jaxtvp._cli.outputs import check_outputs, figure_bytes, table_bytes, write_
 from jaxtvp._dates import find_date_column
 from jaxtvp._inference import BandOptions
 from jaxtvp._read import is_french, read_french, read_table
-from jaxtvp.core._checks import require_count
+from jaxtvp.core._checks import require_seed
 
 _READING = ("date", "dayfirst", "decimal", "encoding", "sheet")
 _MODEL = ("h", "gamma", "c", "kernel", "degree", "side", "weights", "missing", "seed")
@@ -59,7 +59,7 @@ def _read(arguments: Namespace) -> pd.DataFrame:
 def demo(arguments: Namespace) -> None:
     from jaxtvp._plots import add_truth
 
-    require_count("seed", arguments.seed, 0)
+    require_seed(arguments.seed)
     check_outputs({"figure": arguments.figure}, None)
     truth, x, y = map(np.asarray, _demo_sample(arguments.seed))
     months = pd.date_range("1975-01", periods=_DEMO_MONTHS, freq="MS")

@@ -27,31 +27,17 @@ def read_sample(
 def read_samples(Y: Any, X: Any, *, data: Any, weights: Any, missing: str) -> list[Sample]:
     """One sample for each response. They share their regressors, weights and labels."""
     require_choice("missing", missing, ("mask", "raise"))
-    tables = _tables(Y, X, data, weights)
-    frames, index = line_up(tables)
-    # Beside a formula any column may hold the dates. In y and X, only a column of true dates does.
-    source = frames.get("data")
-    if source is None:
-        source = pd.concat(
-            [
-                frames[role].select_dtypes(["datetime", "datetimetz"]).reset_index(drop=True)
-                for role in ("y", "X")
-            ],
-            axis=1,
-        )
-        source = source.iloc[:, :1]
-    timeline = read_timeline(source, index)
-    frames = {role: frame.iloc[timeline.order] for role, frame in frames.items()}
-
+    frames, index = line_up(_tables(Y, X, data, weights))
     recipe = None
     if isinstance(Y, str):
         from jaxtvp._inputs.formula import evaluate  # slow to import, and arrays do not need it
 
-        frames["y"], frames["X"], recipe = evaluate(Y, frames["data"], timeline.column)
-    elif timeline.column is not None:
-        frames = {
-            role: f.drop(columns=timeline.column, errors="ignore") for role, f in frames.items()
-        }
+        timeline = read_timeline(frames["data"], index)
+        frames = {role: frame.iloc[timeline.order] for role, frame in frames.items()}
+        frames["y"], frames["X"], recipe = evaluate(Y, frames["data"], timeline)
+    else:
+        timeline = read_timeline(_take_date_column(frames), index)
+        frames = {role: frame.iloc[timeline.order] for role, frame in frames.items()}
     responses, regressors = frames["y"], frames["X"]
     if not regressors.shape[1] or not responses.shape[1]:
         raise ValueError("There is nothing to fit: give at least one response and one regressor.")
@@ -102,6 +88,22 @@ def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
             raise ValueError(f"Unknown column {weights!r} for weights; name a column of data.")
         weights = frame[weights] if isinstance(data, pd.DataFrame) else frame[weights].to_numpy()
     return tables if weights is None else {**tables, "weights": weights}
+
+
+def _take_date_column(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Move a column of true dates out of y and X. If both have one, they must agree."""
+    found = []
+    for role in ("y", "X"):
+        if dated := [n for n, dtype in frames[role].dtypes.items() if dtype.kind == "M"][:1]:
+            found.append(frames[role][dated].reset_index(drop=True))
+            frames[role] = frames[role].drop(columns=dated)
+    if len(found) == 2 and len(rows := np.flatnonzero(found[0].iloc[:, 0] != found[1].iloc[:, 0])):
+        one, other = (label_text(each.iloc[rows[0], 0]) for each in found)
+        raise ValueError(
+            f"The responses and X have different dates, first {one} beside {other}. Join them on "
+            "their dates, or make the dates the index of each."
+        )
+    return found[0] if found else frames["y"].iloc[:, :0]
 
 
 def _require_room(rows: int, p: int, responses: int) -> None:

@@ -31,13 +31,16 @@ def dimensions(value: Any, role: str) -> tuple[int, int]:
 def as_frame(value: Any, role: str) -> pd.DataFrame:
     """A table of anything with one or two dimensions. Unnamed columns are named for `role`."""
     if isinstance(value, pd.DataFrame):
-        frame = value
+        flat = value.columns.nlevels == 1
+        frame = value if flat else value.set_axis(value.columns.map(str), axis=1)
     elif isinstance(value, pd.Series):
         frame = value.to_frame(role if value.name is None else value.name)
     elif is_polars(value):
         value = value.collect() if hasattr(value, "collect") else value
         columns = value.get_columns() if hasattr(value, "get_columns") else [value]
-        frame = pd.DataFrame({column.name or role: column.to_numpy() for column in columns})
+        frame = pd.DataFrame(
+            {c.name or role: c.to_list() if c.dtype.is_nested() else c.to_numpy() for c in columns}
+        )
     elif isinstance(value, Mapping):
         frame = pd.DataFrame(dict(value))
     else:

@@ -232,7 +232,7 @@ def studentised_radius(counts: Array, n_boot: Any, level: Array, bse: Array) -> 
 
 
 def _wild_response(design: Design, fit: Fit, eta: Array) -> Array:
-    return fit.fitted + eta * (design.y - fit.fitted)
+    return fit.fitted + eta * design.residuals(fit.fitted)
 
 
 def _redraw(

@@ -27,5 +27,10 @@ def require_positive(name: str, value: Any) -> None:
     require_between(name, value, 0, math.inf, "a positive, finite number")
 
 
+def require_seed(seed: Any) -> None:
+    require_count("seed", seed, 0)
+    require_between("seed", seed, -1, 2**31, "below 2**31")
+
+
 def require_level(level: Any) -> None:
     require_between("level", level, 0, 1, "between 0 and 1, such as 0.95")

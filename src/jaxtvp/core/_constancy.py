@@ -67,7 +67,7 @@ def constancy_tally(plan: Plan, design: Design, key: Array, first: Any, stop: An
     precision = jnp.where((fit.valid & (weights > 0))[None], ratio(1, variance), 0)
 
     def detrend(y: Array) -> Array:
-        return y - project(project(solver, y), x)
+        return jnp.where(weights > 0, y - project(project(solver, y), x), 0)
 
     def distances(resid: Array) -> Array:
         path = refit(_SMOOTHER, design, width, fit.inverse, resid)
@@ -77,8 +77,9 @@ def constancy_tally(plan: Plan, design: Design, key: Array, first: Any, stop: An
         each = (precision * path**2).sum(1) / width
         return ratio(jnp.append(joint, each), (weights * resid**2).sum() / design.observed)
 
-    resid = detrend(detrend(design.y))  # twice, to clear the rounding of the first solve
-    floor = (_ROUNDING * jnp.finfo(x.dtype).eps) ** 2 * (weights * design.y**2).sum()
+    y = jnp.where(weights > 0, design.y, 0)
+    resid = detrend(detrend(y))  # twice, to clear the rounding of the first solve
+    floor = (_ROUNDING * jnp.finfo(x.dtype).eps) ** 2 * (weights * y**2).sum()
     resid = jnp.where((weights * resid**2).sum() > floor, resid, 0)
     statistic = distances(resid)
 
@@ -87,4 +88,5 @@ def constancy_tally(plan: Plan, design: Design, key: Array, first: Any, stop: An
         return (distances(redrawn) >= statistic).astype(x.dtype)
 
     exceeded = sum_over_draws(draw, key, first, stop, plan)
-    return jnp.stack([jnp.where(first == 0, statistic, 0), exceeded])
+    tally = jnp.stack([jnp.where(first == 0, statistic, 0), exceeded])
+    return jnp.where((weights.sum() > 0) & fit.valid.any(), tally, jnp.nan)

@@ -12,7 +12,7 @@ from jaxtvp.core._checks import require_choice, require_count
 from jaxtvp.core._design import Design, prepare
 from jaxtvp.core._estimate import SMOOTHER_ARGS, Fit, local_fit, moment_matrix
 from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._solve import invert, matmul, matvec, outer_triangle
+from jaxtvp.core._solve import invert, matmul, matvec, outer_triangle, ratio
 from jaxtvp.core._tiles import take
 from jaxtvp.core._window import Window, window_sum
 
@@ -91,7 +91,7 @@ def _covariance(
     rows: Array | int,
     product: Product,
 ) -> Array:
-    resid = design.y - fit.fitted
+    resid = design.residuals(fit.fitted)
     if kind == "stationary":
         return _stationary(smoother, design, width, resid, rows, product)
     if kind == "hac":
@@ -120,13 +120,25 @@ def _stationary(
     rows: Array | int,
     product: Product,
 ) -> Array:
-    """`O^-1 M O^-1 / H`, with `O = mean(x x')` and `M = int(K^2) mean(r^2 x x')`."""
+    """`O^-1 M O^-1 / H`, with `O = mean(x x')` and `M = int(K^2) mean(r^2 x x')`.
+
+    The means are over the observed rows, and H shrinks by the share of a window that is missing.
+    """
     weighted = design.x * design.weights[None]
     scores = weighted * resid[None]
     bread = invert(jnp.matmul(weighted, design.x.T, precision="highest")[..., None])[0]
     meat = jnp.matmul(scores, scores.T, precision="highest")[..., None]
-    scale = smoother.roughness() * jnp.asarray(rows, width.dtype) / width
-    return product(design.restore(bread), meat) * scale
+    in_sample = jnp.arange(design.length, dtype=jnp.int32) < jnp.int32(rows)
+    thinning = window_sum(
+        smoother.window(width, design.length, 1, 0),
+        lambda z: z,
+        [jnp.stack([in_sample, design.weights > 0]).astype(width.dtype)],
+        lambda sums: ratio(sums[0, 0], sums[0, 1]),
+    )
+    scale = smoother.roughness() * design.observed / width * thinning
+    return jax.vmap(jnp.multiply, (None, 0), -1)(
+        product(design.restore(bread), meat)[..., 0], scale
+    )
 
 
 def _hac_meat(smoother: Smoother, design: Design, width: Array, resid: Array, lags: int) -> Array:

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxtvp.core._solve import combine
 
-_PROBE_ROWS = 4096  # any centre and scale are exact algebra, so a rough choice will do
+_PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
 _PAST_PROBE_ROWS = 18
 
 
@@ -53,6 +53,10 @@ class Design(NamedTuple):
         dates, seen = jnp.arange(self.length, dtype=self.rows.dtype), self.weights > 0
         return jnp.where(seen, dates, self.length).min(), jnp.where(seen, dates, 0).max()
 
+    def residuals(self, fitted: Array) -> Array:
+        """`y - fitted`, and zero on a row without weight, whatever that row holds."""
+        return jnp.where(self.weights > 0, self.y - fitted, 0)
+
     def width(self, h: ArrayLike) -> Array:
         """H = T h, the half-width in rows."""
         if jnp.ndim(h):
@@ -73,15 +77,14 @@ def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) ->
     """Build the design. A row with a value that is not finite is missing."""
     y, X, weights = _as_floats(y, X, weights)
     data, mask = _masked(y, X, weights)
-    index = _probe(mask > 0, side)
+    index, count = _probe(mask > 0, side)
     # Masking the probe again is cheaper than holding a masked copy of a long sample.
-    probe, used = _masked(*lax.stop_gradient((y[index], X[index], weights[index])))
-    low, high = _ranges(probe, used > 0)
-    least, most = low.min(axis=0), high.max(axis=0)
+    probe, _ = _masked(*lax.stop_gradient((y[index], X[index], weights[index])))
+    least, most, centre = _locate(jnp.stack(probe), count)
     constant = (least == most) & (most != 0)
     anchor = (jnp.arange(len(data)) == jnp.argmax(constant[:-1])) & constant
     pick = jnp.where(anchor, 1 / most, 0)[:-1]
-    centre = jnp.where(anchor | ~anchor.any(), 0, _centre(low, high))
+    centre = jnp.where(anchor | ~anchor.any(), 0, centre)
     size = jnp.maximum(most - centre, centre - least)[:-1]
     scale = jnp.where(size > 0, jnp.exp2(-jnp.round(jnp.log2(size))), 1)
 
@@ -94,8 +97,8 @@ def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) ->
 def with_response(design: Design, y: Array, side: str) -> tuple[Array, Array]:
     """Centre another response that is observed on the same rows: the result, and its centre."""
     y = jnp.where(design.weights > 0, y, 0)
-    index = _probe(design.weights > 0, side)
-    centre = _centre(*_ranges([y[index]], design.weights[index] > 0))[0]
+    index, count = _probe(design.weights > 0, side)
+    centre = _locate(y[index][None], count)[2][0]
     # The constant column is the design's only one that `constant` picks, up to its scale.
     ones = combine(design.x, design.constant / jnp.diag(design.basis))
     return y - centre * ones, centre
@@ -128,32 +131,27 @@ def _masked(y: Array, X: Array, weights: Array) -> tuple[list[Array], Array]:
     return columns, jnp.where(present, jnp.where(weights < 0, jnp.nan, weights), 0)
 
 
-def _probe(used: Array, side: str) -> Array:
-    """The rows that settle the centre and scale, in a multiple of three.
+def _probe(used: Array, side: str) -> tuple[Array, Array]:
+    """Used rows that settle the centre and scale, and how many of the list are real.
 
-    A one-sided fit looks at its first rows only, so that later rows cannot move its rounding.
+    They are evenly spaced. A one-sided fit takes its first ones instead, so that later rows
+    cannot move its rounding.
     """
-    length = len(used)
-    if side == "past":
-        index = jnp.argmax(used) + jnp.arange(_PAST_PROBE_ROWS)
-    else:
-        stride = -(-length // _PROBE_ROWS)
-        index = jnp.arange(3 * -(-length // (3 * stride))) * stride
-    return jnp.minimum(index, length - 1)
+    seen = jnp.cumsum(used, dtype=jnp.int32)
+    size = _PAST_PROBE_ROWS if side == "past" else _PROBE_ROWS
+    stride = 1 if side == "past" else jnp.maximum(seen[-1] // size, 1)
+    index = jnp.searchsorted(seen, 1 + stride * jnp.arange(size, dtype=jnp.int32))
+    return jnp.minimum(index, len(used) - 1), jnp.minimum(seen[-1], size)
 
 
-def _ranges(columns: list[Array], used: Array) -> tuple[Array, Array]:
-    """Each column's least and greatest value, (3, columns), on three interleaved sets of rows."""
-    values, used = jnp.stack(columns, axis=1).reshape(-1, 3, len(columns)), used.reshape(-1, 3, 1)
-    return jnp.where(used, values, jnp.inf).min(0), jnp.where(used, values, -jnp.inf).max(0)
+def _locate(probe: Array, count: Array) -> tuple[Array, Array, Array]:
+    """Each row's least value, greatest value and centre, over its first `count` entries.
 
-
-def _centre(low: Array, high: Array) -> Array:
-    """The point of each column's range that is nearest zero, as a median over the three sets.
-
-    Subtracting it takes a large common level out and, unlike a mean or a median of the values,
-    puts none in where the values are small.
+    The centre is the point nearest zero of the range without its outer eighths. Subtracting it
+    takes a large common level out and, unlike a median, puts none in where a series is small.
     """
-    overall = jnp.clip(0, low.min(axis=0), high.max(axis=0))
-    a, b, c = jnp.where(low <= high, jnp.clip(0, low, high), overall[None])
-    return jnp.clip(c, jnp.minimum(a, b), jnp.maximum(a, b))
+    real = jnp.arange(probe.shape[1], dtype=count.dtype) < count
+    ordered = jnp.sort(jnp.where(real[None], probe, jnp.inf), axis=1)
+    last, trim = jnp.maximum(count - 1, 0), (count + 5) // 8
+    ends = jnp.where(count > 0, ordered[:, jnp.stack([0 * last, trim, last - trim, last])], 0)
+    return ends[:, 0], ends[:, 3], jnp.clip(0, ends[:, 1], ends[:, 2])

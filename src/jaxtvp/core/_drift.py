@@ -95,7 +95,7 @@ def error_spread(
     p = len(design.basis)
     # A residual lacks about the leverage's share of its row's variance: put that share back.
     lost = leverage(smoother, design, fit) * ratio(motion.noise, design.weights)
-    noise = (design.y - fit.fitted) ** 2 + lost
+    noise = design.residuals(fit.fitted) ** 2 + lost
     bread = design.restore(fit.inverse)
 
     def terms(rows: Array, noise: Array, influence: Array) -> Array:

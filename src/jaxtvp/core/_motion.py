@@ -38,7 +38,7 @@ def pilot_width(observed: Any, p: int) -> Any:
 @jax.jit
 def measure_motion(design: Design, pilot: Fit, width: Array) -> Motion:
     """Measure one coefficient at a time, with the others partialled out by the `pilot`."""
-    weights, resid = design.weights, design.y - pilot.fitted
+    weights, resid = design.weights, design.residuals(pilot.fitted)
     seen = weights > 0
     kept = jnp.where(seen, jnp.maximum(1 - leverage(PILOT, design, pilot), 0), 0)
     noise = window_sum(

@@ -61,16 +61,18 @@ def tune_scale(
     smoother = Smoother(kernel, degree, side)
     design = prepare(y, X, weights, side)
     unit = design.width(design.length ** jnp.asarray(gamma, design.rows.dtype))
-    return tune(smoother, design, unit, jnp.asarray(bounds, unit.dtype), leave_out)
+    everywhere = jnp.ones(design.length, bool)
+    return tune(smoother, design, unit, jnp.asarray(bounds, unit.dtype), leave_out, everywhere)
 
 
 @partial(jax.jit, static_argnums=0)
-def tune(smoother: Smoother, design: Design, unit: Array, bounds: Array, leave_out: Any) -> Tuning:
-    """Tune c for the half-width `c * unit`."""
+def tune(
+    smoother: Smoother, design: Design, unit: Array, bounds: Array, leave_out: Any, among: Array
+) -> Tuning:
+    """Tune c for the half-width `c * unit`, scoring only rows `among` the given."""
     live = (design, unit)
     frozen, (low, high) = lax.stop_gradient((live, bounds))
-    everywhere = jnp.broadcast_to(low <= high, design.length)
-    rows = score(smoother, "cv", frozen[0], low * frozen[1], leave_out, everywhere)[1]
+    rows = score(smoother, "cv", frozen[0], low * frozen[1], leave_out, among & (low <= high))[1]
 
     def loss(c: Array, fade: Array | None = None, data: tuple[Design, Array] = frozen) -> Array:
         return _smoothed_cv(smoother, data[0], c * data[1], leave_out, rows, fade)
