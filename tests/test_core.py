@@ -62,8 +62,8 @@ def test_sizes(T, p, h):
 
 @pytest.mark.parametrize("kernel", ["epanechnikov", "gaussian"])
 def test_long_sample_at_scattered_dates(kernel):
-    T = 100_003
-    y, X = dense.sample(T, 2)
+    T = 200_003
+    y, X = dense.sample(T, 3)
     for h in (1e-4, 0.004, 0.3, 3.0):
         params = core.estimate(y, X, h, kernel=kernel).params
         for t in (0, 1, 777, 50_000, 65_536, T - 1):

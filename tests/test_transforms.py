@@ -52,7 +52,7 @@ def test_gradients_match_differences_beside_masks_and_singular_windows(x64, name
 
 def test_reverse_mode_through_tiles_is_right_and_linear_in_memory(x64):
     gradient = jax.jit(jax.grad(core.cv_loss, (0, 2)))
-    y, X = dense.sample(100_000, 2)
+    y, X = dense.sample(200_000, 2)
     compiled = gradient.lower(y, X, 0.01).compile()
     by_y, _ = compiled(y, X, 0.01)
     move = np.random.default_rng(1).normal(size=len(y))

@@ -20,7 +20,7 @@ def engine(z, width, span):
     return window_sum(window, lambda z: z, [z])
 
 
-@pytest.mark.parametrize("length", [7, 257, 3000, 150_001])
+@pytest.mark.parametrize("length", [7, 257, 3000, 300_001])
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)
 @given(st.data())
 def test_any_span_is_a_convolution(length, data):
@@ -36,7 +36,7 @@ def test_any_span_is_a_convolution(length, data):
 
 @pytest.mark.parametrize("reach", [3, 40, 1000, 30_000])
 def test_a_row_outside_the_window_changes_no_bit(reach):
-    z = np.random.default_rng(0).normal(size=(3, 150_001))
+    z = np.random.default_rng(0).normal(size=(3, 300_001))
     span = np.array([-reach, reach], "int32")
     clean = np.asarray(engine(z, reach + 0.5, span))
     z[:, 70_000] = 1e100

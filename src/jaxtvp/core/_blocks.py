@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxtvp.core._tiles import map_tiles, take
 
-_TILE_VALUES = 2**17  # values in one tile, over all channels
+_TILE_VALUES = 2**18  # values in one tile, over all channels
 _LONG = 2**15  # rows past which larger blocks save more in memory than they cost in arithmetic
 
 
