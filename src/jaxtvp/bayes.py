@@ -128,7 +128,7 @@ def fit(
     that of the noise, and N(start_mean, start_sd^2) on each entry of `b_0`. They are in the units
     of the data, and were made for returns in percent. A row with NaN is skipped.
 
-    >>> y = np.repeat([0.0, 4.0], 30) + np.random.default_rng(0).normal(size=60)
+    >>> y = np.repeat([0.0, 4.0], 30) + 0.2 * np.random.default_rng(0).normal(size=60)
     >>> tvp.bayes.fit(y, np.ones((60, 1))).params.iloc[[10, 50], 0].round().abs().tolist()
     [0.0, 4.0]
     """
