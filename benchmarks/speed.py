@@ -98,8 +98,10 @@ def standard_errors():
     race("fit with bse, T = 1e5, H = 1000, p = 5", jobs, 3)
     flat, (params, bse) = tvp.fit(y, X, h=1000.5e-5, kernel="uniform"), theirs()
     assert_allclose(flat.params[1000:-1000], params[2000:], atol=1e-8)
-    # Their residuals are from the window's own fit, and ours from each row's.
-    assert_allclose(flat.bse[1000:-1000], bse[2000:], rtol=0.05)
+    # Their residuals are from the window's own fit and ours from each row's, so standard errors
+    # are the same job only where one window is the whole sample.
+    whole = tvp.fit(y[:2001], X[:2001], h=2, kernel="uniform")
+    assert_allclose(whole.bse.iloc[-1], bse[2000], rtol=1e-8)
 
 
 def many_series():

@@ -9,16 +9,17 @@ import jax
 import numpy as np
 
 import jaxtvp as tvp
+from jaxtvp import simulate
 
 GAMMAS = np.array([-0.5, -0.4, -0.33, -0.2])
 
 
 def regression(T, p):
-    """An intercept and p - 1 normal regressors, with random-walk coefficients."""
-    rng = np.random.default_rng(0)
-    X = np.column_stack([np.ones(T), rng.normal(size=(T, p - 1))])
-    params = 1 + rng.normal(size=(T, p)).cumsum(axis=0) / np.sqrt(T)
-    return (X * params).sum(axis=1) + rng.normal(size=T), X
+    """An intercept and p - 1 AR(1) regressors, with random-walk coefficients, in NumPy."""
+    for_errors, *keys = jax.random.split(jax.random.key(0), 2 * p)
+    X = np.column_stack([np.ones(T), *(simulate.ar1(key, T) for key in keys[p:])])
+    params = np.column_stack([1 + simulate.random_walk(key, T) for key in keys[:p]])
+    return np.array(simulate.response(X, params, simulate.iid(for_errors, T)), float), X
 
 
 def panel():

@@ -186,7 +186,7 @@ def test_workbook(workbook):
 
 def test_workbook_without_openpyxl(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ValueError, match=r"jaxtvp\[excel\]"):
+    with pytest.raises(ValueError, match="pip install openpyxl"):
         read_table(workbook)
 
 

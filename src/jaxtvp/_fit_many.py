@@ -20,7 +20,7 @@ from jaxtvp._selectors import DEFAULT_C, DEFAULT_GAMMA, Gamma, Request, Scale, r
 from jaxtvp.core._estimate import estimate_each, estimate_sharing
 from jaxtvp.core._kernels import Smoother
 
-_BATCH_VALUES = 2**18  # window-sum values in one batch of series
+_BATCH_VALUES = 2**19  # window-sum values in one batch of series
 
 
 def fit_many(

@@ -115,7 +115,7 @@ def _table(
     params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, test: "ConstancyTest"
 ) -> pd.DataFrame:
     numbers = {
-        "mean": params.mean(),
+        "median": params.median(),
         "min": params.min(),
         "max": params.max(),
         "last": params.iloc[-1],

@@ -14,7 +14,7 @@ def sheet_rows(data: bytes, sheet: str | int | None) -> list[Row]:
     try:
         import openpyxl
     except ImportError:
-        raise ValueError("reading xlsx needs openpyxl: pip install 'jaxtvp[excel]'") from None
+        raise ValueError("reading xlsx needs openpyxl: pip install openpyxl") from None
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             sheets = openpyxl.load_workbook(io.BytesIO(data), data_only=True).worksheets
