@@ -19,7 +19,7 @@ def nothing_valid(sample: Sample, bandwidth: Bandwidth) -> str:
 
 def warm_up(smoother: Smoother, usable: np.ndarray, p: int) -> np.ndarray:
     """The first dates of a one-sided fit, which have fewer rows than unknowns, as is expected."""
-    return (usable.cumsum() < p * (smoother.degree + 1)) & (smoother.side == "past")
+    return (usable.cumsum() < smoother.unknowns(p)) & (smoother.side == "past")
 
 
 def warn_of_losses(
@@ -59,4 +59,4 @@ def _starved(sample: Sample, smoother: Smoother, bandwidth: Bandwidth) -> np.nda
     before = np.append(0, sample.usable.cumsum())
     dates = np.arange(length)
     stop = np.minimum(dates + 1 + reach * (smoother.side == "both"), length)
-    return before[stop] - before[np.maximum(dates - reach, 0)] < p * (smoother.degree + 1)
+    return before[stop] - before[np.maximum(dates - reach, 0)] < smoother.unknowns(p)

@@ -79,12 +79,12 @@ class Problem:
 
     def require_room(self, fits: int, extra: int = 0) -> None:
         """Refuse to hold this many `fits`, and `extra` values for each coefficient and date."""
-        inverse = self.p * self.p * (self.smoother.degree + 1)
+        inverse = self.p * self.smoother.unknowns(self.p)
         require_room(self.rows, self.p, (fits + 2) * inverse + (extra + 8) * (self.p + 1))
 
     def call(self, piece: Callable[..., Any], *args: Any) -> Any:
         """Run a jitted piece of the core."""
-        work = self.length * (self.p * (self.smoother.degree + 1)) ** 2
+        work = self.length * self.smoother.unknowns(self.p) ** 2
         small = work <= _SMALL_JOB and not self.settings.many
         return call_quickly(piece, *args) if small else piece(*args)
 

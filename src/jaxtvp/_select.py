@@ -194,7 +194,7 @@ def _curve(
 
 def _scorable(problem: Problem) -> np.ndarray:
     """All rows but a one-sided fit's first, whose wild forecasts would drown out the rest."""
-    unknowns = problem.p * (problem.smoother.degree + 1)
+    unknowns = problem.smoother.unknowns(problem.p)
     earlier = np.pad(problem.sample.usable, (1, problem.length - problem.rows))[:-1].cumsum()
     return (earlier > 2 * unknowns) | (problem.smoother.side == "both")
 

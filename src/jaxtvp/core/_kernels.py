@@ -53,6 +53,10 @@ class Smoother:
     def shape(self) -> Kernel:
         return KERNELS[self.kernel]
 
+    def unknowns(self, p: int) -> int:
+        """What each window must identify: p levels, and as many slopes for a local line."""
+        return p * (self.degree + 1)
+
     def nodes(self, power: int, moment: int) -> int:
         """Interpolation nodes that K(u)**power * u**moment needs."""
         order = self.shape.order
