@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtvp import core, simulate
-from jaxtvp._selectors import CV_GAMMAS, CV_SCALES, Bootstrap
+from jaxtvp._bandwidth import CV_GAMMAS, CV_SCALES, Bootstrap
 from jaxtvp.core._bootstrap import choose_gamma
 
 SAMPLES_AT_ONCE = 4

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import dense
@@ -6,7 +7,6 @@ import matplotlib
 import pandas as pd
 import pytest
 
-FRENCH_DATA = Path(__file__).parents[2] / "shared" / "data"
 matplotlib.use("Agg")
 
 
@@ -31,9 +31,10 @@ def reference():
 
 @pytest.fixture(scope="session")
 def french_data():
-    if not FRENCH_DATA.is_dir():
-        pytest.skip("Kenneth French's data are not redistributed; put them in ../shared/data")
-    return FRENCH_DATA
+    folder = os.environ.get("JAXTVP_DATA")
+    if not (folder and Path(folder).is_dir()):
+        pytest.skip("third-party data are not redistributed; set JAXTVP_DATA to their folder")
+    return Path(folder).resolve()
 
 
 @pytest.fixture(scope="session")

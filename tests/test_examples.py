@@ -58,8 +58,8 @@ def test_pages(page):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks(path, monkeypatch, request):
     monkeypatch.setenv("SMALL", "1")
-    if "FRENCH_DATA" in path.read_text():
-        monkeypatch.setenv("FRENCH_DATA", str(request.getfixturevalue("french_data")))
+    if "JAXTVP_DATA" in path.read_text():
+        monkeypatch.setenv("JAXTVP_DATA", str(request.getfixturevalue("french_data")))
     notebook = nbformat.read(path, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "commit notebooks unexecuted"
     NotebookClient(notebook, timeout=900).execute()

@@ -6,6 +6,8 @@ import inspect
 import pkgutil
 from pathlib import Path
 
+import pytest
+
 import jaxtvp
 from jaxtvp._cli.arguments import build_parser
 
@@ -48,8 +50,62 @@ def surface():
         yield f"jaxtvp {command} " + " ".join(parser._option_string_actions)
 
 
-def test_the_surface_is_the_promised_one():
-    assert list(surface()) == Path(__file__).with_name("surface.txt").read_text().splitlines()
+def parameters(text):
+    """The parameters that follow the opening bracket of a line."""
+    if not text:
+        return {}
+    scope = {}
+    exec(f"def function({text}: pass", scope)
+    return inspect.signature(scope["function"]).parameters
+
+
+def keeps(now, promised):
+    """Whether every call that the `promised` line allows means the same under the line `now`."""
+    if promised.startswith("jaxtvp "):
+        return now.split()[:2] == promised.split()[:2] and set(promised.split()) <= set(now.split())
+    (name, _, new), (old_name, _, old) = now.partition("("), promised.partition("(")
+    if name != old_name or bool(new) != bool(old):
+        return False
+    new, old = parameters(new), parameters(old)
+    positional = [each for each in old.values() if each.kind <= each.VAR_POSITIONAL]
+    added = [each for key, each in new.items() if key not in old]
+    return (
+        list(new.values())[: len(positional)] == positional
+        and all(new.get(key) == each for key, each in old.items())
+        and all(each.default is not each.empty or each.kind == each.VAR_KEYWORD for each in added)
+    )
+
+
+@pytest.mark.parametrize(
+    ("now", "kept"),
+    [
+        ("f(a, b=1, *, c=2)", True),
+        ("f(a, b=1, new=0, *, more=0, c=2)", True),
+        ("g(a, b=1, *, c=2)", False),
+        ("f(a, *, c=2)", False),
+        ("f(a, new=0, b=1, *, c=2)", False),
+        ("f(a, *, b=1, c=2)", False),
+        ("f(a, b=1, *, c=3)", False),
+        ("f(a, b=1, *, c=2, required)", False),
+        ("f", False),
+    ],
+)
+def test_a_call_may_only_grow(now, kept):
+    assert keeps(now, "f(a, b=1, *, c=2)") == kept
+
+
+def test_a_command_may_only_gain_flags():
+    lines = ["jaxtvp fit --a --new --b", "jaxtvp fit --a", "jaxtvp demo --a --b"]
+    assert [keeps(now, "jaxtvp fit --a --b") for now in lines] == [True, False, False]
+
+
+def test_every_promise_is_kept():
+    lines = list(surface())
+    promises = Path(__file__).with_name("surface.txt").read_text().splitlines()
+    assert [line for line in promises if not any(keeps(now, line) for now in lines)] == []
+
+
+def test_every_public_module_is_listed():
     found = {f".{m.name}" for m in pkgutil.iter_modules(jaxtvp.__path__) if m.name[0] != "_"}
     assert found == set(MODULES[1:])
 

@@ -1,0 +1,55 @@
+"""Regressions whose coefficients change over time, by the kernel method of M. Nishi.
+
+Start with `fit`. Names load on first use, so `import jaxtvp.core` brings in JAX alone.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from jaxtvp import bayes, breaks, core, simulate, theory
+    from jaxtvp._bandwidth import CV, Bandwidth, Bootstrap, Gradient, Selection
+    from jaxtvp._fit import fit
+    from jaxtvp._fit_many import fit_many
+    from jaxtvp._read import read_french, read_table
+    from jaxtvp._results import ConstancyTest, Results
+
+__version__ = "0.1.0"
+__all__ = [
+    "CV",
+    "Bandwidth",
+    "Bootstrap",
+    "ConstancyTest",
+    "Gradient",
+    "Results",
+    "Selection",
+    "bayes",
+    "breaks",
+    "core",
+    "fit",
+    "fit_many",
+    "read_french",
+    "read_table",
+    "simulate",
+    "theory",
+]
+_HOMES = {
+    "_fit": ("fit",),
+    "_fit_many": ("fit_many",),
+    "_read": ("read_french", "read_table"),
+    "_results": ("ConstancyTest", "Results"),
+    "_bandwidth": ("Bandwidth", "Selection", "CV", "Bootstrap", "Gradient"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"jaxtvp.{module}"), name)
+    if name in (*__all__, "sklearn"):
+        return _import_module(f"jaxtvp.{name}")
+    raise AttributeError(f"module 'jaxtvp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,36 @@
+"""Choose the bandwidth: the selectors' settings, the search, and its evidence."""
+
+from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
+from jaxtvp._bandwidth.search import given_bandwidth, select_bandwidth
+from jaxtvp._bandwidth.selectors import (
+    CV,
+    CV_GAMMAS,
+    CV_SCALES,
+    DEFAULT_C,
+    DEFAULT_GAMMA,
+    Bootstrap,
+    Gamma,
+    Gradient,
+    Request,
+    Scale,
+    read_request,
+)
+
+__all__ = [
+    "CV",
+    "CV_GAMMAS",
+    "CV_SCALES",
+    "DEFAULT_C",
+    "DEFAULT_GAMMA",
+    "NO_BANDWIDTH",
+    "Bandwidth",
+    "Bootstrap",
+    "Gamma",
+    "Gradient",
+    "Request",
+    "Scale",
+    "Selection",
+    "given_bandwidth",
+    "read_request",
+    "select_bandwidth",
+]

@@ -1,0 +1,56 @@
+"""The chosen bandwidth, and the evidence behind it."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Bandwidth:
+    """`h = c * T**gamma`, a share of the sample. `gamma` and `c` are None if `h` was given.
+
+    `window` is `T * h`, the half-width in rows on each side, not rounded.
+
+    >>> tvp.fit(np.arange(100.0), np.ones(100), gamma=-0.5, c=2).bandwidth
+    Bandwidth(h=0.2, gamma=-0.5, c=2.0, window=20.0)
+    """
+
+    h: float
+    gamma: float | None
+    c: float | None
+    window: float
+
+
+NO_BANDWIDTH = Bandwidth(math.nan, None, None, math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The evidence behind a bandwidth. What the selectors did not compute is None.
+
+    >>> res = tvp.fit(np.sin(np.arange(100) / 5), np.ones(100), gamma="cv")
+    >>> res.selection.gamma_curve.shape, res.selection.c_curve.shape, res.selection.at_edge
+    ((31,), (21,), True)
+    """
+
+    reasons: tuple[str, ...] = ()  #: why, in plain words
+    close: bool = False  #: whether another choice was nearly as good
+    at_edge: bool = False  #: whether gamma or c is at an end of its range
+    coverage: pd.DataFrame | None = None  #: Algorithm 1's rates; rows draw, columns refit
+    coverage_stderr: pd.DataFrame | None = None  #: their Monte Carlo standard errors
+    threshold: float | None = None  #: the rate that a whole row must reach
+    gamma_curve: pd.Series | None = None  #: the criterion at each gamma, with c = 1
+    c_curve: pd.Series | None = None  #: the criterion at each c, given gamma
+    converged: bool | None = None  #: whether gradient tuning reached a local minimum
+
+    def plot(self) -> "Figure":
+        """Draw the coverage table and the criterion curves."""
+        from jaxtvp._bandwidth.plot import plot_evidence
+
+        curves = [curve for curve in (self.gamma_curve, self.c_curve) if curve is not None]
+        return plot_evidence(curves, self.coverage, self.coverage_stderr, self.threshold)

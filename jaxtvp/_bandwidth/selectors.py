@@ -1,0 +1,142 @@
+"""Settings of the bandwidth selectors, for where a plain string is not enough."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax.sharding import Mesh
+
+from jaxtvp._base import (
+    require_between,
+    require_choice,
+    require_count,
+    require_level,
+    require_positive,
+)
+from jaxtvp._device import check_criterion
+from jaxtvp._engine import check_draws
+
+CV_GAMMAS = tuple(hundredths / 100 for hundredths in range(-50, -19))
+CV_SCALES = tuple(twentieths / 20 for twentieths in range(10, 31))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bootstrap:
+    """Choose `gamma` by Algorithm 1: the largest candidate whose bands keep their coverage.
+
+    A candidate passes if every rate in its row is at least `1 - tolerance`. `multiplier` is
+    "normal", "rademacher" or "mammen". Draws are shared among the devices of `mesh`.
+
+    >>> tvp.Bootstrap(n_boot=2000).candidates
+    (-0.5, -0.4, -0.33, -0.2)
+    """
+
+    candidates: Sequence[float] = (-0.5, -0.4, -0.33, -0.2)
+    n_boot: int = 200
+    level: float = 0.95
+    tolerance: float = 0.1
+    multiplier: str = "normal"
+    mesh: Mesh | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "candidates", _ascending(self.candidates))
+        require_level(self.level)
+        require_between("tolerance", self.tolerance, 0, 1, "between 0 and 1, such as 0.1")
+        check_draws(self.n_boot, self.multiplier, self.mesh)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CV:
+    """Choose `gamma` or `c` from `candidates`, by default the paper's grid.
+
+    `criterion` is "cv", "gcv" or "aic". Cross-validation omits `leave_out` rows on each side of
+    the row that it predicts, which helps when errors are autocorrelated.
+
+    >>> tvp.CV(candidates=[2, 1], leave_out=1).candidates
+    (1.0, 2.0)
+    """
+
+    candidates: Sequence[float] | None = None
+    leave_out: int = 0
+    criterion: str = "cv"
+
+    def __post_init__(self) -> None:
+        if self.candidates is not None:
+            object.__setattr__(self, "candidates", _ascending(self.candidates))
+        check_criterion(self.criterion, self.leave_out)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gradient:
+    """Choose `c` within `bounds` by gradient descent on cross-validation.
+
+    >>> tvp.Gradient(bounds=(0.25, 4)).bounds
+    (0.25, 4)
+    """
+
+    bounds: tuple[float, float] = (0.5, 1.5)
+    leave_out: int = 0
+
+    def __post_init__(self) -> None:
+        if np.shape(self.bounds) != (2,):
+            raise ValueError(f"bounds must be (lower, upper), not {self.bounds!r}.")
+        require_positive("The lower bound", self.bounds[0])
+        require_between("The upper bound", self.bounds[1], self.bounds[0], math.inf, "the larger")
+        require_count("leave_out", self.leave_out, 0)
+
+
+class _Default(str):
+    """A default value, which can be told from the same word passed on purpose."""
+
+
+DEFAULT_GAMMA, DEFAULT_C = _Default("bootstrap"), _Default("cv")
+Gamma = str | float | Bootstrap | CV
+Scale = str | float | CV | Gradient
+
+
+class Request(NamedTuple):
+    """The checked bandwidth arguments. `h`, if it is not None, overrides the other two."""
+
+    h: float | None
+    gamma: float | Bootstrap | CV
+    c: float | CV | Gradient
+
+
+def read_request(h: Any, gamma: Any, c: Any, side: str) -> Request:
+    if h is not None:
+        if not (isinstance(gamma, _Default) and isinstance(c, _Default)):
+            raise ValueError("Give either h, or gamma and c, not both: h = c * T**gamma.")
+        require_positive("The bandwidth h", h)
+        h = float(h)
+    if isinstance(gamma, _Default) and side == "past":
+        gamma = "cv"
+    gamma = _selector("gamma", gamma, {"bootstrap": Bootstrap, "cv": CV}, require_gamma)
+    c = _selector("c", c, {"cv": CV, "gradient": Gradient}, partial(require_positive, "c"))
+    return Request(h, gamma, c)
+
+
+def _selector(name: str, value: Any, kinds: dict[str, Any], check: Callable[[Any], None]) -> Any:
+    if isinstance(value, str):
+        require_choice(f"{name} selector", value, kinds)
+        return kinds[value]()
+    if isinstance(value, tuple(kinds.values())):
+        for candidate in getattr(value, "candidates", None) or ():
+            check(candidate)
+        return value
+    check(value)
+    return float(value)
+
+
+def require_gamma(gamma: Any) -> None:
+    advice = "above -1 and at most 0, as the exponent in h = c * T**gamma"
+    require_between("gamma", gamma, -1, math.nextafter(0, 1), advice)
+
+
+def _ascending(candidates: Any) -> tuple[float, ...]:
+    values = np.asarray(candidates)
+    if values.ndim != 1 or not len(values) or values.dtype.kind not in "iuf":
+        raise ValueError(f"candidates must list one or more numbers, not {candidates!r}.")
+    return tuple(np.unique(values.astype(float)).tolist())

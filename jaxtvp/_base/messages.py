@@ -1,0 +1,44 @@
+"""Wording shared by errors, warnings and summaries."""
+
+import inspect
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_MOST_LISTED = 3
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def label_text(label: Any) -> str:
+    """A row's label; a date comes without a time of midnight."""
+    return str(label).removesuffix(" 00:00:00")
+
+
+def listing(items: list[str]) -> str:
+    """The first few items, and the number of the rest."""
+    rest = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def runs_text(flags: np.ndarray, time: "pd.Index") -> str:
+    """The runs of flagged rows, as in "3 to 9, 12"."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    runs = [
+        " to ".join(dict.fromkeys(label_text(time[row]) for row in (start, stop - 1)))
+        for start, stop in edges[:_MOST_LISTED]
+    ]
+    return listing(runs + [""] * (len(edges) - len(runs)))

@@ -1,0 +1,142 @@
+"""The window-sum engine: `sum_i f(i - t) z_i` for every date t, over a traced span of offsets.
+
+Dates are cut into blocks. For the dates of one block, the rows in the window fall in three parts:
+
+    | left edge: one block | middle, inside every date's window | right edge: one block |
+
+Each edge enters through one small triangular matrix. On the middle, f is a polynomial, so a
+block of rows acts exactly like a few charges at interpolation nodes, and the sums at a block's
+own nodes give the sums at all its dates. That leaves the same problem on a far shorter series
+of nodes, which is solved the same way until one small matrix does it.
+
+Nothing is subtracted, and a row outside a window is multiplied by an exact zero, so sums are
+local. Shapes do not depend on the span, so a new bandwidth compiles nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtvp._engine.blocks import Blocked, Level, contract
+
+_DIRECT_POINTS = 256  # a series this short takes one matrix product
+
+
+class Window(NamedTuple):
+    """k weight functions of the offset `i - t`, and the offsets that they cover."""
+
+    weight: Callable[[Array], Array]  # offsets -> (k, *offsets.shape)
+    nodes: int  # on each span, the weights are polynomials with this many coefficients
+    spans: Array  # (n, 2) integers: the first and last offset of each span
+
+
+def window_sum(
+    window: Window,
+    terms: Callable[..., Array],
+    rows: Sequence[Any],
+    finish: Callable[..., Any] = lambda sums: sums,
+    dates: Sequence[Any] = (),
+) -> Any:
+    """`finish(sums, *dates)`, where `sums[k, c, t] = sum_i weight(i - t)[k] * terms(*rows)[c, i]`.
+
+    Every array has time as its last axis. `terms` and `finish` act date by date, and `terms`
+    maps zeros to zero. They run on one tile at a time, so neither the terms nor the sums of a
+    long sample are ever held whole.
+    """
+    first = jax.tree.leaves(rows)[0]
+    level = Level(first.shape[-1], 1, np.zeros(1), jnp.zeros(1, first.dtype), 0)
+    return _sums(window, level, terms, rows, finish, dates)
+
+
+def _sums(
+    window: Window,
+    level: Level,
+    terms: Callable[..., Array],
+    rows: Sequence[Any],
+    finish: Callable[..., Any],
+    dates: Sequence[Any],
+) -> Any:
+    if level.units * level.n_out <= _DIRECT_POINTS:
+        weights = jax.vmap(lambda span: _weights(window, level, span, 0, level.units))(window.spans)
+        return finish(contract(terms(*rows), weights.sum(0)), *dates)
+
+    series = Blocked.plan(level, window.nodes, terms, rows)
+    at_nodes = _total(partial(_middle, window, series), window.spans)
+    spread = series.lagrange[-1].reshape(-1, window.nodes).T
+
+    def tile(i: Any) -> Any:
+        # Unrolled over spans if tiled, as `map_tiles` asks.
+        edges = partial(_edges, window, series, i * series.step)
+        near = _total(edges, window.spans, unroll=series.tiles > 1)
+        far = series.part(at_nodes, i, series.per_tile * window.nodes).reshape(-1, window.nodes)
+        far = jnp.matmul(far, jnp.asarray(spread, far.dtype), precision="highest")
+        sums = (near + far.reshape(near.shape)).reshape(*near.shape[:2], -1)
+        sums = sums[..., : level.units * level.n_out] if series.tiles == 1 else sums
+        return finish(sums, *series.part(dates, i, series.step))
+
+    return series.join(tile, level.units * level.n_out)
+
+
+def _edges(window: Window, series: Blocked, start: Any, span: Array) -> Array:
+    """The sums over the two edges of the span, for the tile of units from `start`."""
+    level, size, (first, last) = series.level, series.size, span
+    left, right = (_weights(window, level, span, lead, size) for lead in (first, last))
+    # In a span shorter than a block the edges overlap, and the left one counts the shared rows.
+    beyond = jnp.arange(size * level.n_in, dtype=span.dtype) >= (size - last + first) * level.n_in
+    right = jnp.where(beyond[None, :, None], right, 0)
+    return series.weigh(start + first, left) + series.weigh(start + last, right)
+
+
+def _middle(window: Window, series: Blocked, span: Array) -> Array:
+    """The sums over the middle of the span, at the nodes of every block."""
+    level, size, dtype = series.level, series.size, series.level.sources.dtype
+    (shift, phase), (whole, rest) = divmod(span[0], size), divmod(span[1] - span[0], size)
+    lagrange, positions = jnp.asarray(series.lagrange, dtype), jnp.asarray(series.positions, dtype)
+    collect = jnp.concatenate([lagrange[size], lagrange[rest]], axis=-1)
+    collect = jnp.pad(collect, ((0, 0), (0, level.n_in - level.n_out), (0, 0)))
+    collect = collect.reshape(1, size * level.n_in, -1)
+
+    # Blocks of sources are cut in phase with the left edge, starting before the first row.
+    def tile(i: Any) -> Array:
+        return series.weigh(i * series.step + phase - size, collect).reshape(series.channels, -1)
+
+    charges = series.join(tile, series.blocks * 2 * window.nodes)
+    above = Level(
+        units=series.blocks,
+        width=size * level.width,
+        targets=series.positions[size],
+        sources=jnp.concatenate([positions[size], positions[rest]]),
+        origin=level.origin + (phase - size) * level.width,
+    )
+    spans = jnp.stack([shift + 2, shift + 1 + whole])[None]
+    return _sums(window._replace(spans=spans), above, lambda z: z, [charges], lambda sums: sums, ())
+
+
+def _weights(window: Window, level: Level, span: Array, lead: Array | int, units: int) -> Array:
+    """Weights (k, sources, targets) on `units` units from as many that start `lead` units later."""
+    n_in, n_out = level.n_in, level.n_out
+    dtype, shape = level.sources.dtype, (units, n_in, units, n_out)
+    iota = partial(lax.broadcasted_iota, span.dtype, shape)
+    apart = lead + iota(0) - iota(2)
+    inside = (span[0] <= apart) & (apart <= span[1])
+    if level.width > 1:
+        inside &= (apart == span[1]) == (iota(1) >= n_out)
+    within = level.sources[:, None] - jnp.asarray(level.targets, dtype)[None]
+    offsets = (apart * level.width + level.origin).astype(dtype) + within[None, :, None]
+    weights = jnp.where(inside[None], window.weight(jnp.where(inside, offsets, 0)), 0)
+    return weights.reshape(-1, units * n_in, units * n_out)
+
+
+def _total(part: Callable[[Array], Array], spans: Array, unroll: bool = False) -> Array:
+    """Add up `part(span)`, compiling it once unless told to `unroll`."""
+    if unroll or len(spans) == 1:
+        return reduce(jnp.add, map(part, spans))
+    part = jax.jit(part)
+    like = jax.eval_shape(part, spans[0])
+    zero = jnp.zeros(like.shape, like.dtype)
+    return lax.scan(lambda total, span: (total + part(span), None), zero, spans)[0]

@@ -1,0 +1,68 @@
+"""Fit one response."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxtvp._bandwidth import DEFAULT_C, DEFAULT_GAMMA, Gamma, Scale, read_request, select_bandwidth
+from jaxtvp._device import Smoother, on_device, read_settings
+from jaxtvp._inputs import read_sample
+from jaxtvp._results import Results, nothing_valid, warn_of_losses
+
+
+def fit(
+    y: Any,
+    X: Any = None,
+    *,
+    data: Any = None,
+    h: float | None = None,
+    gamma: Gamma = DEFAULT_GAMMA,
+    c: Scale = DEFAULT_C,
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: Any = None,
+    missing: str = "mask",
+    seed: int = 0,
+    dtype: Any = "float64",
+    progress: bool | None = None,
+) -> Results:
+    """Estimate `y_t = x_t' b_t + e_t` by kernel regression, at a bandwidth `h = c * T**gamma`.
+
+    Args:
+        y: The response, (T,), or a formula such as "y ~ x + lag(x)".
+        X: The regressors, (T, p), used as given: no intercept is added.
+        data: The pandas or polars frame that a formula refers to.
+        h: The bandwidth, as a share of the sample. It excludes `gamma` and `c`.
+        gamma: A number, "bootstrap", "cv", or the settings `Bootstrap(...)` or `CV(...)`.
+            With `side="past"` the default is "cv", which is then the one-step-ahead error.
+        c: A number, "cv", "gradient", or the settings `CV(...)` or `Gradient(...)`.
+        kernel: "epanechnikov", "uniform", "triangular", "biweight", "triweight" or "gaussian".
+        degree: 0 for a local constant, 1 for a local line.
+        side: "both", or "past" for the rows up to and including each date.
+        weights: Non-negative row weights, (T,), or the name of a column of `data`.
+        missing: "mask" gives a row with NaN no weight and keeps its place in time; "raise" refuses.
+        seed: Seeds every bootstrap of the fit and of its results.
+        dtype: "float64" or "float32", whatever JAX's own setting is.
+        progress: Whether to show a bar; by default, on long work in a terminal or a notebook.
+
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=200)
+    >>> y = np.linspace(0, 2, 200) * x + 0.1 * rng.normal(size=200)
+    >>> res = tvp.fit("y ~ x", data=pd.DataFrame({"y": y, "x": x}))
+    >>> res.params["x"].iloc[[50, 100, 150]].round(1).tolist()
+    [0.5, 1.0, 1.5]
+    """
+    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress)
+    request = read_request(h, gamma, c, side)
+    sample = read_sample(y, X, data=data, weights=weights, missing=missing)
+    with on_device(sample, settings) as problem:
+        bandwidth, selection = select_bandwidth(problem, request)
+        local = problem.fit(bandwidth.h)
+        params = np.asarray(problem.estimate(local).params)
+        identified = np.asarray(local.identified)[:, : problem.rows]
+    valid = ~np.isnan(params[:, 0])
+    if not valid.any():
+        raise ValueError(nothing_valid(sample, bandwidth))
+    warn_of_losses(sample, settings.smoother, bandwidth, valid, identified)
+    return Results(sample, settings, bandwidth, selection, params)

@@ -1,0 +1,69 @@
+"""Refuse samples that cannot be fitted."""
+
+import numpy as np
+
+from jaxtvp._base import label_text
+from jaxtvp._inputs.sample import Sample
+
+_SCREEN_ROWS = 1024
+_COLLINEAR = 1e-7  # the least singular value, as a share of the largest
+
+
+class Unidentified(ValueError):
+    """The usable rows cannot determine the coefficients."""
+
+
+def require_complete(sample: Sample) -> None:
+    if not sample.present.all():
+        row = int(sample.present.argmin())
+        values = [sample.y[row], *sample.X[row], sample.weights[row]]
+        name = [sample.response, *sample.names, "weights"][int(np.isnan(values).argmax())]
+        raise ValueError(
+            f"Column {name!r} is missing (NaN) at row {label_text(sample.time[row])}; fill or "
+            "drop such rows. To give them no weight, `fit` takes missing='mask'."
+        )
+
+
+def require_identified(sample: Sample) -> None:
+    """Refuse a sample on which not even constant coefficients could be estimated."""
+    rows, p = np.flatnonzero(sample.usable), len(sample.names)
+    if len(rows) < p:
+        for name, values in zip(
+            [sample.response, *sample.names], [sample.y, *sample.X.T], strict=True
+        ):
+            if len(values) and np.isnan(values).all():
+                raise Unidentified(
+                    f"Column {name!r} is missing (NaN) on every row; nothing is left to fit."
+                )
+        raise Unidentified(
+            f"Too few rows: {sample.response!r} has {len(rows)} usable rows of {len(sample.y)} for "
+            f"{p} coefficients. Add rows, fill missing values or drop regressors."
+        )
+    # Independence on some rows proves it on all, so the full sample is seldom looked at.
+    screen = rows[:: -(-len(rows) // _SCREEN_ROWS)]
+    if _dependent(sample.X[screen]).any() and (dependent := _dependent(sample.X[rows])).any():
+        names = ", ".join(map(repr, sample.names[dependent]))
+        if dependent.sum() == 1:
+            raise Unidentified(
+                f"Column {names} is zero on every usable row, so it is collinear; drop it."
+            )
+        raise Unidentified(f"Columns {names} are collinear; drop one of them.")
+
+
+def _dependent(X: np.ndarray) -> np.ndarray:
+    """Which columns enter a linear dependence, whatever their units, levels and outliers."""
+    constant = (X[0] == X).all(axis=0) & (X[0] != 0)
+    anchor = constant & (constant.cumsum() == 1)
+    centre = np.where(anchor, 0, np.sort(X, axis=0)[len(X) // 2]) * anchor.any()
+    X = X - centre
+    scale = np.array([np.median(abs(x[x != 0])) if x.any() else 1.0 for x in X.T])
+    scale = np.where(X.any(axis=0) | (centre == 0), scale, abs(centre))
+    X /= scale
+    X /= np.maximum(abs(X).max(axis=1, keepdims=True), 1)
+    _, singular, directions = np.linalg.svd(np.linalg.qr(X, mode="r"))
+    null = directions[singular <= _COLLINEAR * singular[0]]
+    involved = (abs(null) > 1e-5).any(axis=0)
+    if anchor.any() and len(null):  # undo the centring, which moved a multiple of the constant
+        level = null[:, anchor][:, 0] * np.sign(X[0, anchor]) - null @ (centre / scale)
+        involved[anchor] = (abs(level) > 1e-5 * (1 + abs(null) @ abs(centre / scale))).any()
+    return involved

@@ -1,0 +1,35 @@
+"""Refuse jobs that have too many coefficients, or cannot fit in memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+MOST_COEFFICIENTS = 64
+
+
+def require_room(rows: int, p: int, values_per_row: int) -> None:
+    """Refuse at once a job that will hold about `rows * values_per_row` float64 values."""
+    if p > MOST_COEFFICIENTS:
+        raise ValueError(
+            f"{p} coefficients are past the limit of {MOST_COEFFICIENTS}. Drop or combine "
+            "regressors, and check that X has one row for each date."
+        )
+    needed, there = 8 * rows * values_per_row, _memory()
+    if needed > there:
+        raise ValueError(
+            f"This job, of {rows:,} rows and {p} coefficients, needs about {needed / 2**30:,.0f} "
+            f"GiB of memory and the machine has {there / 2**30:,.0f} GiB. Use fewer rows, "
+            "regressors or series at a time."
+        )
+
+
+def _memory() -> float:
+    """Bytes of physical memory, or the container's limit; infinite where the system is silent."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,0 +1,84 @@
+"""The figure of the paths and their bands. matplotlib is slow to import, so it loads on use."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._bandwidth import Bandwidth
+from jaxtvp._base import ACCENT, GREY, INK
+from jaxtvp._inputs import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_POINTS = 10_000  # more dates than this cannot be told apart on a page
+
+
+def plot_paths(
+    sample: Sample,
+    bandwidth: Bandwidth,
+    params: pd.DataFrame,
+    lower: pd.DataFrame,
+    upper: pd.DataFrame,
+) -> "Figure":
+    """One panel for each coefficient, in the order of the columns."""
+    import matplotlib.pyplot as plt
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    length, p = params.shape
+    columns = 1 if p <= 3 else 2 if p <= 10 else 4
+    rows = -(-p // columns)
+    size = (7.5 if columns == 1 else 4.8 * columns, 1.1 + 2.1 * rows)
+    figure = plt.figure(figsize=size, layout="constrained")
+    time = sample.time
+    if time.dtype.kind not in "iufM" or not time.is_monotonic_increasing:
+        time = pd.RangeIndex(length)
+    shown = np.linspace(0, length - 1, min(length, _MOST_POINTS)).round().astype(int)
+    for j, name in enumerate(params.columns):
+        axes = figure.add_subplot(rows, columns, j + 1, sharex=figure.axes[0] if j else None)
+        path, low, high = (table.to_numpy()[shown, j] for table in (params, lower, upper))
+        axes.plot(time[shown], path, color=INK, linewidth=1.5, label="estimate")
+        label = lower.attrs["band"]
+        axes.fill_between(time[shown], low, high, color=INK, alpha=0.18, linewidth=0, label=label)
+        _fit_limits(axes, path, low, high)
+        axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        axes.set_title(str(name), loc="left", fontsize=11, parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_xlim(time[0], time[-1])
+        if time.dtype.kind == "M":
+            axes.xaxis.set_major_locator(locator := AutoDateLocator())
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        elif j >= p - columns:
+            axes.set_xlabel(str(time.name or "row"), parse_math=False)
+    title = f"{sample.response}: h = {bandwidth.h:.3g} ({bandwidth.window:,.0f} rows)"
+    figure.suptitle(title, parse_math=False)
+    _add_legend(figure)
+    return figure
+
+
+def add_truth(figure: "Figure", time: pd.Index, truth: np.ndarray) -> None:
+    """Draw the true (T, p) paths on a figure from `plot_paths`."""
+    for axes, path in zip(figure.axes, truth.T, strict=True):
+        axes.plot(time, path, color=ACCENT, linewidth=1, label="true path")
+        axes.autoscale(axis="y")
+    _add_legend(figure)
+
+
+def _add_legend(figure: "Figure") -> None:
+    """List below the panels what the first one shows."""
+    figure.legends.clear()
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+
+
+def _fit_limits(axes: "Axes", path: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    """Keep a few dates with nearly empty windows from flattening all the others."""
+    finite = np.isfinite(high - low)
+    if finite.any():
+        path, low, high = path[finite], low[finite], high[finite]
+        usual = high - low <= 6 * np.median(high - low)
+        bottom, top = low[usual].min(), high[usual].max()
+        margin = 0.06 * (top - bottom) + 1e-9 * abs(top) or 1
+        axes.set_ylim(bottom - margin, top + margin)

@@ -1,0 +1,181 @@
+"""What `fit` returns."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from jax.sharding import Mesh
+
+from jaxtvp._bandwidth import Bandwidth, Selection
+from jaxtvp._base import label_text
+from jaxtvp._device import BandOptions, Settings, band_radius, on_device
+from jaxtvp._engine import DRAWS
+from jaxtvp._inputs import Sample, read_new_rows
+from jaxtvp._results.constancy import ConstancyTest
+from jaxtvp._results.plots import plot_paths
+from jaxtvp._results.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LONG_SAMPLE, _FEW_DRAWS = 20_000, 99  # the summary's test must stay quick
+
+
+class Results:
+    """Coefficient paths over T dates, and inference on them. `fit` and `fit_many` make these.
+
+    Attributes:
+        bandwidth: The bandwidth in use.
+        selection: The evidence behind it.
+
+    >>> res = tvp.fit(np.arange(100.0), np.ones(100), h=0.1)
+    >>> lower, upper = res.bands()
+    >>> res.params.shape, lower.attrs["band"]
+    ((100, 1), '95% pointwise drift band')
+    """
+
+    bandwidth: Bandwidth
+    selection: Selection
+
+    def __init__(
+        self,
+        sample: Sample,
+        settings: Settings,
+        bandwidth: Bandwidth,
+        selection: Selection,
+        params: np.ndarray,
+    ) -> None:
+        self.bandwidth, self.selection = bandwidth, selection
+        self._sample, self._settings, self._params = sample, settings, params
+        self._radii: dict[BandOptions, np.ndarray] = {}
+        self._tests: dict[int, tuple[Any, Any]] = {}
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """The (T, p) estimates, NaN where not `valid`."""
+        return self._sample.frame(self._params)
+
+    @cached_property
+    def valid(self) -> pd.Series:
+        """(T,): False where the window cannot identify the coefficients."""
+        return pd.Series(~np.isnan(self._params[:, 0]), self._sample.index, name="valid")
+
+    @cached_property
+    def bse(self) -> pd.DataFrame:
+        """The paper's (T, p) sandwich standard errors. They leave out smoothing bias."""
+        with on_device(self._sample, self._settings) as problem:
+            return self._sample.frame(problem.standard_errors(self.bandwidth.h))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """(T,): `x_t' b_t`, NaN where X is missing or the date is not valid."""
+        return self._in_sample[0]
+
+    @property
+    def resid(self) -> pd.Series:
+        """(T,): y less the fitted values."""
+        return self._in_sample[1]
+
+    @cached_property
+    def _in_sample(self) -> tuple[pd.Series, ...]:
+        with on_device(self._sample, self._settings) as problem:
+            estimate = problem.estimate(problem.fit(self.bandwidth.h))
+        columns = {"fitted": estimate.fitted, "resid": estimate.resid}
+        return tuple(pd.Series(np.array(v), self._sample.index, name=k) for k, v in columns.items())
+
+    def bands(
+        self,
+        level: float = 0.95,
+        method: str = "drift",
+        simultaneous: bool = False,
+        *,
+        lags: int | None = None,
+        n_boot: int = DRAWS,
+        multiplier: str = "normal",
+        mesh: Mesh | None = None,
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The (T, p) lower and upper limits. `attrs["band"]` of each names the band.
+
+        Args:
+            level: The intended coverage.
+            method: "drift" allows for smoothing bias and small windows. "sandwich" (the paper's),
+                "stationary", "hac" and "bootstrap" allow for noise alone.
+            simultaneous: Hold each coefficient's whole path, not one date at a time.
+            lags: For "hac", the last lag with weight; by default Newey and West's rule.
+            n_boot: Draws for "bootstrap" and for a simultaneous band.
+            multiplier: Their distribution: "normal", "rademacher" or "mammen".
+            mesh: Devices to share the draws among.
+        """
+        band = BandOptions(level, method, simultaneous, lags, n_boot, multiplier, mesh)
+        radius = self._radius(band)
+        lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
+        lower.attrs["band"] = upper.attrs["band"] = band.title
+        return lower, upper
+
+    def _radius(self, band: BandOptions) -> np.ndarray:
+        if not self.valid.any():
+            return self._params
+        if band in self._radii:
+            return self._radii[band]
+        with on_device(self._sample, self._settings) as problem:
+            radius = band_radius(problem, self.bandwidth.h, band)
+        if band.mesh is None:  # a mesh would keep these results from being pickled
+            self._radii[band] = radius
+        return radius
+
+    def predict(self, X_new: Any) -> pd.Series:
+        """Forecast n new rows with the last date's coefficients.
+
+        `X_new` is an (n, p) array or a table with the columns of X or of the formula. Lags reach
+        back into the sample.
+        """
+        if np.isnan(self._params[-1]).any():
+            raise ValueError(
+                f"The last date, {label_text(self._sample.time[-1])}, has no valid coefficients "
+                "to forecast with; widen the bandwidth, or drop the unusable rows at the end."
+            )
+        regressors, index = read_new_rows(self._sample, X_new)
+        return pd.Series(regressors @ self._params[-1], index, name=self._sample.response)
+
+    def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
+        """Test whether anything varies at all. The result does not depend on the bandwidth."""
+        if n_boot not in self._tests:
+            with on_device(self._sample, self._settings) as problem:
+                self._tests[n_boot] = problem.constancy(n_boot)
+        statistic, pvalue = self._tests[n_boot]
+        each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
+        return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)
+
+    def to_frame(self, *band: Any, **options: Any) -> pd.DataFrame:
+        """One row for each date and coefficient. Arguments are those of `bands`."""
+        lower, upper = self.bands(*band, **options)
+        length, p = self._params.shape
+        tables = {"estimate": self.params, "se": self.bse, "lower": lower, "upper": upper}
+        return pd.DataFrame(
+            {
+                "date": self._sample.time.to_flat_index().repeat(p),
+                "term": np.tile(self._sample.names.to_flat_index(), length),
+                **{name: table.to_numpy().ravel() for name, table in tables.items()},
+                "band": lower.attrs["band"],
+                "valid": self.valid.to_numpy().repeat(p),
+            }
+        )
+
+    def summary(self, *band: Any, **options: Any) -> Summary:
+        """The fit in words, as text that shows as HTML in a notebook. Arguments as for `bands`."""
+        draws = DRAWS if len(self._params) <= _LONG_SAMPLE else _FEW_DRAWS
+        test = self.test_constancy(draws) if self.valid.any() else None
+        context = self._sample, self._settings, self.bandwidth, self.selection
+        return summarise(*context, self.params, self.bands(*band, **options), test)
+
+    def plot(self, *band: Any, **options: Any) -> "Figure":
+        """Draw each path with its band. Arguments are those of `bands`."""
+        return plot_paths(self._sample, self.bandwidth, self.params, *self.bands(*band, **options))
+
+    def __repr__(self) -> str:
+        (length, p), h = self._params.shape, self.bandwidth.h
+        return f"<Results of {self._sample.response}: T = {length}, p = {p}, h = {h:.4g}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

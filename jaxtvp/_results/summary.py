@@ -1,0 +1,146 @@
+"""The summary of a fit, as text and as HTML."""
+
+import html
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp import theory
+from jaxtvp._bandwidth import Bandwidth, Selection
+from jaxtvp._base import label_text, runs_text
+from jaxtvp._device import Settings
+from jaxtvp._inputs import Sample
+from jaxtvp._results.constancy import ConstancyTest
+
+_WIDTH = 88
+
+
+class Summary(str):
+    """Text that a notebook shows as HTML."""
+
+    _html: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def summarise(
+    sample: Sample,
+    settings: Settings,
+    bandwidth: Bandwidth,
+    selection: Selection,
+    params: pd.DataFrame,
+    band: tuple[pd.DataFrame, pd.DataFrame],
+    test: ConstancyTest | None,
+) -> Summary:
+    """Lay out a fit. `test` is None for a series that could not be fitted."""
+    valid = params.iloc[:, 0].notna().to_numpy()
+    sections: dict[str, list[str | pd.DataFrame]] = {
+        f"Time-varying regression of {sample.response}": [*_about(sample, settings, valid)]
+    }
+    if test is None:
+        sections["Not fitted"] = [*selection.reasons]
+    else:
+        size = _size(bandwidth, settings)
+        sections["Bandwidth"] = [size, *selection.reasons, *_validity(bandwidth, len(valid))]
+        if test.statistic == 0:
+            sections["Bandwidth"][1:] = [
+                "Constant coefficients fit exactly, so any bandwidth does."
+            ]
+        last = label_text(sample.time[valid][-1])
+        sections[f"Coefficients, with the {band[0].attrs['band']}"] = [
+            _table(params[valid], band[0][valid], band[1][valid], test),
+            f"'last' and its limits are at {last}. 'excludes 0' is the share of dates at which "
+            "the band does. 'constant' is the p-value of the test that the coefficient is.",
+        ]
+        verdict = "Some coefficient varies" if test.pvalue <= 0.05 else "No variation is detected"
+        sections["Constancy test"] = [
+            f"{verdict} at the 5% level: joint statistic {test.statistic:.4g}, p-value "
+            f"{test.pvalue:.3g}, from {test.n_boot} wild-bootstrap draws."
+        ]
+    summary = Summary("\n\n".join(_as_text(*section) for section in sections.items()))
+    summary._html = "<div>" + "".join(_as_html(*section) for section in sections.items()) + "</div>"
+    return summary
+
+
+def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
+    smoother, time = settings.smoother, sample.time
+    lines = [
+        f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "
+        f"Local {('constant', 'linear')[smoother.degree]} fit, {smoother.kernel} kernel, "
+        f"{'past rows only' if smoother.side == 'past' else 'two-sided'}, {settings.dtype}."
+    ]
+    if missing := int((~sample.present).sum()):
+        lines.append(f"Rows with missing values, given no weight: {missing:,}.")
+    if not valid.all():
+        lines.append(f"Dates with no estimate: {(~valid).sum():,} ({runs_text(~valid, time)}).")
+    return lines
+
+
+def _size(bandwidth: Bandwidth, settings: Settings) -> str:
+    formula = "" if bandwidth.gamma is None else f" = {bandwidth.c:.4g} * T^{bandwidth.gamma:g}"
+    where = "back from" if settings.smoother.side == "past" else "on each side of"
+    what = "a standard deviation" if settings.smoother.kernel == "gaussian" else "a window"
+    return f"h = {bandwidth.h:.4g}{formula}: {what} of {bandwidth.window:,.1f} rows {where} a date."
+
+
+def _validity(bandwidth: Bandwidth, rows: int) -> list[str]:
+    """What the paper's theory says that this gamma is valid for."""
+    if bandwidth.gamma is None or bandwidth.gamma == 0:
+        return []
+    drift, jump = (theory.admissible_smoothness(bandwidth.gamma, kind)[0] for kind in ("a", "b"))
+    if drift < 0.5:
+        kinds = "both smooth paths and random walks qualify"
+    elif drift <= 0.55:
+        kinds = "smooth paths qualify, and a random walk (0.5) is at the limit"
+    elif drift < 2:
+        kinds = "a random walk (0.5) does not qualify, while a path with two derivatives does"
+    else:
+        kinds = "that rules out a random walk (0.5), and even two derivatives (2) are not enough"
+    return [
+        f"At this gamma the paper's sandwich band is valid in large samples for drift of "
+        f"smoothness above {drift:.2f}: {kinds}. It absorbs breaks of an order below "
+        f"T^-{jump:.2f} = {rows**-jump:.2g}, in units of the noise."
+    ]
+
+
+def _table(
+    params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, test: ConstancyTest
+) -> pd.DataFrame:
+    numbers = {
+        "median": params.median(),
+        "min": params.min(),
+        "max": params.max(),
+        "last": params.iloc[-1],
+        "lower": lower.iloc[-1],
+        "upper": upper.iloc[-1],
+    }
+    table = pd.DataFrame(numbers).map("{:.4g}".format)
+    table["excludes 0"] = ((lower > 0) | (upper < 0)).mean().map("{:.0%}".format)
+    if test.statistic == 0:  # an exact fit, whose band is rounding error
+        table["excludes 0"] = "-"
+    table["constant"] = test.by_coefficient["pvalue"].map("{:.3f}".format)
+    return table.rename_axis(None)
+
+
+def _as_text(title: str, parts: list[str | pd.DataFrame]) -> str:
+    body = [
+        textwrap.fill(part, _WIDTH, break_on_hyphens=False)
+        if isinstance(part, str)
+        else part.to_string()
+        for part in parts
+    ]
+    return "\n".join([title, "-" * len(title), *body])
+
+
+def _as_html(title: str, parts: list[str | pd.DataFrame]) -> str:
+    body = [
+        f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.to_html(border=0)
+        for part in parts
+    ]
+    # Notebooks typeset what lies between two dollar signs, unless an element splits them.
+    return f"<h4>{html.escape(title)}</h4>{''.join(body)}".replace("$", "<span>$</span>")
