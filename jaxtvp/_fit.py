@@ -4,8 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxtvp._bandwidth import DEFAULT_C, DEFAULT_GAMMA, Gamma, Scale, read_request, select_bandwidth
-from jaxtvp._device import Smoother, on_device, read_settings
+from jaxtvp._bandwidth import (
+    DEFAULT_C,
+    DEFAULT_GAMMA,
+    Gamma,
+    Scale,
+    read_request,
+    select_bandwidths,
+)
+from jaxtvp._device import Batch, Family, Smoother, on_device, read_settings
 from jaxtvp._inputs import read_sample
 from jaxtvp._results import Results, nothing_valid, warn_of_losses
 
@@ -15,7 +22,7 @@ def fit(
     X: Any = None,
     *,
     data: Any = None,
-    h: float | None = None,
+    h: float | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
@@ -33,7 +40,8 @@ def fit(
         y: The response, (T,), or a formula such as "y ~ x + lag(x)".
         X: The regressors, (T, p), used as given: no intercept is added.
         data: The pandas or polars frame that a formula refers to.
-        h: The bandwidth, as a share of the sample. It excludes `gamma` and `c`.
+        h: The bandwidth, as a share of the sample, or "mse" for the one with the least expected
+            squared error, which suits persistent errors. It excludes `gamma` and `c`.
         gamma: A number, "bootstrap", "cv", or the settings `Bootstrap(...)` or `CV(...)`.
             With `side="past"` the default is "cv", which is then the one-step-ahead error.
         c: A number, "cv", "gradient", or the settings `CV(...)` or `Gradient(...)`.
@@ -57,12 +65,10 @@ def fit(
     request = read_request(h, gamma, c, side)
     sample = read_sample(y, X, data=data, weights=weights, missing=missing)
     with on_device(sample, settings) as problem:
-        bandwidth, selection = select_bandwidth(problem, request)
-        local = problem.fit(bandwidth.h)
-        params = np.asarray(problem.estimate(local).params)
-        identified = np.asarray(local.identified)[:, : problem.rows]
+        ((bandwidth, selection),) = select_bandwidths(Family(problem, [sample]), request)
+        (params, *_), identified = problem.estimate(bandwidth.h)
     valid = ~np.isnan(params[:, 0])
     if not valid.any():
         raise ValueError(nothing_valid(sample, bandwidth))
     warn_of_losses(sample, settings.smoother, bandwidth, valid, identified)
-    return Results(sample, settings, bandwidth, selection, params)
+    return Results(Batch([sample], settings, bandwidth.h), 0, bandwidth, selection, params)

@@ -6,7 +6,7 @@ from scipy.stats import norm
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import jaxtvp as tvp
-from jaxtvp._engine import States, kalman_filter, kalman_smoother
+from jaxtvp.bayes._kalman import States, kalman_filter, kalman_smoother
 
 
 def state_space(y, X, noise, drift, start_sd=32.0):

@@ -1,7 +1,7 @@
 """Choose the bandwidth: the selectors' settings, the search, and its evidence."""
 
 from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
-from jaxtvp._bandwidth.search import given_bandwidth, select_bandwidth
+from jaxtvp._bandwidth.search import given_bandwidth, select_bandwidths
 from jaxtvp._bandwidth.selectors import (
     CV,
     CV_GAMMAS,
@@ -32,5 +32,5 @@ __all__ = [
     "Selection",
     "given_bandwidth",
     "read_request",
-    "select_bandwidth",
+    "select_bandwidths",
 ]

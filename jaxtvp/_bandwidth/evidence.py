@@ -1,8 +1,8 @@
 """The chosen bandwidth, and the evidence behind it."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Bandwidth:
-    """`h = c * T**gamma`, a share of the sample. `gamma` and `c` are None if `h` was given.
+    """`h = c * T**gamma`, a share of the sample. With `h=`, `gamma` and `c` are None.
 
     `window` is `T * h`, the half-width in rows on each side, not rounded.
 
@@ -40,17 +40,34 @@ class Selection:
 
     reasons: tuple[str, ...] = ()  #: why, in plain words
     close: bool = False  #: whether another choice was nearly as good
-    at_edge: bool = False  #: whether gamma or c is at an end of its range
+    at_edge: bool = False  #: whether h, gamma or c is at an end of its range
     coverage: pd.DataFrame | None = None  #: Algorithm 1's rates; rows draw, columns refit
     coverage_stderr: pd.DataFrame | None = None  #: their Monte Carlo standard errors
     threshold: float | None = None  #: the rate that a whole row must reach
     gamma_curve: pd.Series | None = None  #: the criterion at each gamma, with c = 1
     c_curve: pd.Series | None = None  #: the criterion at each c, given gamma
     converged: bool | None = None  #: whether gradient tuning reached a local minimum
+    coverage_draws: pd.DataFrame | None = None  #: the draws behind each rate
+    h_curve: pd.Series | None = None  #: for `h="mse"`, the avoidable squared error at each h
+    _edge: str = field(default="", repr=False)  # the part of `reasons` that is about an edge
 
     def plot(self) -> "Figure":
         """Draw the coverage table and the criterion curves."""
         from jaxtvp._bandwidth.plot import plot_evidence
 
-        curves = [curve for curve in (self.gamma_curve, self.c_curve) if curve is not None]
-        return plot_evidence(curves, self.coverage, self.coverage_stderr, self.threshold)
+        curves = [
+            curve for curve in (self.gamma_curve, self.c_curve, self.h_curve) if curve is not None
+        ]
+        return plot_evidence(
+            curves, self.coverage, self.coverage_stderr, self.coverage_draws, self.threshold
+        )
+
+
+class Choice(NamedTuple):
+    """What one selector found. `evidence` holds fields of `Selection`."""
+
+    value: float
+    reason: str
+    evidence: dict[str, Any]
+    close: bool = False
+    at_edge: bool = False

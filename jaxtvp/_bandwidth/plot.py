@@ -16,6 +16,7 @@ def plot_evidence(
     curves: list[pd.Series],
     coverage: pd.DataFrame | None,
     stderr: pd.DataFrame | None,
+    draws: Any,
     threshold: Any,
 ) -> Figure:
     panels = len(curves) + (coverage is not None)
@@ -25,7 +26,7 @@ def plot_evidence(
         1, panels, figsize=(4.8 * panels, 3.8), layout="constrained", squeeze=False
     )
     if coverage is not None:
-        _plot_coverage(grid[0, 0], coverage, np.asarray(stderr), threshold)
+        _plot_coverage(grid[0, 0], coverage, np.asarray(stderr), np.asarray(draws), threshold)
     for axes, curve in zip(grid[0, panels - len(curves) :], curves, strict=True):
         axes.plot(curve.index, curve, color=INK, marker="o", markersize=3)
         axes.plot(
@@ -33,19 +34,21 @@ def plot_evidence(
         )
         axes.set(xlabel=curve.index.name, ylabel=curve.name, title=f"Choice of {curve.index.name}")
         axes.ticklabel_format(useOffset=False)
+        if curve.index.name == "h":
+            axes.set(xscale="log", yscale="log")
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False)
     return figure
 
 
 def _plot_coverage(
-    axes: Axes, coverage: pd.DataFrame, stderr: np.ndarray, threshold: float
+    axes: Axes, coverage: pd.DataFrame, stderr: np.ndarray, draws: np.ndarray, threshold: float
 ) -> None:
     rate = coverage.to_numpy()
     passes = np.where(np.isnan(rate), np.nan, rate >= threshold)
     axes.imshow(passes, cmap=ListedColormap(["#f8dcc8", "#d5e3f0"]), vmin=0, vmax=1, aspect="auto")
     for i, j in zip(*np.nonzero(~np.isnan(rate)), strict=True):
-        text = f"{rate[i, j]:.3f}\n({stderr[i, j]:.3f})"
+        text = f"{rate[i, j]:.3f}\n({stderr[i, j]:.3f})\n{draws[i, j]:,} draws"
         axes.text(j, i, text, ha="center", va="center", fontsize=min(9, 45 / len(rate)))
     labels = [f"{gamma:g}" for gamma in coverage.index]
     axes.set_xticks(range(len(rate)), labels)

@@ -23,6 +23,10 @@ CV_GAMMAS = tuple(hundredths / 100 for hundredths in range(-50, -19))
 CV_SCALES = tuple(twentieths / 20 for twentieths in range(10, 31))
 
 
+class _DefaultDraws(int):
+    """The default number of draws, which can be told from the same number passed on purpose."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Bootstrap:
     """Choose `gamma` by Algorithm 1: the largest candidate whose bands keep their coverage.
@@ -30,12 +34,15 @@ class Bootstrap:
     A candidate passes if every rate in its row is at least `1 - tolerance`. `multiplier` is
     "normal", "rademacher" or "mammen". Draws are shared among the devices of `mesh`.
 
+    An `n_boot` that you give is used exactly. Otherwise draws go on while the choice is within
+    their noise, up to 12,800 on a short sample, and a long sample may need fewer than 200.
+
     >>> tvp.Bootstrap(n_boot=2000).candidates
     (-0.5, -0.4, -0.33, -0.2)
     """
 
     candidates: Sequence[float] = (-0.5, -0.4, -0.33, -0.2)
-    n_boot: int = 200
+    n_boot: int = _DefaultDraws(200)
     level: float = 0.95
     tolerance: float = 0.1
     multiplier: str = "normal"
@@ -46,6 +53,10 @@ class Bootstrap:
         require_level(self.level)
         require_between("tolerance", self.tolerance, 0, 1, "between 0 and 1, such as 0.1")
         check_draws(self.n_boot, self.multiplier, self.mesh)
+
+    @property
+    def _adaptive(self) -> bool:
+        return isinstance(self.n_boot, _DefaultDraws)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +111,7 @@ Scale = str | float | CV | Gradient
 class Request(NamedTuple):
     """The checked bandwidth arguments. `h`, if it is not None, overrides the other two."""
 
-    h: float | None
+    h: float | str | None
     gamma: float | Bootstrap | CV
     c: float | CV | Gradient
 
@@ -109,8 +120,9 @@ def read_request(h: Any, gamma: Any, c: Any, side: str) -> Request:
     if h is not None:
         if not (isinstance(gamma, _Default) and isinstance(c, _Default)):
             raise ValueError("Give either h, or gamma and c, not both: h = c * T**gamma.")
-        require_positive("The bandwidth h", h)
-        h = float(h)
+        if not (isinstance(h, str) and h == "mse"):
+            require_between("The bandwidth h", h, 0, math.inf, "a positive, finite number or 'mse'")
+            h = float(h)
     if isinstance(gamma, _Default) and side == "past":
         gamma = "cv"
     gamma = _selector("gamma", gamma, {"bootstrap": Bootstrap, "cv": CV}, require_gamma)

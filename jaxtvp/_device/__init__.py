@@ -1,22 +1,29 @@
 """The one bridge to `core`: it adds padding, precision, compilation and progress."""
 
-from jaxtvp._device.bands import BandOptions, band_radius
-from jaxtvp._device.many import estimate_many
+from jaxtvp._device.bands import BandOptions
+from jaxtvp._device.batch import Batch, estimate_many
+from jaxtvp._device.coverage import Candidates, CoverageTable
+from jaxtvp._device.family import Family
 from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.progress import track
-from jaxtvp._device.settings import Settings, read_settings
-from jaxtvp.core._steps import Smoother, check_criterion, choose_gamma
+from jaxtvp._device.settings import Settings, own_configuration, read_settings
+from jaxtvp.core._steps import Autoregression, Smoother, check_criterion, choose_gamma
 
 __all__ = [
+    "Autoregression",
     "BandOptions",
+    "Batch",
+    "Candidates",
+    "CoverageTable",
+    "Family",
     "Problem",
     "Settings",
     "Smoother",
-    "band_radius",
     "check_criterion",
     "choose_gamma",
     "estimate_many",
     "on_device",
+    "own_configuration",
     "read_settings",
     "track",
 ]

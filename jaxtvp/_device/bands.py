@@ -11,7 +11,8 @@ from jaxtvp._device.problem import Problem
 from jaxtvp._engine import DRAWS, Draws, check_draws
 from jaxtvp.core import _steps
 
-METHODS = ("drift", *_steps.KINDS, "bootstrap")
+METHODS = ("drift", *_steps.KINDS, "bootstrap", "sieve")
+_DRAWN = ("bootstrap", "sieve")
 _LADDER_VALUES = 128  # memory of the bootstrap band's counts, for each coefficient and date
 
 
@@ -32,7 +33,7 @@ class BandOptions:
         require_choice("band method", self.method, METHODS)
         check_draws(self.n_boot, self.multiplier, self.mesh)
         _steps.hac_lags(self.method, self.lags, 1)
-        if (self.simultaneous or self.method == "bootstrap") and self.n_boot * (1 - self.level) < 1:
+        if (self.simultaneous or self.method in _DRAWN) and self.n_boot * (1 - self.level) < 1:
             raise ValueError(
                 f"{self.n_boot} draws cannot resolve level {self.level}; raise n_boot."
             )
@@ -49,12 +50,15 @@ class BandOptions:
 
 def band_radius(problem: Problem, h: float, band: BandOptions) -> np.ndarray:
     """The (T, p) half-width of the band."""
-    problem.require_room(3, _LADDER_VALUES if band.method == "bootstrap" else 8)
+    problem.require_room(3, _LADDER_VALUES if band.method in _DRAWN else 8)
     draws = Draws(problem.key, band.n_boot, band.multiplier, mesh=band.mesh)
     width, fit = problem.width(h), problem.fit(h)
     if band.method == "drift":
         whole_path = draws if band.simultaneous else None
         return problem.unpad(_steps.drift_radius(problem, whole_path, width, fit, band.level))
+    if band.method == "sieve":
+        inputs = width, fit, band.level, band.simultaneous
+        return problem.unpad(_steps.sieve_radius(problem, draws, *inputs))
     if band.method == "bootstrap":
         radius = problem.unpad(_steps.bootstrap_radius(problem, draws, width, fit, band.level))
     else:

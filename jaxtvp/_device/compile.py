@@ -1,4 +1,4 @@
-"""Compile with little optimisation, for jobs so small that compiling is nearly all of the wait."""
+"""Compile each step with the options that suit it on a CPU."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,32 +6,23 @@ from typing import Any
 
 import jax
 
-from jaxtvp._engine import Plan
-from jaxtvp.core._steps import Smoother
+from jaxtvp._engine import default_device
+
+_HOT = ("cell_tally", "draw_chunk", "_banded_matrices", "_studentised_counts")
 
 
-def call_quickly(piece: Callable[..., Any], *args: Any) -> Any:
-    """Run a jitted `piece` of the core. One that loops over draws is optimised a little more."""
-    if not _options_work():
-        return piece(*args)
-    static = tuple(i for i, arg in enumerate(args) if isinstance(arg, Smoother | Plan | str))
-    return _jit(piece, static, int(any(isinstance(arg, Plan) for arg in args)))(*args)
-
-
-def _options(level: int) -> dict[str, Any]:
-    return {"xla_backend_optimization_level": level, "xla_cpu_use_fusion_emitters": False}
+def compiled(step: Any, static: int, small: bool) -> Callable[..., Any]:
+    """The jitted `step`, whose first arguments are `static`."""
+    if default_device().platform != "cpu":
+        return step
+    return _jit(step, static, small)
 
 
 @cache
-def _jit(piece: Any, static: tuple[int, ...], level: int) -> Callable[..., Any]:
-    return jax.jit(piece.__wrapped__, static_argnums=static, compiler_options=_options(level))
-
-
-@cache
-def _options_work() -> bool:
-    """XLA's options come and go between releases, and these are for the CPU."""
-    try:
-        jax.jit(lambda x: x, compiler_options=_options(0)).lower(0).compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return jax.default_backend() == "cpu"
+def _jit(step: Any, static: int, small: bool) -> Callable[..., Any]:
+    options: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+    if small:
+        options["xla_cpu_use_fusion_emitters"] = False
+        if step.__name__ not in _HOT:
+            options["xla_backend_optimization_level"] = 0
+    return jax.jit(step.__wrapped__, static_argnums=range(static), compiler_options=options)

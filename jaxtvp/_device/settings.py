@@ -1,5 +1,7 @@
 """The options of a fit that are neither data nor bandwidth."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,3 +35,18 @@ def read_settings(smoother: Smoother, seed: Any, dtype: Any, progress: bool | No
             "to accept that, or set JAX_PLATFORMS=cpu for full precision."
         )
     return Settings(smoother, int(seed), name, progress)
+
+
+@contextmanager
+def own_configuration(dtype: str) -> Iterator[None]:
+    """Set what our results depend on, and leave the caller's JAX configuration as it was.
+
+    NaN marks a missing row, so it is no fault for JAX to report.
+    """
+    with (
+        jax.enable_x64(dtype == "float64"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.threefry_partitionable(True),
+    ):
+        yield

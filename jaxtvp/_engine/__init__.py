@@ -1,26 +1,32 @@
-"""Machinery with no statistics in it: window sums, small solves, filters and draws."""
+"""Machinery with no statistics in it: window sums, small solves, recursions, draws and sizes."""
 
+from jaxtvp._engine.banded import Strip
+from jaxtvp._engine.capacity import default_device, device_memory, layout, sizes
 from jaxtvp._engine.draws import (
     DRAWS,
     MULTIPLIERS,
     Draws,
     Plan,
+    add_up,
     check_draws,
-    count_within,
+    draw_chunk,
     multipliers,
-    normal_quantile,
-    quantile_of,
+    seeded_key,
     sum_over_draws,
 )
-from jaxtvp._engine.kalman import States, kalman_filter, kalman_smoother
+from jaxtvp._engine.quantiles import count_within, normal_quantile, quantile_of
+from jaxtvp._engine.recursion import lagged, recur
 from jaxtvp._engine.solve import (
     combine,
     diagonal,
+    dot,
+    einsum,
     invert,
     matmul,
     matvec,
     outer_triangle,
     ratio,
+    root,
     symmetric,
 )
 from jaxtvp._engine.tiles import take
@@ -31,15 +37,21 @@ __all__ = [
     "MULTIPLIERS",
     "Draws",
     "Plan",
-    "States",
+    "Strip",
     "Window",
+    "add_up",
     "check_draws",
     "combine",
     "count_within",
+    "default_device",
+    "device_memory",
     "diagonal",
+    "dot",
+    "draw_chunk",
+    "einsum",
     "invert",
-    "kalman_filter",
-    "kalman_smoother",
+    "lagged",
+    "layout",
     "matmul",
     "matvec",
     "multipliers",
@@ -47,6 +59,10 @@ __all__ = [
     "outer_triangle",
     "quantile_of",
     "ratio",
+    "recur",
+    "root",
+    "seeded_key",
+    "sizes",
     "sum_over_draws",
     "symmetric",
     "take",

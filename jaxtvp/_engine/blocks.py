@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtvp._engine.capacity import sizes
 from jaxtvp._engine.tiles import map_tiles, take
 
-_TILE_VALUES = 2**18  # values in one tile, over all channels
 _LONG = 2**15  # rows past which larger blocks save more in memory than they cost in arithmetic
 
 
@@ -60,7 +60,7 @@ class Blocked(NamedTuple):
             size = max(4, 32 // nodes)
         blocks = -(-level.units // size) + 1  # one more, so that they cover the rows at any phase
         channels = jax.eval_shape(terms, *rows).shape[0]
-        tiles = -(-blocks // max(8, _TILE_VALUES // (channels * size * level.n_in)))
+        tiles = -(-blocks // max(8, sizes().tile // (channels * size * level.n_in)))
         tables = _nodes(size, level.width, level.n_out, nodes)
         return Blocked(
             level, terms, rows, channels, size, blocks, tiles if tiles > 2 else 1, *tables

@@ -2,29 +2,23 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtri
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxtvp._base import require_choice, require_count
+from jaxtvp._engine.capacity import sizes
+from jaxtvp._engine.tiles import total_of
 
 DRAWS = 999  # for a band or a test
 MULTIPLIERS = ("normal", "rademacher", "mammen")
-_CHUNK_VALUES = 2**18  # window-sum values in one chunk of draws
-_THRESHOLDS = 2 ** (np.arange(-16, 40) / 8)  # multiples of the normal quantile
-
-
-class Plan(NamedTuple):
-    """How draws are made and laid out. Only `multiplier` changes their values."""
-
-    multiplier: str
-    chunk: int
-    mesh: Mesh | None
+_THREEFRY = "threefry2x32"
+_CHUNKS = (1, 2, 4, 8, 10, 25, 50, 100, 200)  # they divide the usual numbers of draws
 
 
 def check_draws(n_boot: int, multiplier: str, mesh: Mesh | None) -> None:
@@ -34,28 +28,41 @@ def check_draws(n_boot: int, multiplier: str, mesh: Mesh | None) -> None:
         raise ValueError(f"mesh must be a jax.sharding.Mesh, as from jax.make_mesh, not {mesh!r}.")
 
 
+class Plan(NamedTuple):
+    """How draws are made and laid out. `chunk` and `mesh` do not change their values."""
+
+    multiplier: str
+    shape: tuple[int, ...]  # of one draw's multipliers, with time first
+    dtype: np.dtype
+    chunk: int
+    mesh: Mesh | None
+
+
 class Draws(NamedTuple):
-    """The draws that a procedure is asked to make. Draw i uses `fold_in(key, i)`."""
+    """The draws `first <= i < first + n_boot`, where draw i uses `fold_in(key, i)`."""
 
     key: Array
     n_boot: int
     multiplier: str = "normal"
     chunk_size: int | None = None
     mesh: Mesh | None = None
+    first: int = 0
 
-    def plan(self, shape: tuple[int, ...]) -> Plan:
-        """Check the options, and size the chunks for a design of this (p, T) `shape`."""
+    def plan(self, shape: tuple[int, ...], dtype: np.dtype, values: int) -> Plan:
+        """Check the options, and size the chunks for draws that each work on so many `values`."""
         check_draws(self.n_boot, self.multiplier, self.mesh)
         size = self.chunk_size
         if size is None:
-            p, length = shape
-            most = max(1, _CHUNK_VALUES // (length * p * (p + 1) // 2))
-            size = math.ceil(self.n_boot / math.ceil(self.n_boot / most))
+            most = max(1, sizes().chunk // values)
+            size = max(
+                most // each * each if each == 200 else each for each in _CHUNKS if each <= most
+            )
         require_count("chunk_size", size, 1)
-        return Plan(self.multiplier, min(size, self.n_boot), self.mesh)
+        share = math.ceil(self.n_boot / (self.mesh.size if self.mesh else 1))
+        return Plan(self.multiplier, shape, dtype, min(size, share), self.mesh)
 
 
-def multipliers(key: Array, like: Array, kind: str) -> Array:
+def multipliers(key: Array, like: Any, kind: str) -> Array:
     """Independent values with mean 0 and variance 1. A longer draw starts with a shorter one."""
     if kind == "normal":
         return jax.random.normal(key, like.shape, like.dtype)
@@ -65,67 +72,56 @@ def multipliers(key: Array, like: Array, kind: str) -> Array:
     return jnp.where(below, low, high).astype(like.dtype)
 
 
+@partial(jax.jit, static_argnums=0)
+def draw_chunk(plan: Plan, key: Array, first: Any) -> Array:
+    """The multipliers of a chunk of draws, on the first axis."""
+    if not jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.wrap_key_data(key)
+    if jax.random.key_impl(key) != _THREEFRY:  # under vmap, the others' values follow the batch
+        key = jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_THREEFRY)
+    index = jnp.int32(first) + jnp.arange(plan.chunk, dtype=jnp.int32)
+    return jax.vmap(lambda i: multipliers(jax.random.fold_in(key, i), plan, plan.multiplier))(index)
+
+
+def seeded_key(seed: int) -> Array:
+    """What `jax.random.key(seed)` is under JAX's default settings, whatever they are now."""
+    return jax.random.wrap_key_data(jax.device_put(np.array([0, seed], np.uint32)), impl=_THREEFRY)
+
+
+def add_up(values: Array, wanted: Any) -> Array:
+    """The sum over the first `wanted` draws of a chunk."""
+    keep = lax.broadcasted_iota(jnp.int32, values.shape, 0) < jnp.int32(wanted)
+    return jnp.where(keep, values, 0).sum(axis=0, dtype=values.dtype)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def sum_over_draws(
-    statistic: Callable[[Array], Any], key: Array, first: Any, stop: Any, plan: Plan
-) -> Any:
-    """Add up `statistic(fold_in(key, i))` over `first <= i < stop`, a chunk at a time."""
+    step: Callable[..., Array],
+    options: tuple[Any, ...],
+    plan: Plan,
+    n_boot: int,
+    key: Array,
+    first: Any,
+    *args: Any,
+) -> Array:
+    """Add up `step(*options, *args, multipliers, wanted)` in a loop of known length."""
 
-    @jax.jit
-    def chunk_total(key: Array, start: Array, stop: Array) -> Any:
-        index = start + jnp.arange(plan.chunk, dtype=jnp.int32)
+    def share(devices: int, rank: Any, key: Array, first: Any, *args: Any) -> Array:
+        def chunk(i: Array) -> Array:
+            done = (i * devices + rank) * plan.chunk
+            return step(*options, *args, draw_chunk(plan, key, first + done), n_boot - done)
 
-        def one(i: Array) -> Any:
-            value = statistic(jax.random.fold_in(key, i))
-            return jax.tree.map(lambda a: jnp.where(i < stop, a, 0), value)
+        return total_of(
+            chunk, jnp.arange(math.ceil(n_boot / (plan.chunk * devices)), dtype=jnp.int32)
+        )
 
-        return jax.tree.map(lambda a: a.sum(axis=0, dtype=a.dtype), jax.vmap(one)(index))
-
-    def share(key: Array, first: Array, stop: Array, devices: int) -> Any:
-        stride = plan.chunk * devices
-
-        def add(i: Array, total: Any) -> Any:
-            return jax.tree.map(jnp.add, total, chunk_total(key, first + i * stride, stop))
-
-        like = jax.eval_shape(chunk_total, key, first, stop)
-        zero = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), like)
-        return lax.fori_loop(jnp.int32(0), (stop - first + stride - 1) // stride, add, zero)
-
-    first, stop = jnp.int32(first), jnp.int32(stop)
     if plan.mesh is None:
-        return share(key, first, stop, 1)
+        return share(1, 0, key, first, *args)
     mesh = Mesh(plan.mesh.devices.ravel(), ("draws",))
 
-    def on_device(key: Array, first: Array, stop: Array) -> Any:
-        mine = first + lax.axis_index("draws") * plan.chunk
-        return lax.psum(share(key, mine, stop, mesh.size), "draws")
+    def on_device(*inputs: Any) -> Array:
+        return lax.psum(share(mesh.size, lax.axis_index("draws"), *inputs), "draws")
 
     whole = PartitionSpec()
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
-    return sharded(key, first, stop)
-
-
-def normal_quantile(level: Array) -> Array:
-    """The half-width of a central standard normal interval."""
-    return -ndtri((1 - level) / 2)
-
-
-def count_within(error: Array, scale: Array, level: Array) -> Array:
-    """Whether `|error| <= k scale`, for each k of a fixed ladder, on a new first axis.
-
-    Summed over draws this is a distribution function, which needs no room for the draws.
-    """
-    ladder = jnp.asarray(_THRESHOLDS, error.dtype).reshape(-1, *[1] * error.ndim)
-    return (jnp.abs(error)[None] <= ladder * (normal_quantile(level) * scale)[None]).astype("int32")
-
-
-@jax.jit
-def quantile_of(counts: Array, n_boot: Any, level: Array) -> Array:
-    """The `level` quantile of `|error| / scale` from summed `count_within`; inf past the ladder."""
-    share = counts.astype(level.dtype) / jnp.asarray(n_boot, level.dtype)
-    ladder = jnp.asarray(_THRESHOLDS, level.dtype).reshape(-1, *[1] * (counts.ndim - 1))
-    gain = share[1:] - share[:-1]
-    climbed = jnp.where(
-        gain > 0, (level - share[:-1]) / gain, (share[1:] < level).astype(gain.dtype)
-    )
-    steps = (jnp.clip(climbed, 0, 1) * (ladder[1:] - ladder[:-1])).sum(axis=0)
-    return jnp.where(share[-1] < level, jnp.inf, (ladder[0] + steps) * normal_quantile(level))
+    return sharded(key, first, *args)

@@ -14,6 +14,20 @@ def ratio(top: ArrayLike, bottom: Array) -> Array:
     return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
 
 
+def root(square: Array) -> Array:
+    """A square root that is zero, with a zero derivative, where `square` is not positive."""
+    return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+
+
+def dot(left: ArrayLike, right: ArrayLike) -> Array:
+    """`left @ right` at full precision, which keeps a GPU from rounding to TF32."""
+    return jnp.matmul(left, right, precision="highest")
+
+
+def einsum(indices: str, *operands: ArrayLike) -> Array:
+    return jnp.einsum(indices, *operands, precision="highest")
+
+
 def outer_triangle(x: Array, weight: Array | None = None) -> Array:
     """The p(p+1)/2 distinct entries of `weight * x x'`, for x of shape (p, ...)."""
     left = x if weight is None else x * weight[None]

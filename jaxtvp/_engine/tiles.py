@@ -1,7 +1,7 @@
 """Work through a long time axis, always the last, in pieces that fit the cache."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -44,3 +44,12 @@ def map_tiles(tile: Callable[[Array], Any], count: int) -> Any:
     """
     pieces = lax.map(tile, jnp.arange(count, dtype=jnp.int32))
     return jax.tree.map(lambda a: jnp.moveaxis(a, 0, -2).reshape(*a.shape[1:-1], -1), pieces)
+
+
+def total_of(part: Callable[[Array], Array], items: Array, unroll: bool = False) -> Array:
+    """Add up `part(item)`, compiling it once unless told to `unroll`."""
+    if unroll or len(items) == 1:
+        return reduce(jnp.add, map(part, items))
+    part = jax.jit(part)
+    zero = jnp.zeros_like(part(items[0]))  # the call gives the type, and is not computed
+    return lax.scan(lambda total, item: (total + part(item), None), zero, items)[0]

@@ -14,7 +14,7 @@ local. Shapes do not depend on the span, so a new bandwidth compiles nothing.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +23,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtvp._engine.blocks import Blocked, Level, contract
+from jaxtvp._engine.tiles import total_of
 
 _DIRECT_POINTS = 256  # a series this short takes one matrix product
 
@@ -66,13 +67,13 @@ def _sums(
         return finish(contract(terms(*rows), weights.sum(0)), *dates)
 
     series = Blocked.plan(level, window.nodes, terms, rows)
-    at_nodes = _total(partial(_middle, window, series), window.spans)
+    at_nodes = total_of(partial(_middle, window, series), window.spans)
     spread = series.lagrange[-1].reshape(-1, window.nodes).T
 
     def tile(i: Any) -> Any:
         # Unrolled over spans if tiled, as `map_tiles` asks.
         edges = partial(_edges, window, series, i * series.step)
-        near = _total(edges, window.spans, unroll=series.tiles > 1)
+        near = total_of(edges, window.spans, unroll=series.tiles > 1)
         far = series.part(at_nodes, i, series.per_tile * window.nodes).reshape(-1, window.nodes)
         far = jnp.matmul(far, jnp.asarray(spread, far.dtype), precision="highest")
         sums = (near + far.reshape(near.shape)).reshape(*near.shape[:2], -1)
@@ -130,13 +131,3 @@ def _weights(window: Window, level: Level, span: Array, lead: Array | int, units
     offsets = (apart * level.width + level.origin).astype(dtype) + within[None, :, None]
     weights = jnp.where(inside[None], window.weight(jnp.where(inside, offsets, 0)), 0)
     return weights.reshape(-1, units * n_in, units * n_out)
-
-
-def _total(part: Callable[[Array], Array], spans: Array, unroll: bool = False) -> Array:
-    """Add up `part(span)`, compiling it once unless told to `unroll`."""
-    if unroll or len(spans) == 1:
-        return reduce(jnp.add, map(part, spans))
-    part = jax.jit(part)
-    like = jax.eval_shape(part, spans[0])
-    zero = jnp.zeros(like.shape, like.dtype)
-    return lax.scan(lambda total, span: (total + part(span), None), zero, spans)[0]

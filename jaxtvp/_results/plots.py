@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import ACCENT, GREY, INK
+from jaxtvp._device import Smoother
 from jaxtvp._inputs import Sample
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ _MOST_POINTS = 10_000  # more dates than this cannot be told apart on a page
 
 def plot_paths(
     sample: Sample,
+    smoother: Smoother,
     bandwidth: Bandwidth,
     params: pd.DataFrame,
     lower: pd.DataFrame,
@@ -36,23 +38,32 @@ def plot_paths(
     if time.dtype.kind not in "iufM" or not time.is_monotonic_increasing:
         time = pd.RangeIndex(length)
     shown = np.linspace(0, length - 1, min(length, _MOST_POINTS)).round().astype(int)
+    constant, trend = (
+        _least_squares(sample),
+        p == 1 and len(np.unique(sample.X[sample.usable])) == 1,
+    )
     for j, name in enumerate(params.columns):
         axes = figure.add_subplot(rows, columns, j + 1, sharex=figure.axes[0] if j else None)
         path, low, high = (table.to_numpy()[shown, j] for table in (params, lower, upper))
         axes.plot(time[shown], path, color=INK, linewidth=1.5, label="estimate")
         label = lower.attrs["band"]
         axes.fill_between(time[shown], low, high, color=INK, alpha=0.18, linewidth=0, label=label)
-        _fit_limits(axes, path, low, high)
+        axes.axhline(constant[j], color=GREY, linewidth=1, linestyle="--", label="least squares")
+        data = (sample.y / sample.X[:, 0])[shown] if trend else np.empty(0)
+        if trend:  # the coefficient is the level of y, so the data share its axis
+            axes.plot(time[shown], data, ".", color=GREY, markersize=2, zorder=0, label="data")
+        _fit_limits(axes, low, high, np.append(data, constant[j]))
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         axes.set_title(str(name), loc="left", fontsize=11, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_xlim(time[0], time[-1])
         if time.dtype.kind == "M":
-            axes.xaxis.set_major_locator(locator := AutoDateLocator())
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(tz=time.tz))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
         elif j >= p - columns:
             axes.set_xlabel(str(time.name or "row"), parse_math=False)
-    title = f"{sample.response}: h = {bandwidth.h:.3g} ({bandwidth.window:,.0f} rows)"
+    where = "on each side" if smoother.side == "both" else "back from each date"
+    title = f"{sample.response}: h = {bandwidth.h:.3g} ({bandwidth.window:,.0f} rows {where})"
     figure.suptitle(title, parse_math=False)
     _add_legend(figure)
     return figure
@@ -70,15 +81,24 @@ def _add_legend(figure: "Figure") -> None:
     """List below the panels what the first one shows."""
     figure.legends.clear()
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
 
 
-def _fit_limits(axes: "Axes", path: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+def _least_squares(sample: Sample) -> np.ndarray:
+    """The constant coefficients, by a solve that the regressors' units do not disturb."""
+    root = np.sqrt(sample.weights[sample.usable])
+    X, y = sample.X[sample.usable] * root[:, None], sample.y[sample.usable] * root
+    units = np.maximum(abs(X).max(axis=0, initial=0), np.finfo(float).tiny)
+    return np.linalg.lstsq(X / units, y)[0] / units
+
+
+def _fit_limits(axes: "Axes", low: np.ndarray, high: np.ndarray, others: np.ndarray) -> None:
     """Keep a few dates with nearly empty windows from flattening all the others."""
     finite = np.isfinite(high - low)
     if finite.any():
-        path, low, high = path[finite], low[finite], high[finite]
+        low, high = low[finite], high[finite]
         usual = high - low <= 6 * np.median(high - low)
-        bottom, top = low[usual].min(), high[usual].max()
+        shown = np.concatenate([low[usual], high[usual], others[np.isfinite(others)]])
+        bottom, top = shown.min(), shown.max()
         margin = 0.06 * (top - bottom) + 1e-9 * abs(top) or 1
         axes.set_ylim(bottom - margin, top + margin)

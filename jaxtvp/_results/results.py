@@ -9,9 +9,9 @@ from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text
-from jaxtvp._device import BandOptions, Settings, band_radius, on_device
+from jaxtvp._device import BandOptions, Batch, on_device
 from jaxtvp._engine import DRAWS
-from jaxtvp._inputs import Sample, read_new_rows
+from jaxtvp._inputs import read_new_rows
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.summary import Summary, summarise
@@ -40,15 +40,15 @@ class Results:
 
     def __init__(
         self,
-        sample: Sample,
-        settings: Settings,
+        batch: Batch,
+        place: int,
         bandwidth: Bandwidth,
         selection: Selection,
         params: np.ndarray,
     ) -> None:
         self.bandwidth, self.selection = bandwidth, selection
-        self._sample, self._settings, self._params = sample, settings, params
-        self._radii: dict[BandOptions, np.ndarray] = {}
+        self._batch, self._place, self._params = batch, place, params
+        self._sample, self._settings = batch.samples[place], batch.settings
         self._tests: dict[int, tuple[Any, Any]] = {}
 
     @cached_property
@@ -63,9 +63,18 @@ class Results:
 
     @cached_property
     def bse(self) -> pd.DataFrame:
-        """The paper's (T, p) sandwich standard errors. They leave out smoothing bias."""
-        with on_device(self._sample, self._settings) as problem:
-            return self._sample.frame(problem.standard_errors(self.bandwidth.h))
+        """The paper's (T, p) sandwich standard errors. They leave out bias and persistence."""
+        if not self.valid.any():
+            return self._sample.frame(self._params)
+        return self._sample.frame(self._batch.standard_errors(self._place))
+
+    @property
+    def persistence(self) -> float:
+        """The errors' first autocorrelation, estimated together with the drift.
+
+        It does not depend on the bandwidth. That of `resid` does, and a narrow window hides it.
+        """
+        return float(self._batch.errors(self._place).persistence) if self.valid.any() else np.nan
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -80,7 +89,7 @@ class Results:
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
         with on_device(self._sample, self._settings) as problem:
-            estimate = problem.estimate(problem.fit(self.bandwidth.h))
+            estimate = problem.estimate(self.bandwidth.h)[0]
         columns = {"fitted": estimate.fitted, "resid": estimate.resid}
         return tuple(pd.Series(np.array(v), self._sample.index, name=k) for k, v in columns.items())
 
@@ -99,30 +108,20 @@ class Results:
 
         Args:
             level: The intended coverage.
-            method: "drift" allows for smoothing bias and small windows. "sandwich" (the paper's),
-                "stationary", "hac" and "bootstrap" allow for noise alone.
+            method: "drift" allows for smoothing bias and persistent errors. The others allow for
+                noise alone: "sieve" and "hac" for persistent noise, and "sandwich" (the paper's),
+                "stationary" and "bootstrap" for uncorrelated noise.
             simultaneous: Hold each coefficient's whole path, not one date at a time.
             lags: For "hac", the last lag with weight; by default Newey and West's rule.
-            n_boot: Draws for "bootstrap" and for a simultaneous band.
+            n_boot: Draws for "bootstrap", "sieve" and a simultaneous band.
             multiplier: Their distribution: "normal", "rademacher" or "mammen".
             mesh: Devices to share the draws among.
         """
         band = BandOptions(level, method, simultaneous, lags, n_boot, multiplier, mesh)
-        radius = self._radius(band)
+        radius = self._batch.radius(self._place, band) if self.valid.any() else np.nan
         lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
         lower.attrs["band"] = upper.attrs["band"] = band.title
         return lower, upper
-
-    def _radius(self, band: BandOptions) -> np.ndarray:
-        if not self.valid.any():
-            return self._params
-        if band in self._radii:
-            return self._radii[band]
-        with on_device(self._sample, self._settings) as problem:
-            radius = band_radius(problem, self.bandwidth.h, band)
-        if band.mesh is None:  # a mesh would keep these results from being pickled
-            self._radii[band] = radius
-        return radius
 
     def predict(self, X_new: Any) -> pd.Series:
         """Forecast n new rows with the last date's coefficients.
@@ -166,12 +165,20 @@ class Results:
         """The fit in words, as text that shows as HTML in a notebook. Arguments as for `bands`."""
         draws = DRAWS if len(self._params) <= _LONG_SAMPLE else _FEW_DRAWS
         test = self.test_constancy(draws) if self.valid.any() else None
+        limits, method = self.bands(*band, **options), BandOptions(*band, **options).method
+        errors = self._batch.errors(self._place) if test else None
         context = self._sample, self._settings, self.bandwidth, self.selection
-        return summarise(*context, self.params, self.bands(*band, **options), test)
+        return summarise(*context, self.params, limits, method, test, errors)
 
     def plot(self, *band: Any, **options: Any) -> "Figure":
         """Draw each path with its band. Arguments are those of `bands`."""
-        return plot_paths(self._sample, self.bandwidth, self.params, *self.bands(*band, **options))
+        return plot_paths(
+            self._sample,
+            self._settings.smoother,
+            self.bandwidth,
+            self.params,
+            *self.bands(*band, **options),
+        )
 
     def __repr__(self) -> str:
         (length, p), h = self._params.shape, self.bandwidth.h

@@ -9,11 +9,13 @@ import pandas as pd
 from jaxtvp import theory
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text, runs_text
-from jaxtvp._device import Settings
+from jaxtvp._device import Autoregression, Settings
 from jaxtvp._inputs import Sample
 from jaxtvp._results.constancy import ConstancyTest
 
 _WIDTH = 88
+_PAPERS_BANDS = ("sandwich", "stationary")
+_PERSISTENT = 0.12  # the least multiple correlation of the errors with their past that matters
 
 
 class Summary(str):
@@ -35,22 +37,31 @@ def summarise(
     selection: Selection,
     params: pd.DataFrame,
     band: tuple[pd.DataFrame, pd.DataFrame],
+    method: str,
     test: ConstancyTest | None,
+    errors: Autoregression | None,
 ) -> Summary:
-    """Lay out a fit. `test` is None for a series that could not be fitted."""
+    """Lay out a fit. `test` and `errors` are None for a series that could not be fitted."""
     valid = params.iloc[:, 0].notna().to_numpy()
     sections: dict[str, list[str | pd.DataFrame]] = {
         f"Time-varying regression of {sample.response}": [*_about(sample, settings, valid)]
     }
-    if test is None:
+    if test is None or errors is None:
         sections["Not fitted"] = [*selection.reasons]
     else:
         size = _size(bandwidth, settings)
-        sections["Bandwidth"] = [size, *selection.reasons, *_validity(bandwidth, len(valid))]
+        persistent = test.statistic != 0 and _persistent(errors, sample.usable.sum())
+        # Persistence drives cross-validation to an edge, and the advice below is then the better.
+        reasons = [each.replace(selection._edge * persistent, "") for each in selection.reasons]
+        sections["Bandwidth"] = [size, *reasons]
+        if method in _PAPERS_BANDS and not persistent:
+            sections["Bandwidth"] += _validity(bandwidth, len(valid))
         if test.statistic == 0:
             sections["Bandwidth"][1:] = [
                 "Constant coefficients fit exactly, so any bandwidth does."
             ]
+        if persistent:
+            sections["Persistent errors"] = _persistence(errors, selection, method)
         last = label_text(sample.time[valid][-1])
         sections[f"Coefficients, with the {band[0].attrs['band']}"] = [
             _table(params[valid], band[0][valid], band[1][valid], test),
@@ -60,7 +71,7 @@ def summarise(
         verdict = "Some coefficient varies" if test.pvalue <= 0.05 else "No variation is detected"
         sections["Constancy test"] = [
             f"{verdict} at the 5% level: joint statistic {test.statistic:.4g}, p-value "
-            f"{test.pvalue:.3g}, from {test.n_boot} wild-bootstrap draws."
+            f"{test.pvalue:.3g}, from {test.n_boot} draws that allow for persistent errors."
         ]
     summary = Summary("\n\n".join(_as_text(*section) for section in sections.items()))
     summary._html = "<div>" + "".join(_as_html(*section) for section in sections.items()) + "</div>"
@@ -86,6 +97,49 @@ def _size(bandwidth: Bandwidth, settings: Settings) -> str:
     where = "back from" if settings.smoother.side == "past" else "on each side of"
     what = "a standard deviation" if settings.smoother.kernel == "gaussian" else "a window"
     return f"h = {bandwidth.h:.4g}{formula}: {what} of {bandwidth.window:,.1f} rows {where} a date."
+
+
+def _persistent(errors: Autoregression, rows: int) -> bool:
+    """Whether the errors' past predicts enough of them to matter, and by three standard errors."""
+    return bool(1 - 1 / errors.variance > max(_PERSISTENT**2, 9 / rows))
+
+
+def _persistence(errors: Autoregression, selection: Selection, method: str) -> list[str]:
+    """What autocorrelation does to this bandwidth and this band, and what to type."""
+    lines = [
+        f"The errors are autocorrelated: their persistence (first autocorrelation) is "
+        f"{errors.persistence:.2f}, estimated together with the drift."
+    ]
+    slow = errors.taps.sum() ** 2 * errors.variance < 1  # more long-run variance than white noise
+    if errors.persistence > 0.95:
+        lines[0] += (
+            " They may have a unit root, which a wandering intercept cannot be told from; "
+            "consider a regression in differences."
+        )
+    evidence = selection.coverage, selection.gamma_curve, selection.c_curve
+    if any(each is not None for each in evidence):
+        effect = "narrow, and the paths follow the noise" if slow else "wide"
+        lines.append(
+            "The bandwidth was chosen by rules that take the errors as uncorrelated, so it is "
+            f'probably too {effect}. Refit with h="mse" (--h mse), which allows for them.'
+        )
+    amiss = "narrow" if slow else "wide"
+    if method in ("drift", "sieve"):
+        lines.append(
+            f"The {method} band allows for them. The standard errors `bse` do not, and are "
+            f"too {'small' if slow else 'large'}."
+        )
+    else:
+        how = (
+            "allows for them only up to its last lag, and may be"
+            if method == "hac"
+            else "does not allow for them, and is"
+        )
+        lines.append(
+            f'The {method} band {how} too {amiss}. Use method="drift", or method="sieve" if you '
+            "trust that the paths are smooth."
+        )
+    return lines
 
 
 def _validity(bandwidth: Bandwidth, rows: int) -> list[str]:

@@ -6,9 +6,10 @@ raises ValueError. A bad value, such as a non-positive h or a negative weight, c
 under `jit`, and gives NaN with `valid` False.
 """
 
-from jaxtvp.core._bootstrap import Coverage, bootstrap_band, bootstrap_coverage, wild_bootstrap
+from jaxtvp.core._bootstrap import bootstrap_band, wild_bootstrap
 from jaxtvp.core._constancy import Constancy, constancy_test
 from jaxtvp.core._covariance import covariance
+from jaxtvp.core._coverage import Coverage, bootstrap_coverage
 from jaxtvp.core._cv import cv_loss
 from jaxtvp.core._drift import drift_band
 from jaxtvp.core._estimate import Band, Estimate, estimate

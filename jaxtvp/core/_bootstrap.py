@@ -1,12 +1,11 @@
-"""The wild bootstrap: one draw, the coverage table of Algorithm 1, and a studentised band."""
+"""The wild bootstrap: one draw, a studentised band, and the widening that holds a whole path."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
@@ -15,28 +14,31 @@ from jaxtvp._engine import (
     DRAWS,
     MULTIPLIERS,
     Draws,
-    Plan,
+    Strip,
+    add_up,
     count_within,
-    matvec,
     multipliers,
     normal_quantile,
     quantile_of,
-    sum_over_draws,
+    ratio,
+    root,
 )
-from jaxtvp.core._covariance import product_diagonal, sandwich, standard_errors
+from jaxtvp.core._covariance import standard_errors
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import SMOOTHER_ARGS, Band, Fit, band_around, fit_at, refit
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._redraw import (
+    Refitter,
+    Truth,
+    choose_strip,
+    make_refitter,
+    redraw,
+    truth_at,
+    values_per_draw,
+)
 
-_DRAW_ARGS = (*SMOOTHER_ARGS, "n_boot", "multiplier", "chunk_size", "mesh")
-
-
-class Coverage(NamedTuple):
-    """Cell [i, j] is for data drawn at `gammas[i]` and refitted at `gammas[j] <= gammas[i]`."""
-
-    rate: Array  #: (G, G); NaN where gammas[j] > gammas[i]
-    stderr: Array  #: (G, G); the Monte Carlo standard error of `rate`
+DRAW_ARGS = (*SMOOTHER_ARGS, "n_boot", "multiplier", "chunk_size", "mesh")
 
 
 @partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "multiplier"))
@@ -62,110 +64,14 @@ def wild_bootstrap(
     (8, 50, 1)
     """
     require_choice("multiplier", multiplier, MULTIPLIERS)
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     smoother, design = job.smoother, job.design
     fit = fit_at(job, width := job.width(h))
-    draw = _wild_response(design, fit, multipliers(key, design.y, multiplier))
+    draw = fit.fitted + multipliers(key, design.y, multiplier) * design.residuals(fit.fitted)
     return design.coefficients(refit(smoother, design, width, fit.inverse, draw), fit.valid)
 
 
-@partial(jax.jit, static_argnames=_DRAW_ARGS)
-def bootstrap_coverage(
-    key: Array,
-    y: ArrayLike,
-    X: ArrayLike,
-    gammas: ArrayLike,
-    n_boot: int = 200,
-    level: ArrayLike = 0.95,
-    *,
-    multiplier: str = "normal",
-    chunk_size: int | None = None,
-    mesh: Mesh | None = None,
-    kernel: str = "epanechnikov",
-    degree: int = 0,
-    side: str = "both",
-    weights: ArrayLike | None = None,
-) -> Coverage:
-    """Algorithm 1's coverage table, (G, G), for the bandwidths `T**gammas`, of shape (G,).
-
-    Draw i uses `fold_in(key, i)`, whatever the `chunk_size` or the `mesh` of devices.
-
-    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
-    >>> rate = core.bootstrap_coverage(jax.random.key(0), y, X, [-0.5, -0.2], n_boot=20).rate
-    >>> np.isnan(rate).tolist()
-    [[False, True], [False, False]]
-    """
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
-    gammas = job.number(gammas)
-    if gammas.ndim != 1 or not len(gammas):
-        raise ValueError(f"gammas must list one or more exponents, not have shape {gammas.shape}.")
-    ordered = jnp.sort(gammas)
-    widths = job.rows * job.rows**ordered
-    fits = lax.map(partial(fit_at, job), widths)
-    tables = coverage(job, Draws(key, n_boot, multiplier, chunk_size, mesh), widths, fits, level)
-    rank = (gammas[:, None] > ordered[None]).sum(axis=1)
-    return Coverage(*(table[rank][:, rank] for table in tables))
-
-
-def coverage(job: Job, draws: Draws, widths: Array, fits: Fit, level: Any) -> Coverage:
-    """The table for ascending `widths`, with their `fits` stacked to match."""
-    level = job.number(level)
-    inputs = job.smoother, job.design, widths, fits, level
-    mean, square = job.over_draws(_coverage_tally, draws, "bootstrap", *inputs) / draws.n_boot
-    return Coverage(level + mean, (abs(square - mean**2) / (draws.n_boot - 1)) ** 0.5)
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _coverage_tally(
-    plan: Plan,
-    smoother: Smoother,
-    design: Design,
-    widths: Array,
-    fits: Fit,
-    level: Array,
-    key: Array,
-    first: Any,
-    stop: Any,
-) -> Array:
-    """Over these draws, the sums of `coverage - level` and of its square: (2, G, G).
-
-    A date counts where its row is observed and both bandwidths identify it.
-    """
-    critical = normal_quantile(level) ** 2
-    count = len(widths)
-    targets = jax.vmap(design.restore)(fits.params)
-
-    def draw(key: Array) -> Array:
-        eta = multipliers(key, design.y, plan.multiplier)
-
-        def column(refitted: tuple[Array, Array, Fit]) -> Array:
-            j, width, used = refitted
-
-            def cell(i: Array, excess: Array) -> Array:
-                truth = jax.tree.map(lambda stacked: stacked[i], fits)
-                params, variance = _redraw(smoother, design, width, truth, used, eta)
-                error = params - targets[i]
-                counted = truth.valid & used.valid & (design.weights > 0)
-                held = ((error**2 <= critical * variance) & counted[None]).sum(dtype=jnp.int32)
-                rate = held.astype(level.dtype) / (counted.sum(dtype=level.dtype) * len(error))
-                return excess.at[i].set(rate - level)
-
-            return lax.fori_loop(j, count, cell, jnp.full(count, jnp.nan, level.dtype))
-
-        excess = lax.map(column, (jnp.arange(count), widths, fits)).T
-        return jnp.stack([excess, excess**2])
-
-    return sum_over_draws(draw, key, first, stop, plan)
-
-
-def choose_gamma(rate: Any, threshold: float) -> Any:
-    """Algorithm 1's pick among ascending candidates: the last row that passes, or the first."""
-    lower = np.tri(len(rate), dtype=bool)
-    passes = ((rate >= threshold) | ~lower).all(axis=1)
-    return (passes * np.arange(len(rate))).max()
-
-
-@partial(jax.jit, static_argnames=_DRAW_ARGS)
+@partial(jax.jit, static_argnames=DRAW_ARGS)
 def bootstrap_band(
     key: Array,
     y: ArrayLike,
@@ -189,7 +95,7 @@ def bootstrap_band(
     >>> bool((lower < upper).all())
     True
     """
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     fit = fit_at(job, width := job.width(h))
     draws = Draws(key, n_boot, multiplier, chunk_size, mesh)
     return band_around(job.design, fit, bootstrap_radius(job, draws, width, fit, level))
@@ -197,33 +103,30 @@ def bootstrap_band(
 
 def bootstrap_radius(job: Job, draws: Draws, width: Array, fit: Fit, level: Any) -> Array:
     """The (T, p) half-width of the bootstrap-t band."""
-    level = job.number(level)
-    inputs = job.smoother, job.design, width, fit, level
-    counts = job.over_draws(_studentised_counts, draws, "bootstrap band", *inputs)
+    smoother, design, level = job.smoother, job.design, job.number(level)
+    strip = choose_strip(smoother, design, job.widest(width))
+    truth = job.call(truth_at, smoother, design, width, fit, fit)
+    inputs = smoother, strip, design, make_refitter(job, strip, width, fit), truth, level
+    plan = job.plan(draws, 2 * values_per_draw(design, strip))
+    counts = job.over_draws(_studentised_counts, draws, plan, "bootstrap band", *inputs)
     return _studentised_radius(counts, draws.n_boot, level, standard_errors(job, width, fit))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _studentised_counts(
-    plan: Plan,
     smoother: Smoother,
+    strip: Strip | None,
     design: Design,
-    width: Array,
-    fit: Fit,
+    refitter: Refitter,
+    truth: Truth,
     level: Array,
-    key: Array,
-    first: Any,
-    stop: Any,
+    eta: Array,
+    wanted: Any,
 ) -> Array:
-    """`count_within` of `(b* - b) / se*`, summed over these draws."""
-
-    def draw(key: Array) -> Array:
-        eta = multipliers(key, design.y, plan.multiplier)
-        params, variance = _redraw(smoother, design, width, fit, fit, eta)
-        error = params - design.restore(fit.params)
-        return count_within(error, jnp.sqrt(jnp.maximum(variance, 0)), level)
-
-    return sum_over_draws(draw, key, first, stop, plan)
+    """`count_within` of `(b* - b) / se*`, summed over a chunk of draws."""
+    error, variance = (each.T for each in redraw(smoother, strip, design, refitter, truth, eta))
+    each = jax.vmap(count_within, (0, 0, None))
+    return add_up(each(error, root(variance), level.astype(error.dtype)), wanted)
 
 
 @jax.jit
@@ -231,16 +134,36 @@ def _studentised_radius(counts: Array, n_boot: Any, level: Array, bse: Array) ->
     return jnp.where(bse == 0, 0, quantile_of(counts, n_boot, level).T * bse)
 
 
-def _wild_response(design: Design, fit: Fit, eta: Array) -> Array:
-    return fit.fitted + eta * design.residuals(fit.fitted)
+def noise_stretch(job: Job, draws: Draws, width: Array, fit: Fit, level: Any) -> Array:
+    """For each coefficient, what widens the sandwich band to hold the whole path's noise."""
+    level, bse = job.number(level), standard_errors(job, width, fit)
+    inputs = job.smoother, job.design, width, fit, bse, job.rows, level
+    plan = job.plan(draws, job.design.x.size * 2)
+    counts = job.over_draws(_worst_counts, draws, plan, "simultaneous band", *inputs)
+    return jnp.maximum(quantile_of(counts, draws.n_boot, level) / normal_quantile(level), 1)
 
 
-def _redraw(
-    smoother: Smoother, design: Design, width: Array, truth: Fit, used: Fit, eta: Array
-) -> tuple[Array, Array]:
-    """Refit a draw around `truth`: its estimate less the offset, and its own sandwich variance."""
-    y = _wild_response(design, truth, eta)
-    params = refit(smoother, design, width, used.inverse, y)
-    noise = (y - matvec(design.x, params)) ** 2
-    variance = sandwich(smoother, design, width, used.inverse, noise, product_diagonal)
-    return design.restore(params), variance
+@partial(jax.jit, static_argnums=0)
+def _worst_counts(
+    smoother: Smoother,
+    design: Design,
+    width: Array,
+    fit: Fit,
+    bse: Array,
+    rows: Any,
+    level: Array,
+    eta: Array,
+    wanted: Any,
+) -> Array:
+    def draw(eta: Array) -> Array:
+        params = refit(smoother, design, width, fit.inverse, eta * design.residuals(fit.fitted))
+        return count_worst(design.restore(params), bse.T, fit, rows, level)
+
+    return add_up(jax.vmap(draw)(eta), wanted)
+
+
+def count_worst(error: Array, sd: Array, fit: Fit, rows: Any, level: Array) -> Array:
+    """`count_within` of each coefficient's largest standardised error over the valid dates."""
+    counted = fit.valid & (jnp.arange(len(fit.valid), dtype=jnp.int32) < rows)
+    worst = jnp.where(counted[None], ratio(abs(error), sd), 0).max(axis=1)
+    return count_within(worst, jnp.ones_like(worst), level)

@@ -1,21 +1,38 @@
-"""A wild-bootstrap test that the coefficients are constant."""
+"""A test that the coefficients are constant, by a wild bootstrap of autoregressive errors.
+
+Least-squares residuals and the regressors go through the filter that whitens those residuals. A
+kernel fit of the one on the other, at one point for each bin of rows, should then be near zero.
+"""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import DRAWS, Draws, Plan, invert, matvec, multipliers, ratio, sum_over_draws
+from jaxtvp._engine import (
+    DRAWS,
+    Draws,
+    add_up,
+    dot,
+    einsum,
+    invert,
+    lagged,
+    ratio,
+    root,
+)
+from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._design import Design
-from jaxtvp.core._estimate import local_fit, refit
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins
 
-_SMOOTHER = Smoother()
 _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distort its size
+_PEAK = 3 / 4  # of the Epanechnikov kernel
+_APART = abs(np.subtract.outer(np.arange(LAGS + 1), np.arange(LAGS + 1)))
 _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact fit
 
 
@@ -30,59 +47,110 @@ class Constancy(NamedTuple):
 def constancy_test(
     key: Array, y: ArrayLike, X: ArrayLike, n_boot: int = DRAWS, *, weights: ArrayLike | None = None
 ) -> Constancy:
-    """Test y (T,) on X (T, p) for constant coefficients, under heteroskedasticity.
+    """Test y (T,) on X (T, p) for constant coefficients, under persistent, heteroskedastic errors.
 
     >>> y, X = np.arange(50.0), np.ones((50, 1))
     >>> core.constancy_test(jax.random.key(0), y, X, n_boot=127).pvalue.tolist()
     [0.0078125, 0.0078125]
     """
-    return constancy(Job(y, X, weights, _SMOOTHER), key, n_boot)
+    return constancy(Job.of(y, X, weights, Smoother()), key, n_boot)
 
 
 def constancy(job: Job, key: Array, n_boot: int) -> Constancy:
     """The sample counts as one more draw, which makes the size exact for finite `n_boot`."""
-    draws = Draws(key, n_boot, "rademacher")
-    statistic, exceeded = job.over_draws(_tally, draws, "constancy test", job.design)
-    return Constancy(statistic, (1 + exceeded) / (1 + n_boot))
+    null, draws = job.call(_fit_null, job.design), Draws(key, n_boot)
+    plan = job.plan(draws, 4 * job.design.length)
+    exceeded = job.over_draws(_exceeding, draws, plan, "constancy test", null)
+    return Constancy(null.statistic, (1 + exceeded) / (1 + n_boot))
 
 
-@partial(jax.jit, static_argnums=0)
-def _tally(plan: Plan, design: Design, key: Array, first: Any, stop: Any) -> Array:
-    """The distances of the kernel fit from least squares, and how many draws go as far.
+class _BinSmoother(NamedTuple):
+    """The kernel fit on whitened regressors, at one point for each bin."""
 
-    Only the call that includes draw 0 reports the distances, so that calls can be added up.
-    """
-    x, weights, p = design.x, design.weights, len(design.basis)
-    start, end = design.extent
-    width = jnp.maximum(_SHARE, 3 * p / design.observed) * (end - start + 1)
-    fit = local_fit(_SMOOTHER, design, width)
-    weighted = x * weights[None]
-    project = partial(jnp.matmul, precision="highest")
-    solver = project(invert(project(weighted, x.T))[0], weighted)
-    variance = (design.restore(fit.inverse) * design.basis[..., None]).sum(axis=1)
-    precision = jnp.where((fit.valid & (weights > 0))[None], ratio(1, variance), 0)
+    x: Array  # (BINS, p, rows in a bin)
+    grams: Array  # (BINS, p, p)
+    inverse: Array  # (BINS + 1, p, p): of each window's sum of those, and of the whole sum
+    basis: Array  # (p, p)
+    precision: Array  # (BINS, p): of the caller's coefficients
+    reach: Array  # in bins
 
-    def detrend(y: Array) -> Array:
-        return jnp.where(weights > 0, y - project(project(solver, y), x), 0)
 
-    def distances(resid: Array) -> Array:
-        path = refit(_SMOOTHER, design, width, fit.inverse, resid)
-        joint = (weights * matvec(x, path) ** 2).sum()
-        path = design.restore(path)
-        path -= ratio((precision * path).sum(1), precision.sum(1))[:, None]
-        each = (precision * path**2).sum(1) / width
-        return ratio(jnp.append(joint, each), (weights * resid**2).sum() / design.observed)
+class _Null(NamedTuple):
+    """Constant coefficients with autoregressive errors, over the closed-up rows."""
 
-    y = jnp.where(weights > 0, design.y, 0)
-    resid = detrend(detrend(y))  # twice, to clear the rounding of the first solve
-    floor = (_ROUNDING * jnp.finfo(x.dtype).eps) ** 2 * (weights * y**2).sum()
-    resid = jnp.where((weights * resid**2).sum() > floor, resid, 0)
-    statistic = distances(resid)
+    observed: Observed
+    x: Array  # (p, T)
+    solver: Array  # (p, T): least squares
+    bias: Array  # of its residuals' autocorrelation, which grows with the persistence of x
+    errors: Autoregression
+    innovations: Array  # (T,)
+    smoother: _BinSmoother
+    statistic: Array
 
-    def draw(key: Array) -> Array:
-        redrawn = detrend(multipliers(key, resid, plan.multiplier) * resid)
-        return (distances(redrawn) >= statistic).astype(x.dtype)
 
-    exceeded = sum_over_draws(draw, key, first, stop, plan)
-    tally = jnp.stack([jnp.where(first == 0, statistic, 0), exceeded])
-    return jnp.where((weights.sum() > 0) & fit.valid.any(), tally, jnp.nan)
+@jax.jit
+def _fit_null(design: Design) -> _Null:
+    observed, count = Observed.of(design), design.observed
+    rows = observed.close(design.rows[:-1] * root(design.weights)[None])
+    x, y = rows[:-1], rows[-1]
+    solver = dot(invert(dot(x, x.T))[0], x)
+    bias = ((solver * lagged(x, 1)).sum() + 1) / count
+    resid = y - dot(dot(solver, y), x)  # and again below, to clear this solve's rounding
+    resid, errors = _residuals(x, solver, bias, count, resid)
+    exact = (resid**2).sum() <= (_ROUNDING * jnp.finfo(x.dtype).eps) ** 2 * (y**2).sum()
+    white = observed.only(errors.whiten(jnp.concatenate([x, jnp.where(exact, 0, resid)[None]])))
+    smoother = _bin_smoother(design, observed, white[:-1])
+    testable = (design.weights.sum() > 0) & smoother.precision.any()
+    statistic = jnp.where(testable, _distances(observed, smoother, white[-1]), jnp.nan)
+    return _Null(observed, x, solver, bias, errors, white[-1], smoother, statistic)
+
+
+@jax.jit
+def _exceeding(null: _Null, eta: Array, wanted: Any) -> Array:
+    """How many of these draws go as far as the sample. Each flips the innovations' signs."""
+    count = null.observed.rows.astype(eta.dtype)
+
+    def draw(eta: Array) -> Array:
+        y = null.observed.only(null.errors.colour(jnp.sign(eta) * null.innovations))
+        resid, errors = _residuals(null.x, null.solver, null.bias, count, y)
+        return _distances(null.observed, null.smoother, errors.whiten(resid)) >= null.statistic
+
+    exceeded = add_up(jax.vmap(draw)(eta).astype(eta.dtype), wanted)
+    return jnp.where(jnp.isnan(null.statistic), jnp.nan, exceeded)
+
+
+def _residuals(
+    x: Array, solver: Array, bias: Array, count: Array, y: Array
+) -> tuple[Array, Autoregression]:
+    resid = y - dot(dot(solver, y), x)
+    autocovariance = dot(jnp.stack([lagged(resid, lag) for lag in range(LAGS + 1)]), resid)
+    return resid, fit_autoregression(autocovariance[_APART], count, bias=bias)
+
+
+def _bin_smoother(design: Design, observed: Observed, x: Array) -> _BinSmoother:
+    (index, inside), basis = observed.bins(), design.unitless.basis
+    reach = jnp.maximum(_SHARE, 3 * len(x) / design.observed) * BINS
+    x = jnp.where(inside[None], pick(x, index), 0).swapaxes(0, 1)
+    grams = dot(x, x.swapaxes(1, 2))
+    local = smooth_over_bins(grams.reshape(BINS, -1), reach).reshape(grams.shape)
+    inverse, identified = invert(jnp.concatenate([local, grams.sum(axis=0)[None]]).T)
+    variance = einsum("ja,abn,jb->nj", basis, inverse[..., :-1], basis)
+    precision = jnp.where(identified[:, :-1].all(axis=0)[:, None], ratio(1, variance), 0)
+    return _BinSmoother(x, grams, inverse.T, basis, precision, reach)
+
+
+def _distances(observed: Observed, smoother: _BinSmoother, innovations: Array) -> Array:
+    """The kernel fit's distance from least squares, then each path's spread, over the variance."""
+    x, grams, inverse, basis, precision, reach = smoother
+    index, inside = observed.bins()
+    binned = jnp.where(inside, pick(innovations, index), 0)
+    scores = einsum("nar,nr->na", x, binned)
+    constant = dot(inverse[-1], total := scores.sum(axis=0))
+    scores = smooth_over_bins(scores - dot(grams, constant), reach)
+    path = einsum("nab,nb->na", inverse[:-1], scores)
+    joint = (einsum("nab,nb->na", grams, path) * path).sum()
+    path = dot(path, basis.T)
+    path -= ratio((precision * path).sum(axis=0), precision.sum(axis=0))[None]
+    each = (precision * path**2).sum(axis=0) * _PEAK / reach
+    variance = ((binned**2).sum() - dot(total, constant)) / observed.rows.astype(x.dtype)
+    return ratio(jnp.append(joint, each), variance)

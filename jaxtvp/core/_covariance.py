@@ -40,7 +40,7 @@ def covariance(
     (50, 1, 1)
     """
     require_choice("kind", kind, KINDS)
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     fit = fit_at(job, width := job.width(h))
     lags = hac_lags(kind, lags, job.rows)
     matrix = _covariance(job.smoother, kind, lags, job.design, width, fit, job.rows, _product)

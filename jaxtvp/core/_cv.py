@@ -1,4 +1,4 @@
-"""Criteria for the bandwidth: cross-validation, GCV and AIC."""
+"""Criteria for the bandwidth: cross-validation, GCV, AIC, and the expected error of the paths."""
 
 from functools import partial
 from typing import Any
@@ -9,11 +9,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._base import require_choice, require_count
-from jaxtvp._engine import Window
+from jaxtvp._engine import Window, dot
 from jaxtvp.core._design import Design
-from jaxtvp.core._estimate import SMOOTHER_ARGS, fit_window, leverage, local_fit
+from jaxtvp.core._estimate import SMOOTHER_ARGS, Fit, fit_window, leverage
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._motion import Motion
 
 CRITERIA = ("cv", "gcv", "aic")
 
@@ -41,7 +42,7 @@ def cv_loss(
     9.0
     """
     check_criterion(criterion, leave_out)
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     everywhere = jnp.ones(job.rows, bool)
     return score(job.smoother, criterion, job.design, job.width(h), leave_out, everywhere)[0]
 
@@ -58,11 +59,23 @@ def score(
     smoother: Smoother, criterion: str, design: Design, width: Array, leave_out: Any, among: Array
 ) -> tuple[Array, Array]:
     """The criterion, and the rows behind it: those `among` the given that this width can score."""
+    fit = criterion_fit(smoother, criterion, design, width, leave_out)
+    return criterion_value(smoother, criterion, design, fit, among, design.y)
+
+
+def criterion_fit(
+    smoother: Smoother, criterion: str, design: Design, width: Array, leave_out: Any
+) -> Fit:
+    omit = leave_out if criterion == "cv" else None
+    return fit_window(design, smoother.window(width, design.length, 1, 2 * smoother.degree, omit))
+
+
+def criterion_value(
+    smoother: Smoother, criterion: str, design: Design, fit: Fit, among: Array, y: Array
+) -> tuple[Array, Array]:
+    mse, scored = _mean_square(design, y - fit.fitted, among & fit.valid)
     if criterion == "cv":
-        window = smoother.window(width, design.length, 1, 2 * smoother.degree, leave_out)
-        return prediction_error(design, window, among)
-    fit = local_fit(smoother, design, width)
-    mse, scored = _mean_square(design, fit.fitted, among & fit.valid)
+        return mse, scored
     n = scored.sum(dtype=mse.dtype)
     trace = jnp.where(scored, leverage(smoother, design, fit), 0).sum()
     return {"gcv": _gcv, "aic": _aic}[criterion](mse, trace, n), scored
@@ -70,12 +83,12 @@ def score(
 
 def prediction_error(design: Design, window: Window, among: Array) -> tuple[Array, Array]:
     fit = fit_window(design, window)
-    return _mean_square(design, fit.fitted, among & fit.valid)
+    return _mean_square(design, design.y - fit.fitted, among & fit.valid)
 
 
-def _mean_square(design: Design, fitted: Array, rows: Array) -> tuple[Array, Array]:
+def _mean_square(design: Design, errors: Array, rows: Array) -> tuple[Array, Array]:
     weights = jnp.where(rows, design.weights, 0)
-    return (weights * jnp.where(rows, design.y - fitted, 0) ** 2).sum() / weights.sum(), weights > 0
+    return (weights * jnp.where(rows, errors, 0) ** 2).sum() / weights.sum(), weights > 0
 
 
 def _gcv(mse: Array, trace: Array, n: Array) -> Array:
@@ -86,3 +99,16 @@ def _gcv(mse: Array, trace: Array, n: Array) -> Array:
 def _aic(mse: Array, trace: Array, n: Array) -> Array:
     """The corrected AIC of Hurvich, Simonoff and Tsai, less its constant."""
     return jnp.where(n - trace <= 2, jnp.inf, jnp.log(mse) + 2 * (trace + 1) / (n - trace - 2))
+
+
+@jax.jit
+def path_error(design: Design, fit: Fit, motion: Motion, among: Array) -> tuple[Array, Array]:
+    """The posterior mean squared error of the paths, less the part that no estimate can avoid.
+
+    It is a sum over the coefficients of the standardised regressors, so units do not matter. The
+    second result is the rows behind it, as for `score`.
+    """
+    rows = among & fit.valid & (design.weights > 0)
+    params = dot(jnp.linalg.inv(motion.standardiser).T, fit.params)
+    squares = jnp.where(rows[None], params - motion.path, 0) ** 2
+    return squares.sum() / rows.sum(dtype=squares.dtype), rows

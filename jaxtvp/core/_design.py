@@ -39,6 +39,16 @@ class Design(NamedTuple):
         return self.constant * self.centre
 
     @property
+    def ones(self) -> Array:
+        """The design's coefficients that give y = 1; zeros if there is no constant column."""
+        return self.constant / jnp.diag(self.basis)
+
+    @property
+    def unitless(self) -> "Design":
+        """With each of the caller's coefficients at a scale near 1, for statistics of no unit."""
+        return self._replace(basis=self.basis / abs(self.basis).max(axis=1, keepdims=True))
+
+    @property
     def length(self) -> int:
         return self.rows.shape[-1]
 
@@ -66,8 +76,8 @@ class Design(NamedTuple):
         return jnp.where(valid[None], self.restore(params) + self.offset[:, None], jnp.nan).T
 
 
-@partial(jax.jit, static_argnums=3)
-def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) -> Design:
+@partial(jax.jit, static_argnums=0)
+def prepare(side: str, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> Design:
     """Build the design. A row with a value that is not finite is missing."""
     y, X, weights = _as_floats(y, X, weights)
     data, mask = _masked(y, X, weights)
@@ -88,14 +98,13 @@ def prepare(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, side: str) ->
     return Design(jnp.stack([*rows, mask]), basis, pick, centre[-1])
 
 
-def with_response(design: Design, y: Array, side: str) -> tuple[Array, Array]:
-    """Centre another response that is observed on the same rows: the result, and its centre."""
+def with_response(design: Design, y: Array, side: str) -> Design:
+    """The design of another response that is observed on the same rows."""
     y = jnp.where(design.weights > 0, y, 0)
     index, count = _probe(design.weights > 0, side)
     centre = _locate(y[index][None], count)[2][0]
-    # The constant column is the design's only one that `constant` picks, up to its scale.
-    ones = combine(design.x, design.constant / jnp.diag(design.basis))
-    return y - centre * ones, centre
+    y -= centre * combine(design.x, design.ones)
+    return design._replace(rows=design.rows.at[-2].set(y), centre=centre)
 
 
 def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array, Array]:
@@ -134,7 +143,7 @@ def _probe(used: Array, side: str) -> tuple[Array, Array]:
     seen = jnp.cumsum(used, dtype=jnp.int32)
     size = _PAST_PROBE_ROWS if side == "past" else _PROBE_ROWS
     stride = 1 if side == "past" else jnp.maximum(seen[-1] // size, 1)
-    index = jnp.searchsorted(seen, 1 + stride * jnp.arange(size, dtype=jnp.int32))
+    index = jnp.searchsorted(seen, 1 + stride * jnp.arange(size, dtype=jnp.int32), method="scan")
     return jnp.minimum(index, len(used) - 1), jnp.minimum(seen[-1], size)
 
 

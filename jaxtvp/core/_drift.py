@@ -1,58 +1,33 @@
-"""The drift band: sampling noise plus the smoothing bias of a wandering coefficient."""
+"""Bands from the model of drift and noise: pointwise, simultaneous, and for noise alone."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtvp._engine import (
     DRAWS,
     Draws,
-    Plan,
-    Window,
+    add_up,
     count_within,
-    diagonal,
-    matmul,
+    dot,
     matvec,
-    multipliers,
     normal_quantile,
-    outer_triangle,
     quantile_of,
     ratio,
-    sum_over_draws,
-    symmetric,
-    window_sum,
+    root,
 )
-from jaxtvp.core._covariance import product_diagonal, standard_errors
+from jaxtvp.core._autoregression import Autoregression
+from jaxtvp.core._bootstrap import count_worst
 from jaxtvp.core._design import Design
-from jaxtvp.core._estimate import (
-    SMOOTHER_ARGS,
-    Band,
-    Fit,
-    band_around,
-    fit_at,
-    leverage,
-    local_fit,
-    moment_matrix,
-    refit,
-)
+from jaxtvp.core._estimate import SMOOTHER_ARGS, Band, Fit, band_around, fit_at, refit
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._motion import PILOT, Motion, measure_motion, pilot_width
-
-_TAIL_EDGES = np.linspace(0, 1, 9) ** 2  # shares of the reach; tails weigh most near the date
-
-
-class Spread(NamedTuple):
-    """The distribution of the error `estimate - truth`, in the caller's units."""
-
-    sd: Array  # (p, T)
-    dof: Array  # (p, T)
-    noise: Array  # (T,): each row's leverage-corrected squared residual
+from jaxtvp.core._motion import Motion
+from jaxtvp.core._spread import Spread, error_spread
 
 
 @partial(jax.jit, static_argnames=SMOOTHER_ARGS)
@@ -68,7 +43,7 @@ def drift_band(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Band:
-    """The band, (T, p) each side, that allows for smoothing bias and for small windows.
+    """The band, (T, p) each side, that allows for smoothing bias and for persistent errors.
 
     It is pointwise. Given a PRNG `simultaneous_key`, it holds each coefficient's whole path.
 
@@ -78,7 +53,7 @@ def drift_band(
     >>> bool((whole_path.upper > pointwise.upper).all())
     True
     """
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     fit = fit_at(job, width := job.width(h))
     draws = None if simultaneous_key is None else Draws(simultaneous_key, DRAWS)
     return band_around(job.design, fit, drift_radius(job, draws, width, fit, level))
@@ -86,149 +61,106 @@ def drift_band(
 
 def drift_radius(job: Job, draws: Draws | None, width: Array, fit: Fit, level: Any) -> Array:
     """The (T, p) half-width: pointwise, or simultaneous if there are `draws` to make."""
-    design, level = job.design, job.number(level)
-    pilot = job.number(pilot_width(job.observed, len(design.basis)))
-    motion = job.call(measure_motion, design, job.call(local_fit, PILOT, design, pilot), pilot)
-    spread = job.call(error_spread, job.smoother, design, width, fit, motion, job.rows)
-    stretch = 1 if draws is None else _stretch(job, draws, width, fit, spread, motion, level)
-    return job.call(_radius, spread, level, stretch)
+    model, level = (job.smoother, job.design, width, fit, job.motion), job.number(level)
+    spread = job.call(error_spread, *model)
+    if draws is None:
+        return job.call(_radius, spread, level, None)
+    return job.call(_radius, spread, level, _path_quantile(job, draws, model, spread, level))
 
 
-def noise_stretch(job: Job, draws: Draws, width: Array, fit: Fit, level: Any) -> Array:
-    """What widens the sandwich band to hold a whole path, if the coefficients stand still."""
-    sd = standard_errors(job, width, fit).T
-    p, zeros = len(sd), partial(jnp.zeros, dtype=sd.dtype)
-    noise = job.design.residuals(fit.fitted) ** 2
-    still = Motion(zeros((p, p)), zeros(p), zeros(sd.shape), noise, sd)
-    return _stretch(job, draws, width, fit, Spread(sd, sd, noise), still, job.number(level))
+def pointwise_drift(job: Job, width: Array, fit: Fit, level: Any) -> tuple[Array, Autoregression]:
+    """The default band's half-width, and the model of the errors behind it."""
+    return drift_radius(job, None, width, fit, level), job.motion.errors
 
 
-def _stretch(
-    job: Job, draws: Draws, width: Array, fit: Fit, spread: Spread, motion: Motion, level: Array
+def sieve_radius(
+    job: Job, draws: Draws, width: Array, fit: Fit, level: Any, whole_path: bool
 ) -> Array:
-    """For each coefficient, the multiple of the normal quantile that holds its whole path."""
-    inputs = job.smoother, job.design, width, fit, spread, motion, job.rows, level
-    counts = job.over_draws(_path_counts, draws, "simultaneous band", *inputs)
-    return jnp.maximum(quantile_of(counts, draws.n_boot, level) / normal_quantile(level), 1)
+    """The (T, p) half-width for noise alone, from draws of the autoregressive errors."""
+    still, level = job.call(_standing_still, job.motion), job.number(level)
+    model = job.smoother, job.design, width, fit, still
+    spread = job.call(error_spread, *model)
+    if whole_path:
+        return job.call(_radius, spread, level, _path_quantile(job, draws, model, spread, level))
+    plan = job.plan(draws, job.design.x.size * 4)
+    counts = job.over_draws(_date_counts, draws, plan, "sieve band", *model, spread, level)
+    return job.call(_radius, spread, level, quantile_of(counts, draws.n_boot, level))
+
+
+def _path_quantile(job: Job, draws: Draws, model: Any, spread: Spread, level: Array) -> Array:
+    """For each coefficient, the normal quantile that holds its whole path: (p, 1)."""
+    p, length = job.design.x.shape
+    plan = job.plan(draws, 4 * p * length, (length + 1, p + 1))
+    inputs = *model, spread, job.rows, level
+    counts = job.over_draws(_path_counts, draws, plan, "simultaneous band", *inputs)
+    return jnp.maximum(quantile_of(counts, draws.n_boot, level), normal_quantile(level))[:, None]
 
 
 @jax.jit
-def _radius(spread: Spread, level: Array, stretch: Any) -> Array:
-    return student_radius(spread, normal_quantile(level) * stretch)
+def _standing_still(motion: Motion) -> Motion:
+    return motion._replace(trend=0 * motion.trend, steps=0 * motion.steps)
+
+
+@jax.jit
+def _radius(spread: Spread, level: Array, critical: Array | None) -> Array:
+    """`critical` replaces the normal quantile. The degrees of freedom are Satterthwaite's."""
+    variance = spread.noise + spread.bias
+    share = jnp.maximum(ratio(spread.noise, variance), 1e-3)
+    z = normal_quantile(level) if critical is None else critical
+    return (root(variance) * student_quantile(z, jnp.maximum(spread.dof / share**2, 2))).T
+
+
+def student_quantile(z: Array, dof: Array) -> Array:
+    """Wallace's (1959) approximation from the normal quantile z, which errs wide at few `dof`."""
+    z = z * (8 * dof + 3) / (8 * dof + 1)
+    return jnp.sqrt(dof * jnp.expm1(z**2 / dof))
 
 
 @partial(jax.jit, static_argnums=0)
-def error_spread(
-    smoother: Smoother, design: Design, width: Array, fit: Fit, motion: Motion, rows: Any
-) -> Spread:
-    """Add the squared bias of the trend and of the walk to a leverage-corrected sandwich."""
-    p = len(design.basis)
-    # A residual lacks about the leverage's share of its row's variance: put that share back.
-    lost = leverage(smoother, design, fit) * ratio(motion.noise, design.weights)
-    noise = design.residuals(fit.fitted) ** 2 + lost
-    bread = design.restore(fit.inverse)
-
-    def terms(rows: Array, noise: Array, influence: Array) -> Array:
-        meat = outer_triangle(rows[:-2] * rows[-1:], noise)
-        return jnp.concatenate([meat, influence, influence**2])
-
-    def finish(sums: Array, bread: Array) -> tuple[Array, Array]:
-        variance = product_diagonal(bread, moment_matrix(sums[:, : -2 * p], p))
-        dof = ratio(sums[0, -2 * p : -p] ** 2, sums[0, -p:]) / smoother.shape.profile(0.0) ** 2
-        return jnp.maximum(variance, 0), jnp.maximum(dof, 1)
-
-    window = smoother.window(width, design.length, 2, 2 * smoother.degree)
-    variance, dof = window_sum(
-        window, terms, [design.rows, noise, motion.influence], finish, [bread]
-    )
-    smoothed = refit(smoother, design, width, fit.inverse, matvec(design.x, motion.trend))
-    total = variance + design.restore(smoothed - motion.trend) ** 2
-    total += _bias_variance(smoother, design, width, bread, motion.increments, rows)
-    share = jnp.maximum(ratio(variance, total), 1e-3)
-    return Spread(jnp.sqrt(total), dof / share**2, noise)
-
-
-def _bias_variance(
-    smoother: Smoother, design: Design, width: Array, bread: Array, increments: Array, rows: Any
-) -> Array:
-    """The diagonal of `sum_k D_tk Q D_tk'`, by a midpoint rule in k.
-
-    `D_tk = S_t^-1 sum_i w_ti x_i x_i'` runs over the rows at least k steps away on one side:
-    those that differ from date t by the k-th increment.
-    """
-    p = len(increments)
-    reach = smoother.reach(width, rows)
-    edges = jnp.ceil(reach.astype(width.dtype) * jnp.asarray(_TAIL_EDGES, width.dtype))
-    starts, lengths = ((edges[:-1] + edges[1:] + 1) // 2).astype(jnp.int32), jnp.diff(edges)
-    ends = jnp.full_like(starts, reach)
-    first, last = -ends, -starts
-    if smoother.side == "both":
-        first, last = jnp.concatenate([first, starts]), jnp.concatenate([last, ends])
-        lengths = jnp.tile(lengths, 2)
-
-    def terms(rows: Array) -> Array:
-        return outer_triangle(rows[:-2], rows[-1])
-
-    def finish(sums: Array, bread: Array) -> Array:
-        tail = matmul(bread, jnp.concatenate([symmetric(triangle, p) for triangle in sums]))
-        return product_diagonal(tail, jnp.broadcast_to(increments[..., None], tail.shape))
-
-    def add(total: Array, tail: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        first, last, length = tail
-        window = Window(
-            smoother.weight(width, 1, smoother.degree),
-            smoother.nodes(1, smoother.degree),
-            smoother.spans(width, first, last),
-        )
-        return total + length * window_sum(window, terms, [design.rows], finish, [bread]), None
-
-    return jnp.maximum(lax.scan(add, jnp.zeros_like(design.x), (first, last, lengths))[0], 0)
-
-
-def student_radius(spread: Spread, critical: Array) -> Array:
-    """The (T, p) half-width, where `critical` is the normal quantile, or (p,) of them.
-
-    Wallace's (1959) approximation turns it into Student's, erring wide at few degrees of freedom.
-    """
-    z = jnp.reshape(critical, (-1, 1)) * (8 * spread.dof + 3) / (8 * spread.dof + 1)
-    return (spread.sd * jnp.sqrt(spread.dof * jnp.expm1(z**2 / spread.dof))).T
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _path_counts(
-    plan: Plan,
+def _date_counts(
     smoother: Smoother,
     design: Design,
     width: Array,
     fit: Fit,
-    spread: Spread,
     motion: Motion,
+    spread: Spread,
+    level: Array,
+    eta: Array,
+    wanted: Any,
+) -> Array:
+    """`count_within` of each date's standardised error, on simulated noise."""
+
+    def draw(eta: Array) -> Array:
+        params = refit(smoother, design, width, fit.inverse, motion.draw_errors(design, eta))
+        return count_within(design.restore(params), root(spread.noise), level)
+
+    return add_up(jax.vmap(draw)(eta), wanted)
+
+
+@partial(jax.jit, static_argnums=0)
+def _path_counts(
+    smoother: Smoother,
+    design: Design,
+    width: Array,
+    fit: Fit,
+    motion: Motion,
+    spread: Spread,
     rows: Any,
     level: Array,
-    key: Array,
-    first: Any,
-    stop: Any,
+    eta: Array,
+    wanted: Any,
 ) -> Array:
     """`count_within` of each path's largest standardised error, on simulated walks and noise."""
-    sd = jnp.sqrt(diagonal(motion.increments))
-    correlation = ratio(motion.increments, jnp.outer(sd, sd))
-    # Paths that move as one give a singular correlation; the margin lets Cholesky through.
-    root = sd[:, None] * jnp.linalg.cholesky(correlation + 1e-4 * jnp.eye(len(sd), dtype=sd.dtype))
-    log_sd = jnp.sqrt(jnp.log1p(motion.doubt))
-    counted = fit.valid & (jnp.arange(design.length) < rows)
+    factor, log_sd = lax.linalg.cholesky(motion.correlation), root(jnp.log1p(motion.doubt))
+    sd = root(spread.noise + spread.bias)
 
-    def draw(key: Array) -> Array:
-        for_size, for_walk, for_noise = jax.random.split(key, 3)
-        # A whole path is sensitive to Q, so each draw takes its own, with the posterior's spread.
-        size = jnp.exp((log_sd * multipliers(for_size, sd, plan.multiplier) - log_sd**2 / 2) / 2)
-        shocks = multipliers(for_walk, design.x.T, plan.multiplier).T
-        walk = motion.trend + jnp.matmul(size[:, None] * root, shocks, precision="highest").cumsum(
-            axis=1
-        )
-        errors = multipliers(for_noise, design.y, plan.multiplier) * jnp.sqrt(spread.noise)
-        params = refit(smoother, design, width, fit.inverse, matvec(design.x, walk) + errors)
-        gap = ratio(jnp.abs(design.restore(params - walk)), spread.sd)
-        worst = jnp.where(counted[None], gap, 0).max(axis=1)
-        return count_within(worst, jnp.ones_like(worst), level)
+    def draw(eta: Array) -> Array:
+        # A whole path is sensitive to the walk's size, so each draw takes one from its posterior.
+        size = jnp.exp((log_sd * eta[0, 1:] - log_sd**2 / 2) / 2)
+        steps = motion.steps * dot(size[:, None] * factor, eta[1:, 1:].T)
+        path = motion.in_design(motion.trend + steps.cumsum(axis=1))
+        y = matvec(design.x, path) + motion.draw_errors(design, eta[1:, 0])
+        params = refit(smoother, design, width, fit.inverse, y)
+        return count_worst(design.restore(params - path), sd, fit, rows, level)
 
-    return sum_over_draws(draw, key, first, stop, plan)
+    return add_up(jax.vmap(draw)(eta), wanted)

@@ -1,7 +1,7 @@
 """The kernel estimator: `b_t = S_t^-1 sum_i w_ti x_i y_i`, with `S_t = sum_i w_ti x_i x_i'`."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._engine import Window, combine, invert, matvec, outer_triangle, symmetric, window_sum
-from jaxtvp.core._design import Design, prepare, with_response
+from jaxtvp.core._design import Design
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 
@@ -59,7 +59,7 @@ def estimate(
     >>> core.estimate(np.arange(5.0), X, 0.3, kernel="uniform").params[:, 0].round(2).tolist()
     [0.5, 1.0, 2.0, 3.0, 3.5]
     """
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     return report(job.design, fit_at(job, job.width(h)), y, X, weights)
 
 
@@ -119,39 +119,22 @@ def moment_matrix(sums: Array, p: int) -> Array:
     return jnp.concatenate([jnp.concatenate(blocks[a : a + n], axis=1) for a in range(n)])
 
 
-def refit(smoother: Smoother, design: Design, width: Array, inverse: Array, y: Array) -> Array:
+def refit(
+    smoother: Smoother,
+    design: Design,
+    width: Array,
+    inverse: Array,
+    y: Array,
+    leave_out: Any = None,
+) -> Array:
     """The (p, T) coefficients of another response, with `S_t` already inverted."""
     return window_sum(
-        smoother.window(width, design.length, 1, smoother.degree),
+        smoother.window(width, design.length, 1, smoother.degree, leave_out),
         lambda rows, y: rows[:-2] * rows[-1:] * y[None],
         [design.rows, y],
         lambda sums, inverse: matvec(inverse, sums.reshape(inverse.shape[1:])),
         [inverse],
     )
-
-
-@partial(jax.jit, static_argnums=0)
-def estimate_sharing(smoother: Smoother, design: Design, width: Array, fit: Fit, Y: Array) -> Array:
-    """The (N, T, p) coefficients of responses (N, T) that are observed on the design's rows."""
-
-    def one(y: Array) -> Array:
-        y, centre = with_response(design, y, smoother.side)
-        params = refit(smoother, design, width, fit.inverse, y)
-        return design._replace(centre=centre).coefficients(params, fit.valid)
-
-    return jax.vmap(one)(Y)
-
-
-@partial(jax.jit, static_argnums=0)
-def estimate_each(smoother: Smoother, X: Array, weights: Array, width: Array, Y: Array) -> Array:
-    """The (N, T, p) coefficients of responses (N, T) that each miss rows of their own."""
-
-    def one(y: Array) -> Array:
-        design = prepare(y, X, weights, smoother.side)
-        fit = local_fit(smoother, design, width)
-        return design.coefficients(fit.params, fit.valid)
-
-    return jax.vmap(one)(Y)
 
 
 def leverage(smoother: Smoother, design: Design, fit: Fit) -> Array:

@@ -1,15 +1,20 @@
 """A regression, and how the steps of a procedure are run on it."""
 
+import math
 from collections.abc import Callable
+from functools import cached_property
+from itertools import takewhile
+from types import FunctionType
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import Draws, Plan
-from jaxtvp.core._design import prepare
+from jaxtvp._engine import Draws, Plan, Strip, sum_over_draws
+from jaxtvp.core._design import Design, prepare
 from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._motion import Motion, measure_motion
 
 
 class Job:
@@ -19,21 +24,22 @@ class Job:
     subclass runs the same steps one by one, on padded data and with a progress bar.
     """
 
-    def __init__(
-        self, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, smoother: Smoother
-    ) -> None:
-        self.smoother = smoother
-        self.design = self.call(prepare, y, X, weights, smoother.side)
+    def __init__(self, smoother: Smoother, design: Design) -> None:
+        self.smoother, self.design = smoother, design
+
+    @staticmethod
+    def of(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, smoother: Smoother) -> "Job":
+        return Job(smoother, prepare(smoother.side, y, X, weights))
 
     @property
     def rows(self) -> int:
         """T, which does not count padding."""
         return self.design.length
 
-    @property
-    def observed(self) -> Any:
-        """The number of rows that carry weight."""
-        return self.design.observed
+    @cached_property
+    def motion(self) -> Motion:
+        """The model of drift and noise."""
+        return self.call(measure_motion, self.design)
 
     def number(self, value: Any) -> Any:
         """A value at the precision of the data."""
@@ -43,15 +49,37 @@ class Job:
         """H = T h, the half-width in rows."""
         if jnp.ndim(h):
             raise ValueError(f"h must be a scalar, not of shape {jnp.shape(h)}; vmap over several.")
-        return self.number(jnp.asarray(h) * self.rows)
+        return self.number(h) * self.rows
+
+    def widest(self, width: Any) -> float:
+        """A bound on `width` that is known when the steps are compiled."""
+        return math.inf
 
     def call(self, step: Callable[..., Any], *args: Any) -> Any:
         """Run a jitted step."""
         return step(*args)
 
-    def over_draws(self, step: Callable[..., Array], draws: Draws, label: str, *args: Any) -> Any:
-        """Add up `step(plan, *args, key, first, stop)` over all draws."""
-        return step(self.plan(draws), *args, draws.key, 0, draws.n_boot)
+    def plan(self, draws: Draws, values: int, shape: tuple[int, ...] | None = None) -> Plan:
+        """Lay out draws that each work on so many `values`, by default from T multipliers."""
+        return draws.plan(shape or (self.design.length,), self.design.rows.dtype, values)
 
-    def plan(self, draws: Draws) -> Plan:
-        return draws.plan((len(self.design.basis), self.design.length))
+    def over_draws(
+        self, step: Callable[..., Array], draws: Draws, plan: Plan, label: str, *args: Any
+    ) -> Any:
+        """Add up `step(*args, multipliers, wanted)` over all chunks of draws."""
+        fixed = count_static(args)
+        return sum_over_draws(
+            step, args[:fixed], plan, draws.n_boot, draws.key, draws.first, *args[fixed:]
+        )
+
+
+def count_static(args: tuple[Any, ...]) -> int:
+    """How many of a step's first arguments are options, and not arrays."""
+    return len(
+        list(
+            takewhile(
+                lambda arg: isinstance(arg, Smoother | Strip | Plan | str | FunctionType | None),
+                args,
+            )
+        )
+    )

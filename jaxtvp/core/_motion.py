@@ -1,132 +1,158 @@
-"""How the coefficients move: each as a smooth trend plus a random walk, measured on a pilot fit."""
+"""The model of drift and noise: each coefficient is a trend plus a walk, and errors are AR."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxtvp._engine import States, diagonal, kalman_filter, matvec, ratio, window_sum
+from jaxtvp._engine import dot, invert, ratio, root
+from jaxtvp.core._autoregression import Autoregression
 from jaxtvp.core._design import Design
-from jaxtvp.core._estimate import Fit, leverage
-from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._drift_size import Evidence, Sizes, posterior_sizes
+from jaxtvp.core._observed import BINS, Observed, smooth_over_bins, standardiser
+from jaxtvp.core._slow import ROWS_PER_COSINE, Slow, cosines, fit_slow
 
-PILOT = Smoother()
-_MOST_STEPS = 2048  # the filter sees a longer sample in bins of rows
-_TREND_DEGREE = 4
-_TREND_SIZES = (0, 3, 10, 30, 100)  # equally likely, in standard errors of a constant coefficient
+_FAR = 30  # standard deviations past which a regressor's value is scaled down with its row
+_BAND_COUNT = 30.0  # the most that a band of fast frequencies counts for, as no model is exact
+_BURST_BINS = 8.0  # the reach of the local size of the walk
+_BURST_PRIOR = 10  # frequencies' worth of belief that the size does not change
+_BURST_POWER = 2.5  # undoes the blurring of a burst by a fit that knows of none
+_BURST_RANGE = (0.8, 16)
+_CORRELATION_PRIOR = 4  # frequencies' worth of belief that the walks are independent
 
 
 class Motion(NamedTuple):
-    """What the drift band needs to know of the data, whatever the bandwidth."""
+    """What the bands need to know of the data, whatever the bandwidth."""
 
-    increments: Array  # (p, p): the covariance Q of the walk's steps, in the design's units
-    doubt: Array  # (p,): the posterior variance of each step variance, over its squared mean
-    trend: Array  # (p, T)
-    noise: Array  # (T,): the local variance of a row of weight 1
-    influence: Array  # (p, T): up to scale, each row's share in each coefficient's variance
+    observed: Observed
+    standardiser: Array  # (p, p): what follows is for the coefficients of these regressors
+    path: Array  # (p, T): the posterior mean
+    trend: Array  # (p, T): its smooth part
+    steps: Array  # (p, T): the standard deviation of the walk's step at each date
+    correlation: Array  # (p, p): of those steps
+    doubt: Array  # (p,): the posterior variance of each walk's variance, over its squared mean
+    errors: Autoregression  # of `sqrt(weight) * error`, over the observed rows
+    squares: Array  # (T,): each row's squared innovation, with what the fit absorbed put back
+    noise: Array  # (T,): their local mean
 
+    def in_design(self, change: Array) -> Array:
+        """Express (p, T) coefficients in the design's units."""
+        return dot(self.standardiser.T, change)
 
-def pilot_width(observed: Any, p: int) -> Any:
-    """The rate that suits a random walk, with some rows more for each coefficient."""
-    return observed**0.5 + 3 * p
+    def draw_errors(self, design: Design, eta: Array) -> Array:
+        """Errors whose innovations are the sample's times the multipliers `eta`."""
+        errors = self.errors.colour(self.observed.close(eta * root(self.squares)))
+        return ratio(self.observed.spread(errors), root(design.weights))
 
 
 @jax.jit
-def measure_motion(design: Design, pilot: Fit, width: Array) -> Motion:
-    """Measure one coefficient at a time, with the others partialled out by the `pilot`."""
-    weights, resid = design.weights, design.residuals(pilot.fitted)
-    seen = weights > 0
-    kept = jnp.where(seen, jnp.maximum(1 - leverage(PILOT, design, pilot), 0), 0)
-    noise = window_sum(
-        PILOT.window(2 * width, design.length, 1, 0),
-        lambda z: z,
-        [jnp.stack([weights * resid**2, kept])],
-        lambda sums: ratio(sums[0, 0], sums[0, 1]),
+def measure_motion(design: Design) -> Motion:
+    """Fit the slow frequencies jointly, then read the fast ones off the scores."""
+    observed, transform = Observed.of(design), standardiser(design)
+    x = dot(transform, design.x)
+    scale = root(design.weights) / jnp.maximum(abs(x).max(axis=0) / _FAR, 1)
+    rows = observed.close(jnp.concatenate([x, design.y[None]]) * scale[None])
+    slow = fit_slow(observed, rows)
+    p, knots = len(x), jnp.asarray(cosines(len(x)).T, x.dtype)
+    variances = _at_edges(jnp.stack([slow.noise, slow.lost]))
+    curves = observed.interpolate(jnp.concatenate([dot(slow.amplitudes, knots), variances]))
+    path, noise, lost = curves[:p], curves[p], curves[p + 1]
+    white = observed.only(slow.errors.whiten(rows.at[-1].add(-(rows[:-1] * path).sum(axis=0))))
+
+    # A row's score is its pull on a constant coefficient: noise, plus the drift left at its date.
+    inverse = invert(slow.information.sum(axis=0))[0]
+    direction = dot(inverse, white[:-1])
+    squares = white[-1] ** 2 + lost + (direction * white[:-1]).sum(axis=0)
+    pull = ratio(direction, noise[None])
+    variance = (pull**2 * squares[None]).sum(axis=1)
+    sizes, fast = _all_frequencies(slow, observed, pull * white[-1][None], variance, inverse)
+
+    smooth, moving = sizes.smooth[:, : len(knots) - 1], slow.amplitudes[:, 1:]
+    signal = slow.prior[:, 1:] * slow.evidence.precision
+    shown = ((1 - smooth) * signal / (1 + signal)).sum(axis=1)  # frequencies that show the walk
+    bursts = _at_edges(_bursts(moving, knots[1:], shown))
+    curves = observed.interpolate(jnp.concatenate([dot(moving * smooth, knots[1:]), bursts]))
+    first, last = design.extent
+    steps = root(curves[p:] * ratio(sizes.walk, last - first + 1)[:, None])
+    by_date = observed.spread(
+        jnp.concatenate([path + fast, curves[:p], steps, jnp.stack([squares, noise])])
+    )
+    return Motion(
+        observed=observed,
+        standardiser=transform,
+        path=by_date[:p],
+        trend=by_date[p : 2 * p],
+        steps=by_date[2 * p : -2],
+        correlation=_correlation(moving * (1 - smooth), shown),
+        doubt=sizes.doubt,
+        errors=slow.errors,
+        squares=by_date[-2],
+        noise=by_date[-1],
     )
 
-    # By Frisch and Waugh, `resid + partial * params` is `partial * b_t` plus noise.
-    direction = matvec(pilot.inverse, design.x)
-    partial = ratio(direction, diagonal(pilot.inverse))
-    trust = ratio(weights, noise)[None]
-    precision, pull = trust * partial**2, trust * partial * resid[None]
-    dispersion = _dispersion(precision, pull, kept)[:, None]
-    evidence = ratio(precision, dispersion), ratio(pull + precision * pilot.params, dispersion)
-    variance, doubt, trend = lax.map(lambda each: _walk_and_trend(design, *each), evidence)
 
-    # The walks are taken to be correlated as the pilot's steps are.
-    moved = (pilot.valid & seen)[1:] & pilot.valid[:-1]
-    steps = jnp.where(moved[None], jnp.diff(pilot.params), 0)
-    together = jnp.matmul(steps, steps.T, precision="highest")
-    size = _root(ratio(variance, diagonal(together)))
-    influence = (design.restore(direction) * weights[None]) ** 2
-    influence = ratio(influence, influence.max(axis=1, keepdims=True))
-    return Motion(together * jnp.outer(size, size), doubt, trend, noise, influence)
+def _at_edges(by_bin: Array) -> Array:
+    padded = jnp.concatenate([by_bin[:, :1], by_bin, by_bin[:, -1:]], axis=1)
+    return (padded[:, 1:] + padded[:, :-1]) / 2
 
 
-def _dispersion(precision: Array, pull: Array, kept: Array) -> Array:
-    """The variance of the noise in `pull` over `precision`; not 1 if it depends on the regressors.
+def _all_frequencies(
+    slow: Slow, observed: Observed, scores: Array, variance: Array, inverse: Array
+) -> tuple[Sizes, Array]:
+    """The drift's sizes, and the fast part of the paths, by Whittle's likelihood of the scores.
 
-    Drift that the pilot missed would pass for noise, but it persists from one row to the next,
-    so the products of neighbours measure it and it is taken off.
+    `variance` is that of the scores' sums. It exceeds the diagonal of `inverse` if the errors
+    are larger where a regressor is, and the slow evidence is then discounted to match.
     """
+    count, size = jnp.maximum(observed.rows, 1).astype(scores.dtype), observed.fourier_size
+    waves = jnp.fft.rfft(scores, size)
+    k = jnp.arange(size // 2 + 1, dtype=scores.dtype) * 2 * count / size
+    fast = k > jnp.minimum(slow.evidence.k[0, -1], count // ROWS_PER_COSINE) + 0.5
+    local = jnp.diagonal(slow.information, axis1=1, axis2=2)
+    share = ratio(local, local.sum(axis=0, keepdims=True))
+    # Unevenly spread information magnifies the drift in the scores.
+    gain = jnp.maximum(BINS * (share[1:] * share[:-1]).sum(axis=0), 1)
+    precision = ratio(gain, variance)
+    power = ratio(waves.real**2 + waves.imag**2, variance[:, None]) * precision[:, None]
+    bands = _half_octaves(k, jnp.where(fast, 2 * count / size, 0), precision, power)
+    trust = ratio(jnp.diagonal(inverse), variance)[:, None]
+    known = slow.evidence
+    known = known._replace(precision=known.precision * trust, power=known.power * trust**2)
+    evidence = Evidence(*(jnp.concatenate(pair, 1) for pair in zip(known, bands, strict=True)))
+    each = jax.vmap(posterior_sizes, (0, 0, 0, None))
+    sizes = each(evidence, slow.unit, local.sum(axis=0), count)
 
-    def neighbours(values: Array) -> Array:
-        return (values[:, 1:] * values[:, :-1]).sum(axis=1)
-
-    square = (pull**2).sum(axis=1)
-    missed = ratio(neighbours(pull), neighbours(precision)) * (precision**2).sum(axis=1)
-    plain = ratio(square, (precision * kept[None]).sum(axis=1))
-    return jnp.clip(ratio(square - missed, precision.sum(axis=1)), plain / 10, plain)
-
-
-def _walk_and_trend(design: Design, precision: Array, score: Array) -> tuple[Array, ...]:
-    """The posterior of one coefficient's step variance, flat a priori in its root, and its trend.
-
-    Each row observes the coefficient as `score / precision`, with variance `1 / precision`.
-    """
-    dtype, observed = score.dtype, design.observed
-    rows = 1 << ((design.length - 1) // _MOST_STEPS).bit_length()
-    typical = precision.sum() / observed
-    score -= precision * ratio(score.sum(), precision.sum())
-    binned = jnp.pad(jnp.stack([precision, score]), ((0, 0), (0, -design.length % rows)))
-    precision, score = binned.reshape(2, -1, rows).sum(axis=-1)
-    y, x = ratio(score, _root(precision)), _root(ratio(precision, typical))
-    dates = jnp.arange(design.length, dtype=dtype)
-    X = (x[None] * _trend_basis(dates[::rows] + (rows - 1) / 2, design)).T
-
-    # From a walk that the whole sample cannot see, to one that swamps the noise of a single row.
-    powers = jnp.linspace(0, 1, 48 if rows == 1 else 128, dtype=dtype)
-    step_sd = 0.3 / observed * (30 * observed) ** powers
-    level = np.arange(_TREND_DEGREE + 1) == 0
-
-    def run(step_sd: Array, trend_size: Array) -> tuple[Array, Array]:
-        spread = jnp.where(level, float(jnp.finfo(dtype).eps) ** -0.5, trend_size**2 / observed)
-        prior = States(jnp.zeros_like(spread), jnp.diag(spread))
-        drift = jnp.where(level, rows * step_sd**2, 0)
-        likelihood, states = kalman_filter(y, X, 1.0, drift, prior)
-        moments = jnp.stack([step_sd**2, (step_sd**2 * observed) ** 2])
-        return likelihood + jnp.log(step_sd), jnp.append(moments, states.mean[-1, 1:])
-
-    grid = jnp.meshgrid(step_sd, jnp.array(_TREND_SIZES, dtype))
-    log_posterior, values = jax.vmap(run)(*(axis.ravel() for axis in grid))
-    mean = (jax.nn.softmax(log_posterior)[:, None] * values).sum(axis=0)
-    trend = (mean[2:, None] * _trend_basis(dates, design)[1:]).sum(axis=0)
-    doubt = jnp.maximum(mean[1] / (mean[0] * observed) ** 2 - 1, 0)
-    return ratio(mean[0], typical), doubt, ratio(trend, _root(typical))
+    signal = ratio(sizes.walk[:, None], (np.pi * k[None]) ** 2)
+    kept = jnp.where(fast[None], ratio(signal, signal * gain[:, None] + variance[:, None]), 0)
+    path = jnp.fft.irfft(waves * kept.astype(waves.dtype), size)[:, : scores.shape[1]]
+    return sizes, count * path
 
 
-def _trend_basis(dates: Array, design: Design) -> Array:
-    """Legendre polynomials over the observed dates, with a root mean square of 1 / degree."""
-    first, last = design.extent
-    u = jnp.clip(2 * ratio(dates - first, last - first) - 1, -1, 1)
-    legendre = [jnp.ones_like(u), u]
-    for k in range(1, _TREND_DEGREE):
-        legendre.append(((2 * k + 1) * u * legendre[k] - k * legendre[k - 1]) / (k + 1))
-    return jnp.stack([each * (2 * k + 1) ** 0.5 / max(k, 1) for k, each in enumerate(legendre)])
+def _half_octaves(k: Array, count: Array, precision: Array, power: Array) -> Evidence:
+    """Pool the (p, frequencies) `power`, where each frequency counts for `count`."""
+    bands = 2 * (len(k) - 1).bit_length()
+    band = (2 * jnp.log2(jnp.arange(len(k), dtype=k.dtype) + 0.75) + 0.9).astype(jnp.int32)
+    terms = jnp.concatenate([jnp.stack([jnp.ones_like(k), ratio(1, k**2)]), power]) * count[None]
+    sums = jax.ops.segment_sum(terms.T, band, bands, indices_are_sorted=True).T
+    count, means = sums[:1], ratio(sums[1:], sums[:1])
+    k, count = jnp.where(count > 0, root(ratio(1, means[:1])), 1), jnp.minimum(count, _BAND_COUNT)
+    return Evidence(*jnp.broadcast_arrays(k, count, precision[:, None], means[1:]))
 
 
-def _root(square: Array) -> Array:
-    """A square root whose derivative at zero is zero."""
-    return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+def _bursts(amplitudes: Array, knots: Array, shown: Array) -> Array:
+    """The walk's variance in each bin over its mean, from how fast the fitted path moves."""
+    slopes = jnp.diff(knots, axis=1)
+    both = jnp.concatenate([dot(amplitudes, slopes) ** 2, dot(amplitudes**2, slopes**2)])
+    here, if_even = jnp.split(smooth_over_bins(both.T, _BURST_BINS).T, 2)
+    weight = (shown / (shown + _BURST_PRIOR))[:, None]
+    return jnp.clip((1 - weight + weight * ratio(here, if_even)) ** _BURST_POWER, *_BURST_RANGE)
+
+
+def _correlation(amplitudes: Array, shown: Array) -> Array:
+    """That of the fitted walks' steps, shrunk where few frequencies show them."""
+    steps = amplitudes * jnp.arange(1, amplitudes.shape[1] + 1, dtype=amplitudes.dtype)[None]
+    steps = ratio(steps, abs(steps).max(axis=1, keepdims=True))
+    steps *= root(ratio(shown / (shown + _CORRELATION_PRIOR), (steps**2).sum(axis=1)))[:, None]
+    return jnp.where(np.eye(len(steps), dtype=bool), 1, dot(steps, steps.T))

@@ -59,7 +59,7 @@ def tune_scale(
     check_criterion("cv", leave_out)
     if len(bounds) != 2:
         raise ValueError(f"bounds must be (lower, upper), not {len(bounds)} values.")
-    job = Job(y, X, weights, Smoother(kernel, degree, side))
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     unit, everywhere = job.width(job.rows ** job.number(gamma)), jnp.ones(job.rows, bool)
     return tune(job.smoother, job.design, unit, job.number(bounds), leave_out, everywhere)
 

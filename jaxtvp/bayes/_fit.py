@@ -1,8 +1,4 @@
-"""The comparator of Nishi's application: random-walk coefficients with Bayesian inference.
-
-The Kalman filter integrates the paths out, so NUTS samples only p + 1 standard deviations.
-It needs the extra `bayes`.
-"""
+"""Sample the standard deviations by NUTS, and smooth the paths given each draw."""
 
 import math
 from functools import partial
@@ -25,10 +21,8 @@ from jaxtvp._base import (
     warn,
 )
 from jaxtvp._device import track
-from jaxtvp._engine import States, kalman_filter, kalman_smoother
 from jaxtvp._inputs import Sample, read_sample, require_room
-
-__all__ = ["Posterior", "fit"]
+from jaxtvp.bayes._kalman import States, kalman_filter, kalman_smoother
 
 _SMOOTHED_DRAWS = 256  # paths held at once; one such evenly spaced set gives the bands
 _R_HAT_LIMIT = 1.05

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtvp._engine.solve import invert, matmul
+from jaxtvp._engine import invert, matmul
 
 
 class States(NamedTuple):

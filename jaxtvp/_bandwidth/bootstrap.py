@@ -1,0 +1,92 @@
+"""Choose gamma by Algorithm 1, with as many draws as the choice needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._bandwidth.evidence import Choice
+from jaxtvp._bandwidth.scoring import narrow_note, wide_enough
+from jaxtvp._bandwidth.selectors import Bootstrap
+from jaxtvp._device import Candidates, CoverageTable, Family, choose_gamma
+from jaxtvp._engine import Draws
+
+_NOISE = 2  # Monte Carlo standard errors within which a rate could have gone the other way
+_CLEAR = 3.3  # and beyond which the draws stop; more than that, since they are looked at often
+_FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, np.inf: 4}  # on samples shorter than the key
+_MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the rows past these
+
+
+def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
+    lead, gammas = family.problem, np.array(options.candidates)
+    lead.require_room(3)
+    candidates, threshold = Candidates(lead, gammas), 1 - options.tolerance
+    first = most = int(options.n_boot)
+    if options._adaptive:
+        first = next(count for rows, count in _FIRST_DRAWS.items() if lead.rows < rows)
+        most = max(_MOST_DRAWS >> ((lead.rows - 1) // _SHORT).bit_length(), most)
+    draws, wide = Draws(lead.key, first, options.multiplier, mesh=options.mesh), None
+    for problem in family:
+        table = CoverageTable(candidates, problem, draws, options.level)
+        wide = wide_enough(lead, table.dates) if wide is None else wide
+        while cells := _unsettled(table, np.flatnonzero(wide), threshold, most):
+            made = int(table.draws[cells[0]])
+            table.add(cells, min(made, most - made))
+        yield _choice(table, gammas, wide, threshold, options)
+
+
+def _unsettled(
+    table: CoverageTable, kept: np.ndarray, threshold: float, most: int
+) -> list[tuple[int, int]]:
+    """The cells that the choice hangs on, and that have had the fewest draws."""
+    rate, stderr = table.coverage
+    dof = np.maximum(table.draws - 1, 1)
+    doubtful = (abs(rate - threshold) <= stderr * np.sqrt(dof * np.expm1(_CLEAR**2 / dof))) & (
+        table.draws < most
+    )
+    for i in kept[:0:-1]:  # the smallest candidate is taken whether or not it passes
+        row = kept[kept <= i]
+        if not ((rate[i, row] < threshold) & ~doubtful[i, row]).any():
+            unsure = row[doubtful[i, row]]
+            return [(i, j) for j in unsure if table.draws[i, j] == table.draws[i, unsure].min()]
+    return []
+
+
+def _choice(
+    table: CoverageTable, gammas: np.ndarray, wide: np.ndarray, threshold: float, options: Bootstrap
+) -> Choice:
+    gammas, cells = gammas[wide], np.ix_(wide, wide)
+    rate, stderr, draws = (np.asarray(each)[cells] for each in (*table.coverage, table.draws))
+    best, lowest, highest = (
+        choose_gamma(rate + k * stderr, threshold) for k in (0, -_NOISE, _NOISE)
+    )
+    worst, fewest, most = np.nanmin(rate[best]), draws[0, 0], draws.max()
+    made = f"{fewest:,} draws" + f", and up to {most:,} where it was close" * bool(most > fewest)
+    if worst >= threshold:
+        reason = (
+            f"gamma = {gammas[best]:g} is the largest candidate whose {100 * options.level:g}% "
+            f"bands keep a coverage of {threshold:g} in the bootstrap (its lowest rate is "
+            f"{worst:.3f}, from {made})."
+        )
+    else:
+        reason = (
+            f"gamma = {gammas[best]:g} is the smallest candidate, taken because none kept a "
+            f"coverage of {threshold:g} in the bootstrap ({made})."
+        )
+    if lowest != highest:
+        other = gammas[highest if highest != best else lowest]
+        reason += (
+            f" The choice was close: within Monte Carlo noise it could be {other:g}. "
+            f"More draws, as in gamma=Bootstrap(n_boot={10 * most}), may tell."
+        )
+    axes = pd.Index(gammas, name="drawn at"), pd.Index(gammas, name="refitted at")
+    tables = {"coverage": rate, "coverage_stderr": stderr, "coverage_draws": draws}
+    evidence = {name: pd.DataFrame(values, *axes) for name, values in tables.items()}
+    at_edge = best in (0, len(gammas) - 1)
+    return Choice(
+        float(gammas[best]),
+        reason + narrow_note(wide),
+        {**evidence, "threshold": threshold},
+        bool(lowest != highest),
+        at_edge,
+    )

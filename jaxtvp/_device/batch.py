@@ -1,0 +1,121 @@
+"""Estimates, standard errors and bands at a known bandwidth, for series that are done together."""
+
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtvp._device.bands import BandOptions, band_radius
+from jaxtvp._device.family import batch_size, batches
+from jaxtvp._device.problem import on_device
+from jaxtvp._device.progress import track
+from jaxtvp._device.settings import Settings
+from jaxtvp._inputs import Sample
+from jaxtvp.core import _steps
+
+
+class Batch:
+    """Samples with the same rows and bandwidth. What is asked of one is found for all, and kept.
+
+    It holds nothing on the device between calls. `most` is the size of the largest batch of the
+    same call, which decides the shape that they all compile for.
+    """
+
+    def __init__(
+        self, samples: Sequence[Sample], settings: Settings, h: float, most: int = 1
+    ) -> None:
+        self.samples, self.settings, self.h, self.most = samples, settings, h, most
+        self._bse: Sequence[np.ndarray] | None = None
+        self._radii: dict[tuple[int, BandOptions], np.ndarray] = {}
+        self._errors: dict[int, _steps.Autoregression] = {}
+
+    def standard_errors(self, i: int) -> np.ndarray:
+        if self._bse is None:
+            p = len(self.samples[0].names)
+            self._bse = self._for_all(_steps.standard_errors, p * (p + 1))
+        return self._bse[i][: len(self.samples[i].y)]
+
+    def radius(self, i: int, band: BandOptions) -> np.ndarray:
+        """The (T, p) half-width of a band."""
+        if (i, band) in self._radii:
+            return self._radii[i, band]
+        sample = self.samples[i]
+        if band.method == "drift" and not band.simultaneous:
+            level, p = np.asarray(band.level, self.settings.dtype), len(sample.names)
+            each = self._for_all(_steps.pointwise_drift, 12 * p * (p + 1), level)
+            radii = [radius[: len(sample.y)] for radius, _ in each]
+            self._errors = {k: errors for k, (_, errors) in enumerate(each)}
+            found = dict(enumerate(radii))
+        else:
+            with on_device(sample, self.settings) as problem:
+                found = {i: band_radius(problem, self.h, band)}
+        if band.mesh is None:  # a mesh would keep these results from being pickled
+            self._radii |= {(k, band): radius for k, radius in found.items()}
+        return found[i]
+
+    def errors(self, i: int) -> _steps.Autoregression:
+        """The model of the errors, which the bandwidth plays no part in."""
+        if i not in self._errors:
+            with on_device(self.samples[i], self.settings) as problem:
+                self._errors[i] = jax.device_get(problem.motion.errors)
+        return self._errors[i]
+
+    def _for_all(self, procedure: Callable[..., Any], values_per_row: int, *args: Any) -> list[Any]:
+        with on_device(self.samples[0], self.settings) as problem:
+            problem.require_room(3, 8)
+            width, fit = problem.width(self.h), problem.fit(self.h)
+            if self.most == 1:
+                return [jax.device_get(procedure(problem, width, fit, *args))]
+            size = batch_size(problem, values_per_row, self.most)
+            parts = jax.device_get(
+                [
+                    problem.call(
+                        _steps.for_siblings,
+                        procedure,
+                        problem.smoother,
+                        Y,
+                        problem.design,
+                        width,
+                        fit,
+                        *args,
+                    )
+                    for Y in batches(problem, self.samples, size)
+                ]
+            )
+        return [
+            jax.tree.map(itemgetter(k % size), parts[k // size]) for k in range(len(self.samples))
+        ]
+
+
+def estimate_many(
+    samples: Sequence[Sample],
+    settings: Settings,
+    h: float,
+    most: int,
+    sharing: bool,
+    out: Sequence[np.ndarray],
+) -> None:
+    """Fill each (T, p) array of `out`. Series that are `sharing` their rows share the inverses."""
+    with on_device(samples[0], settings) as problem:
+        p, smoother, width = problem.p, problem.smoother, problem.width(h)
+        size = batch_size(problem, p if sharing else p * (p + 3) // 2, most)
+        before: tuple[Any, ...]
+        if sharing:
+            before, after = (
+                (_steps.for_siblings, _steps.paths, smoother),
+                (problem.design, width, problem.fit(h)),
+            )
+        else:
+            before, after = (
+                (_steps.estimate_each, smoother),
+                (*jax.device_put(problem.data[1:]), width),
+            )
+        # The device works on one batch while the host stores the one before.
+        launched = (problem.call(*before, Y, *after) for Y in batches(problem, samples, size))
+        ahead = next(launched)
+        for start in track(range(0, len(samples), size), "series", settings.progress):
+            done, ahead = ahead, next(launched, None)
+            for target, path in zip(out[start : start + size], np.asarray(done), strict=False):
+                target[:] = path[: problem.rows]

@@ -1,0 +1,93 @@
+"""Algorithm 1's table, filled a cell at a time so that a close cell can get more draws."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtvp._device.problem import Problem
+from jaxtvp._engine import Draws
+from jaxtvp.core import Coverage, _steps
+
+Cell = tuple[int, int]  # the candidate that draws, and the one that refits
+_KEPT_VALUES = 2**23  # in the inverses of all candidates, past which they are made when needed
+
+
+class Candidates:
+    """The estimators at `h = T**gammas`, which all responses of a family share."""
+
+    def __init__(self, problem: Problem, gammas: np.ndarray) -> None:
+        self.problem, self.shares = problem, problem.rows**gammas
+        widest = problem.length ** (1 + gammas)  # the same for every sample of this padded length
+        self.strips = [_steps.choose_strip(problem.smoother, problem.design, w) for w in widest]
+        inverses = len(gammas) * problem.length * problem.smoother.unknowns(problem.p) * problem.p
+        self.kept = inverses <= _KEPT_VALUES or all(self.strips)
+        self._made: dict[int, tuple[_steps.Fit, _steps.Refitter]] = {}
+
+    def __getitem__(self, j: int) -> tuple[_steps.Fit, _steps.Refitter]:
+        if j not in self._made:
+            if not self.kept:
+                self._made.clear()
+            problem, h = self.problem, self.shares[j]
+            fit = problem.fit(h)
+            self._made[j] = (
+                fit,
+                _steps.make_refitter(problem, self.strips[j], problem.width(h), fit),
+            )
+        return self._made[j]
+
+
+class CoverageTable:
+    """The draws made so far for one response. `draws` counts them in each cell."""
+
+    def __init__(
+        self, candidates: Candidates, problem: Problem, first: Draws, level: float
+    ) -> None:
+        self.candidates, self.problem, self.first, self.level = candidates, problem, first, level
+        count = len(candidates.shares)
+        self.draws, self._tally = np.zeros((count, count), int), np.zeros((2, count, count))
+        self._fits = [self._own_fit(j) for j in range(count)]
+        self.add([(i, j) for j in range(count) for i in range(j, count)], first.n_boot)
+
+    def _own_fit(self, j: int) -> _steps.Fit:
+        problem, (fit, refitter) = self.problem, self.candidates[j]
+        if problem is not self.candidates.problem:
+            inputs = problem.smoother, problem.design, refitter.width, fit
+            fit = problem.call(_steps.sibling_fit, *inputs)
+        return fit._replace(inverse=None, identified=None)  # type: ignore[arg-type]
+
+    @property
+    def dates(self) -> np.ndarray:
+        """How many usable rows each candidate identifies."""
+        valid = np.array(jax.device_get([fit.valid for fit in self._fits]))
+        return valid[:, : self.problem.rows][:, self.problem.sample.usable].sum(axis=1)
+
+    @property
+    def coverage(self) -> Coverage:
+        return _steps.coverage_table(
+            self._tally, np.where(self.draws, self.draws, np.nan), self.level
+        )
+
+    def add(self, cells: Sequence[Cell], n_boot: int) -> None:
+        """Make `n_boot` more draws in cells that have had equally many."""
+        draws = self.first._replace(n_boot=n_boot, first=int(self.draws[cells[0]]))
+        groups = [cells] if self.candidates.kept else [[cell] for cell in cells]
+        sums = [each for group in groups for each in self._sums(group, draws)]
+        for cell, tally in zip(cells, jax.device_get(sums), strict=True):
+            self._tally[:, *cell] += tally
+            self.draws[cell] += n_boot
+
+    def _sums(self, cells: Iterable[Cell], draws: Draws) -> list[Any]:
+        problem, strips, inputs = self.problem, self.candidates.strips, []
+        smoother, design, level = problem.smoother, problem.design, problem.number(self.level)
+        for i, j in cells:
+            fit, refitter = self.candidates[j]
+            truth = problem.call(
+                _steps.truth_at, smoother, design, refitter.width, fit, self._fits[i]
+            )
+            inputs.append((smoother, strips[j], design, refitter, truth, level))
+        plan = problem.plan(
+            self.first, max(_steps.values_per_draw(design, each) for each in strips)
+        )
+        return problem.over_draws_each(_steps.cell_tally, draws, plan, "bootstrap", inputs)

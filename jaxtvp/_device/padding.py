@@ -1,0 +1,19 @@
+"""Pad samples to a few lengths, so that similar ones share their compiled steps."""
+
+import numpy as np
+
+_SHORTEST = 256
+_LEAST_STEP = 128
+
+
+def padded_length(rows: int) -> int:
+    """Four lengths for each doubling, so a long sample grows by a quarter at most."""
+    step = max((1 << (rows - 1).bit_length()) // 8, _LEAST_STEP)
+    return max(-(-rows // step) * step, _SHORTEST)
+
+
+def pad(values: np.ndarray, length: int, dtype: str) -> np.ndarray:
+    """Add missing rows."""
+    padded = np.empty((length, *values.shape[1:]), dtype)
+    padded[: len(values)], padded[len(values) :] = values, np.nan
+    return padded

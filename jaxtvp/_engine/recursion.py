@@ -1,0 +1,33 @@
+"""A linear recursion over a long series, without a step for each row."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtvp._engine.solve import dot
+
+_BLOCK = 32
+
+
+def lagged(series: Array, lag: int) -> Array:
+    """The series `lag` rows earlier, with zeros before its start. Time is the last axis."""
+    widths = [(0, 0, 0)] * (series.ndim - 1) + [(lag, -lag, 0)]
+    return lax.pad(series, jnp.zeros((), series.dtype), widths)
+
+
+def recur(taps: Array, shocks: Array) -> Array:
+    """The (T,) series e with `sum_l taps[l] e[t - l] = shocks[t]`, from zeros, where taps[0] is 1.
+
+    One product gives each block's response to its own shocks. What a block hands on to the next
+    is its last few values, and doubling carries those across all blocks.
+    """
+    order, length = len(taps) - 1, len(shocks)
+    apart = np.subtract.outer(np.arange(_BLOCK), np.arange(-order, _BLOCK))
+    band = jnp.where((apart >= 0) & (apart <= order), taps[np.clip(apart, 0, order)], 0)
+    inputs = jnp.concatenate([-band[:, :order], jnp.eye(_BLOCK, dtype=taps.dtype)], axis=1)
+    response = lax.linalg.triangular_solve(band[:, order:], inputs, left_side=True, lower=True)
+    own = dot(jnp.pad(shocks, (0, -length % _BLOCK)).reshape(-1, _BLOCK), response[:, order:].T)
+    handed, carry = lagged(own[:, -order:].T, 1), response[-order:, :order]
+    for step in range((len(own) - 1).bit_length()):
+        handed, carry = handed + dot(carry, lagged(handed, 2**step)), dot(carry, carry)
+    return (own + dot(handed.T, response[:, :order].T)).ravel()[:length]

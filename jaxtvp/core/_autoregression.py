@@ -1,0 +1,66 @@
+"""Autoregressive errors: their fit, their filter and its inverse, and their spectrum."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxtvp._engine import lagged, ratio, recur
+
+LAGS = 4  # the highest order
+
+
+class Autoregression(NamedTuple):
+    """`sum_l taps[l] e[t - l]` is white noise. Variances are per unit of that noise's."""
+
+    taps: Array  # (LAGS + 1,), the first of which is 1
+    variance: Array  # of e
+    persistence: Array  # its first autocorrelation
+    order: Array  # the number of lags that the data support, not a whole number
+
+    def whiten(self, errors: Array) -> Array:
+        """The innovations of a (..., T) series, whose first value is scaled to count as one."""
+        total = sum((self.taps[lag] * lagged(errors, lag) for lag in range(1, LAGS + 1)), errors)
+        return total / self._start(total)
+
+    def colour(self, innovations: Array) -> Array:
+        """The inverse of `whiten`, for one series."""
+        return recur(self.taps, innovations * self._start(innovations))
+
+    def _start(self, like: Array) -> Array:
+        first = lax.broadcasted_iota(jnp.int32, like.shape, like.ndim - 1) == 0
+        return jnp.where(first, jnp.sqrt(self.variance), 1)
+
+    def spectrum(self, frequency: Array) -> Array:
+        """At each frequency, in radians a row, the ratio of e's spectrum to the innovations'."""
+        angle = frequency[..., None] * jnp.arange(LAGS + 1, dtype=frequency.dtype)[None]
+        real, imaginary = ((f(angle) * self.taps[None]).sum(axis=-1) for f in (jnp.cos, jnp.sin))
+        return 1 / jnp.maximum(real**2 + imaginary**2, jnp.finfo(real.dtype).eps ** 2)
+
+
+def fit_autoregression(
+    products: Array, count: Array, lags: Array | int = LAGS, bias: Array | float = 0.0
+) -> Autoregression:
+    """Burg's method on `products[l, m] = sum_t e[t - l] e[t - m]`, from `count` rows.
+
+    The first partial autocorrelation r is always kept, and raised by `bias * (1 + r)`. Each later
+    one, up to `lags`, is weighed by the probability that BIC gives to its not being zero. So the
+    order follows the data, and the result is stationary and continuous in them.
+    """
+    count = jnp.maximum(count, 2)
+
+    def add_lag(filters: Array, lag: Array) -> tuple[Array, Array]:
+        pair = jnp.stack([filters[0], lagged(filters[1], 1)])
+        moments = (pair[:, None, :, None] * products[None, None] * pair[None, :, None]).sum((2, 3))
+        partial = ratio(2 * moments[0, 1], moments[0, 0] + moments[1, 1])
+        odds = (count * partial**2 - jnp.log(count)) / 2
+        support = jnp.where(lag == 1, 1, jnp.where(lag <= lags, jax.nn.sigmoid(odds), 0))
+        partial = support * partial + jnp.where(lag == 1, bias * (1 + partial), 0)
+        partial = jnp.clip(partial, 1 / count - 1, 1 - 1 / count)
+        return pair - partial * pair[::-1], jnp.stack([partial, support])
+
+    start = jnp.zeros((2, LAGS + 1), products.dtype).at[:, 0].set(1)
+    filters, steps = lax.scan(add_lag, start, jnp.arange(1, LAGS + 1, dtype=jnp.int32))
+    partial, support = steps.T
+    return Autoregression(filters[0], 1 / (1 - partial**2).prod(), partial[0], support.sum())

@@ -1,0 +1,147 @@
+"""Algorithm 1: how often each bandwidth's bands hold a wider one's estimate, in the bootstrap."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh
+from jax.typing import ArrayLike
+
+from jaxtvp._engine import (
+    Draws,
+    Strip,
+    add_up,
+    dot,
+    normal_quantile,
+)
+from jaxtvp.core._bootstrap import DRAW_ARGS
+from jaxtvp.core._design import Design
+from jaxtvp.core._estimate import fit_at
+from jaxtvp.core._job import Job
+from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._observed import pick
+from jaxtvp.core._redraw import (
+    Refitter,
+    Truth,
+    choose_strip,
+    make_refitter,
+    redraw,
+    truth_at,
+    values_per_draw,
+)
+
+
+class Coverage(NamedTuple):
+    """Cell [i, j] is for data drawn at `gammas[i]` and refitted at `gammas[j] <= gammas[i]`."""
+
+    rate: Array  #: (G, G); NaN where gammas[j] > gammas[i]
+    stderr: Array  #: (G, G); the Monte Carlo standard error of `rate`
+
+
+@partial(jax.jit, static_argnames=DRAW_ARGS)
+def bootstrap_coverage(
+    key: Array,
+    y: ArrayLike,
+    X: ArrayLike,
+    gammas: ArrayLike,
+    n_boot: int = 200,
+    level: ArrayLike = 0.95,
+    *,
+    multiplier: str = "normal",
+    chunk_size: int | None = None,
+    mesh: Mesh | None = None,
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Coverage:
+    """Algorithm 1's coverage table, (G, G), for the bandwidths `T**gammas`, of shape (G,).
+
+    Draw i uses `fold_in(key, i)`, whatever the `chunk_size` or the `mesh` of devices.
+
+    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
+    >>> rate = core.bootstrap_coverage(jax.random.key(0), y, X, [-0.5, -0.2], n_boot=20).rate
+    >>> np.isnan(rate).tolist()
+    [[False, True], [False, False]]
+    """
+    job = Job.of(y, X, weights, Smoother(kernel, degree, side))
+    gammas = job.number(gammas)
+    if gammas.ndim != 1 or not len(gammas):
+        raise ValueError(f"gammas must list one or more exponents, not have shape {gammas.shape}.")
+    smoother, design, level = job.smoother, job.design, job.number(level)
+    ordered = jnp.sort(gammas)
+    widths = job.rows * job.rows**ordered
+    strip = choose_strip(smoother, design, job.widest(widths))
+    fits = lax.map(partial(fit_at, job), widths)
+    refitters = lax.map(lambda each: make_refitter(job, strip, *each), (widths, fits))
+    drawn, used = (jnp.asarray(index, jnp.int32) for index in np.tril_indices(len(gammas)))
+
+    def truth(pair: tuple[Array, Array]) -> Truth:
+        i, j = pair
+        return truth_at(smoother, design, widths[j], _entry(fits, j), _entry(fits, i))
+
+    inputs = smoother, strip, design, refitters, used, lax.map(truth, (drawn, used)), level
+    draws = Draws(key, n_boot, multiplier, chunk_size, mesh)
+    plan = job.plan(draws, values_per_draw(design, strip))
+    cells = coverage_table(job.over_draws(_every_cell, draws, plan, "", *inputs).T, n_boot, level)
+    rank = (gammas[:, None] > ordered[None]).sum(axis=1, dtype=jnp.int32)
+    i, j = rank[:, None], rank[None]
+    return Coverage(
+        *(jnp.where(j <= i, pick(each, i * (i + 1) // 2 + j), jnp.nan) for each in cells)
+    )
+
+
+def _every_cell(
+    smoother: Smoother,
+    strip: Strip | None,
+    design: Design,
+    refitters: Refitter,
+    used: Array,
+    truths: Truth,
+    *rest: Any,
+) -> Array:
+    def cell(each: tuple[Array, Truth]) -> Array:
+        return cell_tally(smoother, strip, design, _entry(refitters, each[0]), each[1], *rest)
+
+    return lax.map(cell, (used, truths))
+
+
+def _entry(stacked: Any, index: Array) -> Any:
+    return jax.tree.map(lambda each: each[index], stacked)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def cell_tally(
+    smoother: Smoother,
+    strip: Strip | None,
+    design: Design,
+    refitter: Refitter,
+    truth: Truth,
+    level: Array,
+    eta: Array,
+    wanted: Any,
+) -> Array:
+    """Over a chunk of draws, the sums of `coverage - level` and of its square: (2,)."""
+    error, variance = redraw(smoother, strip, design, refitter, truth, eta)
+    critical = (normal_quantile(level) ** 2).astype(error.dtype)
+    held = (error**2 <= critical * variance).astype(error.dtype).reshape(-1, len(eta))
+    counted = jnp.repeat(truth.counted, error.shape[1])
+    count = dot(counted.astype(error.dtype), held).astype(level.dtype)
+    excess = count / jnp.maximum(counted.sum(dtype=level.dtype), 1) - level
+    return add_up(jnp.stack([excess, excess**2], axis=1), wanted)
+
+
+def coverage_table(tally: Any, n_boot: Any, level: Any) -> Coverage:
+    """Means and their standard errors from (2, ...) sums of `cell_tally`, in NumPy or in JAX."""
+    mean, square = tally[0] / n_boot, tally[1] / n_boot
+    return Coverage(level + mean, (abs(square - mean**2) / (n_boot - 1)) ** 0.5)
+
+
+def choose_gamma(rate: Any, threshold: float) -> Any:
+    """Algorithm 1's pick among ascending candidates: the last row that passes, or the first."""
+    lower = np.tri(len(rate), dtype=bool)
+    passes = ((rate >= threshold) | ~lower).all(axis=1)
+    return (passes * np.arange(len(rate))).max()

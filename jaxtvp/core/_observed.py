@@ -1,0 +1,102 @@
+"""The observed rows of a design, closed up, and cut into bins of equal size."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtvp._engine import dot, ratio, root
+from jaxtvp.core._design import Design
+
+BINS = 64
+_USUAL = 6  # standard deviations within which a value counts towards a regressor's mean and scale
+
+
+class Observed(NamedTuple):
+    """Where the observed rows are. Closed up, they come first and zeros follow."""
+
+    rank: Array  # (T,): the position of each date's row, or else of the last one before it
+    dates: Array  # (T,): the date at each position
+    rows: Array  # how many there are
+
+    @staticmethod
+    def of(design: Design) -> "Observed":
+        seen, dates = design.weights > 0, jnp.arange(design.length, dtype=jnp.int32)
+        rank = jnp.cumsum(seen, dtype=jnp.int32) - 1
+        place = jnp.where(seen, rank, design.length)
+        closed = jnp.zeros_like(dates).at[place].set(dates, mode="drop")
+        return Observed(jnp.maximum(rank, 0), closed, rank[-1] + 1)
+
+    @property
+    def real(self) -> Array:
+        return jnp.arange(len(self.dates), dtype=jnp.int32) < self.rows
+
+    @property
+    def fourier_size(self) -> int:
+        """A length for transforms, which the labelled layer's padding does not change."""
+        return 1 << max(len(self.dates) - 1, 255).bit_length()
+
+    def close(self, values: Array) -> Array:
+        return self.only(pick(values, self.dates))
+
+    def only(self, closed: Array) -> Array:
+        """Zero what follows the observed rows."""
+        return jnp.where(jnp.broadcast_to(self.real, closed.shape), closed, 0)
+
+    def spread(self, closed: Array) -> Array:
+        """Put values back on their dates. A missing row repeats the one before."""
+        return pick(closed, self.rank)
+
+    def bins(self) -> tuple[Array, Array]:
+        """The positions in each bin, (BINS, size), and which of them are really in it."""
+        bins = jnp.arange(BINS + 1, dtype=jnp.int32)
+        starts = bins * (self.rows // BINS) + bins * (self.rows % BINS) // BINS
+        index = starts[:-1, None] + jnp.arange(-(-len(self.dates) // BINS), dtype=jnp.int32)[None]
+        return index, index < starts[1:, None]
+
+    def place(self, positions: Array, dtype: jnp.dtype) -> Array:
+        """Positions on a scale on which bin b runs from b to b + 1."""
+        return (positions.astype(dtype) + 0.5) * BINS / jnp.maximum(self.rows, 1).astype(dtype)
+
+    def interpolate(self, knots: Array) -> Array:
+        """The closed-up (..., T) series that is linear between (..., BINS + 1) `knots`."""
+        place = self.place(jnp.arange(len(self.dates), dtype=jnp.int32), knots.dtype)
+        left = jnp.minimum(place.astype(jnp.int32), BINS - 1)
+        low, high = pick(knots, left), pick(knots, left + 1)
+        share = jnp.minimum(place - left.astype(place.dtype), 1)
+        return low + (high - low) * jnp.broadcast_to(share, low.shape)
+
+
+def pick(values: Array, index: Array) -> Array:
+    """`values[..., index]`, where an index past an end means that end."""
+    return jnp.take(values, index, axis=-1, mode="clip")
+
+
+def smooth_over_bins(values: Array, reach: Array | float) -> Array:
+    """Sums of (BINS, ...) values under an Epanechnikov kernel that spans `reach` bins each way."""
+    apart = jnp.asarray(np.subtract.outer(np.arange(BINS), np.arange(BINS)), values.dtype)
+    return dot(jnp.maximum(1 - (apart / reach) ** 2, 0), values)
+
+
+def standardiser(design: Design) -> Array:
+    """The (p, p) map to regressors of mean 0 and variance 1, beside a constant that it leaves.
+
+    Its result is the same whatever constant was added to a regressor. Outliers do not set it.
+    """
+    x, seen, has_ones = design.x, (design.weights > 0)[None], design.constant.any()
+    centred = ((design.constant == 0) & has_ones)[:, None]
+
+    def moments(rows: Array) -> tuple[Array, Array]:
+        count = rows.sum(axis=1, keepdims=True, dtype=x.dtype)
+        mean = ratio(jnp.where(rows & centred, x, 0).sum(axis=1, keepdims=True), count)
+        square = jnp.where(rows, x - mean, 0) ** 2
+        return mean, root(ratio(square.sum(axis=1, keepdims=True), count))
+
+    mean, whole = moments(seen)
+    mean, usual = moments(seen & (abs(x - mean) <= _USUAL * whole))
+    # What is left of a rare dummy is constant, up to the rounding of its mean.
+    scale = jnp.where(usual > jnp.finfo(x.dtype).eps ** 0.75 * abs(mean), usual, whole)
+    return (jnp.eye(len(x), dtype=x.dtype) - mean * design.ones[None]) / jnp.where(
+        scale > 0, scale, 1
+    )

@@ -1,0 +1,92 @@
+"""Steps on a batch of responses (N, T) with the same regressors."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+from jax import Array
+
+from jaxtvp._engine import matvec
+from jaxtvp.core._cv import criterion_fit, criterion_value
+from jaxtvp.core._design import Design, with_response
+from jaxtvp.core._estimate import Fit, local_fit, refit
+from jaxtvp.core._job import Job
+from jaxtvp.core._kernels import Smoother
+
+
+@partial(jax.jit, static_argnums=0)
+def sibling(smoother: Smoother, design: Design, y: Array) -> Design:
+    """The design of a response that is observed on the same rows."""
+    return with_response(design, y, smoother.side)
+
+
+@partial(jax.jit, static_argnums=0)
+def sibling_fit(
+    smoother: Smoother, design: Design, width: Array, fit: Fit, y: Any = None, leave_out: Any = None
+) -> Fit:
+    """The fit of the design's response, or of another centred `y`, with the inverses of `fit`."""
+    params = refit(smoother, design, width, fit.inverse, design.y if y is None else y, leave_out)
+    return fit._replace(params=params, fitted=matvec(design.x, params))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def for_siblings(
+    procedure: Callable[..., Any],
+    smoother: Smoother,
+    Y: Array,
+    design: Design,
+    width: Array,
+    fit: Fit,
+    *args: Any,
+) -> Any:
+    """`procedure(job, width, fit, *args)` for each response. They share the inverses."""
+
+    def one(y: Array) -> Any:
+        own = sibling(smoother, design, y)
+        return procedure(
+            Job(smoother, own), width, sibling_fit(smoother, design, width, fit, own.y), *args
+        )
+
+    return jax.vmap(one)(Y)
+
+
+def paths(job: Job, width: Array, fit: Fit) -> Array:
+    """The procedure that gives the (T, p) estimates."""
+    return job.design.coefficients(fit.params, fit.valid)
+
+
+@partial(jax.jit, static_argnums=0)
+def centre_siblings(smoother: Smoother, Y: Array, design: Design) -> Array:
+    return jax.vmap(lambda y: sibling(smoother, design, y).y)(Y)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def score_siblings(
+    smoother: Smoother,
+    criterion: str,
+    Y: Array,
+    design: Design,
+    width: Array,
+    leave_out: Any,
+    among: Array,
+) -> tuple[Array, Array]:
+    """`score` for each centred response. The rows behind it are the same for all."""
+    fit = criterion_fit(smoother, criterion, design, width, leave_out)
+
+    def one(y: Array) -> Array:
+        own = sibling_fit(smoother, design, width, fit, y, leave_out if criterion == "cv" else None)
+        return criterion_value(smoother, criterion, design, own, among, y)[0]
+
+    return jax.vmap(one)(Y), criterion_value(smoother, criterion, design, fit, among, design.y)[1]
+
+
+@partial(jax.jit, static_argnums=0)
+def estimate_each(smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array) -> Array:
+    """The (N, T, p) coefficients of responses that each miss rows of their own."""
+
+    def one(y: Array) -> Array:
+        job = Job.of(y, X, weights, smoother)
+        return paths(job, width, local_fit(smoother, job.design, width))
+
+    return jax.vmap(one)(Y)

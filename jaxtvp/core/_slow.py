@@ -1,0 +1,141 @@
+"""The joint fit of slow drift, the errors' autoregression and their changing variance.
+
+The paths are sums of a few cosines, drawn as straight lines across each bin of rows. So the
+likelihood depends on the rows only through each bin's cross-products, and one dense Gaussian
+posterior replaces a Kalman filter. A fixed number of EM rounds settles the rest.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtvp._engine import dot, einsum, ratio, sizes
+from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
+from jaxtvp.core._drift_size import Evidence, posterior_sizes
+from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
+
+# The first rounds allow one lag, since a long autoregression could pass for a walk and stay so.
+_ORDERS = np.array([1, 1, 1, LAGS, LAGS, LAGS], np.int32)
+_FIRST_PERSISTENCE = 0.6
+_FIRST_SIZE = 30  # of the slowest cosine, in standard errors: the rounds come down on the drift
+ROWS_PER_COSINE = 4  # at the least
+_AMPLITUDES = 96  # of all coefficients together
+
+
+class Slow(NamedTuple):
+    """The fit after a round. K counts the cosines, the constant one first."""
+
+    errors: Autoregression
+    noise: Array  # (BINS,): the innovations' variance
+    lost: Array  # (BINS,): the part of it that the fitted paths absorb
+    prior: Array  # (p, K): the amplitudes' variances; the first is not used
+    amplitudes: Array  # (p, K): their posterior means
+    evidence: Evidence  # (p, K - 1) each: what the data say of each, given the others' priors
+    information: Array  # (BINS, p, p): on constant coefficients
+    unit: Array  # (p,): the diagonal of its sum, had the regressors not been filtered
+
+
+def cosines(p: int) -> np.ndarray:
+    """Their values at the bins' edges, (BINS + 1, K). More coefficients get fewer each."""
+    k = np.arange(np.clip(_AMPLITUDES // p, 16, 48))
+    return np.cos(np.pi * np.linspace(0, 1, BINS + 1)[:, None] * k) * np.where(k, 2**0.5, 1)
+
+
+def fit_slow(observed: Observed, rows: Array) -> Slow:
+    """Fit closed-up `rows`, (p + 1, T): the regressors, then the response."""
+    p, dtype = len(rows) - 1, rows.dtype
+    eps, count = jnp.finfo(dtype).eps, jnp.maximum(observed.rows, 1).astype(dtype)
+    products = _cross_products(observed, rows)
+    filled = observed.bins()[1].sum(axis=1, dtype=dtype)
+    knots = cosines(p)
+    basis = jnp.asarray(np.stack([(knots[1:] + knots[:-1]) / 2, np.diff(knots, axis=0)], 1), dtype)
+    k = jnp.arange(K := knots.shape[1], dtype=dtype)
+    basis = jnp.where((ROWS_PER_COSINE * k <= count)[None, None], basis, 0)
+    reach = jnp.maximum((2 * count**0.5 + 6 * p) * BINS / count, 1.5)
+    squares = jnp.diagonal(products[:, 0, 0, :p, :p], axis1=1, axis2=2)
+    floor = 100 * eps * products[:, 0, 0, -1, -1]  # the rounding of a sum of squares
+
+    def local_mean(sums: Array) -> Array:
+        both = smooth_over_bins(jnp.stack([jnp.maximum(sums, floor), filled], axis=1), reach)
+        return ratio(both[:, 0], both[:, 1])
+
+    def improve(state: Slow, lags: Array) -> tuple[Slow, None]:
+        trust = ratio(1, state.noise)  # zero over a stretch in which y is exactly zero
+        pairs = jnp.outer(state.errors.taps, state.errors.taps)
+        filtered = einsum("nlmab,lm->nab", products, pairs) * trust[:, None, None]
+        unit = dot(trust, squares)
+        amplitudes, covariance, precision, pull = _posterior(filtered, basis, state.prior)
+        ones = jnp.ones((p, K - 1), dtype)
+        evidence = Evidence(ones * k[None, 1:], ones, precision[:, 1:], pull[:, 1:] ** 2)
+        information = filtered[:, :p, :p]
+        level = jnp.diagonal(information.sum(axis=0))
+        prior = jax.vmap(posterior_sizes, (0, 0, 0, None))(evidence, unit, level, count).variance
+
+        # The expected cross-products of the errors: those of the residuals, and the paths' doubt.
+        path = einsum("ndk,jk->ndj", basis, amplitudes).reshape(BINS, -1)
+        path = jnp.concatenate([-path, jnp.ones((BINS, 1), dtype)], axis=1)
+        doubt = einsum("ndjlm,nem->ndjel", einsum("ndk,jklm->ndjlm", basis, covariance), basis)
+        doubt = jnp.pad(doubt.reshape(BINS, 2 * p, 2 * p), ((0, 0), (0, 1), (0, 1)))
+        expected = einsum("nlmab,nab->nlm", products, path[:, :, None] * path[:, None] + doubt)
+        errors = fit_autoregression(einsum("nlm,n->lm", expected, trust), count, lags)
+        noise = local_mean((expected * jnp.outer(errors.taps, errors.taps)[None]).sum(axis=(1, 2)))
+        lost = local_mean((filtered * doubt).sum(axis=(1, 2)) * state.noise)
+        prior = jnp.pad(prior, ((0, 0), (1, 0)))
+        return Slow(errors, noise, lost, prior, amplitudes, evidence, information, unit), None
+
+    taps = jnp.zeros(LAGS + 1, dtype).at[:2].set(jnp.array([1, -_FIRST_PERSISTENCE], dtype))
+    noise = local_mean(einsum("nlm,l,m->n", products[..., -1, -1], taps, taps))
+    prior = ratio(_FIRST_SIZE**2, dot(ratio(1, noise), squares)[:, None] * k[None] ** 2)
+    one, unset = jnp.ones((), dtype), partial(jnp.zeros, dtype=dtype)
+    start = Slow(
+        Autoregression(taps, one, one, one),
+        noise,
+        unset(BINS),
+        prior,
+        unset((p, K)),
+        Evidence(*[unset((p, K - 1))] * 4),
+        unset((BINS, p, p)),
+        unset(p),
+    )
+    return lax.scan(improve, start, jnp.asarray(_ORDERS))[0]
+
+
+def _cross_products(observed: Observed, rows: Array) -> Array:
+    """For each bin and two lags, the products of x, x times the place in the bin, and y."""
+    index, inside = observed.bins()
+    by_row, lags = rows.T, jnp.arange(LAGS + 1, dtype=jnp.int32)
+
+    def one(each: tuple[Array, Array, Array]) -> Array:
+        index, inside, middle = each
+        index = jnp.maximum(index[:, None] - lags[None], 0)
+        values = jnp.where(inside[:, None, None], jnp.take(by_row, index, axis=0, mode="clip"), 0)
+        x, place = values[..., :-1], observed.place(index, rows.dtype)[..., None] - middle
+        columns = jnp.concatenate([x, x * place, values[..., -1:]], axis=-1)
+        return einsum("ila,imb->lmab", columns, columns)
+
+    middles = jnp.arange(BINS, dtype=rows.dtype) + 0.5
+    most = max(1, 2 * sizes().tile // (index.shape[1] * 2 * len(rows) * len(lags)))
+    return lax.map(one, (index, inside, middles), batch_size=min(BINS, 1 << most.bit_length() - 1))
+
+
+def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, Array, Array, Array]:
+    """The amplitudes' mean and covariance; and the data's precision and pull on each alone."""
+    p, K = prior.shape
+    blocks = filtered[:, :-1, :-1].reshape(BINS, 2, p, 2, p)
+    gram = einsum("ndk,ndjlm->jklm", basis, einsum("ndjel,nem->ndjlm", blocks, basis))
+    gram = gram.reshape(p * K, p * K)
+    score = einsum("ndk,ndj->jk", basis, filtered[:, :-1, -1].reshape(BINS, 2, p)).ravel()
+    diagonal = ratio(1, prior).ravel() + 100 * jnp.finfo(gram.dtype).eps * jnp.diagonal(gram)
+    factor = lax.linalg.cholesky(gram + jnp.diag(jnp.where(diagonal > 0, diagonal, 1)))
+    half = lax.linalg.triangular_solve(
+        factor, jnp.eye(p * K, dtype=gram.dtype), left_side=True, lower=True
+    )
+    covariance = dot(half.T, half)
+    mean, variance = dot(covariance, score), jnp.diagonal(covariance)
+    precision = jnp.maximum((covariance * gram).sum(axis=1), 0) / variance
+    mean, precision, pull = (each.reshape(p, K) for each in (mean, precision, mean / variance))
+    return mean, covariance.reshape(p, K, p, K), precision, pull

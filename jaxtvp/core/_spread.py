@@ -1,0 +1,183 @@
+"""The variance of the estimate's error under the model of drift and noise.
+
+Across one window, a walk and the slowest part of the errors are nearly polynomials with random
+coefficients. The estimator's response to those takes one window sum, whatever the bandwidth.
+"""
+
+from functools import cache, partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtvp._engine import (
+    combine,
+    dot,
+    einsum,
+    matmul,
+    matvec,
+    outer_triangle,
+    root,
+    symmetric,
+    window_sum,
+)
+from jaxtvp.core._covariance import product_diagonal
+from jaxtvp.core._design import Design
+from jaxtvp.core._estimate import Fit, moment_matrix, refit
+from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._motion import Motion
+
+_SLOW = 7.0  # radians across a window, below which a wave counts as a polynomial
+_WAVES = _SLOW * np.geomspace(1e-5, 2, 96)
+
+
+class Spread(NamedTuple):
+    """The variance of `estimate - truth`, in the caller's units."""
+
+    noise: Array  # (p, T): from the errors
+    bias: Array  # (p, T): from the trend and the walk
+    dof: Array  # the degrees of freedom that estimating the autoregression leaves to `noise`
+
+
+class _Polynomials(NamedTuple):
+    """Polynomials by their n coefficients, in a variable that crosses the window from -1 to 1."""
+
+    walk: np.ndarray  # (n, n): independent parts of a walk whose steps add up to 1 over the window
+    rough: float  # the variance that they leave
+    waves: np.ndarray  # (n, n, waves): the covariance for each of `_WAVES`, with a random phase
+
+
+@cache
+def _polynomials(smoother: Smoother) -> _Polynomials:
+    """Cubics; or quintics, where the estimator's weights have more shape."""
+    v = (np.arange(256) + 0.5) / 128 - 1
+    powers = np.vander(v, 6 if smoother.degree or smoother.shape.radius > 1 else 4, increasing=True)
+    fit, offset = np.linalg.pinv(powers), (v - (smoother.side == "past")) / 2
+    walk = (np.add.outer(abs(offset), abs(offset)) - abs(np.subtract.outer(offset, offset))) / 2
+    parts = np.linalg.cholesky(fit @ walk @ fit.T).T
+    rough = np.trace(walk - powers @ fit @ walk) / len(v)
+    waves = fit @ np.exp(1j * np.outer(v / 2, _WAVES))
+    return _Polynomials(parts, float(rough), (waves[:, None] * waves.conj()).real)
+
+
+@partial(jax.jit, static_argnums=0)
+def error_spread(
+    smoother: Smoother, design: Design, width: Array, fit: Fit, motion: Motion
+) -> Spread:
+    first, last = design.extent
+    extent = jnp.maximum(last - first + 1, 2)
+    reach = jnp.clip(width * min(smoother.shape.radius, 3), 2, extent)
+    span = reach * (2 if smoother.side == "both" else 1)
+    cutoff = _SLOW / jnp.maximum(span * design.observed / extent, 1)  # in observed rows
+    bread = design.restore(fit.inverse)
+
+    # What the polynomials leave of the walk is quick to change, and acts as white noise does.
+    x = dot(motion.standardiser, design.x) * motion.steps
+    rough = _polynomials(smoother).rough * span * (x * dot(motion.correlation, x)).sum(axis=0)
+    fast = _fast_noise(smoother, design, width, bread, motion, cutoff, rough)
+    slow, walk = _smooth_parts(smoother, design, width, bread, motion, cutoff, span)
+    trend = motion.in_design(motion.trend)
+    smoothed = refit(smoother, design, width, fit.inverse, matvec(design.x, trend))
+
+    # By the delta method, the log of an AR(1) spectrum at 0 has variance 4 * inflation / rows.
+    inflation = motion.errors.spectrum(cutoff[None] / 2)[0] / motion.errors.variance
+    dof = design.observed / (2 * motion.errors.order * inflation)
+    return Spread(
+        jnp.maximum(fast + slow, fast / 4), walk + design.restore(smoothed - trend) ** 2, dof
+    )
+
+
+def _excess(motion: Motion, frequency: Array, cutoff: Array) -> Array:
+    """The part of the errors' spectrum that is left out to make it flat below `cutoff`."""
+    flat = motion.errors.spectrum(cutoff[None])
+    return (motion.errors.spectrum(frequency) - flat) * jnp.exp(-((frequency / cutoff) ** 4))
+
+
+def _fast_noise(
+    smoother: Smoother,
+    design: Design,
+    width: Array,
+    bread: Array,
+    motion: Motion,
+    cutoff: Array,
+    rough: Array,
+) -> Array:
+    """A sandwich in the innovations, with x filtered by the root of the flattened spectrum."""
+    p, observed = len(design.basis), motion.observed
+    size = 2 * observed.fourier_size
+    frequency = jnp.linspace(0, np.pi, size // 2 + 1, dtype=width.dtype)
+    gain = root(motion.errors.spectrum(frequency) - _excess(motion, frequency, cutoff))
+    waves = jnp.fft.rfft(observed.close(design.x * root(design.weights)[None]), size)
+    filtered = observed.spread(jnp.fft.irfft(waves * gain[None].astype(waves.dtype), size))
+    filtered = jnp.where((design.weights > 0)[None], filtered, 0)
+
+    def terms(filtered: Array, squares: Array, rows: Array, rough: Array) -> Array:
+        return outer_triangle(filtered, squares) + outer_triangle(rows[:-2] * rows[-1:], rough)
+
+    def finish(sums: Array, bread: Array) -> Array:
+        return jnp.maximum(product_diagonal(bread, moment_matrix(sums, p)), 0)
+
+    window = smoother.window(width, design.length, 2, 2 * smoother.degree)
+    return window_sum(
+        window, terms, [filtered, motion.squares, design.rows, rough], finish, [bread]
+    )
+
+
+def _smooth_parts(
+    smoother: Smoother,
+    design: Design,
+    width: Array,
+    bread: Array,
+    motion: Motion,
+    cutoff: Array,
+    span: Array,
+) -> tuple[Array, Array]:
+    """The variances from the slow part of the errors, and from the walk."""
+    p, dtype, tables = len(design.basis), width.dtype, _polynomials(smoother)
+    n = len(tables.walk)
+    frequency = cutoff * jnp.asarray(_WAVES / _SLOW, dtype)
+    mass = (
+        _excess(motion, frequency, cutoff)
+        * frequency
+        * float(np.log(_WAVES[1] / _WAVES[0]) / np.pi)
+    )
+    slow = dot(jnp.asarray(tables.waves, dtype), jnp.where(frequency < np.pi, mass, 0))
+    parts = jnp.asarray(tables.walk, dtype) * jnp.sqrt(span)
+    kernel = smoother.weight(width, 1, smoother.degree)
+    window = smoother.window(width, design.length, 1, n - 1 + smoother.degree)
+
+    def weight(offsets: Array) -> Array:
+        v = 2 * offsets[None] / span + int(smoother.side == "past")
+        return jnp.concatenate([kernel(offsets) * v**m for m in range(n)])
+
+    def terms(rows: Array, noise: Array) -> Array:
+        x, weights = rows[:-2], rows[-1]
+        return jnp.concatenate([outer_triangle(x, weights), x * root(weights * noise)[None]])
+
+    def walk_variance(response: Array, steps: Array) -> Array:
+        """From the (p, p, T) response to a unit change in each coefficient of the design."""
+        response = einsum("abt,jb->ajt", response, motion.standardiser) * steps[None]
+        return (einsum("ajt,jl->alt", response, motion.correlation) * response).sum(axis=1)
+
+    def finish(sums: Array, bread: Array, steps: Array) -> tuple[Array, Array]:
+        sums = sums.reshape(n, -1, *sums.shape[1:])
+        moved = jax.vmap(matvec, (None, 0))(bread, sums[:, :, -p:].reshape(n, -1, sums.shape[-1]))
+        noise = (einsum("mn,nat->mat", slow, moved) * moved).sum(axis=0)
+
+        def respond(part: Array) -> Array:
+            triangles = combine(sums[:, :, :-p], part)
+            return walk_variance(
+                matmul(bread, jnp.concatenate([symmetric(each, p) for each in triangles])), steps
+            )
+
+        return noise, jax.vmap(respond)(parts).sum(axis=0)
+
+    return window_sum(
+        window._replace(weight=weight),
+        terms,
+        [design.rows, motion.noise],
+        finish,
+        [bread, motion.steps],
+    )
