@@ -15,6 +15,7 @@ def fit(
     X: Any = None,
     *,
     data: Any = None,
+    date: Any = None,
     h: float | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
@@ -33,6 +34,8 @@ def fit(
         y: The response, (T,), or a formula such as "y ~ x + lag(x)".
         X: The regressors, (T, p), used as given: no intercept is added.
         data: The pandas or polars frame that a formula refers to.
+        date: The column or index level that holds the time, a list such as ["year", "month"], or
+            False to keep the rows' order. By default it is found from the values.
         h: The bandwidth, as a share of the sample. It excludes `gamma` and `c`.
         gamma: A number, "bootstrap", "cv", or the settings `Bootstrap(...)` or `CV(...)`.
             With `side="past"` the default is "cv", which is then the one-step-ahead error.
@@ -55,7 +58,7 @@ def fit(
     """
     settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress)
     request = read_request(h, gamma, c, side)
-    sample = read_sample(y, X, data=data, weights=weights, missing=missing)
+    sample = read_sample(y, X, data=data, date=date, weights=weights, missing=missing)
     with on_device(sample, settings) as problem:
         bandwidth, selection = select_bandwidth(problem, request)
         local = problem.fit(bandwidth.h)

@@ -30,6 +30,7 @@ def fit_many(
     Y: Any,
     X: Any,
     *,
+    date: Any = None,
     h: float | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
@@ -57,7 +58,7 @@ def fit_many(
     request = read_request(h, gamma, c, side)
     if isinstance(Y, str):
         raise ValueError("fit_many takes a table of responses, not a formula.")
-    samples = read_samples(Y, X, data=None, weights=weights, missing=missing)
+    samples = read_samples(Y, X, data=None, date=date, weights=weights, missing=missing)
     require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
     shared = np.array([not np.isnan(sample.y[sample.complete]).any() for sample in samples])
     choices = [

@@ -7,11 +7,12 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Gamma, Scale
 from jaxtvp._fit import fit
+from jaxtvp._inputs import as_frame, has_names, names_time, time_columns
 from jaxtvp._results import Results
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 except ImportError as error:
     raise ImportError("jaxtvp.sklearn needs scikit-learn: pip install scikit-learn") from error
 
@@ -22,7 +23,8 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
     """Forecast with the last training row's coefficients. Undated rows must be oldest first.
 
     The arguments are those of `jaxtvp.fit`, where None means its default. `side="past"` chooses
-    the bandwidth by one-step-ahead error, which suits a forecast.
+    the bandwidth by one-step-ahead error, which suits a forecast. Columns of dates in X, and those
+    that `date` names, order the rows and are no regressors.
 
     Attributes:
         coef_: The (p,) coefficients at the last row.
@@ -43,7 +45,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
     def __init__(
         self,
         *,
-        h: float | None = None,
+        h: float | str | None = None,
         gamma: Gamma | None = None,
         c: Scale | None = None,
         kernel: str = "epanechnikov",
@@ -51,21 +53,30 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         side: str = "past",
         fit_intercept: bool = True,
         seed: int = 0,
+        date: Any = None,
     ) -> None:
         self.h, self.gamma, self.c = h, gamma, c
         self.kernel, self.degree, self.side = kernel, degree, side
-        self.fit_intercept, self.seed = fit_intercept, seed
+        self.fit_intercept, self.seed, self.date = fit_intercept, seed, date
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit y (T,) on X (T, p). A row with NaN gets no weight."""
         options = {name: value for name, value in self.get_params().items() if value is not None}
-        regressors: Any = self._regressors(X, reset=True)
-        if options.pop("fit_intercept"):
-            regressors = np.column_stack([np.ones(len(regressors)), regressors])
-        if isinstance(X, pd.DataFrame):  # keep the labels, so that rows are aligned and sorted
-            regressors = pd.DataFrame(regressors, X.index).add_prefix("x")
+        frame = as_frame(X, "X") if _is_table(X) else pd.DataFrame()
+        self._time_columns = time_columns(frame, self.date)
+        values = self._regressors(X, reset=True)
+        if not has_names(y):
+            y = _response(y)
+        ones = int(options.pop("fit_intercept"))
+        values = np.column_stack([np.ones((len(values), ones)), values])
+        # A regressor keeps its name only if it may order the rows, as a year does.
+        given = enumerate(frame.columns.drop(self._time_columns), ones)
+        names = {j: name for j, name in given if isinstance(name, str) and names_time(name)}
+        table = {names.get(j, f"x{j}"): column for j, column in enumerate(values.T)}
+        table |= {str(name): frame[name].array for name in self._time_columns}
+        regressors = pd.DataFrame(table, X.index) if isinstance(X, pd.DataFrame) else table
         self.results_ = fit(y, regressors, weights=sample_weight, **options)
-        last = self.results_.predict(np.eye(regressors.shape[1])).to_numpy()
+        last = self.results_.predict(np.eye(values.shape[1])).to_numpy()
         self.coef_ = last[-self.n_features_in_ :]
         self.intercept_ = float(last[0]) if self.fit_intercept else 0.0
         return self
@@ -76,9 +87,22 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         return self._regressors(X, reset=False) @ self.coef_ + self.intercept_
 
     def _regressors(self, X: Any, reset: bool) -> np.ndarray:
-        return validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
+        if self._time_columns and _is_table(X):
+            X = as_frame(X, "X").drop(columns=self._time_columns, errors="ignore")
+        checks = {"ensure_all_finite": "allow-nan", "ensure_min_samples": 2 if reset else 1}
+        return validate_data(self, X, reset=reset, dtype=float, **checks)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _is_table(value: Any) -> bool:
+    return has_names(value) and hasattr(value, "columns")
+
+
+def _response(y: Any) -> np.ndarray:
+    if y is None:
+        raise ValueError("TVPRegressor requires y to be passed, but the target y is None.")
+    return y if np.ma.isMA(y) else column_or_1d(y, warn=True)

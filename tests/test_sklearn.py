@@ -7,6 +7,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 from jaxtvp.sklearn import TVPRegressor
 
@@ -40,3 +41,31 @@ def test_labelled_rows_are_aligned_and_sorted(frame):
     last = dense.estimate(*dense.sample(200, 2), 0.2)[-1]
     model = TVPRegressor(h=0.2).fit(frame[["x"]][::-1], frame["y"].sample(frac=1, random_state=0))
     assert_allclose(model.coef_, last[1:])
+
+
+@pytest.mark.parametrize("date", [None, "when"])
+def test_a_column_of_dates_orders_the_rows_and_is_no_regressor(frame, date):
+    last = dense.estimate(*dense.sample(200, 2), 0.2)[-1]
+    data = frame.reset_index(drop=True).assign(when=frame.index if date is None else range(200))
+    model = TVPRegressor(h=0.2, date=date).fit(data[["when", "x"]][::-1], data["y"][::-1])
+    for new in (data[["when", "x"]], data[["x"]]):
+        assert_allclose(model.predict(new), last[0] + last[1] * data["x"])
+
+
+def test_a_panel_is_refused(frame):
+    X = frame[["x"]].reset_index(drop=True).assign(year=[*range(1950, 2000)] * 4)
+    with pytest.raises(ValueError, match="stacked panel"):
+        TVPRegressor(h=0.2).fit(X, frame["y"].to_numpy())
+
+
+CANNOT_APPLY = {
+    "check_sample_weight_equivalence_on_dense_data": "rows are dates, so repeating or dropping one "
+    "moves the others in time, which a weight does not",
+}
+
+
+@pytest.mark.filterwarnings("ignore:The window cannot identify")  # the checks' tiny samples
+def test_scikit_learns_estimator_checks():
+    model = TVPRegressor(h=1.0)
+    results = check_estimator(model, expected_failed_checks=CANNOT_APPLY, on_skip=None)
+    assert {each["check_name"] for each in results if each["status"] == "xfail"} == {*CANNOT_APPLY}

@@ -14,6 +14,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     _keep_compilations()
     from jaxtvp._cli import commands  # after parsing, so that --help is instant
+    from jaxtvp._read import out_of_memory
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -25,7 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return 1
-    except (ValueError, ImportError, MemoryError) as error:
+    except MemoryError:
+        _say("error", out_of_memory())
+        return 1
+    except (ValueError, ImportError) as error:
         _say("error", error)
         return 1
     except KeyboardInterrupt:

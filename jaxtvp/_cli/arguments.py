@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from jaxtvp import __version__
 
@@ -17,6 +17,12 @@ def _number_or_word(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _share_or_mse(text: str) -> float | str:
+    if isinstance(value := _number_or_word(text), str) and value != "mse":
+        raise argparse.ArgumentTypeError(f"must be a number or mse, not {text!r}")
+    return value
 
 
 def _position_or_name(text: str) -> int | str:
@@ -51,18 +57,24 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     fit = command("fit", "Fit a formula to a file and print the summary.")
-    fit.add_argument("file", type=Path, help="CSV, TSV, xlsx, or one of Kenneth French's files")
+    fit.add_argument(
+        "file", type=Path, help="CSV, TSV, Excel, Parquet, Stata, or one of French's files"
+    )
     fit.add_argument("formula", help='such as "y ~ x + lag(x)"')
 
     add = fit.add_argument_group("output").add_argument
     add("--table", type=Path, metavar="FILE", help="save estimates and bands as CSV")
     add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
-    add("--band", dest="method", help="drift (default), sandwich, stationary, hac or bootstrap")
+    add(
+        "--band",
+        dest="method",
+        help="drift (default), sandwich, stationary, hac, bootstrap or sieve",
+    )
     add("--level", type=float, help="coverage of the band (default: 0.95)")
     add("--simultaneous", action="store_true", help="a band for the whole path")
 
     add = fit.add_argument_group("bandwidth, h = c * T**gamma").add_argument
-    add("--h", type=float, help="a share of the sample; excludes --gamma and --c")
+    add("--h", type=_share_or_mse, help="a share of the sample, or mse; excludes --gamma and --c")
     add(
         "--gamma",
         type=_number_or_word,
@@ -82,8 +94,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, help="seed of the bootstraps (default: 0)")
 
     add = fit.add_argument_group("reading the file; each is detected if not given").add_argument
-    add("--date", metavar="COLUMN", help="the column of dates")
-    add("--no-date", dest="date", action="store_false", help="the file has no dates")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--columns", metavar="COLUMN", help="the columns that a '.' stands for", **several)
+    add("--na-values", metavar="CODE", help="codes that mean missing, such as C", **several)
+    add("--skiprows", type=int, metavar="N", help="the number of lines above the header")
+    add("--date", metavar="COLUMN", help="the column of dates, or several as in year,month")
+    add("--no-date", dest="date", action="store_false", help="the rows are oldest first")
+    add("--date-format", metavar="FORMAT", help='such as "%%b %%y"')
     add("--dayfirst", action="store_true", help="01/02/2024 is 1 February")
     add("--monthfirst", dest="dayfirst", action="store_false", help="01/02/2024 is 2 January")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")

@@ -1,6 +1,7 @@
 """What `jaxtvp fit` and `jaxtvp demo` do."""
 
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -12,11 +13,20 @@ from jaxtvp import _fit, simulate
 from jaxtvp._base import require_seed
 from jaxtvp._cli.outputs import check_outputs, figure_bytes, table_bytes, write_all
 from jaxtvp._device import BandOptions
-from jaxtvp._inputs import find_date_column
-from jaxtvp._read import is_french, read_french, read_table
+from jaxtvp._inputs import columns_used
+from jaxtvp._read import is_french, pick, read_file, read_french, read_options
 from jaxtvp._results import add_truth
 
-_READING = ("date", "dayfirst", "decimal", "encoding", "sheet")
+_READING = (
+    "na_values",
+    "skiprows",
+    "date",
+    "date_format",
+    "dayfirst",
+    "decimal",
+    "encoding",
+    "sheet",
+)
 _MODEL = ("h", "gamma", "c", "kernel", "degree", "side", "weights", "missing", "seed")
 _BAND = ("level", "method", "simultaneous")
 _DEMO_MONTHS = 600
@@ -31,7 +41,9 @@ def fit(arguments: Namespace) -> None:
     check_outputs(outputs, arguments.file)
     BandOptions(**band)  # refuse a bad band before the long work
     data = _read(arguments)
-    results = _fit.fit(arguments.formula, data=data, **_given(arguments, *_MODEL))
+    date = getattr(arguments, "date", None)
+    date = data.index.name if date else date  # the reader has made it the index
+    results = _fit.fit(arguments.formula, data=data, date=date, **_given(arguments, *_MODEL))
     contents = {}
     if table := outputs.get("table"):
         contents[table] = table_bytes(results.to_frame(**band))
@@ -43,18 +55,27 @@ def fit(arguments: Namespace) -> None:
 
 
 def _read(arguments: Namespace) -> pd.DataFrame:
-    options = _given(arguments, *_READING)
+    """The columns that the fit needs, and unconverted those that help it to judge the time."""
+    options, columns = _given(arguments, *_READING), getattr(arguments, "columns", None)
     if hasattr(arguments, "block") or is_french(arguments.file):
         if options:
-            raise ValueError(f"French's files have a fixed layout; drop the {min(options)} option.")
-        return read_french(arguments.file, **_given(arguments, "block"))
-    data = read_table(arguments.file, **options)
-    if options.get("date") is False:  # `fit` would find the column again, and sort by it
-        while (column := find_date_column(data)) is not None and str(
-            column
-        ) not in arguments.formula:
-            data = data.drop(columns=column)
-    return data
+            flag = min(options).replace("_", "-")
+            raise ValueError(f"French's files have a fixed layout; drop the {flag} option.")
+        data = read_french(arguments.file, **_given(arguments, "block"))
+        return data[pick(columns, list(data.columns))]
+    weights = list(_given(arguments, "weights").values())
+    needed: list[str] = []
+    named: list[str] = []
+
+    def choose(names: list[str]) -> list[str]:
+        needed[:], named[:] = columns_used(arguments.formula, names, pick(columns, names))
+        return list(dict.fromkeys([*needed, *(name for name in weights if name in names)]))
+
+    data, clues, spent = read_file(arguments.file, choose, read_options(**options))
+    for name in spent.columns.intersection(named):  # a year may be the time and a regressor
+        with suppress(ValueError, TypeError):
+            data[name] = spent[name].astype(float).to_numpy()
+    return data if needed != named else pd.concat([data, clues], axis=1)
 
 
 def demo(arguments: Namespace) -> None:

@@ -1,22 +1,38 @@
 """Turn formulas, frames and arrays into checked samples in date order."""
 
-from jaxtvp._inputs.assemble import read_sample, read_samples
+from jaxtvp._inputs.assemble import columns_used, read_sample, read_samples, time_columns
+from jaxtvp._inputs.axis import date_names, find_axis
+from jaxtvp._inputs.candidates import Axis
 from jaxtvp._inputs.checks import Unidentified, require_identified
-from jaxtvp._inputs.dates import NO_DATES_OPTION, find_date_column, is_date, parse_dates
+from jaxtvp._inputs.dates import parse_dates, spelled_as_dates
+from jaxtvp._inputs.frames import as_frame, has_names
 from jaxtvp._inputs.future import read_new_rows
+from jaxtvp._inputs.limits import _memory as machine_memory
 from jaxtvp._inputs.limits import require_room
+from jaxtvp._inputs.names import names_event, names_identifier, names_time
 from jaxtvp._inputs.sample import Sample
+from jaxtvp._inputs.spelling import is_date
 
 __all__ = [
-    "NO_DATES_OPTION",
+    "Axis",
     "Sample",
     "Unidentified",
-    "find_date_column",
+    "as_frame",
+    "columns_used",
+    "date_names",
+    "find_axis",
+    "has_names",
     "is_date",
+    "machine_memory",
+    "names_event",
+    "names_identifier",
+    "names_time",
     "parse_dates",
     "read_new_rows",
     "read_sample",
     "read_samples",
     "require_identified",
     "require_room",
+    "spelled_as_dates",
+    "time_columns",
 ]

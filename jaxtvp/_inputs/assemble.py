@@ -1,53 +1,79 @@
 """Build samples from the arguments of `fit` and `fit_many`."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, require_choice
+from jaxtvp._inputs.align import comparable, line_up
+from jaxtvp._inputs.axis import date_names
 from jaxtvp._inputs.checks import require_complete, require_identified
-from jaxtvp._inputs.frames import as_frame, dimensions, has_names, line_up, numbers
+from jaxtvp._inputs.clock import Clock
+from jaxtvp._inputs.dates import has_date_type, parse_clock, spelled_as_dates
+from jaxtvp._inputs.frames import as_frame, dimensions, has_index, has_names, numbers
 from jaxtvp._inputs.limits import require_room
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.timeline import read_timeline
+from jaxtvp._inputs.timeline import Timeline, read_timeline
+from jaxtvp._inputs.turns import ONE_THREAD
 
 
 def read_sample(
-    y: Any, X: Any = None, *, data: Any = None, weights: Any = None, missing: str = "mask"
+    y: Any,
+    X: Any = None,
+    *,
+    data: Any = None,
+    date: Any = None,
+    weights: Any = None,
+    missing: str = "mask",
 ) -> Sample:
     """The one sample that a formula or `y` and `X` describe, fit to be estimated on."""
     if not isinstance(y, str) and (shape := dimensions(y, "y"))[1] != 1:
-        raise ValueError(f"y must be one column, not of shape {shape}; fit_many takes several.")
-    (sample,) = read_samples(y, X, data=data, weights=weights, missing=missing)
+        dated = len(time_columns(as_frame(y, "y"), date)) if has_names(y) else 0
+        if shape[1] - dated != 1:
+            raise ValueError(f"y must be one column, not of shape {shape}; fit_many takes several.")
+    (sample,) = read_samples(y, X, data=data, date=date, weights=weights, missing=missing)
     require_identified(sample)
     return sample
 
 
-def read_samples(Y: Any, X: Any, *, data: Any, weights: Any, missing: str) -> list[Sample]:
+def read_samples(
+    Y: Any, X: Any, *, data: Any, date: Any = None, weights: Any, missing: str
+) -> list[Sample]:
     """One sample for each response. They share their regressors, weights and labels."""
     require_choice("missing", missing, ("mask", "raise"))
+    with ONE_THREAD:
+        samples = _samples(Y, X, data, date, weights)
+    if missing == "raise":
+        for sample in samples:
+            require_complete(sample)
+    return samples
+
+
+def _samples(Y: Any, X: Any, data: Any, date: Any, weights: Any) -> list[Sample]:
     frames, index = line_up(_tables(Y, X, data, weights))
     recipe = None
     if isinstance(Y, str):
-        from jaxtvp._inputs.formula import evaluate  # slow to import, and arrays do not need it
+        from jaxtvp._inputs.recipe import evaluate  # slow to import, and arrays do not need it
 
-        timeline = read_timeline(frames["data"], index)
-        frames = {role: frame.iloc[timeline.order] for role, frame in frames.items()}
-        frames["y"], frames["X"], recipe = evaluate(Y, frames["data"], timeline)
+        timeline = read_timeline(frames["data"], index, date)
+        clock = Clock.of(timeline, date)
+        responses, regressors, recipe = evaluate(
+            Y, frames["data"], has_index(data), timeline, clock
+        )
     else:
-        timeline = read_timeline(_take_date_column(frames), index)
-        frames = {role: frame.iloc[timeline.order] for role, frame in frames.items()}
-    responses, regressors = frames["y"], frames["X"]
+        timeline = read_timeline(_take_time(frames, date), index, date)
+        responses, regressors = (frames[role].iloc[timeline.order] for role in ("y", "X"))
     if not regressors.shape[1] or not responses.shape[1]:
         raise ValueError("There is nothing to fit: give at least one response and one regressor.")
     _require_room(len(regressors), regressors.shape[1], responses.shape[1])
 
     design = numbers(regressors, timeline.time)
-    row_weights = _weights(frames.get("weights"), timeline.time)
+    row_weights = _weights(frames.get("weights"), timeline)
     complete = ~np.isnan(design.sum(axis=1) + row_weights)
     named = recipe is not None or has_names(X)
-    samples = [
+    return [
         Sample(
             y,
             design,
@@ -59,13 +85,23 @@ def read_samples(Y: Any, X: Any, *, data: Any, weights: Any, missing: str) -> li
             timeline.dates,
             named,
             recipe,
+            timeline.note,
         )
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     ]
-    if missing == "raise":
-        for sample in samples:
-            require_complete(sample)
-    return samples
+
+
+def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list[str], list[str]]:
+    """The columns that a formula needs if "." stands for `dot`, and those that it names."""
+    from jaxtvp._inputs.formula import borrow, parse  # slow to import
+
+    def used(available: list[str]) -> list[str]:
+        sides = parse(formula, available)
+        borrow(sides, columns, {"date": None})  # refuses an unknown name
+        variables = {name for side in sides for name in side.variables}
+        return [name for name in columns if name in variables]
+
+    return used(dot), used([])
 
 
 def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
@@ -90,32 +126,54 @@ def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
     return tables if weights is None else {**tables, "weights": weights}
 
 
-def _take_date_column(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Move a column of true dates out of y and X. If both have one, they must agree."""
-    found = []
-    for role in ("y", "X"):
-        if dated := [n for n, dtype in frames[role].dtypes.items() if dtype.kind == "M"][:1]:
-            found.append(frames[role][dated].reset_index(drop=True))
-            frames[role] = frames[role].drop(columns=dated)
-    if len(found) == 2 and len(rows := np.flatnonzero(found[0].iloc[:, 0] != found[1].iloc[:, 0])):
-        one, other = (label_text(each.iloc[rows[0], 0]) for each in found)
-        raise ValueError(
-            f"The responses and X have different dates, first {one} beside {other}. Join them on "
-            "their dates, or make the dates the index of each."
-        )
-    return found[0] if found else frames["y"].iloc[:, :0]
+def time_columns(frame: pd.DataFrame, date: Any) -> list[Hashable]:
+    """The columns of y or X that are not variables: dates, times of day, and those in `date`."""
+    named = date_names(date)
+    return [
+        name
+        for name, dtype in frame.dtypes.items()
+        if name in named or has_date_type(dtype) or (dtype.kind == "O" and _is_time(frame[name]))
+    ]
+
+
+def _is_time(text: pd.Series) -> bool:
+    spelled = spelled_as_dates(text) or parse_clock(text) is not None
+    return spelled and pd.to_numeric(text.astype(object), errors="coerce").isna().all()
+
+
+def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
+    """Move the time out of y and X, and return it beside X. If both have one, they must agree."""
+    taken = {role: frames[role][time_columns(frames[role], date)] for role in ("y", "X")}
+    evidence = frames["X"].reset_index(drop=True)
+    pairs = [(name, name) for name in taken["y"] if name in taken["X"]]
+    if not pairs and taken["y"].shape[1] == taken["X"].shape[1] == 1:
+        pairs = [(taken["y"].columns[0], taken["X"].columns[0])]
+    for ours, theirs in pairs:
+        one, other = comparable(pd.Index(taken["y"][ours]), pd.Index(taken["X"][theirs]))
+        if len(rows := np.flatnonzero((one != other) & one.notna())):
+            raise ValueError(
+                f"The responses and X have different dates, first {label_text(one[rows[0]])} "
+                f"beside {label_text(other[rows[0]])}. Join them on their dates, or make the dates "
+                "the index of each."
+            )
+    for role, columns in taken.items():
+        if columns.shape[1]:
+            frames[role] = frames[role].drop(columns=columns.columns)
+    extra = taken["y"][[name for name in taken["y"] if name not in evidence]]
+    return pd.concat([extra.reset_index(drop=True), evidence], axis=1) if extra.size else evidence
 
 
 def _require_room(rows: int, p: int, responses: int) -> None:
     require_room(rows, p, (p + 2) * (responses + 1))
 
 
-def _weights(frame: pd.DataFrame | None, time: pd.Index) -> np.ndarray:
+def _weights(frame: pd.DataFrame | None, timeline: Timeline) -> np.ndarray:
+    time = timeline.time
     if frame is None:
         return np.ones(len(time))
     if frame.shape[1] != 1:
         raise ValueError(f"weights must be one column, not of shape {frame.shape}.")
-    weights = numbers(frame, time)[:, 0]
+    weights = numbers(frame.iloc[timeline.order], time)[:, 0]
     if (weights < 0).any():
         row = int((weights < 0).argmax())
         raise ValueError(

@@ -35,6 +35,8 @@ def require_identified(sample: Sample) -> None:
                 raise Unidentified(
                     f"Column {name!r} is missing (NaN) on every row; nothing is left to fit."
                 )
+        if len(sample.y) and not sample.weights.any():
+            raise Unidentified("Every weight is zero; nothing is left to fit.")
         raise Unidentified(
             f"Too few rows: {sample.response!r} has {len(rows)} usable rows of {len(sample.y)} for "
             f"{p} coefficients. Add rows, fill missing values or drop regressors."

@@ -1,177 +1,156 @@
-"""Evaluate formulas, on the sample and on new rows."""
+"""Parse a formula into terms, and its factors into syntax trees whose names can be looked up."""
 
-import re
-import warnings
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any
+import ast
+import builtins
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import formulaic
-import numpy as np
-import pandas as pd
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import FormulaicError
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Factor
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_transform
+from formulaic.utils.code import sanitize_variable_names
 
-from jaxtvp._inputs.frames import numbers
-from jaxtvp._inputs.limits import MOST_COEFFICIENTS
-from jaxtvp._inputs.timeline import Timeline
+SHIFTS = {"lag", "shift"}
 
 
-def _skipping_nan(transform: Callable[..., Any]) -> Callable[..., Any]:
-    """A transform that learns from the observed values, so that one NaN does not spoil them all."""
+class Side(NamedTuple):
+    """One side of a formula."""
 
-    @stateful_transform
-    def skipping(data: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-        if not _state:
-            transform(pd.Series(data).dropna(), *args, _state=_state, **options)
-        return transform(data, *args, _state=_state, **options)
-
-    return skipping
-
-
-_LAG = re.compile(r"\blag\((?:[^()]|\([^()]*\))*\)")
-_CONTEXT = {name: _skipping_nan(TRANSFORMS[name]) for name in ("center", "scale", "standardize")}
-
-
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """How to build the regressors of new rows. Lags reach back into `history`."""
-
-    spec: formulaic.ModelSpec
-    history: pd.DataFrame
+    terms: formulaic.SimpleFormula
+    factors: dict[str, ast.expr]  # by their text; a literal number is left to formulaic
 
     @property
-    def terms(self) -> str:
-        return str(self.spec.formula)
+    def variables(self) -> list[str]:
+        """The names that stand for values, in the order written."""
+        return _unique(name for tree in self.factors.values() for name in variables_in(tree))
 
     @property
-    def lags(self) -> bool:
-        return bool(_LAG.search(self.terms))
+    def current_variables(self) -> list[str]:
+        """Those of them that are needed on the row itself, and not only through a lag."""
+        trees = self.factors.values()
+        return _unique(name for tree in trees for name in variables_in(tree, lagged=False))
 
-    def regressors(self, new: pd.DataFrame, rows_before: int) -> pd.DataFrame:
-        """The regressors of `new`, taken to follow the first `rows_before` rows of the sample."""
-        for name in self.history.columns.difference(new.columns, sort=False):
-            if re.search(_word(name), _LAG.sub("", self.terms)):
-                raise ValueError(f"X_new has no column {name!r}, which the formula needs.")
-        new = _plain(new.reindex(columns=self.history.columns), self.terms)
-        both = pd.concat([self.history.iloc[:rows_before], new], ignore_index=True)
-        return _evaluate(self.spec, both)[0].iloc[rows_before:]
-
-
-def evaluate(
-    formula: str, data: pd.DataFrame, timeline: Timeline
-) -> tuple[pd.DataFrame, pd.DataFrame, Recipe]:
-    """The response and the regressors, with NaN where a term is missing."""
-    left, right = _parse(formula, [name for name in data.columns if name != timeline.column])
-    terms = f"{left} ~ {right}"
-    frame = _plain(data[[name for name in data.columns if re.search(_word(name), terms)]], terms)
-    numbers(frame.select_dtypes(float), timeline.time)  # name an infinity before it spreads
-    _check_categories(frame, terms)
-    y, _ = _evaluate(left, frame, data.columns)
-    if y.shape[1] != 1 or (y.columns[0].endswith("]") and y.columns[0] not in terms):
-        raise ValueError(
-            f"The left side of {formula!r} must be one column of numbers, but it gives "
-            f"{list(y.columns[:3])}. Convert text to numbers, or use fit_many for several."
-        )
-    X, spec = _evaluate(right, frame, data.columns)
-    needed = [name for name in frame.columns if name in spec.required_variables]
-    return y, X, Recipe(spec, frame[needed].copy())
+    @property
+    def functions(self) -> list[str]:
+        nodes = (node for tree in self.factors.values() for node in ast.walk(tree))
+        called = (node.func for node in nodes if isinstance(node, ast.Call))
+        return _unique(node.id for node in called if isinstance(node, ast.Name))
 
 
-def _parse(formula: str, available: list[Hashable]) -> list[Any]:
-    """The two sides of the formula."""
+def parse(formula: str, available: Iterable[Hashable]) -> tuple[Side, Side]:
+    """The two sides. A "." on the right is each of `available` that is not on the left."""
+    left, _ = _sides(formula, [])
+    used = set(left.variables)
+    _, right = _sides(formula, [str(name) for name in available if str(name) not in used])
+    for token in tokenize(formula):
+        if token.kind is token.Kind.OPERATOR and "~" in token.token:
+            break
+        if token.kind is token.Kind.OPERATOR and "-" in token.token:
+            written = formula.split("~")[0].strip()
+            raise ValueError(f"In a formula, '-' removes a term. To subtract, write I({written}).")
+    return left, right
+
+
+def borrow(sides: Iterable[Side], columns: Collection[str], scope: Mapping[str, Any]) -> dict:
+    """The caller's values for the names that are neither columns nor the formula's own."""
+    found = {}
+    for side in sides:
+        functions = [name for name in side.functions if name not in TRANSFORMS]
+        for name in functions + [name for name in side.variables if name not in columns]:
+            bare = name in side.factors  # a term by itself, so nothing built in will do
+            if name in scope:
+                found[name] = scope[name]
+            elif bare or not (name in TRANSFORMS or hasattr(builtins, name)):
+                raise ValueError(
+                    f"Unknown {'function' if name in functions else 'column'} {name!r} in the "
+                    f"formula; the data has {list(columns)[:30]}. Put a name with spaces or signs "
+                    "in backticks, as in `Mkt-RF`."
+                )
+    return found
+
+
+def called_name(node: ast.AST) -> str:
+    """The last name of the function or method that a node calls, or ""."""
+    function = node.func if isinstance(node, ast.Call) else None
+    return getattr(function, "attr", None) or getattr(function, "id", "")
+
+
+def variables_in(node: ast.AST, lagged: bool = True) -> Iterator[str]:
+    if isinstance(node, ast.Name):
+        yield node.id
+    elif lagged or called_name(node) not in SHIFTS:
+        called = node.func if isinstance(node, ast.Call) else None
+        bound = _bound_by(node)
+        for child in ast.iter_child_nodes(node):
+            if not (child is called and isinstance(child, ast.Name)):
+                yield from (name for name in variables_in(child, lagged) if name not in bound)
+
+
+def _bound_by(node: ast.AST) -> set[str]:
+    """The names that a lambda or a comprehension introduces."""
+    if isinstance(node, ast.Lambda):
+        return {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
+    return {name for loop in getattr(node, "generators", ()) for name in variables_in(loop.target)}
+
+
+def _sides(formula: str, available: list[str]) -> list[Side]:
     try:
         context = {"__formulaic_variables_available__": available}
-        parsed = formulaic.Formula.from_spec(formula, context=context)
+        parsed = formulaic.Formula.from_spec(_with_chains_braced(formula), context=context)
+        sides: list[Any] = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
+        if all(isinstance(side, formulaic.SimpleFormula) for side in sides):
+            return [Side(side, _factors(side)) for side in sides]
     except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"Cannot read the formula {formula!r}: {_first_line(error)}") from error
-    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
-        raise ValueError(f"The formula must have the form 'y ~ x1 + x2', not {formula!r}.")
-    written = formula.split("~")[0].strip()
-    if written.count("-") > str(sides[0]).count("-"):
-        raise ValueError(f"In a formula, '-' removes a term. To subtract, write I({written}).")
-    return sides
+        cause = str(error).splitlines()[0]
+        raise ValueError(f"Cannot read the formula {formula!r}: {cause}") from error
+    raise ValueError(f"The formula must have the form 'y ~ x1 + x2', not {formula!r}.")
 
 
-def _evaluate(
-    spec: Any, frame: pd.DataFrame, columns: pd.Index | None = None
-) -> tuple[pd.DataFrame, formulaic.ModelSpec]:
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            matrix = spec.get_model_matrix(frame, context=_CONTEXT)
-    except DataMismatchWarning as error:
-        unseen = re.search(r"\{.*\}", str(error))
-        raise ValueError(f"Unknown category {unseen[0] if unseen else error}.") from error
-    except FormulaicError as error:
-        unknown = re.search(r"NameError: (?:name )?[`'](.+?)[`']", str(error))
-        if not unknown or columns is None:
-            raise ValueError(_first_line(error)) from error
-        raise ValueError(
-            f"Unknown column {unknown[1]!r} in the formula; the data has {list(columns[:30])}. "
-            "Put a name with spaces or signs in backticks, as in `Mkt-RF`."
-        ) from error
-    return _with_missing(matrix, frame), matrix.model_spec
+def _with_chains_braced(formula: str) -> str:
+    """Keep `lag(x).rolling(5).mean()` in one factor: formulaic would cut it at each bracket."""
+    spans: dict[int, int] = {}
+    start = 0
+    for token in tokenize(formula):
+        first, last = token.source_loc
+        assert first is not None and last is not None
+        if token.kind is token.Kind.PYTHON and token.token[0] == "." and formula[start] != ")":
+            spans[start] = last + 1
+        else:
+            start = first
+    for start, stop in reversed(spans.items()):
+        formula = f"{formula[:start]}{{{formula[start:stop]}}}{formula[stop:]}"
+    return formula
 
 
-def _with_missing(matrix: Any, frame: pd.DataFrame) -> pd.DataFrame:
-    """Restore the rows that formulaic dropped, with NaN in the terms that were missing.
-
-    Left to keep those rows, formulaic would code a missing category as zeros. A comparison with
-    NaN is a missing value too, though it evaluates to False.
-    """
-    values = pd.DataFrame(matrix).reindex(frame.index).astype(float)
-    if len(matrix) < len(frame):
-        with warnings.catch_warnings(action="ignore"):
-            spec = matrix.model_spec.update(na_action="ignore")
-            kept = pd.DataFrame(spec.get_model_matrix(frame, context=_CONTEXT)).astype(float)
-        plain = [term for term in values.columns if not term.endswith("]")]
-        values[plain] = kept[plain]
-    for term in values.columns:
-        if re.search(r"[<>]|[=!]=", bare := _LAG.sub("", term)):
-            compared = [name for name in frame.columns if re.search(_word(name), bare)]
-            values.loc[frame[compared].isna().any(axis=1), term] = np.nan
-    return values
+def _factors(terms: formulaic.SimpleFormula) -> dict[str, ast.expr]:
+    trees: dict[str, ast.expr] = {}
+    for factor in (factor for term in terms for factor in term.factors):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            trees[factor.expr] = ast.Name(factor.expr, ast.Load())
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            aliases: dict[str, str] = {}
+            code = sanitize_variable_names(factor.expr, {}, aliases, template="_quoted_{}")
+            trees[factor.expr] = _Unquote(aliases).visit(ast.parse(code, mode="eval").body)
+    return trees
 
 
-def _plain(frame: pd.DataFrame, terms: str) -> pd.DataFrame:
-    """Rows by position, and numbers as floats, which neither overflow nor add up as logic.
+class _Unquote(ast.NodeTransformer):
+    """Turn `a b` and Q("a b") into names like any other, though Python could not spell them."""
 
-    Whole numbers and flags stay as they are where they label categories or enter logic.
-    """
-    frame = frame.reset_index(drop=True)
-    exact = {"boolean": bool, "integer": np.int64}
-    for name, column in list(frame.items()):
-        kind = pd.api.types.infer_dtype(column)
-        if kind in (*exact, "floating", "mixed-integer-float", "decimal", "empty"):
-            values = column.to_numpy(float, na_value=np.nan)
-            word = _word(name)
-            stays = re.search(rf"C\(`?{word}|[&|~]`?{word}|[&|] `?{word}|{word}`? [&|]", terms)
-            whole = kind in exact and not np.isnan(values).any()
-            frame[name] = values.astype(exact[kind]) if stays and whole else values
-    return frame
+    def __init__(self, aliases: dict[str, str]) -> None:
+        self.aliases = aliases
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return ast.Name(self.aliases.get(node.id, node.id), node.ctx)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
+                return ast.Name(name, ast.Load())
+        return self.generic_visit(node)
 
 
-def _check_categories(frame: pd.DataFrame, terms: str) -> None:
-    """Refuse a category with a level for nearly every row before it becomes a huge matrix."""
-    for name, column in frame.items():
-        word = _word(name)
-        pattern = rf"C\(`?{word}" if column.dtype.kind in "biuf" else rf"{word}(?![.])"
-        if re.search(pattern, terms) and (levels := column.nunique()) > MOST_COEFFICIENTS:
-            text = column[pd.to_numeric(column, errors="coerce").isna() & column.notna()]
-            example = f" (row {text.index[0]} holds {text.iloc[0]!r})" if len(text) else ""
-            raise ValueError(
-                f"Column {name!r} is read as {levels} categories{example}, past the limit of "
-                f"{MOST_COEFFICIENTS} coefficients. Convert it to numbers, or merge categories."
-            )
-
-
-def _word(name: Hashable) -> str:
-    """A pattern for the name, but not for a longer one that holds it."""
-    return rf"(?<!\w){re.escape(str(name))}(?!\w)"
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).splitlines()[0]
+def _unique(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))

@@ -1,4 +1,4 @@
-"""Convert what users pass to pandas, line tables up by label, and get numbers out."""
+"""Convert what users pass to pandas, and get numbers out."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -38,11 +38,10 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     elif is_polars(value):
         value = value.collect() if hasattr(value, "collect") else value
         columns = value.get_columns() if hasattr(value, "get_columns") else [value]
-        frame = pd.DataFrame(
-            {c.name or role: c.to_list() if c.dtype.is_nested() else c.to_numpy() for c in columns}
-        )
+        frame = pd.DataFrame({column.name or role: _from_polars(column) for column in columns})
     elif isinstance(value, Mapping):
-        frame = pd.DataFrame(dict(value))
+        one_row = len(value) > 0 and not any(map(pd.api.types.is_list_like, value.values()))
+        frame = pd.DataFrame([dict(value)] if one_row else dict(value))
     else:
         array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)
         if array.ndim not in (1, 2):
@@ -57,40 +56,26 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     return frame
 
 
-def line_up(tables: dict[str, Any]) -> tuple[dict[str, pd.DataFrame], pd.Index | None]:
-    """Frames on the same rows: by label where there are labels, and else by position."""
-    frames = {role: as_frame(value, role) for role, value in tables.items()}
-    labelled = [role for role, value in tables.items() if has_index(value)]
-    lead = (labelled or list(tables))[0]
-    index = frames[lead].index
-    for role, frame in frames.items():
-        if role in labelled and not frame.index.equals(index):
-            _require_same_labels(lead, index, role, frame.index)
-            if len(labelled) < len(tables):
-                raise ValueError(
-                    f"{lead} and {role} have their index in different orders, so an unlabelled "
-                    "array cannot be matched to them; give it an index too."
-                )
-            frames[role] = frame.reindex(index)
-        elif len(frame) != len(index):
-            raise ValueError(
-                f"{lead} has {len(index)} rows but {role} has shape {frame.shape}; "
-                "they need the same length, with one row for each date."
-            )
-    return frames, index if labelled else None
+def _from_polars(column: Any) -> Any:
+    """A polars column with its time zone or its order of categories, and no need for pyarrow."""
+    if column.dtype.is_nested():
+        return column.to_list()
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
+    return column.to_numpy()
 
 
-def _require_same_labels(role: str, index: pd.Index, other_role: str, other: pd.Index) -> None:
-    if not (index.is_unique and other.is_unique):
-        cause = "duplicate labels, and the two differ"
-    elif len(odd := index[~index.isin(other)]) or len(odd := other[~other.isin(index)]):
-        cause = f"label {label_text(odd[0])} in only one of them"
-    else:
-        return
-    raise ValueError(
-        f"{role} and {other_role} cannot be aligned by index: there is {cause}. Give them the "
-        "same index, as with y, X = y.align(X, join='inner', axis=0)."
-    )
+def named_columns(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> dict[str, Any]:
+    """What a formula can name: columns, then index levels, then the rows' dates as "date"."""
+    columns = {str(name): column.array for name, column in frame.items()}
+    for level, name in enumerate(frame.index.names):
+        if name is not None:
+            columns.setdefault(str(name), frame.index.get_level_values(level).array)
+    if dates is not None:
+        columns.setdefault("date", dates.array)
+    return columns
 
 
 def numbers(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:

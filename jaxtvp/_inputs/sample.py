@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from jaxtvp._inputs.formula import Recipe
+    from jaxtvp._inputs.recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Sample:
     dates: pd.DatetimeIndex | None
     named: bool  # whether the names are the caller's
     recipe: "Recipe | None"
+    time_note: str  # a sentence that says which time axis was taken
 
     @property
     def present(self) -> np.ndarray:

@@ -1,16 +1,20 @@
-"""Find the dates of a table, and put its rows in order."""
+"""Put a table's rows in the order of their time, or say why that cannot be done."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, warn
-from jaxtvp._inputs.dates import find_date_column, is_time_name, parse_dates
+from jaxtvp._inputs.axis import date_names, find_axis
+from jaxtvp._inputs.candidates import Axis, Claim, holds_years
+from jaxtvp._inputs.names import words
+from jaxtvp._inputs.panel import refuse_panel
 
 _GAP_STEPS = 3.5  # a gap is this many usual steps, and longer than any run of holidays
 _HOLIDAYS = pd.Timedelta(days=12)
+_ROW_ORDER = "Time is the order of the rows."
 
 
 class Timeline(NamedTuple):
@@ -19,62 +23,106 @@ class Timeline(NamedTuple):
     order: np.ndarray | slice
     index: pd.Index
     dates: pd.DatetimeIndex | None
-    column: Hashable | None  # the column that the dates came from
+    axis: Axis | None  # in the caller's order
+    spent: list[Hashable]  # the columns that are the time, and so no regressors
+    note: str
 
     @property
     def time(self) -> pd.Index:
         return self.index if self.dates is None else self.dates
 
 
-def find_dates(
-    frame: pd.DataFrame, index: pd.Index | None
-) -> tuple[pd.DatetimeIndex | None, Hashable | None]:
-    """The dates in the index or else in a column, and that column."""
-    try:
-        if index is not None and not (isinstance(index, pd.RangeIndex) and index.step > 0):
-            for level in map(index.get_level_values, range(index.nlevels)):
-                if find_date_column(pd.DataFrame({level.name or "": level})) is not None:
-                    return parse_dates(level), None
-        column = find_date_column(frame)
-        return (None, None) if column is None else (parse_dates(frame[column]), column)
-    except ValueError as error:
-        cause = str(error).split(";")[0]
-        raise ValueError(f"{cause}; convert the dates first, with pandas.to_datetime.") from error
-
-
-def read_timeline(frame: pd.DataFrame, index: pd.Index | None) -> Timeline:
+def read_timeline(frame: pd.DataFrame, index: pd.Index | None, date: Any) -> Timeline:
     """Order the rows of `frame`, whose `index` is None if the caller gave it none."""
-    dates, column = find_dates(frame, index)
-    if dates is not None and not is_time_name(dates.name) and not _in_some_order(dates):
-        action = "sorted by it" if column is None else "left in their order"
-        warn(
-            f"{dates.name!r} holds dates in no order, and may not be the dates of the rows; they "
-            f"are {action}. Name the column that is 'date', or make it the index."
-        )
-        dates = dates if column is None else None
-    if dates is None:
-        index = pd.RangeIndex(len(frame)) if index is None else index
-        # Durations, and labels such as (year, month), are not dates, but do show the direction.
-        timelike = isinstance(index, pd.TimedeltaIndex | pd.MultiIndex)
-        backwards = timelike and index.is_monotonic_decreasing and index.is_unique
-        rows = slice(None, None, -1 if backwards else 1)
-        return Timeline(rows, index[rows], None, column)
-    if dates.hasnans:
-        raise ValueError(
-            f"The date is missing at position {dates.isna().argmax()}; fill it in or drop the row."
-        )
-    if not dates.is_unique:
-        raise ValueError(
-            f"Duplicate date {label_text(dates[dates.duplicated()][0])}: each row needs its own. "
-            "Drop or average the duplicates, or put several series in columns and use fit_many."
-        )
-    order = slice(None) if dates.is_monotonic_increasing else dates.argsort()
-    warn_of_gaps(dates[order])
-    return Timeline(order, (dates if index is None else index)[order], dates[order], column)
+    axis = find_axis(frame, index, date)
+    if axis is not None and not _orders_rows(axis, frame, index):
+        axis = None
+    labels = pd.RangeIndex(len(frame)) if index is None else index
+    if axis is None:
+        if date is None and _runs_backwards(index):
+            note = "Time is the index, in reverse."
+            return Timeline(slice(None, None, -1), labels[::-1], None, None, [], note)
+        return Timeline(slice(None), labels, None, None, [], _ROW_ORDER)
+    order = slice(None) if axis.direction > 0 else axis.values.argsort()
+    if (dates := axis.dates) is not None:
+        labels, dates = dates if index is None else index, dates[order]
+        warn_of_gaps(dates)
+    note = f"Time is {axis.title}{'' if axis.direction > 0 else '; the rows were sorted by it'}."
+    return Timeline(order, labels[order], dates, axis, date_names(date) or axis.spent, note)
 
 
-def _in_some_order(dates: pd.DatetimeIndex) -> bool:
-    return dates.is_monotonic_increasing or dates.is_monotonic_decreasing
+def require_sound(axis: Axis) -> None:
+    """Refuse an axis that does not give each row a time of its own."""
+    if axis.problem:
+        raise ValueError(
+            f"{axis.problem.split(';')[0]}; convert the dates first, with pandas.to_datetime, "
+            "or name another column with date=."
+        )
+    if axis.missing.any():
+        raise ValueError(
+            f"The date is missing at position {axis.missing.argmax()} of {axis.title}; fill it "
+            "in, drop the row, or name another column with date=."
+        )
+    if not axis.sound:
+        raise ValueError(
+            f"Duplicate date {label_text(axis.values[axis.values.duplicated()][0])} in "
+            f"{axis.title}: each row needs its own. Drop or average the duplicates, or list with "
+            "date= the columns that together give the time."
+        )
+
+
+def _orders_rows(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> bool:
+    """Whether to sort by the axis. If the rows may then be out of order, warn or raise."""
+    if not (axis.sound or axis.problem or axis.missing.any()):
+        refuse_panel(axis, frame, index)
+    if axis.claim == Claim.COUNTER:
+        return _counter_orders_rows(axis)
+    if axis.problem and axis.loose:
+        return _keep_order(f"{axis.title} is not in a known spelling of dates")
+    if axis.loose and not axis.sound and not axis.problem:
+        if not axis.direction:
+            return _keep_order(f"{axis.title} holds dates that repeat, in no order")
+        if axis.direction > 0 or _runs_backwards(index):
+            return False
+        raise ValueError(
+            f"The rows run newest first by {axis.title}, whose values repeat. Reverse them, or "
+            "list with date= the columns that together give the time."
+        )
+    if not axis.problem and axis.doubtful:
+        cause = f"{axis.title} holds dates in no order, which may not be the dates of the rows"
+        if axis.fields[0].level is None:
+            return _keep_order(cause)
+        warn(f"The rows are sorted, though {cause}. Name the time with date=, or pass date=False.")
+    require_sound(axis)
+    return True
+
+
+def _counter_orders_rows(axis: Axis) -> bool:
+    """Years, durations in the index and numbers called "date" are time; others may be data."""
+    field, values = axis.fields[0], axis.values
+    sure = (
+        (values.dtype.kind == "m" and field.level is not None)
+        or words(field.name) == "date"
+        or (field.name is not None and holds_years(values))
+    )
+    if axis.direction > 0:
+        return False
+    if sure and axis.sound and (axis.direction or words(field.name) == "date"):
+        return True
+    counts = axis.sound and values.dtype.kind in "iu" and np.ptp(values) == len(values) - 1
+    if field.name is not None and (axis.direction or counts):
+        return _keep_order(f"{axis.title} may count time, and does not rise")
+    return False
+
+
+def _keep_order(cause: str) -> bool:
+    warn(f"The rows keep their order, but {cause}. Name the time with date=, or pass date=False.")
+    return False
+
+
+def _runs_backwards(index: pd.Index | None) -> bool:
+    """Labels such as (2020, 12), (2020, 11) need not be dates to show the direction."""
+    return isinstance(index, pd.MultiIndex) and index.is_monotonic_decreasing and index.is_unique
 
 
 def warn_of_gaps(dates: pd.DatetimeIndex) -> None:

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxtvp._inputs import is_date
 
 
@@ -14,7 +16,10 @@ class Row(NamedTuple):
 
 
 class Stored(str):
-    """A number that a workbook stores as one, so that its point is surely a decimal point."""
+    """A number that a workbook stores as one, so that its point is surely a decimal point.
+
+    It ends in % if it is shown so.
+    """
 
 
 # In lower case. Placeholders are missing among numbers, but may be categories among text.
@@ -58,3 +63,9 @@ def is_value(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Tell whether a cell is neither a value nor a mark for a missing one."""
     return cell.lower() not in NO_NUMBER and not is_value(cell)
+
+
+def few(cells: np.ndarray) -> list[str]:
+    """Some cells from all along a column, without the missing ones."""
+    some = cells[:: len(cells) // 24 + 1]
+    return [cell for cell in some if cell.lower() not in NO_NUMBER]

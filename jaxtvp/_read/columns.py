@@ -1,50 +1,141 @@
 """From columns of cells to columns of numbers, truth values or text."""
 
 import re
+import shlex
 import unicodedata
+from collections.abc import Callable, Collection, Hashable
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from jaxtvp._base import listing, warn
+from jaxtvp._inputs import names_identifier
 from jaxtvp._read.cells import MISSING, NO_NUMBER, NUMBER, Stored, bare, is_number
+from jaxtvp._read.decode import INVISIBLE
+from jaxtvp._read.options import Options
 
 _OPTION = "decimal='.' or ',' (--decimal)"
+_IDENTIFIER = re.compile(r"(?=.*\d)[\dA-Z]{6,}", re.ASCII)
+_USUAL_CODES = {-99.99, -99.9, -999, -999.9, -999.99, -9999, -99999}
+_MOST_CODES = 8
 _TRUTH = {"true": True, "false": False}
 _PLAIN = re.compile(r"[-+.,\deE]*", re.ASCII)
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
+class Cells(NamedTuple):
+    """A column of text, held as its distinct cells so that each is read once."""
+
+    name: str
+    texts: list[str]
+    codes: np.ndarray  # for each row, its place in `texts`
+    lines: pd.Index
+
+    def line(self, text: int) -> int:
+        return self.lines[int((self.codes == text).argmax())]
+
+    def quote(self, text: int) -> str:
+        return f"{self.texts[text]!r} in column {self.name!r}, line {self.line(text)},"
+
+
 def convert(
-    columns: dict[str, list[str]], lines: list[int], decimal: str | None, delimiter: str | None
+    table: pd.DataFrame, options: Options, delimiter: str | None, proven: Collection[str] = ()
 ) -> dict[str, np.ndarray]:
-    """Give each column its type.
+    """Give each column of text its type, and set the codes in `na_values` to NaN.
 
-    A column that reads under both decimal marks, such as 1,234, follows the others in its file.
+    A column that reads under both decimal marks, such as 1,234, follows the others in its file,
+    and the marks that are `proven` already. Without a `delimiter`, the cells are a workbook's.
     """
-    readings = {name: _readings(cells, decimal or ".,") for name, cells in columns.items()}
-    proven = {mark for options in readings.values() if len(options) == 1 for mark in options}
-    converted = {}
-    for name, cells in columns.items():
-        options = readings[name]
-        if not options:
-            _refuse_strays(name, cells, lines, decimal)
-            converted[name] = _categories(cells)
+    decimal = options.decimal
+    converted: dict[Hashable, np.ndarray] = {}
+    columns = [
+        _cells(str(name), column, options, distinct=delimiter is not None)
+        for name, column in table.items()
+        if column.dtype == object
+    ]
+    readings = [
+        {} if _are_identifiers(cells.texts) else readings_of(cells.texts, decimal or ".,")
+        for cells in columns
+    ]
+    proven = {*proven, *(mark for each in readings if len(each) == 1 for mark in each)}
+    for cells, each in zip(columns, readings, strict=True):
+        if not each:
+            if not (_are_identifiers(cells.texts) or names_identifier(cells.name)):
+                _refuse_strays(cells, decimal)
+            converted[cells.name] = _categories(cells.texts)[cells.codes]
             continue
-        values, *others = options.values()
+        values, *others = each.values()
         if others and not np.array_equal(values, others[0], equal_nan=True):
-            row = int(np.argmax(np.abs(values - others[0]) > 0))
+            text = int(np.argmax(np.abs(values - others[0]) > 0))
             if len(proven) == 1:
-                values = options[min(proven)]
-            elif proven or delimiter == ";" or "," in cells[row]:
+                values = each[min(proven)]
+            elif proven or delimiter == ";" or "," in cells.texts[text]:
                 raise ValueError(
-                    f"{cells[row]!r} in column {name!r}, line {lines[row]}, may be "
-                    f"{values[row]:g} or {others[0][row]:g}; set {_OPTION}"
+                    f"{cells.quote(text)} may be {values[text]:g} or {others[0][text]:g}; "
+                    f"set {_OPTION}"
                 )
-        _refuse_mixed_units(name, cells, lines, values)
-        converted[name] = values
-    return converted
+        _refuse_mixed_units(cells, without_codes(values, options))
+        converted[cells.name] = values[cells.codes]
+    return {
+        name: without_codes(converted.get(name, column.values), options)
+        for name, column in table.items()
+    }
 
 
-def _readings(cells: list[str], marks: str) -> dict[str, np.ndarray]:
+def without_codes(values: np.ndarray, options: Options) -> np.ndarray:
+    """Numbers with NaN for those in `na_values`, however the file spells them."""
+    if values.dtype.kind not in "if" or not options.na_values:
+        return values
+    codes = pd.to_numeric(pd.Series(list(options.na_values)), errors="coerce").dropna()
+    found = np.isin(values, codes)
+    return np.where(found, np.nan, values) if found.any() else values
+
+
+def warn_of_codes(frame: pd.DataFrame) -> None:
+    """Point out a column's least value if it is a usual code for a missing one."""
+    least = {
+        name: np.fmin.reduce(column.to_numpy())
+        for name, column in frame.items()
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "if"
+    }
+    if suspects := {name: f"{value:g}" for name, value in least.items() if value in _USUAL_CODES}:
+        codes = list(dict.fromkeys(suspects.values()))
+        warn(
+            f"{' and '.join(codes)} in {listing(list(map(repr, suspects)))} may be a code for a "
+            f"missing value, and is read as a number. If so, {_na_advice(codes, str)}."
+        )
+
+
+def _cells(name: str, column: pd.Series, options: Options, distinct: bool) -> Cells:
+    cells = column.to_numpy()
+    codes, cells = pd.factorize(cells) if distinct else (np.arange(len(cells)), cells)
+    texts = [
+        cell if isinstance(cell, Stored) else INVISIBLE.sub("", cell).strip() for cell in cells
+    ]
+    texts = ["" if text in options.na_values else text for text in texts]
+    return Cells(name, texts, codes, column.index)
+
+
+def _are_identifiers(texts: list[str]) -> bool:
+    """Whether cells are codes of one length in digits and letters, as 22222E102 is."""
+    filled = (text for text in texts if text.lower() not in NO_NUMBER)
+    first, lettered = next(filled, ""), False
+    for text in chain([first], filled):
+        if len(text) != len(first) or not _IDENTIFIER.fullmatch(text):
+            return False
+        lettered |= not text.isdigit()
+    return lettered
+
+
+def _na_advice(codes: list[str], spell: Callable[[str], str]) -> str:
+    listed = ", ".join(map(spell, codes))
+    argument = listed if len(codes) == 1 else f"[{listed}]"
+    return f"set na_values={argument} (--na-values {shlex.join(codes)})"
+
+
+def readings_of(cells: list[str], marks: str) -> dict[str, np.ndarray]:
     """Read a column under each decimal mark that makes numbers of all its cells."""
     typed = [
         row
@@ -59,7 +150,7 @@ def _readings(cells: list[str], marks: str) -> dict[str, np.ndarray]:
     readings = {}
     for mark in marks:
         if all(map(NUMBER[mark].fullmatch, texts)):
-            numbers = [cell if isinstance(cell, Stored) else "nan" for cell in cells]
+            numbers = [cell.rstrip("%") if isinstance(cell, Stored) else "nan" for cell in cells]
             plain = "\n".join(texts).translate(_TO_PYTHON[mark]).split()
             for row, text in zip(typed, plain, strict=True):
                 numbers[row] = text
@@ -70,25 +161,27 @@ def _readings(cells: list[str], marks: str) -> dict[str, np.ndarray]:
     return readings
 
 
-def _refuse_strays(name: str, cells: list[str], lines: list[int], decimal: str | None) -> None:
+def _refuse_strays(cells: Cells, decimal: str | None) -> None:
     """Raise if a column that does not read as numbers is at least half numbers."""
-    filled = {
-        line: cell for line, cell in zip(lines, cells, strict=True) if cell.lower() not in NO_NUMBER
-    }
-    words = {cell for cell in set(filled.values()) if not is_number(cell)}
-    strays = [line for line, cell in filled.items() if cell in words]
-    if 2 * len(strays) > len(filled):
+    name, counts = cells.name, np.bincount(cells.codes)
+    filled = {i: text for i, text in enumerate(cells.texts) if text.lower() not in NO_NUMBER}
+    strays = [i for i, text in filled.items() if not is_number(text)]
+    if 2 * counts[strays].sum() > counts[list(filled)].sum():
         return
     if strays:
+        words = list(dict.fromkeys(filled[i] for i in strays))
+        # A cell such as 1.2K is a value, which it would be wrong to call missing.
+        codes = len(words) <= _MOST_CODES and not re.search(r"\d", "".join(words))
+        advice = _na_advice(words, '"{}"'.format)
         raise ValueError(
-            f"{filled[strays[0]]!r} in column {name!r}, line {strays[0]}, is text among numbers; "
-            "correct it, or write NA if it is missing"
+            f"{cells.quote(strays[0])} is text among numbers; correct it"
+            + f", or if it marks a missing value, {advice}" * codes
         )
     misfit = {
         mark: next(
-            f"{cell!r} on line {line}"
-            for line, cell in filled.items()
-            if not isinstance(cell, Stored) and not NUMBER[mark].fullmatch(bare(cell))
+            f"{text!r} on line {cells.line(i)}"
+            for i, text in filled.items()
+            if not isinstance(text, Stored) and not NUMBER[mark].fullmatch(bare(text))
         )
         for mark in decimal or ".,"
     }
@@ -102,14 +195,14 @@ def _refuse_strays(name: str, cells: list[str], lines: list[int], decimal: str |
     )
 
 
-def _refuse_mixed_units(name: str, cells: list[str], lines: list[int], values: np.ndarray) -> None:
-    if "%" not in "".join(cells):
+def _refuse_mixed_units(cells: Cells, values: np.ndarray) -> None:
+    if "%" not in "".join(cells.texts):
         return
-    for cell, line, value in zip(cells, lines, values, strict=True):
-        if abs(value) > 0 and "%" not in cell:
+    for i, (text, value) in enumerate(zip(cells.texts, values, strict=True)):
+        if abs(value) > 0 and "%" not in text:
             raise ValueError(
-                f"{cell!r} in column {name!r}, line {line}, has no percent sign and others have "
-                "one; write them all in the same unit"
+                f"{cells.quote(i)} has no percent sign and others have one; write them all in "
+                "the same unit"
             )
 
 

@@ -1,17 +1,22 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
+import io
 import os
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import charset_normalizer
 
+from jaxtvp._read.limits import AS_CELLS, out_of_memory, require_memory
+
 FilePath = str | os.PathLike[str]
 ZIP_MARK = b"PK\x03\x04"
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 _OPTION = "encoding= (--encoding)"
 _MARKS = {
@@ -27,24 +32,40 @@ _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\0-\x7f]{4}|[^\W\d][\x80-\x9f\xa1-\xb3\
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[bytes]:
-    """Give a file's bytes, and put its name on any complaint about them."""
-    file = Path(path).expanduser()
+def opened(path: FilePath) -> Iterator[BinaryIO]:
+    """Give a file that can seek, and put its name on any complaint about it."""
+    name = Path(path).expanduser()
     try:
-        data = file.read_bytes()
+        with name.open("rb") as file:
+            yield file if file.seekable() else io.BytesIO(file.read())
     except FileNotFoundError:
         raise
     except OSError as error:
-        raise ValueError(f"{file}: {error.strerror}") from None
-    try:
-        yield data
+        raise ValueError(f"{name}: {error.strerror or error}") from None
     except ValueError as error:
-        raise ValueError(f"{file.name}: {error}") from None
+        raise ValueError(f"{name.name}: {error}") from None
+    except MemoryError:
+        raise ValueError(f"{name.name}: {out_of_memory()}") from None
+
+
+def size_of(file: BinaryIO) -> int:
+    return file.seek(0, io.SEEK_END)
+
+
+def read_at(file: BinaryIO, start: int, count: int = -1) -> bytes:
+    file.seek(start)
+    return file.read(count)
+
+
+def read_whole(file: BinaryIO) -> bytes:
+    """All the bytes, if there is room to take them apart cell by cell."""
+    require_memory(size_of(file), AS_CELLS)
+    return read_at(file, 0)
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     """Decode a text file, in the given encoding or the one that it shows."""
-    encoding = encoding or _detect(data)
+    encoding = encoding or detect_encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -53,10 +74,10 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         raise ValueError(f"the text is not valid {encoding}; set {_OPTION}") from None
     if "\0" in text:
         raise ValueError(f"not text in {encoding}; save it as CSV or xlsx, or set {_OPTION}")
-    return re.sub("[\ufeff\u200b\u200e\u200f\x1a]", "", text)
+    return INVISIBLE.sub("", text)
 
 
-def _detect(data: bytes) -> str:
+def detect_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

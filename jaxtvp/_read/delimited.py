@@ -3,17 +3,27 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 
 from jaxtvp._read.cells import Row, is_value
+from jaxtvp._read.limits import require_columns
 
 _DELIMITERS = "\t;|,"  # the comma is last because it also turns up inside numbers
 _END = "\0"
+_HEAD = 200  # rows that show the delimiter
 
 
-def split_rows(text: str) -> tuple[list[Row], str]:
-    """Return the rows that are not empty, with their cells stripped, and the delimiter."""
+def split_rows(text: str, skipped: Collection[int] = ()) -> tuple[list[Row], str]:
+    """Return the rows that are not empty, with their cells stripped, and the delimiter.
+
+    The lines in `skipped`, counted from 0, are taken for empty.
+    """
+    if skipped:
+        lines = enumerate(io.StringIO(text, newline=None))
+        text = "".join("\n" if number in skipped else line for number, line in lines)
+    for line in islice(re.finditer(r"[^\r\n]+", text), _HEAD):
+        require_columns(max(map(line[0].count, _DELIMITERS)) + 1)
     if declared := re.match(r'"?sep=(.)"?[\t;, ]*(?=[\r\n])', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], declared[1]
     else:
@@ -40,7 +50,9 @@ def _detect(text: str) -> str:
     """Pick the first delimiter that splits a fair share of the rows into numbers or dates."""
     head = text[: csv.field_size_limit()]
     split = {
-        delimiter: [row.cells for row in islice(_rows(head, delimiter), 200) if len(row.cells) > 1]
+        delimiter: [
+            row.cells for row in islice(_rows(head, delimiter), _HEAD) if len(row.cells) > 1
+        ]
         for delimiter in _DELIMITERS
     }
     scores = {key: sum(any(map(is_value, cells)) for cells in rows) for key, rows in split.items()}

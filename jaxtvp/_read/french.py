@@ -1,27 +1,33 @@
-"""Read the CSV files of Kenneth French's data library."""
+"""Read the CSV and text files of Kenneth French's data library."""
 
 import io
 import re
 import zipfile
 import zlib
-from typing import NamedTuple
+from itertools import pairwise
+from typing import BinaryIO, NamedTuple
 
 import pandas as pd
 
 from jaxtvp._inputs import parse_dates
 from jaxtvp._read.cells import Row, is_number
 from jaxtvp._read.columns import convert
-from jaxtvp._read.decode import ZIP_MARK, FilePath, decode, opened
+from jaxtvp._read.decode import ZIP_MARK, FilePath, decode, opened, read_at, read_whole, size_of
 from jaxtvp._read.delimited import split_rows
-from jaxtvp._read.layout import clean_name, columns_of
+from jaxtvp._read.layout import clean_name, layout_of
+from jaxtvp._read.limits import AS_CELLS, require_memory
+from jaxtvp._read.options import Options
 
-_MISSING = [-99.99, -999.0]
+_MISSING = frozenset({"-99.99", "-999"})
 _FREQUENCY = {4: "annual", 6: "monthly", 8: "daily"}  # by the length of a date
 _SIGNATURE = re.compile(
     rb"This file was created (by|using) .*(CRSP|Bloomberg)|Missing data are indicated by -99\.99"
     rb"|Copyright \d{4} .*Kenneth R\. French"
 )
-_DATA_LINE = re.compile(rb"[\r\n] *\d{4}(\d\d){0,2} *[,;\t]")
+_DATA_LINE = re.compile(rb"[\r\n] *\d{4}(\d\d){0,2}(?: *[,;\t]| +-?\d)")
+_TEXT_LAYOUT = re.compile(rb"\n +[^\s,;][^\n,;\t]*\n(?:\d{6}(?:\d\d)?(?: +-?\d+\.\d+)+ *\r?\n){2}")
+_TEXT_ROW = re.compile(r" *\d{4}(?:\d\d){0,2}(?:(?: +-?|-)\d+(?:\.\d+)?)+ *")
+_TEXT_CELL = re.compile(r"-?[\d.]+")
 
 
 class _Block(NamedTuple):
@@ -31,7 +37,7 @@ class _Block(NamedTuple):
 
 
 def read_french(path: FilePath, block: str | None = None) -> pd.DataFrame:
-    """Read one block of a CSV file from Kenneth French's data library.
+    """Read one block of a CSV or text file from Kenneth French's data library.
 
     Args:
         path: The file, zipped or not.
@@ -52,33 +58,60 @@ def read_french(path: FilePath, block: str | None = None) -> pd.DataFrame:
         >>> tvp.read_french("factors.csv", "annual")["SMB"].tolist()
         [6.5]
     """
-    with opened(path) as data:
-        rows, delimiter = split_rows(decode(_unzipped(data)))
+    with opened(path) as file:
+        text = decode(_unzipped(read_whole(file)))
+        rows, delimiter = (fixed, ",") if (fixed := _fixed_width_rows(text)) else split_rows(text)
         _, header, body = _choose(_blocks(rows), block)
-        columns = columns_of(header, body)
-        dates = parse_dates(pd.Index(columns.pop(next(iter(columns)))))
+        table = layout_of(header, body, ragged=False).cells()
+        dates = parse_dates(table.pop(table.columns[0]).rename(None))
         if dates is None:
             raise ValueError(f"{body[0].cells[0]!r} on line {body[0].line} is not a date")
-        decimal = "." if delimiter == "," else None
-        values = convert(columns, [row.line for row in body], decimal, delimiter)
-        frame = pd.DataFrame(values, index=dates.rename("date")).astype(float)
-        return frame.mask(frame.isin(_MISSING))
+        options = Options(decimal="." if delimiter == "," else None, na_values=_MISSING)
+        values = convert(table, options, delimiter)
+        return pd.DataFrame(values, index=dates.rename("date")).astype(float)
 
 
 def is_french(path: FilePath) -> bool:
-    """Tell whether a file, zipped or not, has the library's notices and dates."""
-    with opened(path) as data:
-        return has_french_layout(data)
+    """Tell whether a file, zipped or not, has the library's notices and dates, or its layout."""
+    with opened(path) as file:
+        return has_french_layout(file)
 
 
-def has_french_layout(data: bytes) -> bool:
-    """Do `is_french` on a file's bytes."""
-    try:
-        data = _unzipped(data)
-    except ValueError:
-        return False
-    ends = (data[:8192] + data[-512:]).replace(b"\0", b"")  # the notices are ASCII, even in UTF-16
-    return bool(_SIGNATURE.search(ends) and _DATA_LINE.search(ends))
+def has_french_layout(file: BinaryIO) -> bool:
+    if read_at(file, 0, len(ZIP_MARK)) == ZIP_MARK:
+        try:
+            file = io.BytesIO(_unzipped(read_at(file, 0)))
+        except ValueError:
+            return False
+    ends = read_at(file, 0, 8192) + read_at(file, max(size_of(file) - 512, 0))
+    ends = ends.replace(b"\0", b"")  # the notices are ASCII, even in UTF-16
+    return bool((_SIGNATURE.search(ends) and _DATA_LINE.search(ends)) or _TEXT_LAYOUT.search(ends))
+
+
+def _fixed_width_rows(text: str) -> list[Row]:
+    """The rows of a text file, whose numbers stand under their names; none if it is delimited."""
+    lines = text.splitlines()
+    if not any(map(_TEXT_ROW.fullmatch, lines)):
+        return []
+    rows = []
+    for number, (line, below) in enumerate(pairwise([*lines, ""]), 1):
+        if _TEXT_ROW.fullmatch(line):
+            rows.append(Row(number, _TEXT_CELL.findall(line)))
+        elif re.match(r"\d{6}.* -?\d+\.\d", line):
+            raise ValueError(f"line {number} is not a date followed by numbers")
+        elif line.strip():
+            header = _TEXT_ROW.fullmatch(below)
+            rows.append(Row(number, ["", *_names(line, below)] if header else [line.strip()]))
+    return rows
+
+
+def _names(header: str, first_row: str) -> list[str]:
+    """Cut a header, whose names may hold spaces, into one for each number below it."""
+    ends = [cell.end() for cell in _TEXT_CELL.finditer(first_row)]
+    for names in (header.split(), re.split(r"\s\s+", header.strip())):
+        if len(names) == len(ends) - 1:
+            return names
+    return [header[start:end].strip() for start, end in pairwise(ends)]
 
 
 def _unzipped(data: bytes) -> bytes:
@@ -89,10 +122,13 @@ def _unzipped(data: bytes) -> bytes:
             names = [
                 name
                 for name in archive.namelist()
-                if name.lower().endswith(".csv") and not name.startswith("__MACOSX/")
+                if name.lower().endswith((".csv", ".txt")) and not name.startswith("__MACOSX/")
             ]
             if len(names) != 1:
-                raise ValueError(f"the archive must hold one CSV file, and has {len(names)}")
+                raise ValueError(
+                    f"the archive must hold one CSV or text file, and has {len(names)}"
+                )
+            require_memory(archive.getinfo(names[0]).file_size, AS_CELLS)
             return archive.read(names[0])
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise ValueError(f"cannot unpack the archive: {error}") from None
@@ -117,7 +153,7 @@ def _blocks(rows: list[Row]) -> list[_Block]:
         else:
             raise ValueError(f"line {row.line} holds data, but there is no header above it")
     if not blocks or not any(blocks[0].header.cells[1:]):
-        raise ValueError("found no header over rows like '195201, 1.45'; is it the CSV version?")
+        raise ValueError("found no header over rows like '195201, 1.45'")
     return blocks
 
 

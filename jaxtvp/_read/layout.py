@@ -4,12 +4,35 @@ import re
 import unicodedata
 from collections import Counter
 from itertools import pairwise
+from typing import NamedTuple
 
-from jaxtvp._read.cells import Row, is_text, is_value
+import numpy as np
+import pandas as pd
+
+from jaxtvp._base import warn
+from jaxtvp._inputs import date_names, is_date, names_time, spelled_as_dates
+from jaxtvp._read.cells import Row, is_number, is_text, is_value
+from jaxtvp._read.options import Options
 
 _HEAD = 200  # rows searched for the header
+_MOST_UNDATED = 50
 _UNIT = re.compile(r"%|\([^\d]+\)|\[[^\d]+\]")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    """The columns' positions by name, and the rows of data."""
+
+    positions: dict[str, int]
+    body: list[Row]
+
+    def cells(self) -> pd.DataFrame:
+        """The table as text, indexed by line number."""
+        width = max(self.positions.values()) + 1
+        grid = np.array([row.cells[:width] for row in self.body], dtype=object)
+        lines = [row.line for row in self.body]
+        chosen = grid[:, list(self.positions.values())]
+        return pd.DataFrame(chosen, lines, list(self.positions), dtype=object)
 
 
 def clean_name(name: str) -> str:
@@ -17,40 +40,106 @@ def clean_name(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
-def find_table(rows: list[Row]) -> tuple[dict[str, list[str]], list[int]]:
-    """Return the cells of each column by name, and the line number of each row."""
+def find_table(rows: list[Row], options: Options) -> Layout:
+    """Find the header and the rows of data. After `skiprows` lines, the header comes first."""
     if not rows:
-        raise ValueError("the file is empty")
-    start = _find_header(rows[:_HEAD])
+        raise ValueError("the file is empty" + " past the skipped rows" * bool(options.skipped))
+    start = 0 if 0 in options.skipped else _find_header(rows[:_HEAD])
     header = rows[start]
     body = [row for row in rows[start + 1 :] if not _is_comment(row, header)]
-    if body and all(_UNIT.fullmatch(cell) for cell in body[0].cells if cell):
-        del body[0]
+    units = bool(body) and all(_UNIT.fullmatch(cell) for cell in body[0].cells if cell)
+    undated = 0 if options.date is False else _count_undated(header, body[:_HEAD], options)
+    below, body = body[: max(units, undated)], body[max(units, undated) :]
     while body and _is_footer(body[-1], body[0], header):
         body.pop()
     if not body:
         raise ValueError(f"there are no data below the header on line {header.line}")
-    return columns_of(header, body), [row.line for row in body]
+    return layout_of(_completed(header, below), body, ragged=True)
 
 
-def columns_of(header: Row, body: list[Row]) -> dict[str, list[str]]:
-    """Turn rows into named columns, leaving out those with neither a name nor a cell."""
+def layout_of(header: Row, body: list[Row], ragged: bool) -> Layout:
+    """Name the columns, leaving out those with neither a name nor a cell.
+
+    If `ragged`, rows may lack their last cells. A single such row is more likely damaged.
+    """
     width = _width(header)
+    lengths = Counter(len(row.cells) for row in body)
     for row in body:
-        if len(row.cells) < width or any(row.cells[width:]):
+        length = len(row.cells)
+        excused = ragged and length > 1 and (lengths[length] > 1 or row is body[0])
+        if (length < width and not (excused and max(lengths) >= width)) or any(row.cells[width:]):
             raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells, but the header on line "
-                f"{header.line} has {width}"
+                f"line {row.line} has {length} cells, but the header on line {header.line} has "
+                f"{width} names; give each row a cell for each name"
             )
-    columns: dict[str, list[str]] = {}
-    for position, title in enumerate(header.cells[:width]):
-        cells = [row.cells[position] for row in body]
-        name = clean_name(title) or f"Unnamed: {len(columns)}"
-        if name in columns:
-            raise ValueError(f"the header on line {header.line} has two columns named {name!r}")
-        if title or any(cells):
-            columns[name] = cells
-    return columns
+    if min(lengths) < width:
+        body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body]
+    titles = [clean_name(title) for title in header.cells[:width]]
+    taken, repeats = set(titles), Counter[str]()
+    positions: dict[str, int] = {}
+    for position, title in enumerate(titles):
+        name = title or f"Unnamed: {len(positions)}"
+        while name in positions or (name != title and name in taken):
+            repeats[title] += 1
+            name = f"{title}.{repeats[title]}"
+        if title or any(row.cells[position] for row in body):
+            positions[name] = position
+    return Layout(positions, body)
+
+
+def _count_undated(header: Row, body: list[Row], options: Options) -> int:
+    """How many rows, such as units or codes, come before the first date."""
+
+    def dated(cell: str) -> bool:
+        return is_date(cell) or (
+            options.date_format is not None
+            and spelled_as_dates(pd.Index([cell]), options.date_format)
+        )
+
+    counts = []
+    for position, name in enumerate(header.cells):
+        named = names_time(name) or clean_name(name) in date_names(options.date)
+        if not (position == min(_filled(header)) or (name and named)):
+            continue
+        cells = ["".join(row.cells[position : position + 1]) for row in body]
+        first = next((row for row, cell in enumerate(cells[:_MOST_UNDATED]) if dated(cell)), None)
+        if first is None:
+            continue
+        dates = [cell for cell in cells[first : first + 24] if dated(cell)]
+        if 2 * len(dates) > len(cells[first : first + 24]) and (named or _is_calendar(dates)):
+            counts.append((first, cells))
+    count, labels = min(counts, default=(0, []))
+    for row, label in zip(body[:count], labels, strict=False):
+        if any(map(is_number, row.cells)):
+            if label[:1].isdigit():  # a damaged date, which is reported later
+                return 0
+            if not is_text(label):
+                warn(f"Line {row.line} comes before the first date and has none; it is skipped.")
+    return count
+
+
+def _is_calendar(dates: list[str]) -> bool:
+    """Tell dates from numbers that could be years, in a column whose name does not."""
+    if not all(map(is_number, dates)):
+        return True
+    whole = len(dates) > 3 and all(map(str.isdigit, dates))
+    return whole and (
+        len(dates[0]) > 4 or {abs(int(a) - int(b)) for a, b in pairwise(dates)} == {1}
+    )
+
+
+def _completed(header: Row, below: list[Row]) -> Row:
+    """Take from the rows under the header the name of the dates, and what tells columns apart."""
+    names = list(header.cells)
+    repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    for row in below[:1]:
+        for position, cell in enumerate(row.cells[: len(names)]):
+            if names[position] in repeated and is_text(cell):
+                names[position] += f" {cell}"
+    for row in below:
+        if _filled(row) == {0} and names_time(row.cells[0]):
+            names[0] = row.cells[0]
+    return Row(header.line, names)
 
 
 def _width(row: Row) -> int:
@@ -91,10 +180,26 @@ def _find_header(rows: list[Row]) -> int:
         for name, cell in zip(header.cells, row.cells, strict=False)
     )
     if _has_value(header) and not any(labels_values):
-        raise ValueError(
-            f"line {header.line} holds data, but no row above it names its {_width(header)} columns"
-        )
+        raise ValueError(_why_no_header(rows, start))
     return start
+
+
+def _why_no_header(rows: list[Row], start: int) -> str:
+    """Explain why the first row that spans the data does not name them."""
+    row, width = rows[start], _width(rows[start])
+    values = [cell for cell in row.cells if is_value(cell)]
+    if len(values) > 1 and all(map(is_date, values)) and len(set(values)) == len(values):
+        return (
+            f"the dates run across line {row.line}, from {values[0]} to {values[-1]}; transpose "
+            "the table, so that each row is a date"
+        )
+    above = rows[start - 1]
+    if start and _width(above) > 1 and not _has_value(above):
+        return (
+            f"the header on line {above.line} has {_width(above)} names for {width} cells in line "
+            f"{row.line}; add the missing names"
+        )
+    return f"line {row.line} holds data, but no row above it names its {width} columns; add one"
 
 
 def _is_title(row: Row, names: Row) -> bool:

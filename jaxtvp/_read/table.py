@@ -1,37 +1,60 @@
-"""Read a CSV, TSV or xlsx file into a DataFrame."""
+"""Read a file into a DataFrame."""
 
-import re
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import pandas as pd
 
-from jaxtvp._inputs import NO_DATES_OPTION, find_date_column, parse_dates
-from jaxtvp._read.cells import NO_NUMBER, is_text
-from jaxtvp._read.columns import convert
-from jaxtvp._read.decode import ZIP_MARK, FilePath, decode, opened
+from jaxtvp._inputs import date_names, names_identifier, names_time, spelled_as_dates
+from jaxtvp._read.bulk import Body, read_bulk
+from jaxtvp._read.cells import few, is_number
+from jaxtvp._read.columns import convert, warn_of_codes, without_codes
+from jaxtvp._read.dating import date_rows
+from jaxtvp._read.decode import FilePath, decode, opened, read_at, read_whole, size_of
 from jaxtvp._read.delimited import split_rows
-from jaxtvp._read.excel import sheet_rows
+from jaxtvp._read.excel import WORKBOOK_MARKS, sheet_rows
 from jaxtvp._read.french import has_french_layout
 from jaxtvp._read.layout import clean_name, find_table
+from jaxtvp._read.limits import require_memory
+from jaxtvp._read.options import Options, as_list, read_options
+from jaxtvp._read.typed import read_typed, typed_format
+
+Choice = Callable[[list[str]], list[str]]  # from a file's names to those that are wanted
+
+
+class Table(NamedTuple):
+    """A file's columns, all on the same index."""
+
+    data: pd.DataFrame  # the chosen columns, with their types
+    clues: pd.DataFrame  # unconverted: others that bear on the order of rows, as a year does
+    spent: pd.DataFrame  # unconverted: those that became the index
 
 
 def read_table(
     path: FilePath,
     *,
-    date: str | Literal[False] | None = None,
+    columns: str | Sequence[str] | None = None,
+    na_values: Any = None,
+    skiprows: int | Sequence[int] | None = None,
+    date: str | Sequence[str] | Literal[False] | None = None,
+    date_format: str | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or xlsx file as people and spreadsheets write them.
+    """Read a CSV, TSV, Excel, Parquet or Stata file as people and programs write them.
 
     The encoding, delimiter, header row, decimal mark and date column are detected. Titles, footers
     and empty rows are skipped, and 1.45% is read as 1.45.
 
     Args:
         path: The file. Its content decides the format, not its extension.
-        date: The name of the column of dates, or False to keep every column as data.
+        columns: The columns to read, besides the dates. What the others hold cannot block it.
+        na_values: A code, or a list of codes, that also means missing, such as "C" or -99.99.
+        skiprows: The number of lines above the header, or a list of lines to skip, from 0.
+        date: The column of dates, a list such as ["year", "month"], or False for none.
+        date_format: The `strptime` format of the dates, such as "%b %y".
         dayfirst: Whether 01/02/1952 is in February (True) or January (False).
         decimal: The decimal mark, "." or ",".
         encoding: The encoding of a text file, such as "cp1250".
@@ -50,58 +73,110 @@ def read_table(
         >>> tvp.read_table("returns.csv").loc["1952-02-01"].to_dict()
         {'mkt': -2.62}
     """
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal= (--decimal) must be '.' or ',', not {decimal!r}")
-    if not (date is None or date is False or isinstance(date, str)):
-        raise ValueError(f"date must be a column's name or False, not {date!r}")
-    with opened(path) as data:
-        if has_french_layout(data):
-            raise ValueError("this file is from Kenneth French's library; use read_french")
-        if data.startswith(ZIP_MARK):
-            rows, delimiter = sheet_rows(data, sheet), None
-        elif sheet is not None:
-            raise ValueError("sheet= (--sheet) is for xlsx workbooks, and this is not one")
+    options = read_options(
+        na_values=na_values,
+        skiprows=skiprows,
+        date=date,
+        date_format=date_format,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    return read_file(path, lambda names: pick(columns, names), options).data
+
+
+def pick(columns: Any, names: list[str]) -> list[str]:
+    """The names that the option `columns` asks for."""
+    return names if columns is None else _look_up(as_list(columns), names, "columns")
+
+
+def read_file(path: FilePath, choose: Choice, options: Options) -> Table:
+    with opened(path) as file:
+        require_memory(size_of(file), 1)
+        if kind := typed_format(read_at(file, 0, 16)):
+            _refuse_options(kind, options, "decimal", "encoding", "sheet", "skipped")
+            table = read_typed(file, kind)
+            clues = names = list(table.columns)
         else:
-            rows, delimiter = split_rows(decode(data, encoding))
-        columns, lines = find_table(rows)
-        name = None if date is False else _date_column(columns, date)
-        index = (
-            pd.RangeIndex(len(lines))
-            if name is None
-            else _date_index(name, columns.pop(name), lines, dayfirst)
-        )
-        return pd.DataFrame(convert(columns, lines, decimal, delimiter), index=index)
+            table, names, delimiter, proven = _read_cells(file, choose, options)
+            clues = _clues(table, options)
+        if not len(table):
+            raise ValueError("the file has no rows")
+        if options.date:
+            options = options._replace(date=_look_up(date_names(options.date), names, "date"))
+        index, spent = date_rows(table[clues], options)
+        chosen = table[[name for name in choose(names) if name not in spent]]
+        values = _blanked(chosen, options) if kind else convert(chosen, options, delimiter, proven)
+        data = pd.DataFrame(values, index, copy=False)
+    warn_of_codes(data)
+    others = [name for name in clues if name not in spent and name not in data]
+    return Table(data, table[others].set_axis(index), table[spent].set_axis(index))
 
 
-def _date_column(columns: dict[str, list[str]], date: str | None) -> str | None:
-    if date is not None:
-        if clean_name(date) not in columns:
-            names = ", ".join(map(repr, columns))
-            raise ValueError(f"no column {date!r}; set date= (--date) to one of {names}")
-        return clean_name(date)
-    if (found := find_date_column(pd.DataFrame(columns, dtype=object))) is not None:
-        return str(found)
-    # Report unknown spellings and day counts (whose origin depends on the program that wrote
-    # them): kept as data, their order would go unchecked.
-    for name, (first, *_) in columns.items():
-        if name.lower() == "date" and (is_text(first) or re.fullmatch(r"\d{5}(\.\d+)?", first)):
-            return name
-    return None
+def _read_cells(file: BinaryIO, choose: Choice, options: Options) -> Body:
+    def keep(sample: pd.DataFrame) -> list[str]:
+        wanted = {*choose(list(sample.columns)), *_clues(sample, options)}
+        return [name for name in sample.columns if name in wanted]
+
+    if has_french_layout(file):
+        raise ValueError("this file is from Kenneth French's library; use read_french")
+    if read_at(file, 0, 4) in WORKBOOK_MARKS:
+        rows, delimiter = sheet_rows(read_whole(file), options), None
+    else:
+        _refuse_options("text", options, "sheet")
+        if body := read_bulk(file, options, keep):
+            return body
+        rows, delimiter = split_rows(decode(read_whole(file), options.encoding), options.skipped)
+    table = find_table(rows, options).cells()
+    return Body(table, list(table.columns), delimiter, set())
 
 
-def _date_index(
-    name: str, cells: list[str], lines: list[int], dayfirst: bool | None
-) -> pd.DatetimeIndex:
-    for cell, line in zip(cells, lines, strict=True):
-        if cell.lower() in NO_NUMBER:
-            raise ValueError(
-                f"line {line} has no date in column {name!r}; fill it in, or read the file with "
-                f"{NO_DATES_OPTION}"
-            )
-    dates = parse_dates(pd.Index(cells, name=name, dtype=object), dayfirst)
-    if dates is None:
-        raise ValueError(
-            f"column {name!r}, which starts with {cells[0]!r}, does not hold dates; write them "
-            f"like 1952-01-31, or read the file with {NO_DATES_OPTION}"
-        )
-    return dates.rename("date") if name.startswith("Unnamed: ") else dates
+def _clues(table: pd.DataFrame, options: Options) -> list[str]:
+    """The columns that may hold the time or name a series: all but the plain numbers."""
+    named = {part for name in date_names(options.date) for part in _spellings(name)}
+
+    def is_clue(position: int, name: str, column: pd.Series) -> bool:
+        if position == 0 or name in named or names_time(name) or names_identifier(name):
+            return True
+        if column.dtype != object:
+            return column.dtype.kind == "M"
+        if options.date_format is not None and spelled_as_dates(column, options.date_format):
+            return True
+        return not all(map(is_number, few(column.to_numpy())))
+
+    return [name for i, (name, column) in enumerate(table.items()) if is_clue(i, name, column)]
+
+
+def _look_up(wanted: list[Any], names: list[str], option: str) -> list[str]:
+    """Names as the file has them. One such as "year,month" may stand for several."""
+    found, known = [], set(names)
+    for name in wanted:
+        whole, *parts = _spellings(name)
+        if not (whole in known or known.issuperset(parts)):
+            listed = ", ".join(map(repr, names[:30]))
+            raise ValueError(f"no column {name!r}; set {option}= (--{option}) to one of {listed}")
+        found += [whole] if whole in known else parts
+    return list(dict.fromkeys(found))
+
+
+def _spellings(name: Any) -> list[str]:
+    return [clean_name(text) for text in (str(name), *str(name).split(","))]
+
+
+def _blanked(table: pd.DataFrame, options: Options) -> dict[str, Any]:
+    """Columns that have their types already, with NaN for the codes in `na_values`."""
+    return {
+        name: without_codes(column.to_numpy(), options)
+        if column.dtype.kind in "if" and options.na_values
+        else column.mask(column.isin(options.na_values)).array
+        for name, column in table.items()
+    }
+
+
+def _refuse_options(kind: str, options: Options, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) not in (None, (), frozenset(), range(0)):
+            option = "skiprows" if name == "skipped" else name
+            purpose = "xlsx and xls workbooks" if name == "sheet" else "tables of text"
+            raise ValueError(f"{option}= (--{option}) is for {purpose}, and this is a {kind} file")

@@ -74,6 +74,7 @@ def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
         f"Local {('constant', 'linear')[smoother.degree]} fit, {smoother.kernel} kernel, "
         f"{'past rows only' if smoother.side == 'past' else 'two-sided'}, {settings.dtype}."
     ]
+    lines.append(sample.time_note)
     if missing := int((~sample.present).sum()):
         lines.append(f"Rows with missing values, given no weight: {missing:,}.")
     if not valid.all():

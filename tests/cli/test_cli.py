@@ -51,6 +51,48 @@ def test_no_date_keeps_the_order_of_the_file(run, frame):
     assert_allclose(pd.read_csv("out.csv")["estimate"], expected.ravel(), atol=1e-10)
 
 
+def estimates(run, *arguments):
+    options = ["--h", "0.2", "--band", "sandwich", "--table", "out.csv"]
+    status, _, err = run("fit", "data.csv", *arguments, *options)
+    assert (status, err) == (0, "")
+    return pd.read_csv("out.csv")["estimate"].to_numpy().reshape(-1, 2)
+
+
+def test_only_the_needed_columns_are_read(run, frame):
+    frame.assign(other=["C", *range(199)]).to_csv("data.csv")
+    expected = dense.estimate(*dense.sample(200, 2), 0.2)
+    assert_allclose(estimates(run, "y ~ x"), expected, atol=1e-10)
+    assert_allclose(estimates(run, "y ~ .", "--columns", "y", "x"), expected, atol=1e-10)
+    assert "--na-values C" in run("fit", "data.csv", "y ~ other")[2]
+
+
+def test_the_advice_for_two_digit_years_gives_the_right_fit(run, frame):
+    frame[::-1].to_csv("data.csv", date_format="%b %y")
+    advice = run("fit", "data.csv", "y ~ x")[2]
+    assert '--date-format "%b %y"' in advice and "no-date" not in advice
+    expected = dense.estimate(*dense.sample(200, 2), 0.2)
+    assert_allclose(estimates(run, "y ~ x", "--date-format", "%b %y"), expected, atol=1e-10)
+
+
+def test_columns_outside_the_formula_still_order_the_rows(run, frame):
+    parts = frame.assign(year=frame.index.year, month=frame.index.month)
+    Path("data.csv").write_text("1,2,3,4\n" + parts[::-1].to_csv(index=False))
+    expected = dense.estimate(*dense.sample(200, 2), 0.2)
+    for flags in ([], ["--date", "year,month"]):
+        assert_allclose(estimates(run, "y ~ x", "--skiprows", "1", *flags), expected, atol=1e-10)
+    frame.assign(year=[*range(1950, 2000)] * 4).to_csv("data.csv", index=False)
+    assert "stacked panel" in run("fit", "data.csv", "y ~ x")[2]
+
+
+def test_running_out_of_memory_is_explained(run, monkeypatch):
+    def fit(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("jaxtvp._fit.fit", fit)
+    status, _, err = run("fit", "data.csv", "y ~ x")
+    assert status == 1 and "out of memory" in err and "GiB" in err
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtvp._inputs import find_date_column, parse_dates
+from jaxtvp._inputs import find_axis, parse_dates
 
 SPELLINGS = {
     "1952-01-01": "1952|195201|195201.0|1952-01|1952/1|1952M01|1952m1|1952:01|01/1952|01.1952"
@@ -60,6 +60,28 @@ def test_day_or_month_first():
     assert parse_dates(pd.Index(["01/02/1952"] * 99 + ["13/02/1952"]))[0].month == 2
 
 
+@pytest.mark.parametrize("layout", ["%m/%d/%Y", "%d.%m.%Y"])
+@pytest.mark.parametrize("frequency", ["MS", "QS", "6MS"])
+def test_an_even_calendar_settles_day_against_month(layout, frequency):
+    dates = pd.date_range("1959", periods=14, freq=frequency)
+    assert parse_dates(dates.strftime(layout)[::-1]).tolist() == dates[::-1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("values", "months"),
+    [
+        (["1990:3", "1990:4", "1991:1"], [7, 10, 1]),
+        (["1990:01", "1990:02", "1990:03", "1990:04", "1991:01"], [1, 4, 7, 10, 1]),
+        (["1990:3", "1990:4", "1990:5"], [3, 4, 5]),
+        ([1990.3, 1990.4, 1991.1], [7, 10, 1]),
+        ([1871.09, 1871.1, 1871.11], [9, 10, 11]),
+        (["1871.9", "1871.10", "1872.1"], [9, 10, 1]),
+    ],
+)
+def test_numbered_periods(values, months):
+    assert parse_dates(pd.Series(values)).month.tolist() == months
+
+
 @pytest.mark.parametrize(
     ("values", "dayfirst", "message"),
     [
@@ -92,11 +114,11 @@ MONTHS = [100 * year + month for year in (1952, 1953) for month in range(1, 13)]
         ({"price": [1952.01, 1952.02, 1952.03]}, None),
         ({"time": [1952, 2010, 2100]}, None),
         ({"id": range(19520101, 19520130)}, None),
-        ({"year": [1952, 1952], "month": [1, 2]}, None),
     ],
 )
-def test_find_date_column(columns, expected):
-    assert find_date_column(pd.DataFrame(columns)) == expected
+def test_the_column_of_dates(columns, expected):
+    axis = find_axis(pd.DataFrame(columns))
+    assert (axis.spent if axis else []) == ([expected] if expected else [])
 
 
 def test_only_a_few_values_of_other_columns_are_looked_at():
@@ -108,6 +130,6 @@ def test_only_a_few_values_of_other_columns_are_looked_at():
             return "north"
 
     frame = pd.DataFrame({"region": np.full(100_000, Counted())})
-    assert find_date_column(frame) is None
+    assert find_axis(frame) is None
     assert parse_dates(frame["region"]) is None
     assert Counted.calls < 100

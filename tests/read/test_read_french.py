@@ -65,6 +65,20 @@ def test_saved_again_by_a_spreadsheet(path):
     pd.testing.assert_frame_equal(read_french(path), expected)
 
 
+def test_the_text_version(path):
+    expected = [read_french(path, block) for block in (None, "annual", "firms")]
+    lines = [
+        "".join(f"{cell.strip():>8}" for cell in line.replace("Date", "").split(","))
+        if line.count(",") == 2
+        else line
+        for line in TEXT.splitlines()
+    ]
+    path.write_text("\n".join(lines), newline="\r\n")
+    assert is_french(path)
+    for block, frame in zip((None, "annual", "firms"), expected, strict=True):
+        pd.testing.assert_frame_equal(read_french(path, block), frame)
+
+
 def test_a_wrong_block_lists_the_titles(path):
     with pytest.raises(ValueError, match=r"no blocks.*'Monthly'.*Returns, in Percent.*Firms"):
         read_french(path, "weekly")

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from jaxtvp._read import read_table
+from jaxtvp._read import limits, read_table
 
 CLEAN = """date,marché,volume,region
 1952-01-31,1.45,1234567,north
@@ -91,6 +91,8 @@ def test_other_code_pages_are_a_guess_until_named(read):
         ("y;x\n1.234;0,5", {"y": [1234], "x": [0.5]}),
         ("y,up\n1,TRUE\n2,False", {"y": [1, 2], "up": [True, False]}),
         ("kind,y\nNone,1\na;b,2\nc d,NA", {"kind": ["None", "a;b", "c d"], "y": [1, 2, np.nan]}),
+        ("y,y,y.1\n1,2,3", {"y": [1], "y.2": [2], "y.1": [3]}),
+        ("k,y\n12345E102,1\n123456789,2", {"k": ["12345E102", "123456789"], "y": [1, 2]}),
         ("y,10107\n1,2", {"y": [1], "10107": [2]}),
         (",y\n0,1.5\n1,2.5", {"Unnamed: 0": [0, 1], "y": [1.5, 2.5]}),
         ("Source,a bank\nDay,2024-01-31\n\ny,x\n1,2\n3,4", {"y": [1, 3], "x": [2, 4]}),
@@ -109,13 +111,78 @@ def test_options(read):
     assert read(text, date=False, decimal=".").loc[0, "start"] == "01/03/1952"
 
 
+def test_columns_codes_and_skipped_rows(read):
+    text = 'a "title\nday,ret,note,n\n1952-01-31,C,x,-9\n1952-02-29,-9.0,1,2\n1952-03-31,2.5,2,3\n'
+    frame = read(text, skiprows=1, columns=["n", "ret"], na_values=["C", -9])
+    expected = {"n": [np.nan, 2, 3], "ret": [np.nan, np.nan, 2.5]}
+    assert_frame_equal(frame, pd.DataFrame(expected, EXPECTED.index.rename("day")))
+    assert read(text, skiprows=[0, 2], columns="ret")["ret"].tolist() == [-9, 2.5]
+    assert read("1,2\n3,4\n5,6\n", skiprows=1).to_dict("list") == {"3": [5], "4": [6]}
+
+
+def test_two_digit_years_stay_in_one_run(read):
+    text = "date,y\n" + "".join(f"31/12/{year % 100:02},1\n" for year in range(1960, 2010))
+    with pytest.raises(ValueError, match='date_format="%d/%m/%y"'):
+        read(text)
+    assert read(text, date_format="%d/%m/%y").index.year.tolist() == list(range(1960, 2010))
+
+
+def test_a_row_of_numbers_with_no_date_is_not_skipped_in_silence(read):
+    with pytest.warns(UserWarning, match="Line 2 comes before the first date"):
+        assert read("date,y\n,5\n1952-01,1\n1952-02,2\n")["y"].tolist() == [1, 2]
+
+
+def test_a_second_row_of_names_tells_columns_apart(read):
+    frame = read("Price,Close,Close\nTicker,A,B\nDate,,\n2024-01-02,1,2\n2024-01-03,3,4\n")
+    assert frame.to_dict("list") == {"Close A": [1, 3], "Close B": [2, 4]}
+
+
+def test_a_long_table_keeps_its_repeated_dates(read):
+    frame = read("firm,date,y\na,195201,1\na,195202,2\nb,195201,3\nb,195202,4\n")
+    assert frame.index.month.tolist() == [1, 2, 1, 2] and list(frame) == ["firm", "y"]
+
+
+def test_limits(read, monkeypatch):
+    with pytest.raises(ValueError, match="2,000,000 columns, past the limit of 100,000"):
+        read("a," * 1_999_999 + "a\n1\n")
+    monkeypatch.setattr(limits, "machine_memory", lambda: 100)
+    with pytest.raises(ValueError, match="of memory, past the limit"):
+        read(CLEAN)
+
+
+@pytest.mark.parametrize("kind", ["stata", "parquet"])
+def test_formats_with_types(tmp_path, kind):
+    pytest.importorskip("pyarrow" if kind == "parquet" else "pandas")
+    frame = EXPECTED.rename(columns={"marché": "mkt"}).replace("Zürich", "south")
+    getattr(frame, f"to_{kind}")(tmp_path / "table")
+    result = read_table(tmp_path / "table")
+    assert_frame_equal(result, frame, check_dtype=False, check_index_type=False)
+    chosen = read_table(tmp_path / "table", columns="volume", na_values=987)
+    assert list(chosen) == ["volume"] and chosen["volume"].isna().tolist() == [False, False, True]
+    with pytest.raises(ValueError, match="skiprows"):
+        read_table(tmp_path / "table", skiprows=1)
+
+
+def test_an_old_workbook(tmp_path):
+    pytest.importorskip("xlrd")
+    xlwt = pytest.importorskip("xlwt")
+    sheet = (book := xlwt.Workbook()).add_sheet("returns")
+    table = EXPECTED.reset_index().astype(object).fillna("")
+    table["marché"] = [0.0145, -0.0262, ""]
+    styles = [xlwt.easyxf(num_format_str=shown) for shown in ("D-MMM-YY", "0.00%", "0", "@")]
+    for row, values in enumerate([list(table), *table.to_numpy()]):
+        for column, value in enumerate(values):
+            sheet.write(row, column, value, styles[column])
+    book.save(tmp_path / "book.xls")
+    assert_frame_equal(read_table(tmp_path / "book.xls"), EXPECTED)
+
+
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         ("", {}, "empty"),
         ("y,x\n", {}, "no data"),
         ("1,2\n3,4\n", {}, "line 1 holds data"),
-        ("y,y\n1,2\n", {}, "two columns named 'y'"),
         ("y,x\n1,2\n3\n5,6\n", {}, "line 3 has 1 cells"),
         ("y,x\n1,2\n3,4,5\n6,7\n", {}, "line 3 has 3 cells"),
         ('y,x\n1,"a\n2,b\n', {}, "line 2 is never closed"),
@@ -131,6 +198,20 @@ def test_options(read):
         ("date,y\n1952-01,1\n,2\n", {}, "line 3 has no date"),
         ("date,y\n19024,1\n19053,2\n", {}, "'19024'.*date=False"),
         ("date,y\njanvier 1952,1\n", {}, "'janvier 1952'.*date=False"),
+        ("date,y\n19053,1\n19024,2\n", {}, "'19053'.*1952-01-31$"),
+        ("date,y\n1952-13-01,1\n1952-02-01,2\n1952-03-01,2\n", {}, "'1952-13-01'.*not a date"),
+        ("date,y\n1952-01-01,1\n1952-02-01\n1952-03-01\n", {}, "line 3 has 1 cells"),
+        ("y,x\n1,2\n3,1.2K\n5,6\n", {}, "'1.2K'.*correct it$"),
+        ("y,x\n1,B\n3,C\n5,6\n7,8\n", {}, r'na_values=\["B", "C"\] \(--na-values B C\)'),
+        ("a_date,b_date\n1952-01,1953-02\n1952-02,1953-01\n", {}, "'a_date'.*'b_date'.*date="),
+        (CLEAN, {"columns": ["price"]}, "no column 'price'.*'volume'"),
+        (CLEAN, {"skiprows": -1}, "must be a count"),
+        (CLEAN, {"skiprows": 9}, "empty past the skipped rows"),
+        (CLEAN, {"na_values": {"volume": 0}}, "list of codes"),
+        (CLEAN, {"date_format": "%d.%m.%Y"}, "does not hold dates like"),
+        (CLEAN, {"date_format": "%Q"}, "date_format="),
+        (CLEAN, {"date": True}, "date must be"),
+        (b"PAR1 cut short", {}, "Parquet"),
         (CLEAN, {"date": "day"}, "no column 'day'.*'volume'"),
         (CLEAN, {"date": "volume"}, "does not hold dates"),
         (CLEAN, {"decimal": ";"}, "must be"),

@@ -1,0 +1,94 @@
+"""Line tables up by their labels, whichever way each writes its dates."""
+
+from typing import Any
+
+import pandas as pd
+
+from jaxtvp._base import label_text
+from jaxtvp._inputs.dates import has_date_type, parse_dates
+from jaxtvp._inputs.frames import as_frame, has_index
+
+
+def line_up(tables: dict[str, Any]) -> tuple[dict[str, pd.DataFrame], pd.Index | None]:
+    """Frames on the same rows: by label where there are labels, and else by position."""
+    frames = {role: as_frame(value, role) for role, value in tables.items()}
+    labelled = [role for role, value in tables.items() if has_index(value)]
+    lead = (labelled or list(tables))[0]
+    index = frames[lead].index
+    for role, frame in frames.items():
+        if role in labelled and not frame.index.equals(index):
+            ours, theirs = comparable(index, frame.index)
+            if not ours.equals(theirs):
+                if cause := _mismatch(ours, theirs):
+                    raise ValueError(_unaligned(lead, index, role, frame.index, cause))
+                if len(labelled) < len(tables):
+                    raise ValueError(
+                        f"{lead} and {role} have their index in different orders, so an "
+                        "unlabelled array cannot be matched to them; give it an index too."
+                    )
+                frame = frame.set_axis(theirs).reindex(ours)
+            frames[role] = frame.set_axis(index)
+        elif len(frame) != len(index):
+            raise ValueError(
+                f"{lead} has {len(index)} rows but {role} has shape {frame.shape}; "
+                "they need the same length, with one row for each date."
+            )
+    return frames, index if labelled else None
+
+
+def comparable(one: pd.Index, other: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """Two sets of labels in one type, if both are dates.
+
+    Dates beside periods become periods. Plain days are the same days in any zone, and other times
+    are instants. Times with a zone beside times without one are left as they are.
+    """
+    if one.dtype == other.dtype and has_date_type(one.dtype):
+        return one, other
+    first, second = _dates(one), _dates(other)
+    if first is None or second is None:
+        return one, other
+    if isinstance(one, pd.PeriodIndex) != isinstance(other, pd.PeriodIndex):
+        frequency = (one if isinstance(one, pd.PeriodIndex) else other).freq
+        first, second = (each.tz_localize(None).to_period(frequency) for each in (first, second))
+    elif all(each.is_normalized for each in (first, second)):
+        first, second = first.tz_localize(None), second.tz_localize(None)
+    elif first.tz is not None and second.tz is not None:
+        second = second.tz_convert(first.tz)
+    return first, second
+
+
+def _dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(labels, pd.MultiIndex | pd.RangeIndex):
+        return None
+    try:
+        return parse_dates(labels)
+    except ValueError:
+        return None
+
+
+def _mismatch(ours: pd.Index, theirs: pd.Index) -> str:
+    if not (ours.is_unique and theirs.is_unique):
+        return "duplicate labels, and the two differ"
+    if len(odd := ours[~ours.isin(theirs)]) or len(odd := theirs[~theirs.isin(ours)]):
+        return f"label {label_text(odd[0])} in only one of them"
+    return ""
+
+
+def _unaligned(role: str, index: pd.Index, other_role: str, other: pd.Index, cause: str) -> str:
+    start = f"{role} and {other_role} cannot be aligned by index: there is {cause}."
+    join = "with y, X = y.align(X, join='inner', axis=0)"
+    if _kind(index) == _kind(other):
+        return f"{start} Give them the same index, as {join}."
+    return (
+        f"{start} {role} has {_kind(index)}, and {other_role} has {_kind(other)}. Give both one "
+        "kind, with tz_localize, to_period, pandas.to_datetime or set_axis, and then keep the "
+        f"rows that they share, {join}."
+    )
+
+
+def _kind(labels: pd.Index) -> str:
+    if isinstance(labels, pd.DatetimeIndex):
+        return "dates with no time zone" if labels.tz is None else f"dates in the zone {labels.tz}"
+    if isinstance(labels, pd.PeriodIndex):
+        return f"periods of frequency {labels.freqstr}"
+    return "numbers" if labels.dtype.kind in "iuf" else f"labels of type {labels.inferred_type}"

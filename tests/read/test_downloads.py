@@ -1,0 +1,84 @@
+"""The files in files/ hold invented values in the layouts of common downloads."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from jaxtvp._read import is_french, read_french, read_table
+
+FILES = Path(__file__).with_name("files")
+NAN = np.nan
+
+
+def every(frequency, start, count):
+    return pd.date_range(start, periods=count, freq=frequency)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "dates", "columns"),
+    [
+        ("epoch_newest_first", {}, every("D", "2023-11-15", 60)[::-1], "y x"),
+        ("year_month_newest_first", {}, every("MS", "2000", 60)[::-1], "year month y x"),
+        ("quarters_colon", {}, every("QS", "1990", 12), "y x"),
+        ("fred_md", {}, every("MS", "1959", 14), "AAA BBB"),
+        ("yfinance", {}, every("D", "2024-01-02", 3), "Close Volume"),
+        ("units_row", {}, every("MS", "1952", 2), "mkt G"),
+        ("decimal_months", {}, every("MS", "1871-08", 5), "P D"),
+        ("repeated_name", {}, every("MS", "1871", 3), "P Price Price.1"),
+        ("update_stamp", {"columns": "OBS_VALUE"}, every("QS", "2022", 4), "OBS_VALUE"),
+        ("update_stamp", {}, every("QS", "2022", 4), "DATAFLOW LAST UPDATE geo OBS_VALUE"),
+        ("two_digit_years", {"date_format": "%b %y"}, every("MS", "2025", 3)[::-1], None),
+    ],
+)
+def test_dates_and_names(name, options, dates, columns):
+    frame = read_table(FILES / f"{name}.csv", **options)
+    assert frame.index.tolist() == dates.tolist()
+    assert columns in (None, " ".join(frame))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "column", "values"),
+    [
+        ("fred_md", {}, "AAA", 100 + np.arange(14) / 2),
+        ("yfinance", {}, "Volume", [10, 11, 12]),
+        ("letter_codes", {"na_values": "C"}, "RET", [NAN, 0.027, 0.026]),
+        ("identifiers", {}, "cusip", ["111111101", "111111101", "22222G102"]),
+        ("short_rows", {}, "Volume", [NAN, NAN, 1000]),
+        ("french_without_notice", {"na_values": -99.99}, "Soda", [NAN, NAN, 0.5]),
+    ],
+)
+def test_values(name, options, column, values):
+    assert_array_equal(read_table(FILES / f"{name}.csv", **options)[column], values)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("mixed_percent.xlsx", "'0.05' in column 'ret', line 6, has no percent sign"),
+        ("stacked_frequencies.csv", "years, quarters and months are stacked"),
+        ("letter_codes.csv", 'na_values="C"'),
+        ("two_digit_years.csv", 'date_format="%b %y"'),
+        ("years_across.csv", "dates run across line 5"),
+        ("short_header.csv", "3 names for 4 cells"),
+        ("french_fixed_width.txt", "use read_french"),
+    ],
+)
+def test_refusals(name, message):
+    with pytest.raises(ValueError, match=message) as error:
+        read_table(FILES / name)
+    assert "date=False" not in str(error.value)
+
+
+def test_frenchs_code_without_its_notice():
+    with pytest.warns(UserWarning, match=r"-99.99 in 'Soda'.*na_values=-99.99"):
+        read_table(FILES / "french_without_notice.csv")
+
+
+def test_frenchs_text_file():
+    assert is_french(FILES / "french_fixed_width.txt")
+    frame = read_french(FILES / "french_fixed_width.txt")
+    assert_array_equal(frame["Mom"], [1.11, -2.22, NAN])
+    assert frame.index.tolist() == every("MS", "1927", 3).tolist()
