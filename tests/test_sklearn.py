@@ -60,7 +60,7 @@ def test_a_panel_is_refused(frame):
 
 CANNOT_APPLY = {
     "check_sample_weight_equivalence_on_dense_data": "rows are dates, so repeating or dropping one "
-    "moves the others in time, which a weight does not",
+    "moves the others in time, which a weight does not; it also has fewer rows than columns",
 }
 
 

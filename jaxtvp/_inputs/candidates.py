@@ -62,10 +62,11 @@ class Axis:
 
     @property
     def title(self) -> str:
-        first = self.fields[0]
-        kind = "column" if first.level is None else "index"
-        labels = " and ".join(repr(field.name) for field in self.fields if field.name is not None)
-        return f"the {kind}{'s' * (kind == 'column' and len(self.fields) > 1)} {labels}".strip()
+        def title(field: Field) -> str:
+            kind = "the column" if field.level is None else "the index"
+            return kind if field.name is None else f"{kind} {field.name!r}"
+
+        return " with ".join(map(title, self.fields))
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:

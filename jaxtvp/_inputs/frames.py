@@ -40,7 +40,7 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
         columns = value.get_columns() if hasattr(value, "get_columns") else [value]
         frame = pd.DataFrame({column.name or role: _from_polars(column) for column in columns})
     elif isinstance(value, Mapping):
-        one_row = len(value) > 0 and not any(map(pd.api.types.is_list_like, value.values()))
+        one_row = not any(map(pd.api.types.is_list_like, value.values()))
         frame = pd.DataFrame([dict(value)] if one_row else dict(value))
     else:
         array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)

@@ -29,7 +29,7 @@ def _new_rows(sample: Sample, new: Any) -> tuple[np.ndarray, pd.Index]:
     frame = as_frame(new, "X_new")
     index = frame.index
     if recipe is not None and has_names(new):
-        frame = _by_recipe(recipe, sample.index, frame, has_index(new))
+        frame = _by_recipe(recipe, sample, frame, has_index(new))
     elif sample.named and has_names(new):
         if absent := [name for name in sample.names if name not in frame.columns]:
             raise ValueError(f"X_new has no column {absent[0]!r}; it needs {list(sample.names)}.")
@@ -65,7 +65,7 @@ def _from_array(sample: Sample, new: Any) -> Any:
 
 
 def _by_recipe(
-    recipe: "Recipe", labels: pd.Index, frame: pd.DataFrame, labelled: bool
+    recipe: "Recipe", sample: Sample, frame: pd.DataFrame, labelled: bool
 ) -> pd.DataFrame:
     """Build the regressors in the order of time, and return them in the caller's."""
     history, clock = recipe.history, recipe.clock
@@ -79,25 +79,35 @@ def _by_recipe(
     order, rows_before = np.arange(len(frame)), None
     if timed and axis is not None:
         rows_before, order = clock.rows_before(axis), axis.values.argsort()
-    if timed and labelled and rows_before is None:
-        order, rows_before = _among_sample(history, labels, new) or (order, None)
+    if timed and rows_before is None:
+        places = _places(sample, frame, labelled)
+        order, rows_before = _among_sample(history, places, new) or (order, None)
     rows_before = len(history) if rows_before is None else rows_before
     return recipe.regressors(new.iloc[order], rows_before).iloc[order.argsort()]
 
 
+def _places(sample: Sample, frame: pd.DataFrame, labelled: bool) -> np.ndarray:
+    """The sample's row with each new row's label, or else with its response; -1 for none."""
+    labels, own, nowhere = frame.index, sample.index, np.full(len(frame), -1)
+    # A table made for the forecast counts from 0 again, which says nothing.
+    if not labelled or (len(labels) < len(own) and labels.equals(pd.RangeIndex(len(labels)))):
+        if sample.response not in frame.columns:
+            return nowhere
+        labels, own = pd.Index(frame[sample.response]), pd.Index(sample.y)
+        if not labels.isin(own).all() or own[-1] not in labels:  # other matches may be chance
+            return nowhere
+    if labels.nlevels != own.nlevels:
+        return nowhere
+    single = np.flatnonzero(~own.duplicated(keep=False) & own.to_flat_index().notna())
+    return np.append(single, -1)[own[single].get_indexer(labels)]
+
+
 def _among_sample(
-    history: pd.DataFrame, labels: pd.Index, new: pd.DataFrame
+    history: pd.DataFrame, places: np.ndarray, new: pd.DataFrame
 ) -> tuple[np.ndarray, int] | None:
-    """The order and the place of undated rows that repeat the sample's labels and values."""
-    if not labels.is_unique or labels.nlevels != new.index.nlevels:
-        return None
-    places = labels.get_indexer(new.index)
+    """The order and the start of undated rows, if those with a place repeat the sample's values."""
     own = places >= 0
-    fresh = len(new) < len(history) and new.index.equals(pd.RangeIndex(len(new)))
-    if fresh or not own.any():  # a table made for the forecast counts from 0 again
-        return None
-    old, again = history.iloc[places[own]][new.columns], new[own]
-    if (_cells(old) != _cells(again)).any():
+    if not own.any() or (_cells(history.iloc[places[own]][new.columns]) != _cells(new[own])).any():
         return None
     return np.where(own, places, len(history)).argsort(kind="stable"), int(places[own].min())
 

@@ -29,9 +29,10 @@ _PLAIN = {
 }
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+]\d\d:\d\d)?)?")
 _NO_NUMBER = {"NaN", "NaT"} | {f(s) for s in NO_NUMBER for f in (str.lower, str.upper, str.title)}
-# Before 3.1, pandas misreads the last digit of some numbers unless it is asked not to.
+# Before 3.1, pandas makes strings of dates first, and misreads the last digit of long numbers
+# unless it is asked to take twice the time.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_SHORT = 12  # characters
 
 
 class Body(NamedTuple):
@@ -126,9 +127,12 @@ def _parse(
     dated = [positions[name] for name in _iso_column(cells, options)]
     # A column that is not kept is parsed as one byte a cell, which is quick and cannot fail.
     dtypes: dict[int, Any] = dict.fromkeys(range(len(first.cells)), "S1")
-    dtypes |= {positions[name]: float if name in numeric else object for name in cells}
+    for name, texts in cells.items():
+        text = "category" if 2 * len(set(texts)) < len(texts) else object
+        dtypes[positions[name]] = float if name in numeric else text
     absent = _NO_NUMBER | {code for code in options.na_values if not is_number(code)}
 
+    long = any(len(text) > _SHORT or "e" in text.lower() for n in numeric for text in cells[n])
     has_footer = ends.stop < size_of(file)
     file.seek(ends.start)
     utf8 = codecs.lookup(ends.encoding).name.startswith("utf-8")
@@ -145,7 +149,7 @@ def _parse(
         decimal=mark if numeric else ".",
         skipinitialspace=True,
         encoding=None if utf8 else ends.encoding,
-        **_EXACT,
+        **({"float_precision": "round_trip"} if _OLD_PANDAS and long else {}),
     )
     if parsed.shape != (rows, len(dtypes)) or not _is_table(parsed, set(positions.values())):
         return None
@@ -167,7 +171,7 @@ def _are_plain(texts: list[str], mark: str, options: Options) -> bool:
 
 def _iso_column(cells: dict[str, list[str]], options: Options) -> list[str]:
     """The likeliest column of dates, if pandas can parse it without making strings first."""
-    if options.date is False or options.date_format is not None:
+    if _OLD_PANDAS or options.date is False or options.date_format is not None:
         return []
     names = [str(name) for name in date_names(options.date)] or list(cells)
     for name in sorted(names, key=lambda name: name.lower() != "date"):
@@ -203,7 +207,11 @@ def _tidy(column: pd.Series, sample: list[str]) -> pd.Series:
     if column.dtype.kind == "M":
         return column if column.dt.tz is None else column.dt.tz_convert("UTC")
     if column.dtype != float:
-        return column if column.dtype == object else column.astype(object).fillna("")
+        return (
+            column
+            if column.dtype.name in ("object", "category")
+            else column.astype(object).fillna("")
+        )
     if all(text.lstrip("+-").isdigit() for text in sample) and (abs(column) < 2**53).all():
         whole = column.astype(np.int64)
         return whole if (whole == column).all() else column

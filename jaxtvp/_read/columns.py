@@ -5,7 +5,7 @@ import shlex
 import unicodedata
 from collections.abc import Callable, Collection, Hashable
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,11 +49,11 @@ def convert(
     and the marks that are `proven` already. Without a `delimiter`, the cells are a workbook's.
     """
     decimal = options.decimal
-    converted: dict[Hashable, np.ndarray] = {}
+    converted: dict[Hashable, Any] = {}
     columns = [
         _cells(str(name), column, options, distinct=delimiter is not None)
         for name, column in table.items()
-        if column.dtype == object
+        if column.dtype.kind == "O"
     ]
     readings = [
         {} if _are_identifiers(cells.texts) else readings_of(cells.texts, decimal or ".,")
@@ -64,7 +64,7 @@ def convert(
         if not each:
             if not (_are_identifiers(cells.texts) or names_identifier(cells.name)):
                 _refuse_strays(cells, decimal)
-            converted[cells.name] = _categories(cells.texts)[cells.codes]
+            converted[cells.name] = pd.Series(_categories(cells.texts)).values.take(cells.codes)
             continue
         values, *others = each.values()
         if others and not np.array_equal(values, others[0], equal_nan=True):
@@ -109,7 +109,7 @@ def warn_of_codes(frame: pd.DataFrame) -> None:
 
 
 def _cells(name: str, column: pd.Series, options: Options, distinct: bool) -> Cells:
-    cells = column.to_numpy()
+    cells = column.values
     codes, cells = pd.factorize(cells) if distinct else (np.arange(len(cells)), cells)
     texts = [
         cell if isinstance(cell, Stored) else INVISIBLE.sub("", cell).strip() for cell in cells

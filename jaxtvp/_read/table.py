@@ -139,11 +139,11 @@ def _clues(table: pd.DataFrame, options: Options) -> list[str]:
     def is_clue(position: int, name: str, column: pd.Series) -> bool:
         if position == 0 or name in named or names_time(name) or names_identifier(name):
             return True
-        if column.dtype != object:
+        if column.dtype.kind != "O":
             return column.dtype.kind == "M"
         if options.date_format is not None and spelled_as_dates(column, options.date_format):
             return True
-        return not all(map(is_number, few(column.to_numpy())))
+        return not all(map(is_number, few(column.values)))
 
     return [name for i, (name, column) in enumerate(table.items()) if is_clue(i, name, column)]
 

@@ -187,6 +187,14 @@ def test_new_rows_newest_first_get_the_right_lags(spell):
     assert_allclose(forecast, design(formula, data).X[33:40][::-1])
 
 
+def test_unlabelled_rows_follow_the_sample_unless_they_are_its_last():
+    data = table().reset_index(drop=True)
+    sample, last = design("y ~ 0 + lag(x)", data), data.iloc[-1].to_dict()
+    assert read_new_rows(sample, last)[0] == data["x"].iloc[-2]
+    for new in ({}, {"x": last["x"]}, last | {"y": 0.5}, data[:1]):
+        assert read_new_rows(sample, new)[0].tolist() == [[last["x"]]]
+
+
 @pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Los_Angeles"])
 def test_new_rows_in_another_zone(zone):
     data = table().set_axis(pd.date_range("2020", periods=T, freq="h", tz="UTC"))

@@ -72,7 +72,10 @@ def test_shuffled_rows(kind):
 def test_the_note_says_what_was_taken():
     data = TABLES["maturity first"][0]
     assert read(data).time_note == "Time is the column 'trade_date'."
-    assert "'year' and 'month'; the rows were" in read(TABLES["year and month"][0][::-1]).time_note
+    assert (
+        "'year' with the column 'month'; the rows"
+        in read(TABLES["year and month"][0][::-1]).time_note
+    )
     assert read(data, date=False).time_note == "Time is the order of the rows."
 
 
