@@ -43,6 +43,7 @@ def fit_many(
     Y: Any,
     X: Any,
     *,
+    date: Any = None,
     h: float | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
@@ -70,7 +71,7 @@ def fit_many(
     request = read_request(h, gamma, c, side)
     if isinstance(Y, str):
         raise ValueError("fit_many takes a table of responses, not a formula.")
-    samples = read_samples(Y, X, data=None, weights=weights, missing=missing)
+    samples = read_samples(Y, X, data=None, date=date, weights=weights, missing=missing)
     require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
     families = _families(samples)
     choices = _choose(samples, families, settings, request)

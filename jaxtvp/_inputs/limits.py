@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxtvp._engine import device_memory
+
 MOST_COEFFICIENTS = 64
 
 
@@ -16,16 +18,17 @@ def require_room(rows: int, p: int, values_per_row: int) -> None:
             f"{p} coefficients are past the limit of {MOST_COEFFICIENTS}. Drop or combine "
             "regressors, and check that X has one row for each date."
         )
-    needed, there = 8 * rows * values_per_row, _memory()
-    if needed > there:
-        raise ValueError(
-            f"This job, of {rows:,} rows and {p} coefficients, needs about {needed / 2**30:,.0f} "
-            f"GiB of memory and the machine has {there / 2**30:,.0f} GiB. Use fewer rows, "
-            "regressors or series at a time."
-        )
+    needed = 8 * rows * values_per_row
+    for holder, there in (("machine", machine_memory()), ("device", device_memory())):
+        if needed > there:
+            raise ValueError(
+                f"This job, of {rows:,} rows and {p} coefficients, needs about "
+                f"{needed / 2**30:,.0f} GiB of memory and the {holder} has {there / 2**30:,.0f} "
+                "GiB. Use fewer rows, regressors or series at a time."
+            )
 
 
-def _memory() -> float:
+def machine_memory() -> float:
     """Bytes of physical memory, or the container's limit; infinite where the system is silent."""
     limits = [np.inf]
     with suppress(AttributeError, ValueError, OSError):

@@ -85,6 +85,7 @@ def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
         f"Local {('constant', 'linear')[smoother.degree]} fit, {smoother.kernel} kernel, "
         f"{'past rows only' if smoother.side == 'past' else 'two-sided'}, {settings.dtype}."
     ]
+    lines.append(sample.time_note)
     if missing := int((~sample.present).sum()):
         lines.append(f"Rows with missing values, given no weight: {missing:,}.")
     if not valid.all():
@@ -118,10 +119,10 @@ def _persistence(errors: Autoregression, selection: Selection, method: str) -> l
         )
     evidence = selection.coverage, selection.gamma_curve, selection.c_curve
     if any(each is not None for each in evidence):
-        effect = "narrow, and the paths follow the noise" if slow else "wide"
         lines.append(
-            "The bandwidth was chosen by rules that take the errors as uncorrelated, so it is "
-            f'probably too {effect}. Refit with h="mse" (--h mse), which allows for them.'
+            "The bandwidth was chosen by rules that take the errors as uncorrelated, which then "
+            f"tend to choose too {'narrow' if slow else 'wide'} a window. "
+            'Refit with h="mse" (--h mse), which allows for them.'
         )
     amiss = "narrow" if slow else "wide"
     if method in ("drift", "sieve"):

@@ -106,6 +106,7 @@ def fit(
     seed: int = 0,
     *,
     data: Any = None,
+    date: Any = None,
     drift_rate: float = 1e-4,
     noise_shape: float = 2.0,
     noise_rate: float = 1e-4,
@@ -145,7 +146,7 @@ def fit(
     ):
         require_count(name, count, least)
     require_seed(seed)
-    sample = read_sample(y, X, data=data)
+    sample = read_sample(y, X, data=data, date=date)
     length, p = sample.X.shape
     require_room(length, p, 4 * _SMOOTHED_DRAWS * p + 8 * p * p)
     if missing := int((~sample.present).sum()):

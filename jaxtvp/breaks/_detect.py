@@ -48,6 +48,7 @@ def detect(
     method: Literal["bic", "lwz", "kt", "seq"] = "bic",
     *,
     data: Any = None,
+    date: Any = None,
     trim: float = 0.15,
     max_breaks: int = 5,
 ) -> Breaks:
@@ -63,6 +64,7 @@ def detect(
             least-squares dates for each number of breaks. ``"seq"`` adds one break at a time while
             a 5% sup-F test, robust to heteroskedasticity and autocorrelation, rejects.
         data: The table that a formula refers to.
+        date: What holds the time, as for `jaxtvp.fit`.
         trim: The shortest regime, as a share of the sample.
         max_breaks: The most breaks to consider; fewer are if ``trim`` leaves no room for them.
 
@@ -74,7 +76,7 @@ def detect(
     require_choice("method", method, (*CRITERIA, "seq"))
     require_between("trim", trim, 0, math.nextafter(0.5, 1), "a share of the sample in (0, 0.5]")
     require_count("max_breaks", max_breaks, 1)
-    sample = read_sample(y, X, data=data, missing="raise")
+    sample = read_sample(y, X, data=data, date=date, missing="raise")
     with jax.enable_x64(True):
         dates = _search(sample.y, sample.X, method, trim, max_breaks)
     edges = np.array([0, *dates, len(sample.y)])
