@@ -20,11 +20,11 @@ _MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the ro
 def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
     lead, gammas = family.problem, np.array(options.candidates)
     lead.require_room(3)
-    candidates, threshold = Candidates(lead, gammas), 1 - options.tolerance
     first = most = int(options.n_boot)
     if options._adaptive:
         first = next(count for rows, count in _FIRST_DRAWS.items() if lead.rows < rows)
         most = max(_MOST_DRAWS >> ((lead.rows - 1) // _SHORT).bit_length(), most)
+    candidates, threshold = Candidates(lead, gammas, first), 1 - options.tolerance
     draws, wide = Draws(lead.key, first, options.multiplier, mesh=options.mesh), None
     for problem in family:
         table = CoverageTable(candidates, problem, draws, options.level)

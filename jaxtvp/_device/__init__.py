@@ -7,6 +7,7 @@ from jaxtvp._device.family import Family
 from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.progress import track
 from jaxtvp._device.settings import Settings, own_configuration, read_settings
+from jaxtvp._device.threads import side_by_side
 from jaxtvp.core._steps import Autoregression, Smoother, check_criterion, choose_gamma
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "on_device",
     "own_configuration",
     "read_settings",
+    "side_by_side",
     "track",
 ]

@@ -8,7 +8,7 @@ import jax
 
 from jaxtvp._engine import default_device
 
-_HOT = ("cell_tally", "draw_chunk", "_banded_matrices", "_studentised_counts")
+_HOT = ("cell_tally", "draw_chunk", "_studentised_counts")
 
 
 def compiled(step: Any, static: int, small: bool) -> Callable[..., Any]:

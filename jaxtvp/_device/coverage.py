@@ -1,6 +1,7 @@
 """Algorithm 1's table, filled a cell at a time so that a close cell can get more draws."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Any
 
 import jax
@@ -11,31 +12,26 @@ from jaxtvp._engine import Draws
 from jaxtvp.core import Coverage, _steps
 
 Cell = tuple[int, int]  # the candidate that draws, and the one that refits
-_KEPT_VALUES = 2**23  # in the inverses of all candidates, past which they are made when needed
+_KEPT_VALUES = 2**24  # in the inverses of all candidates, past which they are made when needed
 
 
 class Candidates:
     """The estimators at `h = T**gammas`, which all responses of a family share."""
 
-    def __init__(self, problem: Problem, gammas: np.ndarray) -> None:
+    def __init__(self, problem: Problem, gammas: np.ndarray, n_boot: int) -> None:
         self.problem, self.shares = problem, problem.rows**gammas
         widest = problem.length ** (1 + gammas)  # the same for every sample of this padded length
-        self.strips = [_steps.choose_strip(problem.smoother, problem.design, w) for w in widest]
+        self.strips = [_steps.choose_strip(problem, width, n_boot) for width in widest]
         inverses = len(gammas) * problem.length * problem.smoother.unknowns(problem.p) * problem.p
-        self.kept = inverses <= _KEPT_VALUES or all(self.strips)
-        self._made: dict[int, tuple[_steps.Fit, _steps.Refitter]] = {}
+        self.kept = inverses <= _KEPT_VALUES
+        self._fits: dict[int, _steps.Fit] = {}
 
-    def __getitem__(self, j: int) -> tuple[_steps.Fit, _steps.Refitter]:
-        if j not in self._made:
+    def __getitem__(self, j: int) -> _steps.Fit:
+        if j not in self._fits:
             if not self.kept:
-                self._made.clear()
-            problem, h = self.problem, self.shares[j]
-            fit = problem.fit(h)
-            self._made[j] = (
-                fit,
-                _steps.make_refitter(problem, self.strips[j], problem.width(h), fit),
-            )
-        return self._made[j]
+                self._fits.clear()
+            self._fits[j] = self.problem.fit(self.shares[j])
+        return self._fits[j]
 
 
 class CoverageTable:
@@ -48,13 +44,14 @@ class CoverageTable:
         count = len(candidates.shares)
         self.draws, self._tally = np.zeros((count, count), int), np.zeros((2, count, count))
         self._fits = [self._own_fit(j) for j in range(count)]
-        self.add([(i, j) for j in range(count) for i in range(j, count)], first.n_boot)
+        cells = [(i, j) for j in range(count)[::-1] for i in range(j, count)]  # the slowest first
+        self.add(cells, first.n_boot)
 
     def _own_fit(self, j: int) -> _steps.Fit:
-        problem, (fit, refitter) = self.problem, self.candidates[j]
+        problem, fit = self.problem, self.candidates[j]
         if problem is not self.candidates.problem:
-            inputs = problem.smoother, problem.design, refitter.width, fit
-            fit = problem.call(_steps.sibling_fit, *inputs)
+            width = problem.width(self.candidates.shares[j])
+            fit = problem.call(_steps.sibling_fit, problem.smoother, problem.design, width, fit)
         return fit._replace(inverse=None, identified=None)  # type: ignore[arg-type]
 
     @property
@@ -72,21 +69,26 @@ class CoverageTable:
     def add(self, cells: Sequence[Cell], n_boot: int) -> None:
         """Make `n_boot` more draws in cells that have had equally many."""
         draws = self.first._replace(n_boot=n_boot, first=int(self.draws[cells[0]]))
+        if self.candidates.kept:  # neighbours in the list then compile different steps
+            cells = sorted(cells, key=lambda cell: cell[0] != cell[1])
         groups = [cells] if self.candidates.kept else [[cell] for cell in cells]
         sums = [each for group in groups for each in self._sums(group, draws)]
         for cell, tally in zip(cells, jax.device_get(sums), strict=True):
             self._tally[:, *cell] += tally
             self.draws[cell] += n_boot
 
-    def _sums(self, cells: Iterable[Cell], draws: Draws) -> list[Any]:
-        problem, strips, inputs = self.problem, self.candidates.strips, []
-        smoother, design, level = problem.smoother, problem.design, problem.number(self.level)
-        for i, j in cells:
-            fit, refitter = self.candidates[j]
-            truth = problem.call(
-                _steps.truth_at, smoother, design, refitter.width, fit, self._fits[i]
-            )
-            inputs.append((smoother, strips[j], design, refitter, truth, level))
+    def _sums(self, cells: Sequence[Cell], draws: Draws) -> list[Any]:
+        problem, strips = self.problem, self.candidates.strips
+        smoother, design = problem.smoother, problem.design
+        levels = problem.number([self.level, NormalDist().inv_cdf((1 + self.level) / 2)])
+
+        def prepare(cell: Cell) -> tuple[Any, ...]:
+            i, j = cell
+            fit, width = self.candidates[j], problem.width(self.candidates.shares[j])
+            truth = problem.call(_steps.truth_at, smoother, design, width, fit, self._fits[i])
+            return smoother, strips[j], design, width, fit.inverse, truth, levels
+
+        inputs = [prepare(cells[0]), *problem.each(prepare, cells[1:])]  # the first compiles
         plan = problem.plan(
             self.first, max(_steps.values_per_draw(design, each) for each in strips)
         )

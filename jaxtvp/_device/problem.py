@@ -4,7 +4,7 @@ Samples are padded with missing rows to a few lengths, and `core` is called piec
 that each piece compiles once and then serves every bandwidth, selector and similar sample.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,7 @@ from jaxtvp._device.compile import compiled
 from jaxtvp._device.padding import pad, padded_length
 from jaxtvp._device.progress import track
 from jaxtvp._device.settings import Settings, own_configuration
+from jaxtvp._device.threads import side_by_side
 from jaxtvp._engine import Draws, Plan, draw_chunk, seeded_key
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp.core import Constancy, Tuning, _steps
@@ -69,6 +70,9 @@ class Problem(_steps.Job):
             step, _steps.count_static(args), work <= _SMALL_JOB and not self.settings.many
         )(*args)
 
+    def each(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        return side_by_side(work, items, self.settings.dtype)
+
     def over_draws(
         self, step: Callable[..., Array], draws: Draws, plan: Plan, label: str, *args: Any
     ) -> Any:
@@ -90,7 +94,8 @@ class Problem(_steps.Job):
         totals = None
         for done in track(range(0, draws.n_boot, plan.chunk), label, self.settings.progress):
             eta = self.call(draw_chunk, plan, draws.key, draws.first + done)
-            parts = [self.call(step, *args, eta, draws.n_boot - done) for args in inputs]
+            last = eta, draws.n_boot - done
+            parts = self.each(lambda args: self.call(step, *args), [args + last for args in inputs])
             totals = parts if totals is None else list(map(jax.lax.add, totals, parts))
         return totals or []
 

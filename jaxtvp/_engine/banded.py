@@ -1,13 +1,15 @@
 """Banded matrices as dense blocks: the quick way to apply one map to many draws."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine.solve import dot
+from jaxtvp._engine.capacity import layout
 
 _BLOCK = 32  # dates
 
@@ -29,27 +31,39 @@ class Strip(NamedTuple):
         return min(self.before + _BLOCK + self.after, self.length)
 
     @property
-    def starts(self) -> np.ndarray:
-        first = np.arange(self.blocks, dtype=np.int32) * _BLOCK - self.before
-        return np.clip(first, 0, self.length - self.span)
+    def copied(self) -> int:
+        """The rows of a series that `map` holds copies of at one time."""
+        return self.span * (1 if layout() == "cpu" else self.blocks)
 
-    def offsets(self) -> Array:
-        """`i - t` for each block, date t and row i."""
-        shape = self.blocks, _BLOCK, self.span
-        lead = jnp.asarray(self.starts - np.arange(self.blocks, dtype=np.int32) * _BLOCK)
-        dates, rows = (lax.broadcasted_iota(jnp.int32, shape, axis) for axis in (1, 2))
-        return lead[:, None, None] + rows - dates
+    def map(
+        self, block: Callable[..., Any], weight: Callable[[Array], Array], dates: Any, rows: Any
+    ) -> Any:
+        """`block(weights, dates, rows)` for each block, joined. Time is the first axis throughout.
 
-    def dates(self, values: Array) -> Array:
-        """Cut (length, ...) into (blocks, dates, ...)."""
-        widths = [(0, -self.length % _BLOCK)] + [(0, 0)] * (values.ndim - 1)
-        return jnp.pad(values, widths).reshape(self.blocks, _BLOCK, *values.shape[1:])
+        `weight` maps offsets `i - t` to (k, *offsets.shape), and `block` gets it as (k, dates,
+        span). A CPU takes the blocks in turn, so that each stays in its cache.
+        """
+        firsts = np.arange(self.blocks, dtype=np.int32) * _BLOCK
+        starts = np.clip(firsts - self.before, 0, self.length - self.span)
+        leads = starts - firsts
+        shape = _BLOCK, self.span + int(np.ptp(leads))
+        across, down = (lax.broadcasted_iota(jnp.int32, shape, axis) for axis in (1, 0))
+        # The barrier keeps XLA from computing these again for each block that reads them.
+        table, rows = lax.optimization_barrier((weight(across - down + leads.min()), rows))
 
-    def rows(self, values: Array) -> Array:
-        """Copy (length, n) into (blocks, span, n)."""
-        return jax.vmap(lambda at: lax.dynamic_slice_in_dim(values, at, self.span))(self.starts)
+        def cut(values: Array) -> Array:
+            widths = [(0, -self.length % _BLOCK)] + [(0, 0)] * (values.ndim - 1)
+            return jnp.pad(values, widths).reshape(self.blocks, _BLOCK, *values.shape[1:])
 
-    def apply(self, matrix: Array, values: Array) -> Array:
-        """Multiply (blocks, dates * k, span) by (length, n), giving (length, k, n)."""
-        product = dot(matrix, self.rows(values))
-        return product.reshape(self.blocks * _BLOCK, -1, values.shape[1])[: self.length]
+        def one(each: tuple[Array, Array, Any]) -> Any:
+            start, shift, own = each
+            part = partial(
+                lax.dynamic_slice_in_dim, slice_size=self.span, allow_negative_indices=False
+            )
+            return block(
+                part(table, shift, axis=2), own, jax.tree.map(lambda a: part(a, start), rows)
+            )
+
+        inputs = jnp.asarray(starts), jnp.asarray(leads - leads.min()), jax.tree.map(cut, dates)
+        blocks = lax.map(one, inputs) if layout() == "cpu" else jax.vmap(one)(inputs)
+        return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[: self.length], blocks)

@@ -1,6 +1,8 @@
 """What `fit` returns."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
+from operator import call
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text
-from jaxtvp._device import BandOptions, Batch, on_device
+from jaxtvp._device import BandOptions, Batch, on_device, side_by_side
 from jaxtvp._engine import DRAWS
 from jaxtvp._inputs import read_new_rows
 from jaxtvp._results.constancy import ConstancyTest
@@ -164,8 +166,15 @@ class Results:
     def summary(self, *band: Any, **options: Any) -> Summary:
         """The fit in words, as text that shows as HTML in a notebook. Arguments as for `bands`."""
         draws = DRAWS if len(self._params) <= _LONG_SAMPLE else _FEW_DRAWS
-        test = self.test_constancy(draws) if self.valid.any() else None
-        limits, method = self.bands(*band, **options), BandOptions(*band, **options).method
+        method = BandOptions(*band, **options).method
+        tasks: list[Callable[[], Any]] = [partial(self.bands, *band, **options)]
+        if self.valid.any():
+            tasks.append(partial(self.test_constancy, draws))
+        if len(self._params) <= _LONG_SAMPLE and options.get("mesh") is None:
+            limits, *tests = side_by_side(call, tasks, self._settings.dtype)
+        else:  # for the sake of memory, and of the order in which processes meet
+            limits, *tests = map(call, tasks)
+        test = tests[0] if tests else None
         errors = self._batch.errors(self._place) if test else None
         context = self._sample, self._settings, self.bandwidth, self.selection
         return summarise(*context, self.params, limits, method, test, errors)

@@ -1,5 +1,6 @@
 """The wild bootstrap: one draw, a studentised band, and the widening that holds a whole path."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -29,10 +30,8 @@ from jaxtvp.core._estimate import SMOOTHER_ARGS, Band, Fit, band_around, fit_at,
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._redraw import (
-    Refitter,
     Truth,
     choose_strip,
-    make_refitter,
     redraw,
     truth_at,
     values_per_draw,
@@ -104,10 +103,10 @@ def bootstrap_band(
 def bootstrap_radius(job: Job, draws: Draws, width: Array, fit: Fit, level: Any) -> Array:
     """The (T, p) half-width of the bootstrap-t band."""
     smoother, design, level = job.smoother, job.design, job.number(level)
-    strip = choose_strip(smoother, design, job.widest(width))
+    strip = choose_strip(job, job.widest(width), draws.n_boot)
     truth = job.call(truth_at, smoother, design, width, fit, fit)
-    inputs = smoother, strip, design, make_refitter(job, strip, width, fit), truth, level
-    plan = job.plan(draws, 2 * values_per_draw(design, strip))
+    inputs = smoother, strip, design, width, fit.inverse, truth, level
+    plan = job.plan(draws, max(values_per_draw(design, strip), 2 * math.prod(design.shape)))
     counts = job.over_draws(_studentised_counts, draws, plan, "bootstrap band", *inputs)
     return _studentised_radius(counts, draws.n_boot, level, standard_errors(job, width, fit))
 
@@ -117,16 +116,21 @@ def _studentised_counts(
     smoother: Smoother,
     strip: Strip | None,
     design: Design,
-    refitter: Refitter,
+    width: Array,
+    inverse: Array,
     truth: Truth,
     level: Array,
     eta: Array,
     wanted: Any,
 ) -> Array:
     """`count_within` of `(b* - b) / se*`, summed over a chunk of draws."""
-    error, variance = (each.T for each in redraw(smoother, strip, design, refitter, truth, eta))
-    each = jax.vmap(count_within, (0, 0, None))
-    return add_up(each(error, root(variance), level.astype(error.dtype)), wanted)
+
+    def studentise(error: Array, variance: Array, counted: Array) -> Array:
+        return jnp.where(error == 0, 0, error / root(variance))
+
+    t = redraw(smoother, strip, design, width, inverse, truth, eta, studentise).T
+    each = jax.vmap(count_within, (0, None, None))
+    return add_up(each(t, jnp.ones_like(t[0]), level.astype(t.dtype)), wanted)
 
 
 @jax.jit
@@ -138,7 +142,7 @@ def noise_stretch(job: Job, draws: Draws, width: Array, fit: Fit, level: Any) ->
     """For each coefficient, what widens the sandwich band to hold the whole path's noise."""
     level, bse = job.number(level), standard_errors(job, width, fit)
     inputs = job.smoother, job.design, width, fit, bse, job.rows, level
-    plan = job.plan(draws, job.design.x.size * 2)
+    plan = job.plan(draws, math.prod(job.design.shape) * 2)
     counts = job.over_draws(_worst_counts, draws, plan, "simultaneous band", *inputs)
     return jnp.maximum(quantile_of(counts, draws.n_boot, level) / normal_quantile(level), 1)
 

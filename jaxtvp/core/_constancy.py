@@ -59,7 +59,7 @@ def constancy_test(
 def constancy(job: Job, key: Array, n_boot: int) -> Constancy:
     """The sample counts as one more draw, which makes the size exact for finite `n_boot`."""
     null, draws = job.call(_fit_null, job.design), Draws(key, n_boot)
-    plan = job.plan(draws, 4 * job.design.length)
+    plan = job.plan(draws, 2 * job.design.length)
     exceeded = job.over_draws(_exceeding, draws, plan, "constancy test", null)
     return Constancy(null.statistic, (1 + exceeded) / (1 + n_boot))
 

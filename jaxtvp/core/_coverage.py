@@ -1,6 +1,6 @@
 """Algorithm 1: how often each bandwidth's bands hold a wider one's estimate, in the bootstrap."""
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +15,6 @@ from jaxtvp._engine import (
     Strip,
     add_up,
     dot,
-    normal_quantile,
 )
 from jaxtvp.core._bootstrap import DRAW_ARGS
 from jaxtvp.core._design import Design
@@ -24,10 +23,8 @@ from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._observed import pick
 from jaxtvp.core._redraw import (
-    Refitter,
     Truth,
     choose_strip,
-    make_refitter,
     redraw,
     truth_at,
     values_per_draw,
@@ -74,16 +71,16 @@ def bootstrap_coverage(
     smoother, design, level = job.smoother, job.design, job.number(level)
     ordered = jnp.sort(gammas)
     widths = job.rows * job.rows**ordered
-    strip = choose_strip(smoother, design, job.widest(widths))
+    strip = choose_strip(job, job.widest(widths), n_boot)
     fits = lax.map(partial(fit_at, job), widths)
-    refitters = lax.map(lambda each: make_refitter(job, strip, *each), (widths, fits))
     drawn, used = (jnp.asarray(index, jnp.int32) for index in np.tril_indices(len(gammas)))
 
     def truth(pair: tuple[Array, Array]) -> Truth:
         i, j = pair
         return truth_at(smoother, design, widths[j], _entry(fits, j), _entry(fits, i))
 
-    inputs = smoother, strip, design, refitters, used, lax.map(truth, (drawn, used)), level
+    truths, levels = lax.map(truth, (drawn, used)), jnp.stack([level, normal_quantile(level)])
+    inputs = smoother, strip, design, (widths, fits.inverse), used, truths, levels
     draws = Draws(key, n_boot, multiplier, chunk_size, mesh)
     plan = job.plan(draws, values_per_draw(design, strip))
     cells = coverage_table(job.over_draws(_every_cell, draws, plan, "", *inputs).T, n_boot, level)
@@ -98,13 +95,14 @@ def _every_cell(
     smoother: Smoother,
     strip: Strip | None,
     design: Design,
-    refitters: Refitter,
+    refitters: tuple[Array, Array],
     used: Array,
     truths: Truth,
     *rest: Any,
 ) -> Array:
     def cell(each: tuple[Array, Truth]) -> Array:
-        return cell_tally(smoother, strip, design, _entry(refitters, each[0]), each[1], *rest)
+        width, inverse = _entry(refitters, each[0])
+        return cell_tally(smoother, strip, design, width, inverse, each[1], *rest)
 
     return lax.map(cell, (used, truths))
 
@@ -118,19 +116,26 @@ def cell_tally(
     smoother: Smoother,
     strip: Strip | None,
     design: Design,
-    refitter: Refitter,
+    width: Array,
+    inverse: Array,
     truth: Truth,
-    level: Array,
+    levels: Array,
     eta: Array,
     wanted: Any,
 ) -> Array:
-    """Over a chunk of draws, the sums of `coverage - level` and of its square: (2,)."""
-    error, variance = redraw(smoother, strip, design, refitter, truth, eta)
-    critical = (normal_quantile(level) ** 2).astype(error.dtype)
-    held = (error**2 <= critical * variance).astype(error.dtype).reshape(-1, len(eta))
-    counted = jnp.repeat(truth.counted, error.shape[1])
-    count = dot(counted.astype(error.dtype), held).astype(level.dtype)
-    excess = count / jnp.maximum(counted.sum(dtype=level.dtype), 1) - level
+    """Over a chunk of draws, the sums of `coverage - level` and of its square: (2,).
+
+    `levels` holds the level and its normal quantile.
+    """
+    level, critical = levels[0], levels[1] ** 2
+
+    def held(error: Array, variance: Array, counted: Array) -> Array:
+        inside = (error**2 <= critical.astype(error.dtype) * variance) & counted[:, None, None]
+        return reduce(jnp.add, (inside[:, j].astype(error.dtype) for j in range(len(inverse))))
+
+    each = redraw(smoother, strip, design, width, inverse, truth, eta, held)
+    count = dot(jnp.ones(len(each), each.dtype), each).astype(level.dtype)
+    excess = count / jnp.maximum(truth.counted.sum(dtype=level.dtype) * len(inverse), 1) - level
     return add_up(jnp.stack([excess, excess**2], axis=1), wanted)
 
 

@@ -49,6 +49,11 @@ class Design(NamedTuple):
         return self._replace(basis=self.basis / abs(self.basis).max(axis=1, keepdims=True))
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """That of `x`, without computing it: (p, T)."""
+        return len(self.basis), self.length
+
+    @property
     def length(self) -> int:
         return self.rows.shape[-1]
 

@@ -1,5 +1,6 @@
 """Bands from the model of drift and noise: pointwise, simultaneous, and for noise alone."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -82,14 +83,14 @@ def sieve_radius(
     spread = job.call(error_spread, *model)
     if whole_path:
         return job.call(_radius, spread, level, _path_quantile(job, draws, model, spread, level))
-    plan = job.plan(draws, job.design.x.size * 4)
+    plan = job.plan(draws, math.prod(job.design.shape) * 4)
     counts = job.over_draws(_date_counts, draws, plan, "sieve band", *model, spread, level)
     return job.call(_radius, spread, level, quantile_of(counts, draws.n_boot, level))
 
 
 def _path_quantile(job: Job, draws: Draws, model: Any, spread: Spread, level: Array) -> Array:
     """For each coefficient, the normal quantile that holds its whole path: (p, 1)."""
-    p, length = job.design.x.shape
+    p, length = job.design.shape
     plan = job.plan(draws, 4 * p * length, (length + 1, p + 1))
     inputs = *model, spread, job.rows, level
     counts = job.over_draws(_path_counts, draws, plan, "simultaneous band", *inputs)

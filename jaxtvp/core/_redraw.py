@@ -5,6 +5,7 @@ A draw's estimate is the estimate on the fitted values, found once at full preci
 L is applied: as a banded matrix, or by window sums.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtvp._engine import Strip, combine, dot, matvec, ratio
+from jaxtvp._engine import Strip, dot, matvec, ratio
 from jaxtvp.core._covariance import product_diagonal, sandwich
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import Fit, refit
@@ -20,16 +21,8 @@ from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 
 _SPAN = 160  # rows for each of p + 3, up to which the banded matrix is the quicker
-_ENTRIES = 2**22  # for each of p + 3, past which it is too large
+_FEWEST = 25  # draws that repay the making of it
 _LARGEST = 1e15  # typical residuals, whose square float32 still holds
-
-
-class Refitter(NamedTuple):
-    """The estimator at one bandwidth. It does not depend on y."""
-
-    width: Array
-    inverse: Array
-    matrices: tuple[Array, ...]  # if banded: L, and the square of L in the caller's coefficients
 
 
 class Truth(NamedTuple):
@@ -41,48 +34,17 @@ class Truth(NamedTuple):
     counted: Array  # (T,): observed, and identified at both bandwidths
 
 
-def choose_strip(smoother: Smoother, design: Design, width: float) -> Strip | None:
+def choose_strip(job: Job, width: float, n_boot: int) -> Strip | None:
     """The band that holds windows up to `width`, or None if window sums would do better."""
-    p, reach = len(design.basis), int(min(width * smoother.shape.radius, design.length))
-    strip = Strip(design.length, reach, reach if smoother.side == "both" else 0)
-    small = strip.span <= _SPAN * (p + 3) and strip.length * p * strip.span <= _ENTRIES * (p + 3)
-    return strip if small else None
+    (p, length), smoother = job.design.shape, job.smoother
+    reach = int(min(width * smoother.shape.radius, length))
+    strip = Strip(length, reach, reach if smoother.side == "both" else 0)
+    return strip if strip.span * max(_FEWEST / n_boot, 1) <= _SPAN * (p + 3) else None
 
 
 def values_per_draw(design: Design, strip: Strip | None) -> int:
-    p = len(design.basis)
-    return design.length * (p * (p + 1) // 2 + 1 if strip is None else 4)
-
-
-def make_refitter(job: Job, strip: Strip | None, width: Array, fit: Fit) -> Refitter:
-    inputs = job.smoother, strip, job.design, width, fit.inverse
-    return Refitter(width, fit.inverse, job.call(_banded_matrices, *inputs) if strip else ())
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _banded_matrices(
-    smoother: Smoother, strip: Strip, design: Design, width: Array, inverse: Array
-) -> tuple[Array, ...]:
-    """They are float32: a draw's departure from its mean needs few digits."""
-    p, offsets, reach = len(inverse), strip.offsets(), smoother.reach(width, design.length)
-    inside = (-reach <= offsets) & (offsets <= (reach if smoother.side == "both" else 0))
-    at = jnp.where(inside, offsets, 0).astype(width.dtype)
-    weights = _short(jnp.where(inside[None], smoother.weight(width, 1, smoother.degree)(at), 0))
-    size = abs(design.weights).max()
-    rows = strip.rows(_short(design.x * ratio(design.weights, size)[None]).T).swapaxes(1, 2)
-
-    def matrix(bread: Array) -> Array:
-        bread = _short(strip.dates(jnp.moveaxis(bread * size, -1, 0)))
-        parts = [
-            dot(columns.reshape(strip.blocks, -1, p), rows).reshape(*bread.shape[:3], -1)
-            * weight[:, :, None]
-            for columns, weight in zip(
-                jnp.split(bread, len(weights), axis=-1), weights, strict=True
-            )
-        ]
-        return sum(parts[1:], parts[0]).reshape(strip.blocks, -1, strip.span)
-
-    return matrix(inverse), matrix(design.unitless.restore(inverse)) ** 2
+    p, length = design.shape
+    return length * (p * (p + 1) // 2 + 1) if strip is None else max(strip.copied, length * p // 8)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -103,20 +65,19 @@ def redraw(
     smoother: Smoother,
     strip: Strip | None,
     design: Design,
-    refitter: Refitter,
+    width: Array,
+    inverse: Array,
     truth: Truth,
     eta: Array,
-) -> tuple[Array, Array]:
-    """For the (B, T) multipliers `eta`, each draw's error and its variance: (T, p, B) each."""
-    design, (width, inverse, matrices) = design.unitless, refitter
+    finish: Callable[[Array, Array, Array], Array],
+) -> Array:
+    """`finish(error, variance, counted)` for the (B, T) multipliers `eta`.
+
+    The first two are (dates, p, B). `finish` acts date by date, and keeps dates as its first axis.
+    """
+    design = design.unitless
     if strip is not None:
-        return _redraw_banded(
-            strip,
-            matrices[0],
-            matrices[1],
-            design.constant != 0,
-            *jax.tree.map(_short, (design, truth, eta)),
-        )
+        return _redraw_banded(smoother, strip, design, width, inverse, truth, eta, finish)
 
     def one(eta: Array) -> tuple[Array, Array]:
         errors = eta * truth.resid
@@ -125,28 +86,72 @@ def redraw(
         variance = sandwich(smoother, design, width, inverse, noise, product_diagonal)
         return design.restore(params).T + truth.bias, variance.T
 
-    return jax.vmap(one, out_axes=-1)(eta)
+    error, variance = jax.vmap(one, out_axes=-1)(eta)
+    return finish(error, variance, truth.counted)
 
 
 def _redraw_banded(
+    smoother: Smoother,
     strip: Strip,
-    linear: Array,
-    squared: Array,
-    anchor: Array,
     design: Design,
+    width: Array,
+    inverse: Array,
     truth: Truth,
     eta: Array,
-) -> tuple[Array, Array]:
-    errors = truth.resid[:, None] * eta.T
-    params = strip.apply(linear, errors)
-    columns = [params[:, j] for j in range(len(anchor))]
-    fitted = sum(x[:, None] * column for x, column in zip(design.x, columns, strict=True))
-    variance = strip.apply(squared, (errors + truth.misfit[:, None] - fitted) ** 2)
+    finish: Callable[[Array, Array, Array], Array],
+) -> Array:
+    """L is made a block at a time, in float32: a draw's departure from its mean needs no more."""
+    p, reach, size = len(inverse), smoother.reach(width, design.length), abs(design.weights).max()
+    weighted, x, inverse, bread, basis, truth, eta = jax.tree.map(
+        _short,
+        (
+            (design.x * ratio(design.weights, size)[None]).T,
+            design.x.T,
+            jnp.moveaxis(inverse * size, -1, 0),
+            jnp.moveaxis(design.restore(inverse) * size, -1, 0),
+            design.basis,
+            truth,
+            eta,
+        ),
+    )
     # Of the caller's coefficients, only that of the constant column mixes the design's.
-    own = jnp.diagonal(design.basis)
-    shift = combine(columns, (design.basis - jnp.diag(own)).sum(axis=0))
-    error = own[None, :, None] * params + truth.bias[..., None]
-    return jnp.where(anchor[None, :, None], error + shift[:, None], error), variance
+    anchor, own = design.constant != 0, jnp.diagonal(basis)
+    mixed = (basis - jnp.diag(own)).sum(axis=0)
+
+    def weight(offsets: Array) -> Array:
+        inside = (-reach <= offsets) & (offsets <= (reach if smoother.side == "both" else 0))
+        at = jnp.where(inside, offsets, 0).astype(width.dtype)
+        return _short(jnp.where(inside[None], smoother.weight(width, 1, smoother.degree)(at), 0))
+
+    def rows_of_estimator(weights: Array, bread: Array, weighted: Array) -> Array:
+        parts = [
+            dot(columns.reshape(-1, p), weighted.T).reshape(len(bread), p, -1) * each[:, None]
+            for columns, each in zip(jnp.split(bread, len(weights), axis=-1), weights, strict=True)
+        ]
+        return sum(parts[1:], parts[0]).reshape(len(bread) * p, -1)
+
+    def estimate(
+        weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        (inverse, x, misfit), (weighted, errors) = dates, rows
+        params = dot(rows_of_estimator(weights, inverse, weighted), errors).reshape(*x.shape, -1)
+        fitted = sum(x[:, j, None] * params[:, j] for j in range(p))
+        return params, (misfit - fitted) ** 2
+
+    def spread(weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]) -> Array:
+        (bread, params, bias, counted), (weighted, noise) = dates, rows
+        variance = dot(rows_of_estimator(weights, bread, weighted) ** 2, noise).reshape(
+            params.shape
+        )
+        shift = sum(mixed[j] * params[:, j : j + 1] for j in range(p))
+        error = own[None, :, None] * params + bias[..., None]
+        return finish(jnp.where(anchor[None, :, None], error + shift, error), variance, counted)
+
+    errors = truth.resid[:, None] * eta.T
+    params, noise = strip.map(
+        estimate, weight, (inverse, x, errors + truth.misfit[:, None]), (weighted, errors)
+    )
+    return strip.map(spread, weight, (bread, params, truth.bias, truth.counted), (weighted, noise))
 
 
 def _short(values: Array) -> Array:

@@ -11,7 +11,7 @@ from jaxtvp.core._drift import drift_radius, pointwise_drift, sieve_radius
 from jaxtvp.core._estimate import Fit, fit_at, report
 from jaxtvp.core._job import Job, count_static
 from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._redraw import Refitter, choose_strip, make_refitter, truth_at, values_per_draw
+from jaxtvp.core._redraw import choose_strip, truth_at, values_per_draw
 from jaxtvp.core._sharing import (
     centre_siblings,
     estimate_each,
@@ -29,7 +29,6 @@ __all__ = [
     "Design",
     "Fit",
     "Job",
-    "Refitter",
     "Smoother",
     "bootstrap_radius",
     "cell_tally",
@@ -45,7 +44,6 @@ __all__ = [
     "fit_at",
     "for_siblings",
     "hac_lags",
-    "make_refitter",
     "noise_stretch",
     "path_error",
     "paths",
