@@ -34,7 +34,7 @@ from jaxtvp._device import (
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
 from jaxtvp._results import Results, nothing_valid, warm_up
 
-_CHOSEN_TOGETHER = 1024  # series between two steps of the progress bar
+_CHOSEN_TOGETHER = 2048  # series whose responses are on the device at one time
 _BATCH = 64  # series whose standard errors or bands are found when one of them asks
 _FEW = 4  # series that typically share a chosen bandwidth
 
@@ -119,7 +119,7 @@ def _choose(
         try:
             require_identified(own[0])
             with on_device(own[0], replace(settings, progress=False)) as problem:
-                found = select_bandwidths(Family(problem, own), request)
+                found = select_bandwidths(Family(problem, own, settings.progress), request)
         except Unidentified as error:
             found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
         choices |= dict(zip(members, found, strict=True))

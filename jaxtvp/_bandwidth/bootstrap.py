@@ -8,12 +8,12 @@ import pandas as pd
 from jaxtvp._bandwidth.evidence import Choice
 from jaxtvp._bandwidth.scoring import narrow_note, wide_enough
 from jaxtvp._bandwidth.selectors import Bootstrap
-from jaxtvp._device import Candidates, CoverageTable, Family, choose_gamma
+from jaxtvp._device import CoverageTable, Family, choose_gamma, coverage_tables
 from jaxtvp._engine import Draws
 
 _NOISE = 2  # Monte Carlo standard errors within which a rate could have gone the other way
 _CLEAR = 3.3  # and beyond which the draws stop; more than that, since they are looked at often
-_FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, np.inf: 4}  # on samples shorter than the key
+_FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, 500_000: 4, np.inf: 2}  # below so many rows
 _MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the rows past these
 
 
@@ -24,10 +24,9 @@ def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
     if options._adaptive:
         first = next(count for rows, count in _FIRST_DRAWS.items() if lead.rows < rows)
         most = max(_MOST_DRAWS >> ((lead.rows - 1) // _SHORT).bit_length(), most)
-    candidates, threshold = Candidates(lead, gammas, first), 1 - options.tolerance
+    threshold = 1 - options.tolerance
     draws, wide = Draws(lead.key, first, options.multiplier, mesh=options.mesh), None
-    for problem in family:
-        table = CoverageTable(candidates, problem, draws, options.level)
+    for table in coverage_tables(family, gammas, draws, options.level):
         wide = wide_enough(lead, table.dates) if wide is None else wide
         while cells := _unsettled(table, np.flatnonzero(wide), threshold, most):
             made = int(table.draws[cells[0]])

@@ -2,7 +2,7 @@
 
 from jaxtvp._device.bands import BandOptions
 from jaxtvp._device.batch import Batch, estimate_many
-from jaxtvp._device.coverage import Candidates, CoverageTable
+from jaxtvp._device.coverage import CoverageTable, coverage_tables
 from jaxtvp._device.family import Family
 from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.progress import track
@@ -14,7 +14,6 @@ __all__ = [
     "Autoregression",
     "BandOptions",
     "Batch",
-    "Candidates",
     "CoverageTable",
     "Family",
     "Problem",
@@ -22,6 +21,7 @@ __all__ = [
     "Smoother",
     "check_criterion",
     "choose_gamma",
+    "coverage_tables",
     "estimate_many",
     "on_device",
     "own_configuration",

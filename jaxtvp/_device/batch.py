@@ -8,12 +8,13 @@ import jax
 import numpy as np
 
 from jaxtvp._device.bands import BandOptions, band_radius
-from jaxtvp._device.family import batch_size, batches
-from jaxtvp._device.problem import on_device
+from jaxtvp._device.family import Family, batch_size, batches
+from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.progress import track
+from jaxtvp._device.rehearsal import rehearsed
 from jaxtvp._device.settings import Settings
 from jaxtvp._inputs import Sample
-from jaxtvp.core import _steps
+from jaxtvp.core import Constancy, _steps
 
 
 class Batch:
@@ -29,6 +30,7 @@ class Batch:
         self.samples, self.settings, self.h, self.most = samples, settings, h, most
         self._bse: Sequence[np.ndarray] | None = None
         self._radii: dict[tuple[int, BandOptions], np.ndarray] = {}
+        self._tests: dict[tuple[int, int], Constancy] = {}
         self._errors: dict[int, _steps.Autoregression] = {}
 
     def standard_errors(self, i: int) -> np.ndarray:
@@ -62,13 +64,26 @@ class Batch:
                 self._errors[i] = jax.device_get(problem.motion.errors)
         return self._errors[i]
 
+    def constancy(self, i: int, n_boot: int) -> Constancy:
+        if (i, n_boot) not in self._tests:
+            with on_device(self.samples[i], self.settings) as problem:
+                test = rehearsed(_steps.constancy, problem, problem.key, n_boot)
+                self._tests[i, n_boot] = jax.device_get(test)
+        return self._tests[i, n_boot]
+
     def _for_all(self, procedure: Callable[..., Any], values_per_row: int, *args: Any) -> list[Any]:
         with on_device(self.samples[0], self.settings) as problem:
             problem.require_room(3, 8)
             width, fit = problem.width(self.h), problem.fit(self.h)
-            if self.most == 1:
-                return [jax.device_get(procedure(problem, width, fit, *args))]
             size = batch_size(problem, values_per_row, self.most)
+            if size == 1:
+
+                def one(own: Problem) -> Any:
+                    inputs = own.smoother, own.design, width, fit
+                    own_fit = fit if own is problem else own.call(_steps.sibling_fit, *inputs)
+                    return rehearsed(procedure, own, width, own_fit, *args)
+
+                return jax.device_get(problem.each(one, list(Family(problem, self.samples))))
             parts = jax.device_get(
                 [
                     problem.call(

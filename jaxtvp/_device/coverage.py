@@ -1,13 +1,15 @@
 """Algorithm 1's table, filled a cell at a time so that a close cell can get more draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxtvp._device.family import Family
 from jaxtvp._device.problem import Problem
+from jaxtvp._device.rehearsal import rehearsed
 from jaxtvp._engine import Draws
 from jaxtvp.core import Coverage, _steps
 
@@ -93,3 +95,22 @@ class CoverageTable:
             self.first, max(_steps.values_per_draw(design, each) for each in strips)
         )
         return problem.over_draws_each(_steps.cell_tally, draws, plan, "bootstrap", inputs)
+
+
+def coverage_tables(
+    family: Family, gammas: np.ndarray, first: Draws, level: float
+) -> Iterator[CoverageTable]:
+    """Each response's table after the `first` draws."""
+    if (
+        len(family.samples) == 1
+        and family.samples[0] is family.problem.sample
+        and first.mesh is None
+    ):
+        yield rehearsed(_own_table, family.problem, gammas, first, level)
+    else:
+        candidates = Candidates(family.problem, gammas, first.n_boot)
+        yield from (CoverageTable(candidates, problem, first, level) for problem in family)
+
+
+def _own_table(problem: Problem, gammas: np.ndarray, first: Draws, level: float) -> CoverageTable:
+    return CoverageTable(Candidates(problem, gammas, first.n_boot), problem, first, level)

@@ -19,9 +19,7 @@ from jaxtvp._device.settings import Settings, own_configuration
 from jaxtvp._device.threads import side_by_side
 from jaxtvp._engine import Draws, Plan, draw_chunk, seeded_key
 from jaxtvp._inputs import Sample, require_room
-from jaxtvp.core import Constancy, Tuning, _steps
-
-_SMALL_JOB = 2**17  # entries in the matrices of all dates
+from jaxtvp.core import Tuning, _steps
 
 
 class Problem(_steps.Job):
@@ -62,13 +60,18 @@ class Problem(_steps.Job):
         return self.number(self.rows * h)
 
     def widest(self, width: Any) -> float:
-        return 2.0 ** np.ceil(np.log2(max(width, 32)))
+        return 2.0 ** np.ceil(np.log2(max(width, 64)))
+
+    @property
+    def size(self) -> float:
+        """The entries in the matrices of all dates; without bound for one of many series."""
+        return np.inf if self.settings.many else self.length * self.smoother.unknowns(self.p) ** 2
+
+    def compiled(self, step: Any, args: tuple[Any, ...]) -> Any:
+        return compiled(step, _steps.count_static(args), self.size)
 
     def call(self, step: Callable[..., Any], *args: Any) -> Any:
-        work = self.length * self.smoother.unknowns(self.p) ** 2
-        return compiled(
-            step, _steps.count_static(args), work <= _SMALL_JOB and not self.settings.many
-        )(*args)
+        return self.compiled(step, args)(*args)
 
     def each(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return side_by_side(work, items, self.settings.dtype)
@@ -114,9 +117,6 @@ class Problem(_steps.Job):
         estimate = self.call(_steps.report, self.design, fit, *self.data)
         estimate, identified = jax.device_get((estimate, fit.identified))
         return jax.tree.map(self.unpad, estimate), identified[:, : self.rows]
-
-    def constancy(self, n_boot: int) -> Constancy:
-        return jax.device_get(_steps.constancy(self, self.key, n_boot))
 
     def score(self, criterion: str, h: float, leave_out: int, among: Any) -> tuple[Array, Array]:
         """The criterion, and which of the rows `among` the given it could score."""

@@ -22,12 +22,14 @@ from jaxtvp._engine.solve import (
     dot,
     einsum,
     invert,
+    invert_lower_blocks,
     matmul,
     matvec,
     outer_triangle,
     ratio,
     root,
     symmetric,
+    transform,
 )
 from jaxtvp._engine.tiles import take
 from jaxtvp._engine.window import Window, window_sum
@@ -50,6 +52,7 @@ __all__ = [
     "draw_chunk",
     "einsum",
     "invert",
+    "invert_lower_blocks",
     "lagged",
     "layout",
     "matmul",
@@ -66,5 +69,6 @@ __all__ = [
     "sum_over_draws",
     "symmetric",
     "take",
+    "transform",
     "window_sum",
 ]

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine.solve import dot
+from jaxtvp._engine.solve import dot, invert_lower
 
 _BLOCK = 32
 
@@ -24,10 +24,10 @@ def recur(taps: Array, shocks: Array) -> Array:
     order, length = len(taps) - 1, len(shocks)
     apart = np.subtract.outer(np.arange(_BLOCK), np.arange(-order, _BLOCK))
     band = jnp.where((apart >= 0) & (apart <= order), taps[np.clip(apart, 0, order)], 0)
-    inputs = jnp.concatenate([-band[:, :order], jnp.eye(_BLOCK, dtype=taps.dtype)], axis=1)
-    response = lax.linalg.triangular_solve(band[:, order:], inputs, left_side=True, lower=True)
-    own = dot(jnp.pad(shocks, (0, -length % _BLOCK)).reshape(-1, _BLOCK), response[:, order:].T)
-    handed, carry = lagged(own[:, -order:].T, 1), response[-order:, :order]
+    impulse = invert_lower(band[:, order:])
+    inherited = -dot(impulse, band[:, :order])
+    own = dot(jnp.pad(shocks, (0, -length % _BLOCK)).reshape(-1, _BLOCK), impulse.T)
+    handed, carry = lagged(own[:, -order:].T, 1), inherited[-order:]
     for step in range((len(own) - 1).bit_length()):
         handed, carry = handed + dot(carry, lagged(handed, 2**step)), dot(carry, carry)
-    return (own + dot(handed.T, response[:, :order].T)).ravel()[:length]
+    return (own + dot(handed.T, inherited.T)).ravel()[:length]

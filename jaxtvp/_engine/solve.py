@@ -57,6 +57,11 @@ def combine(rows: Array | list[Array], coefficients: Array) -> Array:
     return sum(rest, first)
 
 
+def transform(matrix: Array, values: Array) -> Array:
+    """Apply one (a, q) matrix to (q, ...) values, with no transpose of the batch."""
+    return jax.vmap(combine, (None, 0))(values, matrix)
+
+
 def matmul(left: Array, right: Array) -> Array:
     """Multiply (a, q, T) by (q, b, T), date by date."""
     return jax.vmap(matvec, (None, 1), 1)(left, right)
@@ -78,6 +83,37 @@ def invert(gram: Array) -> tuple[Array, Array]:
     inverse = _sweep(gram)
     inflation = diagonal(inverse) * diagonal(gram)
     return inverse, (inflation > 0) & (inflation * _tolerance(gram) < 1)
+
+
+def invert_lower(matrix: Array) -> Array:
+    """Invert one lower-triangular matrix, by joining diagonal blocks that double in size.
+
+    LAPACK's solver starts threads of its own, which costs far more than a matrix this small.
+    """
+    row, column = (lax.broadcasted_iota(jnp.int32, matrix.shape, axis) for axis in (0, 1))
+
+    def join(inverse: Array, level: Array) -> tuple[Array, None]:
+        corners = jnp.where((row ^ column) >> level == 1, matrix, 0)
+        return inverse - dot(dot(inverse, corners), inverse), None
+
+    levels = jnp.arange((len(matrix) - 1).bit_length(), dtype=jnp.int32)
+    return lax.scan(join, jnp.diag(1 / jnp.diagonal(matrix)), levels)[0]
+
+
+def invert_lower_blocks(matrix: Array, count: int) -> Array:
+    """`invert_lower` in fewer operations, for a matrix of `count` blocks each way."""
+    rows, index = matrix.reshape(count, -1, len(matrix)), np.arange(count)
+    size = rows.shape[1]
+    corners = jax.vmap(invert_lower)(rows.reshape(count, size, count, size)[index, :, index])
+    unit = jnp.eye(len(matrix), dtype=matrix.dtype).reshape(rows.shape)
+
+    def substitute(inverse: Array, each: tuple[Array, ...]) -> tuple[Array, None]:
+        start, row, corner, unit = each
+        solved = dot(corner, unit - dot(row, inverse))
+        return lax.dynamic_update_slice_in_dim(inverse, solved, start, 0), None
+
+    starts = jnp.asarray(index * size, jnp.int32)
+    return lax.scan(substitute, jnp.zeros_like(matrix), (starts, rows, corners, unit))[0]
 
 
 def _tolerance(gram: Array) -> float:

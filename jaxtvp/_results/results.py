@@ -51,7 +51,6 @@ class Results:
         self.bandwidth, self.selection = bandwidth, selection
         self._batch, self._place, self._params = batch, place, params
         self._sample, self._settings = batch.samples[place], batch.settings
-        self._tests: dict[int, tuple[Any, Any]] = {}
 
     @cached_property
     def params(self) -> pd.DataFrame:
@@ -141,10 +140,7 @@ class Results:
 
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
         """Test whether anything varies at all. The result does not depend on the bandwidth."""
-        if n_boot not in self._tests:
-            with on_device(self._sample, self._settings) as problem:
-                self._tests[n_boot] = problem.constancy(n_boot)
-        statistic, pvalue = self._tests[n_boot]
+        statistic, pvalue = self._batch.constancy(self._place, n_boot)
         each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
         return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)
 

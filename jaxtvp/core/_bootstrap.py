@@ -24,6 +24,7 @@ from jaxtvp._engine import (
     ratio,
     root,
 )
+from jaxtvp.core._banded import choose_strip
 from jaxtvp.core._covariance import standard_errors
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import SMOOTHER_ARGS, Band, Fit, band_around, fit_at, refit
@@ -31,7 +32,6 @@ from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._redraw import (
     Truth,
-    choose_strip,
     redraw,
     truth_at,
     values_per_draw,

@@ -15,7 +15,9 @@ from jaxtvp._engine import (
     Strip,
     add_up,
     dot,
+    normal_quantile,
 )
+from jaxtvp.core._banded import choose_strip
 from jaxtvp.core._bootstrap import DRAW_ARGS
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import fit_at
@@ -24,7 +26,6 @@ from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._observed import pick
 from jaxtvp.core._redraw import (
     Truth,
-    choose_strip,
     redraw,
     truth_at,
     values_per_draw,

@@ -60,9 +60,10 @@ def score(
 ) -> tuple[Array, Array]:
     """The criterion, and the rows behind it: those `among` the given that this width can score."""
     fit = criterion_fit(smoother, criterion, design, width, leave_out)
-    return criterion_value(smoother, criterion, design, fit, among, design.y)
+    return criterion_value(smoother, criterion, design, fit, among, design.y - fit.fitted)
 
 
+@partial(jax.jit, static_argnums=(0, 1))
 def criterion_fit(
     smoother: Smoother, criterion: str, design: Design, width: Array, leave_out: Any
 ) -> Fit:
@@ -71,9 +72,9 @@ def criterion_fit(
 
 
 def criterion_value(
-    smoother: Smoother, criterion: str, design: Design, fit: Fit, among: Array, y: Array
+    smoother: Smoother, criterion: str, design: Design, fit: Fit, among: Array, errors: Array
 ) -> tuple[Array, Array]:
-    mse, scored = _mean_square(design, y - fit.fitted, among & fit.valid)
+    mse, scored = _mean_square(design, errors, among & fit.valid)
     if criterion == "cv":
         return mse, scored
     n = scored.sum(dtype=mse.dtype)

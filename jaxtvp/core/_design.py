@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import combine
+from jaxtvp._engine import combine, transform
 
 _PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
 _PAST_PROBE_ROWS = 18
@@ -74,7 +74,7 @@ class Design(NamedTuple):
 
     def restore(self, change: Array) -> Array:
         """Express a (p, ...) difference or derivative of coefficients in the caller's units."""
-        return jax.vmap(combine, (None, 0))(change, self.basis)
+        return transform(self.basis, change)
 
     def coefficients(self, params: Array, valid: Array) -> Array:
         """The caller's (T, p) coefficients, NaN where not `valid`."""

@@ -1,8 +1,8 @@
 """Refit a chunk of wild draws, each with its own sandwich variance.
 
 A draw's estimate is the estimate on the fitted values, found once at full precision, plus
-`L @ (eta * resid)`, and its variance is `L**2 @ resid**2`. `choose_strip` is the one rule for how
-L is applied: as a banded matrix, or by window sums.
+`L @ (eta * resid)`, and its variance is `L**2 @ resid**2`. Given a `Strip`, L is applied as a
+banded matrix, and otherwise by window sums.
 """
 
 from collections.abc import Callable
@@ -14,14 +14,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtvp._engine import Strip, dot, matvec, ratio
+from jaxtvp.core._banded import rows_of_estimator, window_weights
 from jaxtvp.core._covariance import product_diagonal, sandwich
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import Fit, refit
-from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 
-_SPAN = 160  # rows for each of p + 3, up to which the banded matrix is the quicker
-_FEWEST = 25  # draws that repay the making of it
 _LARGEST = 1e15  # typical residuals, whose square float32 still holds
 
 
@@ -32,14 +30,6 @@ class Truth(NamedTuple):
     bias: Array  # (T, p): the refit of the fitted values, less the coefficients behind them
     misfit: Array  # (T,): the residuals of that refit
     counted: Array  # (T,): observed, and identified at both bandwidths
-
-
-def choose_strip(job: Job, width: float, n_boot: int) -> Strip | None:
-    """The band that holds windows up to `width`, or None if window sums would do better."""
-    (p, length), smoother = job.design.shape, job.smoother
-    reach = int(min(width * smoother.shape.radius, length))
-    strip = Strip(length, reach, reach if smoother.side == "both" else 0)
-    return strip if strip.span * max(_FEWEST / n_boot, 1) <= _SPAN * (p + 3) else None
 
 
 def values_per_draw(design: Design, strip: Strip | None) -> int:
@@ -101,7 +91,7 @@ def _redraw_banded(
     finish: Callable[[Array, Array, Array], Array],
 ) -> Array:
     """L is made a block at a time, in float32: a draw's departure from its mean needs no more."""
-    p, reach, size = len(inverse), smoother.reach(width, design.length), abs(design.weights).max()
+    p, size = len(inverse), abs(design.weights).max()
     weighted, x, inverse, bread, basis, truth, eta = jax.tree.map(
         _short,
         (
@@ -119,16 +109,7 @@ def _redraw_banded(
     mixed = (basis - jnp.diag(own)).sum(axis=0)
 
     def weight(offsets: Array) -> Array:
-        inside = (-reach <= offsets) & (offsets <= (reach if smoother.side == "both" else 0))
-        at = jnp.where(inside, offsets, 0).astype(width.dtype)
-        return _short(jnp.where(inside[None], smoother.weight(width, 1, smoother.degree)(at), 0))
-
-    def rows_of_estimator(weights: Array, bread: Array, weighted: Array) -> Array:
-        parts = [
-            dot(columns.reshape(-1, p), weighted.T).reshape(len(bread), p, -1) * each[:, None]
-            for columns, each in zip(jnp.split(bread, len(weights), axis=-1), weights, strict=True)
-        ]
-        return sum(parts[1:], parts[0]).reshape(len(bread) * p, -1)
+        return _short(window_weights(smoother, width, design.length, None, offsets))
 
     def estimate(
         weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]

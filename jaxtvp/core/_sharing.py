@@ -7,8 +7,9 @@ from typing import Any
 import jax
 from jax import Array
 
-from jaxtvp._engine import matvec
-from jaxtvp.core._cv import criterion_fit, criterion_value
+from jaxtvp._engine import Strip, dot, matvec
+from jaxtvp.core._banded import rows_of_estimator, window_weights
+from jaxtvp.core._cv import criterion_value
 from jaxtvp.core._design import Design, with_response
 from jaxtvp.core._estimate import Fit, local_fit, refit
 from jaxtvp.core._job import Job
@@ -61,24 +62,34 @@ def centre_siblings(smoother: Smoother, Y: Array, design: Design) -> Array:
     return jax.vmap(lambda y: sibling(smoother, design, y).y)(Y)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=(0, 1, 2))
 def score_siblings(
     smoother: Smoother,
     criterion: str,
+    strip: Strip | None,
     Y: Array,
     design: Design,
     width: Array,
+    fit: Fit,
     leave_out: Any,
     among: Array,
 ) -> tuple[Array, Array]:
-    """`score` for each centred response. The rows behind it are the same for all."""
-    fit = criterion_fit(smoother, criterion, design, width, leave_out)
+    """`score` for each centred response, from `criterion_fit`. The rows are the same for all."""
+    leave_out = leave_out if criterion == "cv" else None
 
-    def one(y: Array) -> Array:
-        own = sibling_fit(smoother, design, width, fit, y, leave_out if criterion == "cv" else None)
-        return criterion_value(smoother, criterion, design, own, among, y)[0]
+    def hat(weights: Array, bread: Array, rows: tuple[Array, Array]) -> Array:
+        return dot(rows_of_estimator(weights, bread[:, None], rows[0]), rows[1])
 
-    return jax.vmap(one)(Y), criterion_value(smoother, criterion, design, fit, among, design.y)[1]
+    if strip is None:
+        fitted = jax.vmap(lambda y: sibling_fit(smoother, design, width, fit, y, leave_out).fitted)(
+            Y
+        )
+    else:
+        weight = partial(window_weights, smoother, width, design.length, leave_out)
+        bread = matvec(fit.inverse.swapaxes(0, 1), design.x)
+        fitted = strip.map(hat, weight, bread.T, ((design.x * design.weights[None]).T, Y.T)).T
+    value = partial(criterion_value, smoother, criterion, design, fit, among)
+    return jax.vmap(value, out_axes=(0, None))(Y - fitted)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine import dot, einsum, ratio, sizes
+from jaxtvp._engine import dot, einsum, invert_lower_blocks, ratio, sizes
 from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._drift_size import Evidence, posterior_sizes
 from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
@@ -49,15 +49,16 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
     """Fit closed-up `rows`, (p + 1, T): the regressors, then the response."""
     p, dtype = len(rows) - 1, rows.dtype
     eps, count = jnp.finfo(dtype).eps, jnp.maximum(observed.rows, 1).astype(dtype)
-    products = _cross_products(observed, rows)
+    products = jnp.moveaxis(_cross_products(observed, rows), 0, 2)
+    by_lags = products.reshape((LAGS + 1) ** 2, BINS, -1)
     filled = observed.bins()[1].sum(axis=1, dtype=dtype)
     knots = cosines(p)
     basis = jnp.asarray(np.stack([(knots[1:] + knots[:-1]) / 2, np.diff(knots, axis=0)], 1), dtype)
     k = jnp.arange(K := knots.shape[1], dtype=dtype)
     basis = jnp.where((ROWS_PER_COSINE * k <= count)[None, None], basis, 0)
     reach = jnp.maximum((2 * count**0.5 + 6 * p) * BINS / count, 1.5)
-    squares = jnp.diagonal(products[:, 0, 0, :p, :p], axis1=1, axis2=2)
-    floor = 100 * eps * products[:, 0, 0, -1, -1]  # the rounding of a sum of squares
+    squares = jnp.diagonal(products[0, 0, :, :p, :p], axis1=1, axis2=2)
+    floor = 100 * eps * products[0, 0, :, -1, -1]  # the rounding of a sum of squares
 
     def local_mean(sums: Array) -> Array:
         both = smooth_over_bins(jnp.stack([jnp.maximum(sums, floor), filled], axis=1), reach)
@@ -66,7 +67,8 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
     def improve(state: Slow, lags: Array) -> tuple[Slow, None]:
         trust = ratio(1, state.noise)  # zero over a stretch in which y is exactly zero
         pairs = jnp.outer(state.errors.taps, state.errors.taps)
-        filtered = einsum("nlmab,lm->nab", products, pairs) * trust[:, None, None]
+        filtered = dot(pairs.ravel(), by_lags.reshape(len(by_lags), -1)).reshape(products.shape[2:])
+        filtered *= trust[:, None, None]
         unit = dot(trust, squares)
         amplitudes, covariance, precision, pull = _posterior(filtered, basis, state.prior)
         ones = jnp.ones((p, K - 1), dtype)
@@ -80,15 +82,16 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
         path = jnp.concatenate([-path, jnp.ones((BINS, 1), dtype)], axis=1)
         doubt = einsum("ndjlm,nem->ndjel", einsum("ndk,jklm->ndjlm", basis, covariance), basis)
         doubt = jnp.pad(doubt.reshape(BINS, 2 * p, 2 * p), ((0, 0), (0, 1), (0, 1)))
-        expected = einsum("nlmab,nab->nlm", products, path[:, :, None] * path[:, None] + doubt)
-        errors = fit_autoregression(einsum("nlm,n->lm", expected, trust), count, lags)
-        noise = local_mean((expected * jnp.outer(errors.taps, errors.taps)[None]).sum(axis=(1, 2)))
+        second = (path[:, :, None] * path[:, None] + doubt).reshape(1, BINS, -1)
+        expected = (by_lags * second).sum(axis=2)
+        errors = fit_autoregression(dot(expected, trust).reshape(pairs.shape), count, lags)
+        noise = local_mean(dot(jnp.outer(errors.taps, errors.taps).ravel(), expected))
         lost = local_mean((filtered * doubt).sum(axis=(1, 2)) * state.noise)
         prior = jnp.pad(prior, ((0, 0), (1, 0)))
         return Slow(errors, noise, lost, prior, amplitudes, evidence, information, unit), None
 
     taps = jnp.zeros(LAGS + 1, dtype).at[:2].set(jnp.array([1, -_FIRST_PERSISTENCE], dtype))
-    noise = local_mean(einsum("nlm,l,m->n", products[..., -1, -1], taps, taps))
+    noise = local_mean(dot(jnp.outer(taps, taps).ravel(), by_lags[..., -1]))
     prior = ratio(_FIRST_SIZE**2, dot(ratio(1, noise), squares)[:, None] * k[None] ** 2)
     one, unset = jnp.ones((), dtype), partial(jnp.zeros, dtype=dtype)
     start = Slow(
@@ -131,9 +134,7 @@ def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, Arra
     score = einsum("ndk,ndj->jk", basis, filtered[:, :-1, -1].reshape(BINS, 2, p)).ravel()
     diagonal = ratio(1, prior).ravel() + 100 * jnp.finfo(gram.dtype).eps * jnp.diagonal(gram)
     factor = lax.linalg.cholesky(gram + jnp.diag(jnp.where(diagonal > 0, diagonal, 1)))
-    half = lax.linalg.triangular_solve(
-        factor, jnp.eye(p * K, dtype=gram.dtype), left_side=True, lower=True
-    )
+    half = invert_lower_blocks(factor, p)
     covariance = dot(half.T, half)
     mean, variance = dot(covariance, score), jnp.diagonal(covariance)
     precision = jnp.maximum((covariance * gram).sum(axis=1), 0) / variance

@@ -15,12 +15,12 @@ from jax import Array
 from jaxtvp._engine import (
     combine,
     dot,
-    einsum,
     matmul,
     matvec,
     outer_triangle,
     root,
     symmetric,
+    transform,
     window_sum,
 )
 from jaxtvp.core._covariance import product_diagonal
@@ -157,14 +157,14 @@ def _smooth_parts(
         return jnp.concatenate([outer_triangle(x, weights), x * root(weights * noise)[None]])
 
     def walk_variance(response: Array, steps: Array) -> Array:
-        """From the (p, p, T) response to a unit change in each coefficient of the design."""
-        response = einsum("abt,jb->ajt", response, motion.standardiser) * steps[None]
-        return (einsum("ajt,jl->alt", response, motion.correlation) * response).sum(axis=1)
+        """From the (p, p, T) response, whose second axis is the design's coefficient that moves."""
+        response = transform(motion.standardiser, response.swapaxes(0, 1)) * steps[:, None]
+        return combine(transform(motion.correlation, response) * response, jnp.ones(p, dtype))
 
     def finish(sums: Array, bread: Array, steps: Array) -> tuple[Array, Array]:
         sums = sums.reshape(n, -1, *sums.shape[1:])
         moved = jax.vmap(matvec, (None, 0))(bread, sums[:, :, -p:].reshape(n, -1, sums.shape[-1]))
-        noise = (einsum("mn,nat->mat", slow, moved) * moved).sum(axis=0)
+        noise = combine(transform(slow, moved) * moved, jnp.ones(n, dtype))
 
         def respond(part: Array) -> Array:
             triangles = combine(sums[:, :, :-p], part)

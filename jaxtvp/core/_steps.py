@@ -1,17 +1,18 @@
 """What `core` offers to `jaxtvp._device`: the procedures behind its public functions."""
 
 from jaxtvp.core._autoregression import Autoregression
+from jaxtvp.core._banded import choose_strip
 from jaxtvp.core._bootstrap import bootstrap_radius, noise_stretch
 from jaxtvp.core._constancy import constancy
 from jaxtvp.core._covariance import KINDS, hac_lags, standard_errors
 from jaxtvp.core._coverage import cell_tally, choose_gamma, coverage_table
-from jaxtvp.core._cv import check_criterion, path_error, score
+from jaxtvp.core._cv import check_criterion, criterion_fit, path_error, score
 from jaxtvp.core._design import Design, prepare
 from jaxtvp.core._drift import drift_radius, pointwise_drift, sieve_radius
 from jaxtvp.core._estimate import Fit, fit_at, report
 from jaxtvp.core._job import Job, count_static
 from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._redraw import choose_strip, truth_at, values_per_draw
+from jaxtvp.core._redraw import truth_at, values_per_draw
 from jaxtvp.core._sharing import (
     centre_siblings,
     estimate_each,
@@ -39,6 +40,7 @@ __all__ = [
     "constancy",
     "count_static",
     "coverage_table",
+    "criterion_fit",
     "drift_radius",
     "estimate_each",
     "fit_at",
