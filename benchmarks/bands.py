@@ -3,12 +3,14 @@
 import argparse
 from collections.abc import Callable
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import pandas as pd
 from appendix_d import hump
+from persistence import persistent, sieve, size, unseen
 from scipy.stats import norm
 from study import (
     ERRORS,
@@ -24,6 +26,7 @@ from study import (
 from tqdm import tqdm
 
 from jaxtvp import core, simulate
+from jaxtvp.core import _steps
 
 PATHS = ("constant", "line and jump", "bump", "sine", "walk", "walk x 3", "mixture")
 TRIO = ("constant", "sine", "walk")  # the intercept and two slopes of the design with p = 3
@@ -79,13 +82,18 @@ def pointwise_sample(key, T, design, kind):
     y, X, truth = draw(for_sample, T, design, kind)
     reference = judge(sandwich_band(y, X, T**-0.5), truth)[1:2]
 
+    job = _steps.Job.of(y, X, None, _steps.Smoother())
+    assert job.motion is not None  # made once, outside the loop
+
     def both(h):
+        fit = _steps.fit_at(job, width := job.width(h))
+        params, radius = (
+            _steps.paths(job, width, fit),
+            _steps.drift_radius(job, None, width, fit, 0.95),
+        )
+        drift = params - radius, params + radius
         return jnp.concatenate(
-            [
-                judge(core.drift_band(y, X, h), truth),
-                judge(sandwich_band(y, X, h), truth),
-                reference,
-            ]
+            [judge(drift, truth), judge(sandwich_band(y, X, h), truth), reference]
         )
 
     return jax.lax.map(both, bandwidths(for_bootstrap, y, X))
@@ -115,7 +123,7 @@ def simultaneous_sample(key, T, design, kind):
         lower, upper = core.drift_band(y, X, h, simultaneous_key=for_band)
         return ((lower <= truth) & (truth <= upper)).all()
 
-    return jax.lax.map(holds, bandwidths(for_bootstrap, y, X)[:2])
+    return holds(h_by_cv(y, X, gamma_by_bootstrap(for_bootstrap, y, X)))[None]
 
 
 def simultaneous(samples):
@@ -126,20 +134,20 @@ def simultaneous(samples):
             simultaneous_sample, sample_keys(samples, cell), 400, PATHS.index(name), kind
         )
         rows.append((name, [*ERRORS][kind], *with_errors(held)))
-    return pd.DataFrame(rows, columns=["design, T = 400", "errors", *SELECTORS[:2]])
+    return pd.DataFrame(rows, columns=["design, T = 400", "errors", "holds the path"])
 
 
 def constancy_sample(key, T, design, kind):
     for_sample, for_test = jax.random.split(key)
     y, X, _ = draw(for_sample, T, design, kind)
-    return core.constancy_test(for_test, y, X).pvalue[:1] <= 0.05
+    return core.constancy_test(for_test, y, X, 199).pvalue[:1] <= 0.05
 
 
 def constancy(samples):
     rows = []
     cells = list(product(("constant", "walk"), (100, 400, 800), range(len(ERRORS))))
     for cell, (name, T, kind) in enumerate(tqdm(cells, "constancy", leave=False, disable=None)):
-        keys = sample_keys(4 * samples, cell)  # a size of 5% needs more samples to measure
+        keys = sample_keys(10 * samples, cell)  # a size of 5% needs more samples to measure
         rejected = over_samples(constancy_sample, keys, T, PATHS.index(name), kind)
         rows.append((name, T, [*ERRORS][kind], with_errors(rejected)[0]))
     return pd.DataFrame(rows, columns=["design", "T", "errors", "rejects at 5%"])
@@ -220,18 +228,19 @@ def with_errors(values):
 
 
 def main():
-    parts = {part.__name__: part for part in (pointwise, simultaneous, constancy, stress)}
+    each = persistent, size, sieve, unseen, pointwise, simultaneous, constancy, stress
+    parts = {part.__name__: part for part in each}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=parts, action="append", help="default: all")
-    parser.add_argument("--samples", type=int, default=500)
-    parser.add_argument("--csv", help="save the pointwise table here")
+    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--folder", type=Path, help="save each part's table here, as CSV")
     arguments = parser.parse_args()
-    jax.config.update("jax_enable_x64", True)
     for name in arguments.part or parts:
-        table = parts[name](arguments.samples).round(3)
+        with jax.enable_x64(True):
+            table = parts[name](arguments.samples).round(3)
         print(f"\n{markdown(table)}", flush=True)
-        if name == "pointwise" and arguments.csv:
-            table.to_csv(arguments.csv, index=False)
+        if arguments.folder:
+            table.to_csv(arguments.folder / f"{name}.csv", index=False)
 
 
 if __name__ == "__main__":

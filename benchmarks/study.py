@@ -8,9 +8,8 @@ import numpy as np
 
 from jaxtvp import core, simulate
 from jaxtvp._bandwidth import CV_GAMMAS, CV_SCALES, Bootstrap
-from jaxtvp.core._bootstrap import choose_gamma
+from jaxtvp.core._coverage import choose_gamma
 
-SAMPLES_AT_ONCE = 4
 ERRORS = {"iid": simulate.iid, "garch": simulate.garch}
 
 
@@ -49,14 +48,14 @@ def sample_keys(samples, *cell):
 
 
 def over_samples(experiment, keys, T, *args):
-    """`experiment(key, T, *args)` for every key, as NumPy, vmapped a few keys at a time."""
+    """`experiment(key, T, *args)` for every key, as NumPy."""
     return np.asarray(_batched(experiment)(keys, T, *args))
 
 
 @cache
 def _batched(experiment):
     def run(keys, T, *args):
-        return jax.lax.map(lambda key: experiment(key, T, *args), keys, batch_size=SAMPLES_AT_ONCE)
+        return jax.lax.map(lambda key: experiment(key, T, *args), keys)
 
     return jax.jit(run, static_argnums=1)
 

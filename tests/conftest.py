@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 matplotlib.use("Agg")
+jax.config.update("jax_disable_most_optimizations", True)  # compiling is most of these tests' time
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Textbook versions with a T x T weight matrix and one least-squares solve for each date."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 KERNELS = {
     "epanechnikov": lambda u: 0.75 * np.maximum(1 - u**2, 0),
@@ -64,3 +65,17 @@ def covariance(y, X, h, lags=0, **options):
 
 def standard_errors(y, X, h, **options):
     return np.sqrt(np.diagonal(covariance(y, X, h, **options), axis1=1, axis2=2))
+
+
+def persistent(T, path, rho, seed=0, x_rho=0.5):
+    """y, X and the true (T, 2) paths, with AR(1) errors of variance 1."""
+    rng = np.random.default_rng(seed)
+    x, errors = (lfilter([1], [1, -each], rng.normal(size=T + 100))[100:] for each in (x_rho, rho))
+    angle = 2 * np.pi * np.arange(1, T + 1) / T
+    truth = {
+        "constant": np.ones((T, 2)),
+        "sine": 0.5 * np.column_stack([np.sin(angle), np.cos(angle)]),
+        "walk": rng.normal(size=(T, 2)).cumsum(axis=0) / np.sqrt(T),
+    }[path]
+    X = np.column_stack([np.ones(T), x])
+    return (X * truth).sum(axis=1) + errors * np.sqrt(1 - rho**2), X, truth

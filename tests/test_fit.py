@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import jaxtvp as tvp
-from jaxtvp.core._bootstrap import choose_gamma
+from jaxtvp.core._coverage import choose_gamma
 
 
 def test_results_are_labelled_float64_and_leave_jax_alone(frame):
@@ -46,7 +46,7 @@ def test_a_seed_fixes_the_result(frame):
 def test_padding_changes_no_rate(x64):
     y, X = dense.sample(200, 2)
     table = tvp.core.bootstrap_coverage(jax.random.key(5), y, X, [-0.5, -0.4, -0.33, -0.2])
-    selection = tvp.fit(y, X, c=1, seed=5).selection
+    selection = tvp.fit(y, X, gamma=tvp.Bootstrap(n_boot=200), c=1, seed=5).selection
     assert_allclose([selection.coverage, selection.coverage_stderr], table, atol=1e-12)
 
 
@@ -95,7 +95,9 @@ def test_summary_says_what_and_why(frame):
     assert f"gamma = {size.gamma:g} is the" in text and f"c = {size.c:g} has the lowest" in text
     assert "95% pointwise drift band" in text and "2000-01-01 to 2016-08-01" in text
     assert f"p-value {res.test_constancy().pvalue:.3g}" in text
-    assert f"smoothness above {tvp.theory.admissible_smoothness(size.gamma)[0]:.2f}" in text
+    theory = f"smoothness above {tvp.theory.admissible_smoothness(size.gamma)[0]:.2f}"
+    assert theory not in text and theory in " ".join(res.summary(method="sandwich").split())
+    assert "Persistent errors" not in text
     assert ("was close" in text) == res.selection.close
     assert "90% pointwise sandwich band" in res.summary(0.9, "sandwich")._repr_html_()
 

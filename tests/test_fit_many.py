@@ -42,3 +42,20 @@ def test_more_series_than_a_batch():
 def test_faults_in_the_regressors_are_errors():
     with pytest.raises(ValueError, match="collinear"):
         tvp.fit_many(np.ones((50, 3)), np.ones((50, 2)), h=0.2)
+
+
+@pytest.mark.parametrize("options", [{"gamma": "cv"}, {"h": "mse"}, {}], ids=str)
+def test_batched_choices_errors_and_bands_equal_separate_ones(options):
+    _, X = dense.sample(200, 2)
+    rng = np.random.default_rng(1)
+    slopes = np.sin(np.arange(200) / 20)[:, None] * np.repeat([0, 0.5, 2], 4)
+    Y = 100 + slopes * X[:, 1:] + rng.normal(size=(200, 12))
+    for y, res in zip(Y.T, tvp.fit_many(Y, X, **options).values(), strict=True):
+        alone = tvp.fit(y, X, **options)
+        assert res.bandwidth == alone.bandwidth and res.selection.reasons == alone.selection.reasons
+        assert_allclose(
+            [res.params, res.bse, *res.bands()],
+            [alone.params, alone.bse, *alone.bands()],
+            atol=1e-9,
+        )
+        assert_allclose(res.persistence, alone.persistence, atol=1e-9)

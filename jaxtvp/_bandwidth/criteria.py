@@ -35,7 +35,8 @@ def by_criterion(
             here, beyond = curves(
                 family.part(members), options.criterion, options.leave_out, pair, name
             )[0].T
-            gains[members] = (here - beyond) / (1 if logged else np.where(here > 0, here, 1))
+            with np.errstate(all="ignore"):  # an exact fit gains NaN, which is nothing
+                gains[members] = (here - beyond) / (1 if logged else here)
 
     title, index = (
         _criterion_name(problem, options.criterion, options.leave_out),

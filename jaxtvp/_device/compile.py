@@ -1,6 +1,8 @@
 """Compile each step with the options that suit it on a CPU. None of them changes a result."""
 
+import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -62,3 +64,11 @@ def _known_options() -> frozenset[str]:
             unknown = [name for name in options if name in str(error)] or list(options)
             options = {name: value for name, value in options.items() if name not in unknown}
     return frozenset(options)
+
+
+def compile_and_tidy(step: Any, args: tuple[Any, ...]) -> None:
+    """Compile now, and hand back the hundreds of megabytes that glibc would keep afterwards."""
+    jax.block_until_ready(args)
+    step.lower(*args).compile()
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtvp._device.compile import compiled
+from jaxtvp._device.compile import compile_and_tidy, compiled
 from jaxtvp._device.padding import pad, padded_length
 from jaxtvp._device.progress import track
 from jaxtvp._device.settings import Settings, own_configuration
@@ -20,6 +20,8 @@ from jaxtvp._device.threads import side_by_side
 from jaxtvp._engine import Draws, Plan, draw_chunk, seeded_key
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp.core import Tuning, _steps
+
+_HUGE = 2**24  # the size of job whose peak memory is worth some care
 
 
 class Problem(_steps.Job):
@@ -71,7 +73,10 @@ class Problem(_steps.Job):
         return compiled(step, _steps.count_static(args), self.size)
 
     def call(self, step: Callable[..., Any], *args: Any) -> Any:
-        return self.compiled(step, args)(*args)
+        step = self.compiled(step, args)
+        if _HUGE < self.size < np.inf:
+            compile_and_tidy(step, args)
+        return step(*args)
 
     def each(self, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return side_by_side(work, items, self.settings.dtype)

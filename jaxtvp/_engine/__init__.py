@@ -31,7 +31,7 @@ from jaxtvp._engine.solve import (
     symmetric,
     transform,
 )
-from jaxtvp._engine.tiles import take
+from jaxtvp._engine.tiles import map_rows, take
 from jaxtvp._engine.window import Window, window_sum
 
 __all__ = [
@@ -55,6 +55,7 @@ __all__ = [
     "invert_lower_blocks",
     "lagged",
     "layout",
+    "map_rows",
     "matmul",
     "matvec",
     "multipliers",

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtvp._engine.capacity import sizes
+
 
 def take(array: Array, start: Array | int, size: int) -> Array:
     """`array[..., start:start + size]`, with zeros where that runs off either end.
@@ -53,3 +55,12 @@ def total_of(part: Callable[[Array], Array], items: Array, unroll: bool = False)
     part = jax.jit(part)
     zero = jnp.zeros_like(part(items[0]))  # the call gives the type, and is not computed
     return lax.scan(lambda total, item: (total + part(item), None), zero, items)[0]
+
+
+def map_rows(work: Callable[[Any], Any], rows: Any, values: int) -> Any:
+    """`work` on each entry of the first axis, of so many `values`, a tile's worth at a time."""
+    count, most = len(jax.tree.leaves(rows)[0]), max(1, 2 * sizes().tile // values)
+    if most >= count:
+        return jax.vmap(work)(rows)
+    size = max(each for each in range(1, most + 1) if count % each == 0)  # leave no remainder
+    return lax.map(work, rows, batch_size=size if size > 1 else None)

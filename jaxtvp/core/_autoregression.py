@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtvp._engine import lagged, ratio, recur
+from jaxtvp._engine import combine, lagged, ratio, recur
 
 LAGS = 4  # the highest order
 
@@ -34,8 +34,10 @@ class Autoregression(NamedTuple):
 
     def spectrum(self, frequency: Array) -> Array:
         """At each frequency, in radians a row, the ratio of e's spectrum to the innovations'."""
-        angle = frequency[..., None] * jnp.arange(LAGS + 1, dtype=frequency.dtype)[None]
-        real, imaginary = ((f(angle) * self.taps[None]).sum(axis=-1) for f in (jnp.cos, jnp.sin))
+        real, imaginary = (
+            combine([wave(lag * frequency) for lag in range(LAGS + 1)], self.taps)
+            for wave in (jnp.cos, jnp.sin)
+        )
         return 1 / jnp.maximum(real**2 + imaginary**2, jnp.finfo(real.dtype).eps ** 2)
 
 

@@ -32,7 +32,7 @@ from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins
 
 _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distort its size
 _PEAK = 3 / 4  # of the Epanechnikov kernel
-_APART = abs(np.subtract.outer(np.arange(LAGS + 1), np.arange(LAGS + 1)))
+_APART = abs(np.subtract.outer(*[np.arange(LAGS + 1, dtype=np.int32)] * 2))
 _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact fit
 
 

@@ -11,8 +11,8 @@ from jaxtvp._engine import dot, invert, ratio, root
 from jaxtvp.core._autoregression import Autoregression
 from jaxtvp.core._design import Design
 from jaxtvp.core._drift_size import Evidence, Sizes, posterior_sizes
-from jaxtvp.core._observed import BINS, Observed, smooth_over_bins, standardiser
-from jaxtvp.core._slow import ROWS_PER_COSINE, Slow, cosines, fit_slow
+from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins, standardiser
+from jaxtvp.core._slow import ROWS_PER_COSINE, Slow, cosines, fit_slow, trust_in
 
 _FAR = 30  # standard deviations past which a regressor's value is scaled down with its row
 _BAND_COUNT = 30.0  # the most that a band of fast frequencies counts for, as no model is exact
@@ -54,18 +54,19 @@ def measure_motion(design: Design) -> Motion:
     x = dot(transform, design.x)
     scale = root(design.weights) / jnp.maximum(abs(x).max(axis=0) / _FAR, 1)
     rows = observed.close(jnp.concatenate([x, design.y[None]]) * scale[None])
+    constant, rows = _less_constant_fit(observed, rows)
     slow = fit_slow(observed, rows)
     p, knots = len(x), jnp.asarray(cosines(len(x)).T, x.dtype)
-    variances = _at_edges(jnp.stack([slow.noise, slow.lost]))
+    variances = _at_edges(jnp.stack([slow.noise, slow.lost, 1 / trust_in(slow.noise)]))
     curves = observed.interpolate(jnp.concatenate([dot(slow.amplitudes, knots), variances]))
-    path, noise, lost = curves[:p], curves[p], curves[p + 1]
+    path, (noise, lost, doubted) = curves[:p], curves[p:]
     white = observed.only(slow.errors.whiten(rows.at[-1].add(-(rows[:-1] * path).sum(axis=0))))
 
     # A row's score is its pull on a constant coefficient: noise, plus the drift left at its date.
     inverse = invert(slow.information.sum(axis=0))[0]
     direction = dot(inverse, white[:-1])
     squares = white[-1] ** 2 + lost + (direction * white[:-1]).sum(axis=0)
-    pull = ratio(direction, noise[None])
+    pull = direction / doubted[None]
     variance = (pull**2 * squares[None]).sum(axis=1)
     sizes, fast = _all_frequencies(slow, observed, pull * white[-1][None], variance, inverse)
 
@@ -76,13 +77,12 @@ def measure_motion(design: Design) -> Motion:
     curves = observed.interpolate(jnp.concatenate([dot(moving * smooth, knots[1:]), bursts]))
     first, last = design.extent
     steps = root(curves[p:] * ratio(sizes.walk, last - first + 1)[:, None])
-    by_date = observed.spread(
-        jnp.concatenate([path + fast, curves[:p], steps, jnp.stack([squares, noise])])
-    )
+    varying = jnp.concatenate([path + fast, curves[:p], steps, jnp.stack([squares, noise])])
+    by_date = observed.spread(jnp.where(rows[-1].any(), varying, 0))  # an exact fit has no scale
     return Motion(
         observed=observed,
         standardiser=transform,
-        path=by_date[:p],
+        path=by_date[:p] + constant[:, None],
         trend=by_date[p : 2 * p],
         steps=by_date[2 * p : -2],
         correlation=_correlation(moving * (1 - smooth), shown),
@@ -91,6 +91,20 @@ def measure_motion(design: Design) -> Motion:
         squares=by_date[-2],
         noise=by_date[-1],
     )
+
+
+def _less_constant_fit(observed: Observed, rows: Array) -> tuple[Array, Array]:
+    """Constant coefficients, and the rows with their residuals in place of y.
+
+    Any would do for the model. These keep a close fit from being lost in rounding, and are
+    weighted so that an outlier does not set them.
+    """
+    x, y, (index, inside) = rows[:-1], rows[-1], observed.bins()
+    trust = trust_in(smooth_over_bins(jnp.where(inside, pick(y, index) ** 2, 0).sum(axis=1), 1.5))
+    place = observed.place(jnp.arange(len(y), dtype=jnp.int32), y.dtype).astype(jnp.int32)
+    weighted = x * pick(trust, place)[None]
+    constant = dot(invert(dot(weighted, x.T))[0], dot(weighted, y))
+    return constant, rows.at[-1].add(-dot(constant, x))
 
 
 def _at_edges(by_bin: Array) -> Array:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine import dot, einsum, invert_lower_blocks, ratio, sizes
+from jaxtvp._engine import dot, einsum, invert_lower_blocks, map_rows, ratio
 from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._drift_size import Evidence, posterior_sizes
 from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
@@ -22,6 +22,7 @@ from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
 _ORDERS = np.array([1, 1, 1, LAGS, LAGS, LAGS], np.int32)
 _FIRST_PERSISTENCE = 0.6
 _FIRST_SIZE = 30  # of the slowest cosine, in standard errors: the rounds come down on the drift
+_QUIETEST = 1e-4  # of the usual variance
 ROWS_PER_COSINE = 4  # at the least
 _AMPLITUDES = 96  # of all coefficients together
 
@@ -45,6 +46,14 @@ def cosines(p: int) -> np.ndarray:
     return np.cos(np.pi * np.linspace(0, 1, BINS + 1)[:, None] * k) * np.where(k, 2**0.5, 1)
 
 
+def trust_in(noise: Array) -> Array:
+    """The weight of each bin, from its variance. A stretch of no noise must not get all of it."""
+    rank = (noise[:, None] > noise[None]).sum(axis=1)
+    lower_half = 2 * rank < BINS + (noise <= 0).sum()
+    usual = jnp.where(lower_half, noise, 0).max()  # the median of those that are positive
+    return 1 / jnp.where(usual > 0, jnp.maximum(noise, _QUIETEST * usual), 1)
+
+
 def fit_slow(observed: Observed, rows: Array) -> Slow:
     """Fit closed-up `rows`, (p + 1, T): the regressors, then the response."""
     p, dtype = len(rows) - 1, rows.dtype
@@ -61,11 +70,11 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
     floor = 100 * eps * products[0, 0, :, -1, -1]  # the rounding of a sum of squares
 
     def local_mean(sums: Array) -> Array:
-        both = smooth_over_bins(jnp.stack([jnp.maximum(sums, floor), filled], axis=1), reach)
+        both = smooth_over_bins(jnp.stack([sums, filled], axis=1), reach)
         return ratio(both[:, 0], both[:, 1])
 
     def improve(state: Slow, lags: Array) -> tuple[Slow, None]:
-        trust = ratio(1, state.noise)  # zero over a stretch in which y is exactly zero
+        trust = trust_in(state.noise)
         pairs = jnp.outer(state.errors.taps, state.errors.taps)
         filtered = dot(pairs.ravel(), by_lags.reshape(len(by_lags), -1)).reshape(products.shape[2:])
         filtered *= trust[:, None, None]
@@ -85,14 +94,16 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
         second = (path[:, :, None] * path[:, None] + doubt).reshape(1, BINS, -1)
         expected = (by_lags * second).sum(axis=2)
         errors = fit_autoregression(dot(expected, trust).reshape(pairs.shape), count, lags)
-        noise = local_mean(dot(jnp.outer(errors.taps, errors.taps).ravel(), expected))
-        lost = local_mean((filtered * doubt).sum(axis=(1, 2)) * state.noise)
+        noise = local_mean(
+            jnp.maximum(dot(jnp.outer(errors.taps, errors.taps).ravel(), expected), floor)
+        )
+        lost = local_mean((filtered * doubt).sum(axis=(1, 2)) / trust)
         prior = jnp.pad(prior, ((0, 0), (1, 0)))
         return Slow(errors, noise, lost, prior, amplitudes, evidence, information, unit), None
 
     taps = jnp.zeros(LAGS + 1, dtype).at[:2].set(jnp.array([1, -_FIRST_PERSISTENCE], dtype))
-    noise = local_mean(dot(jnp.outer(taps, taps).ravel(), by_lags[..., -1]))
-    prior = ratio(_FIRST_SIZE**2, dot(ratio(1, noise), squares)[:, None] * k[None] ** 2)
+    noise = local_mean(jnp.maximum(dot(jnp.outer(taps, taps).ravel(), by_lags[..., -1]), floor))
+    prior = ratio(_FIRST_SIZE**2, dot(trust_in(noise), squares)[:, None] * k[None] ** 2)
     one, unset = jnp.ones((), dtype), partial(jnp.zeros, dtype=dtype)
     start = Slow(
         Autoregression(taps, one, one, one),
@@ -121,8 +132,7 @@ def _cross_products(observed: Observed, rows: Array) -> Array:
         return einsum("ila,imb->lmab", columns, columns)
 
     middles = jnp.arange(BINS, dtype=rows.dtype) + 0.5
-    most = max(1, 2 * sizes().tile // (index.shape[1] * 2 * len(rows) * len(lags)))
-    return lax.map(one, (index, inside, middles), batch_size=min(BINS, 1 << most.bit_length() - 1))
+    return map_rows(one, (index, inside, middles), index.shape[1] * 2 * len(rows) * len(lags))
 
 
 def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, Array, Array, Array]:

@@ -15,6 +15,7 @@ from jax import Array
 from jaxtvp._engine import (
     combine,
     dot,
+    map_rows,
     matmul,
     matvec,
     outer_triangle,
@@ -71,13 +72,12 @@ def error_spread(
     reach = jnp.clip(width * min(smoother.shape.radius, 3), 2, extent)
     span = reach * (2 if smoother.side == "both" else 1)
     cutoff = _SLOW / jnp.maximum(span * design.observed / extent, 1)  # in observed rows
-    bread = design.restore(fit.inverse)
 
     # What the polynomials leave of the walk is quick to change, and acts as white noise does.
     x = dot(motion.standardiser, design.x) * motion.steps
     rough = _polynomials(smoother).rough * span * (x * dot(motion.correlation, x)).sum(axis=0)
-    fast = _fast_noise(smoother, design, width, bread, motion, cutoff, rough)
-    slow, walk = _smooth_parts(smoother, design, width, bread, motion, cutoff, span)
+    fast = _fast_noise(smoother, design, width, fit.inverse, motion, cutoff, rough)
+    slow, walk = _smooth_parts(smoother, design, width, fit.inverse, motion, cutoff, span)
     trend = motion.in_design(motion.trend)
     smoothed = refit(smoother, design, width, fit.inverse, matvec(design.x, trend))
 
@@ -99,7 +99,7 @@ def _fast_noise(
     smoother: Smoother,
     design: Design,
     width: Array,
-    bread: Array,
+    inverse: Array,
     motion: Motion,
     cutoff: Array,
     rough: Array,
@@ -109,19 +109,23 @@ def _fast_noise(
     size = 2 * observed.fourier_size
     frequency = jnp.linspace(0, np.pi, size // 2 + 1, dtype=width.dtype)
     gain = root(motion.errors.spectrum(frequency) - _excess(motion, frequency, cutoff))
-    waves = jnp.fft.rfft(observed.close(design.x * root(design.weights)[None]), size)
-    filtered = observed.spread(jnp.fft.irfft(waves * gain[None].astype(waves.dtype), size))
+
+    def filter_one(x: Array) -> Array:
+        waves = jnp.fft.rfft(observed.close(x * root(design.weights)), size)
+        return observed.spread(jnp.fft.irfft(waves * gain.astype(waves.dtype), size))
+
+    filtered = map_rows(filter_one, design.x, size)
     filtered = jnp.where((design.weights > 0)[None], filtered, 0)
 
     def terms(filtered: Array, squares: Array, rows: Array, rough: Array) -> Array:
         return outer_triangle(filtered, squares) + outer_triangle(rows[:-2] * rows[-1:], rough)
 
-    def finish(sums: Array, bread: Array) -> Array:
-        return jnp.maximum(product_diagonal(bread, moment_matrix(sums, p)), 0)
+    def finish(sums: Array, inverse: Array) -> Array:
+        return jnp.maximum(product_diagonal(design.restore(inverse), moment_matrix(sums, p)), 0)
 
     window = smoother.window(width, design.length, 2, 2 * smoother.degree)
     return window_sum(
-        window, terms, [filtered, motion.squares, design.rows, rough], finish, [bread]
+        window, terms, [filtered, motion.squares, design.rows, rough], finish, [inverse]
     )
 
 
@@ -129,7 +133,7 @@ def _smooth_parts(
     smoother: Smoother,
     design: Design,
     width: Array,
-    bread: Array,
+    inverse: Array,
     motion: Motion,
     cutoff: Array,
     span: Array,
@@ -161,7 +165,8 @@ def _smooth_parts(
         response = transform(motion.standardiser, response.swapaxes(0, 1)) * steps[:, None]
         return combine(transform(motion.correlation, response) * response, jnp.ones(p, dtype))
 
-    def finish(sums: Array, bread: Array, steps: Array) -> tuple[Array, Array]:
+    def finish(sums: Array, inverse: Array, steps: Array) -> tuple[Array, Array]:
+        bread = design.restore(inverse)
         sums = sums.reshape(n, -1, *sums.shape[1:])
         moved = jax.vmap(matvec, (None, 0))(bread, sums[:, :, -p:].reshape(n, -1, sums.shape[-1]))
         noise = combine(transform(slow, moved) * moved, jnp.ones(n, dtype))
@@ -179,5 +184,5 @@ def _smooth_parts(
         terms,
         [design.rows, motion.noise],
         finish,
-        [bread, motion.steps],
+        [inverse, motion.steps],
     )

@@ -10,41 +10,17 @@ from scipy.stats import norm, t
 
 import jaxtvp as tvp
 from jaxtvp import core, simulate
-from jaxtvp.core._design import prepare
-from jaxtvp.core._drift import Spread, _bias_variance
-from jaxtvp.core._drift import student_radius as drift_radius
-from jaxtvp.core._estimate import local_fit
-from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._drift import student_quantile
 
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(0)
-
-
-@pytest.mark.parametrize("options", [{}, {"degree": 1, "side": "past"}], ids=str)
-def test_bias_variance_is_the_closed_form(options):
-    T, Q = 120, np.array([[1.0, 0.3], [0.3, 2.0]])
-    y, X = dense.sample(T, 2)
-    y[40:43] = np.nan
-    smoother, design = Smoother(**options), prepare(y, X, None, options.get("side", "both"))
-    inner = np.linalg.solve(design.basis, np.linalg.solve(design.basis, Q).T)
-    bias = jax.jit(_bias_variance, static_argnums=0)
-    for h in (0.12, 0.5):
-        bread = design.restore(local_fit(smoother, design, T * h).inverse)
-        ours = np.asarray(bias(smoother, design, T * h, bread, inner, T)).T
-        # The error is linear in the steps: step k moves rows k onward, and the truth if k <= t.
-        moved = np.einsum("tpi,iq->tipq", dense.operator(y, X, h, **options), X)
-        after = moved[:, ::-1].cumsum(axis=1)[:, ::-1] - np.tri(T)[..., None, None] * np.eye(2)
-        exact = np.einsum("tkpq,qr,tkpr->tp", after, Q, after)
-        assert_allclose(np.median((ours / exact)[30:], axis=0), 1, atol=0.1)
 
 
 def test_student_quantiles_err_wide():
     dof = np.array([[1.0, 2, 3, 5, 10, 100, 1e6]])
     for level in (0.9, 0.95, 0.99):
         share = (1 + level) / 2
-        ratio = drift_radius(Spread(1 + 0 * dof, dof, None), norm.ppf(share))[:, 0] / t.ppf(
-            share, dof[0]
-        )
+        ratio = student_quantile(norm.ppf(share), dof[0]) / t.ppf(share, dof[0])
         assert (ratio > 0.995).all() and (ratio[3:] < 1.025).all()
 
 

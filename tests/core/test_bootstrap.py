@@ -3,6 +3,7 @@ import os
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import dense
@@ -14,6 +15,11 @@ from scipy.stats import norm
 
 from jaxtvp import core
 from jaxtvp._engine import multipliers
+from jaxtvp.core._banded import choose_strip
+from jaxtvp.core._estimate import fit_at
+from jaxtvp.core._job import Job
+from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._redraw import redraw, truth_at
 
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(3)
@@ -109,3 +115,26 @@ def test_a_mesh_gives_the_one_device_results(devices, processes):
         assert_allclose(result["table"], table, atol=1e-12)
         assert_allclose(result["fit"], table.rate, atol=1e-12)
         assert_allclose(result["band"], band, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"kernel": "triangular", "degree": 1, "side": "past"}], ids=str
+)
+def test_banded_matrices_and_window_sums_give_the_same_draws(options):
+    y, X = dense.sample(300, 3)
+    X[:, 1] += 1e3
+    y[[4, 100]] = np.nan
+    job = Job.of(
+        1e4 * X[:, 2] + y, X * [2, 1e9, 1], np.linspace(1, 3, 300), smoother := Smoother(**options)
+    )
+    used, drawn = fit_at(job, 30.5), fit_at(job, 60.5)
+    truth = truth_at(smoother, job.design, 30.5, used, drawn)
+
+    eta = normal_draws(300, 5).T
+
+    @partial(jax.jit, static_argnums=0)
+    def statistics(strip):
+        inputs = job.design, job.number(30.5), used.inverse, truth, eta
+        return redraw(smoother, strip, *inputs, lambda error, variance, _: error / variance**0.5)
+
+    assert_allclose(statistics(choose_strip(job, 40, 200))[20:], statistics(None)[20:], atol=1e-3)
