@@ -26,6 +26,7 @@ from study import (
 from tqdm import tqdm
 
 from jaxtvp import core, simulate
+from jaxtvp._device.settings import enable_x64
 from jaxtvp.core import _steps
 
 PATHS = ("constant", "line and jump", "bump", "sine", "walk", "walk x 3", "mixture")
@@ -236,7 +237,7 @@ def main():
     parser.add_argument("--folder", type=Path, help="save each part's table here, as CSV")
     arguments = parser.parse_args()
     for name in arguments.part or parts:
-        with jax.enable_x64(True):
+        with enable_x64(True):
             table = parts[name](arguments.samples).round(3)
         print(f"\n{markdown(table)}", flush=True)
         if arguments.folder:

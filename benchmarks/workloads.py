@@ -10,6 +10,7 @@ import numpy as np
 
 import jaxtvp as tvp
 from jaxtvp import simulate
+from jaxtvp._device.settings import enable_x64
 
 GAMMAS = np.array([-0.5, -0.4, -0.33, -0.2])
 
@@ -36,7 +37,7 @@ def many_series():
 
 
 def coverage(n_boot):
-    with jax.enable_x64(True):
+    with enable_x64(True):
         arguments = jax.random.key(0), *regression(816, 2), GAMMAS
         run = tvp.core.bootstrap_coverage.lower(*arguments, int(n_boot)).compile()
         start = time.perf_counter()

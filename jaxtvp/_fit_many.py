@@ -1,11 +1,11 @@
 """Fit many responses on the same regressors."""
 
-from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import (
     DEFAULT_C,
@@ -13,30 +13,20 @@ from jaxtvp._bandwidth import (
     NO_BANDWIDTH,
     Bandwidth,
     Gamma,
-    Request,
     Scale,
     Selection,
-    given_bandwidth,
     read_request,
-    select_bandwidths,
 )
 from jaxtvp._base import listing, warn
 from jaxtvp._device import (
-    Batch,
-    Family,
-    Settings,
     Smoother,
-    estimate_many,
-    on_device,
+    over_devices,
     read_settings,
-    track,
 )
+from jaxtvp._engine import check_mesh
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
+from jaxtvp._many import in_batches, solve
 from jaxtvp._results import Results, nothing_valid, warm_up
-
-_CHOSEN_TOGETHER = 2048  # series whose responses are on the device at one time
-_BATCH = 64  # series whose standard errors or bands are found when one of them asks
-_FEW = 4  # series that typically share a chosen bandwidth
 
 
 def fit_many(
@@ -55,11 +45,15 @@ def fit_many(
     seed: int = 0,
     dtype: Any = "float64",
     progress: bool | None = None,
+    mesh: Mesh | None = None,
 ) -> dict[Hashable, Results]:
     """Fit each column of Y, (T, N), on X, (T, p), as `fit` would with the same options.
 
     Each series has its own missing rows and, unless one is given, its own bandwidth. A series
     that cannot be fitted is named in a warning, and has NaN estimates with `valid` False.
+
+    A `mesh` shares the series among its devices. Under `jax.distributed`, make the same call in
+    every process; each gets all the results.
 
     >>> Y = pd.DataFrame({"low": np.full(50, 1.0), "high": np.full(50, 3.0)})
     >>> fits = tvp.fit_many(Y, np.ones((50, 1)), h=0.2)
@@ -69,13 +63,22 @@ def fit_many(
     settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress)
     settings = replace(settings, many=True)
     request = read_request(h, gamma, c, side)
+    check_mesh(mesh)
     if isinstance(Y, str):
         raise ValueError("fit_many takes a table of responses, not a formula.")
     samples = read_samples(Y, X, data=None, date=date, weights=weights, missing=missing)
     require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
-    families = _families(samples)
-    choices = _choose(samples, families, settings, request)
-    params, batches = _estimate(samples, families, settings, [each.h for each, _ in choices])
+    if mesh is None:
+        parts = [solve(samples, settings, request)]
+    else:
+        parts = over_devices(
+            lambda some: solve(samples[some], settings, request), len(samples), mesh
+        )
+    choices, params = (
+        [each for part, _ in parts for each in part],
+        [each for _, part in parts for each in part],
+    )
+    batches = in_batches(samples, settings, [bandwidth.h for bandwidth, _ in choices])
 
     results, failures, singular = {}, [], []
     for sample, (bandwidth, selection), path, batch in zip(
@@ -93,71 +96,6 @@ def fit_many(
         results[sample.response] = Results(*batch, bandwidth, selection, path)
     _warn(samples, failures, singular)
     return results
-
-
-def _families(samples: list[Sample]) -> list[list[int]]:
-    """The series, grouped by the rows on which they are observed."""
-    groups = defaultdict(list)
-    for i, sample in enumerate(samples):
-        groups[np.packbits(sample.present).tobytes()].append(i)
-    return list(groups.values())
-
-
-def _choose(
-    samples: list[Sample], families: list[list[int]], settings: Settings, request: Request
-) -> list[tuple[Bandwidth, Selection]]:
-    if given := given_bandwidth(request, len(samples[0].y)):
-        return [given] * len(samples)
-    choices: dict[int, tuple[Bandwidth, Selection]] = {}
-    parts = [
-        members[k : k + _CHOSEN_TOGETHER]
-        for members in families
-        for k in range(0, len(members), _CHOSEN_TOGETHER)
-    ]
-    for members in track(parts, "bandwidths", settings.progress):
-        own = [samples[i] for i in members]
-        try:
-            require_identified(own[0])
-            with on_device(own[0], replace(settings, progress=False)) as problem:
-                found = select_bandwidths(Family(problem, own, settings.progress), request)
-        except Unidentified as error:
-            found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
-        choices |= dict(zip(members, found, strict=True))
-    return [choices[i] for i in range(len(samples))]
-
-
-def _estimate(
-    samples: list[Sample], families: list[list[int]], settings: Settings, shares: list[float]
-) -> tuple[np.ndarray, list[tuple[Batch, int]]]:
-    """The (N, T, p) estimates, and each series' batch and its place there."""
-    groups = defaultdict(list)
-    loners: dict[float, list[int]] = defaultdict(list)
-    places: dict[int, tuple[Batch, int]] = {}
-    for k, family in enumerate(families):
-        for i in family:
-            groups[k, shares[i]].append(i)
-    params = np.empty((len(samples), *samples[0].X.shape), settings.dtype)
-    typical = len(samples) if len(set(shares)) == 1 else _FEW
-
-    def estimate(members: list[int], h: float, sharing: bool) -> None:
-        own, out = [samples[i] for i in members], [params[i] for i in members]
-        estimate_many(own, settings, h, typical, sharing, out)
-
-    for (_, h), members in groups.items():
-        if np.isnan(h):
-            params[members] = np.nan
-        elif len(members) > 1:
-            estimate(members, h, True)
-        else:
-            loners[h] += members
-        for start in range(0, len(members), _BATCH):
-            part = members[start : start + _BATCH]
-            most = 1 if len(members) == 1 else min(typical, _BATCH)
-            batch = Batch([samples[i] for i in part], settings, h, most)
-            places |= {i: (batch, place) for place, i in enumerate(part)}
-    for h, members in loners.items():
-        estimate(members, h, False)
-    return params, [places[i] for i in range(len(samples))]
 
 
 def _why_not(sample: Sample, bandwidth: Bandwidth) -> str:

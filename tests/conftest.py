@@ -7,13 +7,15 @@ import matplotlib
 import pandas as pd
 import pytest
 
+from jaxtvp._device.settings import enable_x64
+
 matplotlib.use("Agg")
 jax.config.update("jax_disable_most_optimizations", True)  # compiling is most of these tests' time
 
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with enable_x64(True):
         yield
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 from jaxtvp import simulate
+from jaxtvp._device.settings import enable_x64
 
 KEY = jax.random.key(0)
 
@@ -61,7 +62,7 @@ def test_response_with_one_regressor_or_several():
 
 @pytest.mark.parametrize(("wide", "dtype"), [(False, "float32"), (True, "float64")])
 def test_blocks_compose_under_jit_and_vmap(wide, dtype):
-    with jax.enable_x64(wide), jax.numpy_rank_promotion("raise"):
+    with enable_x64(wide), jax.numpy_rank_promotion("raise"):
         keys, sizes = jax.random.split(KEY, 2), jnp.array([0.1, 0.5])
         batch = jax.jit(jax.vmap(design))(keys, sizes)
         assert batch.dtype == dtype

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from jaxtvp._base import ACCENT, GREY, INK
+from jaxtvp._base import ACCENT, GREY, INK, new_figure
 
 
 def plot_evidence(
@@ -22,9 +21,8 @@ def plot_evidence(
     panels = len(curves) + (coverage is not None)
     if not panels:
         raise ValueError("The bandwidth was given, so there is no selection to plot.")
-    figure, grid = plt.subplots(
-        1, panels, figsize=(4.8 * panels, 3.8), layout="constrained", squeeze=False
-    )
+    figure = new_figure(4.8 * panels, 3.8)
+    grid = figure.subplots(1, panels, squeeze=False)
     if coverage is not None:
         _plot_coverage(grid[0, 0], coverage, np.asarray(stderr), np.asarray(draws), threshold)
     for axes, curve in zip(grid[0, panels - len(curves) :], curves, strict=True):

@@ -1,4 +1,4 @@
-"""What every layer shares: argument checks, the wording of messages, and colours."""
+"""What every layer shares: argument checks, the wording of messages, and figures."""
 
 from jaxtvp._base.checks import (
     require_between,
@@ -8,7 +8,7 @@ from jaxtvp._base.checks import (
     require_positive,
     require_seed,
 )
-from jaxtvp._base.colours import ACCENT, GREY, INK
+from jaxtvp._base.figures import ACCENT, GREY, INK, new_figure
 from jaxtvp._base.messages import label_text, listing, runs_text, warn
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "INK",
     "label_text",
     "listing",
+    "new_figure",
     "require_between",
     "require_choice",
     "require_count",

@@ -17,7 +17,7 @@ from jaxtvp._device.padding import pad, padded_length
 from jaxtvp._device.progress import track
 from jaxtvp._device.settings import Settings, own_configuration
 from jaxtvp._device.threads import side_by_side
-from jaxtvp._engine import Draws, Plan, draw_chunk, seeded_key
+from jaxtvp._engine import Draws, Plan, draw_chunk, layout, seeded_key
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp.core import Tuning, _steps
 
@@ -74,7 +74,7 @@ class Problem(_steps.Job):
 
     def call(self, step: Callable[..., Any], *args: Any) -> Any:
         step = self.compiled(step, args)
-        if _HUGE < self.size < np.inf:
+        if _HUGE < self.size < np.inf and layout() == "cpu":
             compile_and_tidy(step, args)
         return step(*args)
 

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.experimental
+import numpy as np
+from jax.sharding import Mesh
 
 from jaxtvp._base import require_choice, require_seed, warn
 from jaxtvp.core._steps import Smoother
 
+enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 _WITHOUT_FLOAT64 = ("tpu", "metal")
 
 
@@ -44,9 +48,13 @@ def own_configuration(dtype: str) -> Iterator[None]:
     NaN marks a missing row, so it is no fault for JAX to report.
     """
     with (
-        jax.enable_x64(dtype == "float64"),
+        enable_x64(dtype == "float64"),
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.threefry_partitionable(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        jax.set_mesh(Mesh(np.empty((), object), ())),
     ):
         yield

@@ -10,18 +10,17 @@ from typing import TypeVar
 import jax
 
 from jaxtvp._device.settings import own_configuration
-from jaxtvp._engine import default_device
+from jaxtvp._engine import layout
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 _MOST_THREADS = 8
-_NAME = "jaxtvp-worker"
+WORKER = "jaxtvp-worker"
 
 
 def side_by_side(work: Callable[[Item], Value], items: Sequence[Item], dtype: str) -> list[Value]:
     """`work` on each item."""
-    device = default_device()
-    if device.platform != "cpu" or len(items) <= 1 or current_thread().name.startswith(_NAME):
+    if layout() != "cpu" or len(items) <= 1 or current_thread().name.startswith(WORKER):
         return [work(item) for item in items]
 
     def run(item: Item) -> Value:
@@ -35,4 +34,4 @@ def side_by_side(work: Callable[[Item], Value], items: Sequence[Item], dtype: st
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since a fork copies no threads."""
-    return ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), _NAME)
+    return ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), WORKER)

@@ -9,6 +9,7 @@ from jaxtvp._engine.draws import (
     Plan,
     add_up,
     check_draws,
+    check_mesh,
     draw_chunk,
     multipliers,
     seeded_key,
@@ -16,6 +17,7 @@ from jaxtvp._engine.draws import (
 )
 from jaxtvp._engine.quantiles import count_within, normal_quantile, quantile_of
 from jaxtvp._engine.recursion import lagged, recur
+from jaxtvp._engine.sharding import jit_public, scan
 from jaxtvp._engine.solve import (
     combine,
     diagonal,
@@ -43,6 +45,7 @@ __all__ = [
     "Window",
     "add_up",
     "check_draws",
+    "check_mesh",
     "combine",
     "count_within",
     "default_device",
@@ -53,6 +56,7 @@ __all__ = [
     "einsum",
     "invert",
     "invert_lower_blocks",
+    "jit_public",
     "lagged",
     "layout",
     "map_rows",
@@ -65,6 +69,7 @@ __all__ = [
     "ratio",
     "recur",
     "root",
+    "scan",
     "seeded_key",
     "sizes",
     "sum_over_draws",

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import AxisType, Mesh, PartitionSpec
 
 from jaxtvp._base import require_choice, require_count
 from jaxtvp._engine.capacity import sizes
@@ -24,6 +24,10 @@ _CHUNKS = (1, 2, 4, 8, 10, 25, 50, 100, 200)  # they divide the usual numbers of
 def check_draws(n_boot: int, multiplier: str, mesh: Mesh | None) -> None:
     require_count("n_boot", n_boot, 2)
     require_choice("multiplier", multiplier, MULTIPLIERS)
+    check_mesh(mesh)
+
+
+def check_mesh(mesh: Mesh | None) -> None:
     if mesh is not None and not isinstance(mesh, Mesh):
         raise ValueError(f"mesh must be a jax.sharding.Mesh, as from jax.make_mesh, not {mesh!r}.")
 
@@ -117,10 +121,10 @@ def sum_over_draws(
 
     if plan.mesh is None:
         return share(1, 0, key, first, *args)
-    mesh = Mesh(plan.mesh.devices.ravel(), ("draws",))
+    mesh = Mesh(plan.mesh.devices, names := plan.mesh.axis_names, (AxisType.Auto,) * len(names))
 
     def on_device(*inputs: Any) -> Array:
-        return lax.psum(share(mesh.size, lax.axis_index("draws"), *inputs), "draws")
+        return lax.psum(share(mesh.size, lax.axis_index(names), *inputs), names)
 
     whole = PartitionSpec()
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)

@@ -6,6 +6,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxtvp._engine.capacity import layout
+from jaxtvp._engine.sharding import scan
+
 _UNROLL_LIMIT = 16
 
 
@@ -97,7 +100,7 @@ def invert_lower(matrix: Array) -> Array:
         return inverse - dot(dot(inverse, corners), inverse), None
 
     levels = jnp.arange((len(matrix) - 1).bit_length(), dtype=jnp.int32)
-    return lax.scan(join, jnp.diag(1 / jnp.diagonal(matrix)), levels)[0]
+    return scan(join, jnp.diag(1 / jnp.diagonal(matrix)), levels)[0]
 
 
 def invert_lower_blocks(matrix: Array, count: int) -> Array:
@@ -113,7 +116,7 @@ def invert_lower_blocks(matrix: Array, count: int) -> Array:
         return lax.dynamic_update_slice_in_dim(inverse, solved, start, 0), None
 
     starts = jnp.asarray(index * size, jnp.int32)
-    return lax.scan(substitute, jnp.zeros_like(matrix), (starts, rows, corners, unit))[0]
+    return scan(substitute, jnp.zeros_like(matrix), (starts, rows, corners, unit))[0]
 
 
 def _tolerance(gram: Array) -> float:
@@ -139,7 +142,8 @@ def _sweep(gram: Array) -> Array:
         cleared = jnp.where((index == k)[:, None] | (index == k)[None], 0, a)
         return pivot_on(k + 1, cleared - (column * scale)[:, None] * column[None])
 
-    return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram))[0]
+    unroll = layout() == "accelerator" and len(gram) <= _UNROLL_LIMIT
+    return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram), unroll=unroll or 1)[0]
 
 
 @_sweep.defjvp

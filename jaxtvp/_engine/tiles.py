@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtvp._engine.capacity import sizes
+from jaxtvp._engine.capacity import layout, sizes
 
 
 def take(array: Array, start: Array | int, size: int) -> Array:
@@ -23,9 +23,13 @@ def take(array: Array, start: Array | int, size: int) -> Array:
     def padded(values: Array) -> Array:
         return jnp.concatenate([zeros, values, zeros], axis=-1)
 
+    if layout() == "accelerator":
+        return _slice(padded(array), jnp.clip(start + size, 0, length + size), size)
     if length <= size:
         shifted = partial(_slice, start=start + size, size=size)
-        return lax.cond(start > -size, shifted, lambda values: zeros, padded(array))
+        return lax.cond(
+            start > -size, shifted, lambda values: jnp.zeros_like(values[..., :size]), padded(array)
+        )
     base = jnp.clip(start, 0, length - size)
 
     def overhanging(values: Array) -> Array:

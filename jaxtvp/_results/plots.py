@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth
-from jaxtvp._base import ACCENT, GREY, INK
+from jaxtvp._base import ACCENT, GREY, INK, new_figure
 from jaxtvp._device import Smoother
 from jaxtvp._inputs import Sample
 
@@ -26,14 +26,13 @@ def plot_paths(
     upper: pd.DataFrame,
 ) -> "Figure":
     """One panel for each coefficient, in the order of the columns."""
-    import matplotlib.pyplot as plt
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     length, p = params.shape
     columns = 1 if p <= 3 else 2 if p <= 10 else 4
     rows = -(-p // columns)
     size = (7.5 if columns == 1 else 4.8 * columns, 1.1 + 2.1 * rows)
-    figure = plt.figure(figsize=size, layout="constrained")
+    figure = new_figure(*size)
     time = sample.time
     if time.dtype.kind not in "iufM" or not time.is_monotonic_increasing:
         time = pd.RangeIndex(length)

@@ -20,7 +20,8 @@ from jaxtvp._base import (
     require_seed,
     warn,
 )
-from jaxtvp._device import track
+from jaxtvp._device import own_configuration, track
+from jaxtvp._engine import seeded_key
 from jaxtvp._inputs import Sample, read_sample, require_room
 from jaxtvp.bayes._kalman import States, kalman_filter, kalman_smoother
 
@@ -152,7 +153,7 @@ def fit(
     if missing := int((~sample.present).sum()):
         warn(f"{missing} of {length} rows have missing values and are skipped.")
 
-    with jax.enable_x64(True):
+    with own_configuration("float64"):
         model = _Model(
             jnp.asarray(np.where(sample.present, sample.y, 0)),
             jnp.asarray(np.where(sample.present[:, None], sample.X, 0)),
@@ -161,7 +162,7 @@ def fit(
             States(jnp.full(p, float(start_mean)), start_sd**2 * jnp.eye(p)),
         )
         guess = _first_guess(sample, start_mean, start_sd)
-        for_warmup, for_draws = jax.random.split(jax.random.key(seed), (2, chains))
+        for_warmup, for_draws = jax.random.split(seeded_key(seed), (2, chains))
         state, tuned = _warm_up(for_warmup, model, guess, warmup)
         steps = []
         for draw in track(range(draws), "draws", progress):

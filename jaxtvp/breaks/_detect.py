@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal
 
-import jax
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import require_between, require_choice, require_count
+from jaxtvp._device import own_configuration
 from jaxtvp._inputs import read_sample
 from jaxtvp.breaks._partition import CRITERIA, best_partitions, select
 from jaxtvp.breaks._segments import standardise
@@ -77,7 +77,7 @@ def detect(
     require_between("trim", trim, 0, math.nextafter(0.5, 1), "a share of the sample in (0, 0.5]")
     require_count("max_breaks", max_breaks, 1)
     sample = read_sample(y, X, data=data, date=date, missing="raise")
-    with jax.enable_x64(True):
+    with own_configuration("float64"):
         dates = _search(sample.y, sample.X, method, trim, max_breaks)
     edges = np.array([0, *dates, len(sample.y)])
     first, last = sample.index[edges[:-1]], sample.index[edges[1:] - 1]

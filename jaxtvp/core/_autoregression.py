@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtvp._engine import combine, lagged, ratio, recur
+from jaxtvp._engine import combine, lagged, ratio, recur, scan
 
 LAGS = 4  # the highest order
 
@@ -63,6 +63,6 @@ def fit_autoregression(
         return pair - partial * pair[::-1], jnp.stack([partial, support])
 
     start = jnp.zeros((2, LAGS + 1), products.dtype).at[:, 0].set(1)
-    filters, steps = lax.scan(add_lag, start, jnp.arange(1, LAGS + 1, dtype=jnp.int32))
+    filters, steps = scan(add_lag, start, jnp.arange(1, LAGS + 1, dtype=jnp.int32))
     partial, support = steps.T
     return Autoregression(filters[0], 1 / (1 - partial**2).prod(), partial[0], support.sum())

@@ -18,6 +18,7 @@ from jaxtvp._engine import (
     Strip,
     add_up,
     count_within,
+    jit_public,
     multipliers,
     normal_quantile,
     quantile_of,
@@ -40,7 +41,7 @@ from jaxtvp.core._redraw import (
 DRAW_ARGS = (*SMOOTHER_ARGS, "n_boot", "multiplier", "chunk_size", "mesh")
 
 
-@partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "multiplier"))
+@jit_public(*SMOOTHER_ARGS, "multiplier")
 def wild_bootstrap(
     key: Array,
     y: ArrayLike,
@@ -70,7 +71,7 @@ def wild_bootstrap(
     return design.coefficients(refit(smoother, design, width, fit.inverse, draw), fit.valid)
 
 
-@partial(jax.jit, static_argnames=DRAW_ARGS)
+@jit_public(*DRAW_ARGS)
 def bootstrap_band(
     key: Array,
     y: ArrayLike,

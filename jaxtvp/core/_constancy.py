@@ -4,7 +4,6 @@ Least-squares residuals and the regressors go through the filter that whitens th
 kernel fit of the one on the other, at one point for each bin of rows, should then be near zero.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +19,7 @@ from jaxtvp._engine import (
     dot,
     einsum,
     invert,
+    jit_public,
     lagged,
     ratio,
     root,
@@ -43,7 +43,7 @@ class Constancy(NamedTuple):
     pvalue: Array  #: (1 + p,)
 
 
-@partial(jax.jit, static_argnames="n_boot")
+@jit_public("n_boot")
 def constancy_test(
     key: Array, y: ArrayLike, X: ArrayLike, n_boot: int = DRAWS, *, weights: ArrayLike | None = None
 ) -> Constancy:

@@ -5,11 +5,22 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._base import require_choice, require_count
-from jaxtvp._engine import Window, invert, matmul, matvec, outer_triangle, ratio, take, window_sum
+from jaxtvp._engine import (
+    Window,
+    invert,
+    jit_public,
+    matmul,
+    matvec,
+    outer_triangle,
+    ratio,
+    scan,
+    take,
+    window_sum,
+)
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import SMOOTHER_ARGS, Fit, fit_at, moment_matrix
 from jaxtvp.core._job import Job
@@ -18,7 +29,7 @@ from jaxtvp.core._kernels import Smoother
 KINDS = ("sandwich", "stationary", "hac")
 
 
-@partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "kind", "lags"))
+@jit_public(*SMOOTHER_ARGS, "kind", "lags")
 def covariance(
     y: ArrayLike,
     X: ArrayLike,
@@ -169,5 +180,5 @@ def _hac_meat(smoother: Smoother, design: Design, width: Array, resid: Array, la
         return total + jnp.where(lag == 0, 0.5, 1 - shift / (lags + 1)) * blocks, None
 
     zero = jnp.zeros((n * p, n * p, design.length), scores.dtype)
-    half = lax.scan(add_lag, zero, jnp.arange(min(lags + 1, design.length), dtype=jnp.int32))[0]
+    half = scan(add_lag, zero, jnp.arange(min(lags + 1, design.length), dtype=jnp.int32))[0]
     return half + half.swapaxes(0, 1)

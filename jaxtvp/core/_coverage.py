@@ -15,6 +15,7 @@ from jaxtvp._engine import (
     Strip,
     add_up,
     dot,
+    jit_public,
     normal_quantile,
 )
 from jaxtvp.core._banded import choose_strip
@@ -39,7 +40,7 @@ class Coverage(NamedTuple):
     stderr: Array  #: (G, G); the Monte Carlo standard error of `rate`
 
 
-@partial(jax.jit, static_argnames=DRAW_ARGS)
+@jit_public(*DRAW_ARGS)
 def bootstrap_coverage(
     key: Array,
     y: ArrayLike,

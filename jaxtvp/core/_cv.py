@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._base import require_choice, require_count
-from jaxtvp._engine import Window, dot
+from jaxtvp._engine import Window, dot, jit_public
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import SMOOTHER_ARGS, Fit, fit_window, leverage
 from jaxtvp.core._job import Job
@@ -19,7 +19,7 @@ from jaxtvp.core._motion import Motion
 CRITERIA = ("cv", "gcv", "aic")
 
 
-@partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "leave_out", "criterion"))
+@jit_public(*SMOOTHER_ARGS, "leave_out", "criterion")
 def cv_loss(
     y: ArrayLike,
     X: ArrayLike,

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import combine, transform
+from jaxtvp._engine import combine, layout, transform
 
 _PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
 _PAST_PROBE_ROWS = 18
@@ -148,7 +148,11 @@ def _probe(used: Array, side: str) -> tuple[Array, Array]:
     seen = jnp.cumsum(used, dtype=jnp.int32)
     size = _PAST_PROBE_ROWS if side == "past" else _PROBE_ROWS
     stride = 1 if side == "past" else jnp.maximum(seen[-1] // size, 1)
-    index = jnp.searchsorted(seen, 1 + stride * jnp.arange(size, dtype=jnp.int32), method="scan")
+    index = jnp.searchsorted(
+        seen,
+        1 + stride * jnp.arange(size, dtype=jnp.int32),
+        method="scan" if layout() == "cpu" else "scan_unrolled",
+    )
     return jnp.minimum(index, len(used) - 1), jnp.minimum(seen[-1], size)
 
 

@@ -15,6 +15,7 @@ from jaxtvp._engine import (
     add_up,
     count_within,
     dot,
+    jit_public,
     matvec,
     normal_quantile,
     quantile_of,
@@ -31,7 +32,7 @@ from jaxtvp.core._motion import Motion
 from jaxtvp.core._spread import Spread, error_spread
 
 
-@partial(jax.jit, static_argnames=SMOOTHER_ARGS)
+@jit_public(*SMOOTHER_ARGS)
 def drift_band(
     y: ArrayLike,
     X: ArrayLike,

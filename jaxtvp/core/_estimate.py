@@ -8,7 +8,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import Window, combine, invert, matvec, outer_triangle, symmetric, window_sum
+from jaxtvp._engine import (
+    Window,
+    combine,
+    invert,
+    jit_public,
+    matvec,
+    outer_triangle,
+    symmetric,
+    window_sum,
+)
 from jaxtvp.core._design import Design
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
@@ -42,7 +51,7 @@ class Fit(NamedTuple):
     valid: Array  # (T,)
 
 
-@partial(jax.jit, static_argnames=SMOOTHER_ARGS)
+@jit_public(*SMOOTHER_ARGS)
 def estimate(
     y: ArrayLike,
     X: ArrayLike,

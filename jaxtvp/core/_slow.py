@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine import dot, einsum, invert_lower_blocks, map_rows, ratio
+from jaxtvp._engine import dot, einsum, invert_lower_blocks, map_rows, ratio, scan
 from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._drift_size import Evidence, posterior_sizes
 from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
@@ -115,7 +115,7 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
         unset((BINS, p, p)),
         unset(p),
     )
-    return lax.scan(improve, start, jnp.asarray(_ORDERS))[0]
+    return scan(improve, start, jnp.asarray(_ORDERS))[0]
 
 
 def _cross_products(observed: Observed, rows: Array) -> Array:

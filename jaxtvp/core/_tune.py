@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxtvp._engine import jit_public, scan
 from jaxtvp.core._cv import check_criterion, prediction_error, score
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import SMOOTHER_ARGS
@@ -33,7 +34,7 @@ class Tuning(NamedTuple):
     at_bound: Array
 
 
-@partial(jax.jit, static_argnames=(*SMOOTHER_ARGS, "leave_out"))
+@jit_public(*SMOOTHER_ARGS, "leave_out")
 def tune_scale(
     y: ArrayLike,
     X: ArrayLike,
@@ -87,14 +88,14 @@ def tune(
     candidates = jnp.concatenate([starts, kinks, ends])  # a tie goes to the earlier
     best = jnp.argmin(lax.map(loss, candidates))
 
-    def newton(c: Array, _: None) -> tuple[Array, Array]:
+    def newton(c: Array, _: Array) -> tuple[Array, Array]:
         gradient, curvature = jax.jvp(slope, (c,), (jnp.ones_like(c),))
         moved = c - gradient / curvature
         interior = (curvature > 0) & (abs(moved - c) < _NEAR * c) & (low < moved) & (moved < high)
         interior &= best >= 2 * _STARTS
         return jnp.where(interior, moved, c), jnp.where(interior, 1 / curvature, 0)
 
-    c, give = lax.scan(newton, candidates[best], length=_NEWTON_STEPS)
+    c, give = scan(newton, candidates[best], jnp.zeros(_NEWTON_STEPS, bool))
     around = lax.map(loss, jnp.clip(c * jnp.array([1, 1 - _NEAR, 1 + _NEAR], c.dtype), low, high))
     converged = around[0] <= around.min() * (1 + 16 * jnp.finfo(c.dtype).eps)
     at_bound = (c == low) | (c == high)
@@ -129,7 +130,7 @@ def _descend(slope: Callable[..., Array], starts: Array, low: Array, high: Array
         return (jnp.clip(c * jnp.exp(spacing * change), low, high), memory), None
 
     with jax.numpy_dtype_promotion("standard"):
-        return lax.scan(step, (starts, optimiser.init(starts)), jnp.arange(_STEPS))[0][0]
+        return scan(step, (starts, optimiser.init(starts)), jnp.arange(_STEPS))[0][0]
 
 
 def _smoothed_cv(

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxtvp import core
+from jaxtvp._device.settings import enable_x64
 
 KEY = jax.random.key(0)
 OUTPUTS = {
@@ -107,7 +108,7 @@ def test_float32_holds_over_a_million_rows():
     y, X = dense.sample(10**6, 2)
     params = core.estimate(y, X, 1e-3).params
     assert params.dtype == "float32"
-    with jax.enable_x64(True):
+    with enable_x64(True):
         assert_allclose(params, core.estimate(y, X, 1e-3).params, atol=1e-3, rtol=0)
 
 

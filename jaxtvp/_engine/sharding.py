@@ -1,0 +1,63 @@
+"""What lets a function run under each of JAX's ways to shard."""
+
+import inspect
+from collections.abc import Callable, Collection
+from functools import wraps
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.sharding import AxisType, PartitionSpec, auto_axes, get_abstract_mesh, use_abstract_mesh
+
+
+def jit_public(*static: str) -> Callable[[Callable[..., Any]], Any]:
+    """`jax.jit` with these `static` arguments, which leaves a mesh's explicit axes to the compiler.
+
+    The code inside then needs to say nothing of how its arrays are sharded. A batch axis of the
+    caller's `vmap` stays as it was, and the result of one call is replicated.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        @wraps(function)
+        def shardable(*args: Any, **options: Any) -> Any:
+            given = inspect.signature(function).bind(*args, **options).arguments
+            return _with_auto_axes(function, given, static)
+
+        return jax.jit(shardable, static_argnames=static)
+
+    return decorate
+
+
+def _with_auto_axes(
+    function: Callable[..., Any], given: dict[str, Any], static: Collection[str]
+) -> Any:
+    traced = {name: value for name, value in given.items() if name not in static}
+    meshes = [get_abstract_mesh(), *(jax.typeof(a).sharding.mesh for a in jax.tree.leaves(traced))]
+    mesh = next((each for each in meshes if AxisType.Explicit in each.axis_types), None)
+    if mesh is None:
+        return function(**given)
+    explicit = tuple(
+        name
+        for name, kind in zip(mesh.axis_names, mesh.axis_types, strict=True)
+        if kind == AxisType.Explicit
+    )
+    with use_abstract_mesh(mesh):
+        run = auto_axes(
+            lambda traced: function(**given | traced), axes=explicit, out_sharding=PartitionSpec()
+        )
+        return run(traced)
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) -> Any:
+    """`lax.scan`, whose `start` may be a constant even inside the caller's `shard_map`.
+
+    There a carry must vary over the same devices before a step as after it. Selecting it over
+    the step's result gives it that type, and the compiler drops the unused step.
+    """
+    if AxisType.Manual in get_abstract_mesh().axis_types:
+        first = jax.tree.map(lambda each: each[0], items)
+        for _ in range(2):  # one part of the carry may pass its variation on to another
+            after = step(start, first)[0]
+            start = jax.tree.map(lambda new, old: jnp.where(False, new, old), after, start)
+    return lax.scan(step, start, items)

@@ -1,0 +1,64 @@
+"""Every core function under each way to shard, on four virtual devices. For test_sharding.py."""
+
+import sys
+
+import dense
+import jax
+import numpy as np
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from numpy.testing import assert_allclose
+
+import jaxtvp as tvp
+from jaxtvp import core
+
+KEY = jax.random.key(0)
+MESH = jax.make_mesh((4,), ("series",), axis_types=(AxisType.Explicit,))
+SERIES = PartitionSpec("series")
+X = dense.sample(T := 280, 2)[1]
+Y = np.array([dense.sample(T, 2, seed)[0] for seed in range(4)], np.float32)
+
+
+def everything(y):
+    return [
+        core.estimate(y, X, 0.2).params,
+        core.covariance(y, X, 0.2, "hac", lags=1),
+        jax.grad(core.cv_loss)(y, X, 0.2),
+        core.tune_scale(y, X, -0.4).loss,
+        core.wild_bootstrap(KEY, y, X, 0.2),
+        core.bootstrap_coverage(KEY, y, X, [-0.3], 20, chunk_size=10).rate,
+        core.bootstrap_band(KEY, y, X, 0.2, 20).upper,
+        core.drift_band(y, X, 0.2).upper,
+        core.constancy_test(KEY, y, X, 20).statistic,
+    ]
+
+
+def batches():
+    placed = jax.device_put(Y, NamedSharding(MESH, SERIES))
+    by_hand = jax.shard_map(
+        lambda Y: [a[None] for a in everything(Y[0])], mesh=MESH, in_specs=SERIES, out_specs=SERIES
+    )
+    expected = everything(Y[3])
+    for results in (jax.jit(jax.vmap(everything))(placed), jax.jit(by_hand)(placed)):
+        for result, alone in zip(results, expected, strict=True):
+            assert len(result.addressable_shards[0].data) == 1
+            assert_allclose(np.asarray(result)[3], alone, rtol=2e-3, atol=2e-3)
+
+
+def meshes():
+    def table(y, **mesh):
+        return np.asarray(core.bootstrap_coverage(KEY, y, X, [-0.3], 20, **mesh).rate)
+
+    expected, alone = table(Y[0]), tvp.fit(Y[0], X, h=0.2).params
+    assert_allclose(
+        table(jax.device_put(Y[0], NamedSharding(MESH, SERIES)), mesh=MESH), expected, atol=1e-3
+    )
+    with jax.set_mesh(MESH):
+        assert_allclose(table(Y[0], mesh=MESH), expected, atol=1e-3)
+        res = tvp.fit(
+            Y[0], X, gamma=tvp.Bootstrap(candidates=[-0.3], n_boot=20, mesh=MESH), c=0.2 * T**0.3
+        )
+    assert_allclose(res.params, alone, atol=1e-9)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
