@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -n 2 --dist loadfile
 
-.PHONY: demo test lint examples bench
+.PHONY: demo test lint slow examples oldest newest gpu-check bench
 
 demo: .venv/base
 	$(BIN)/jaxtvp demo
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/$(PYTEST)
+
+slow: .venv/dev
+	$(BIN)/pytest -n 2 -m slow
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -19,6 +23,21 @@ lint: .venv/dev
 examples: .venv/dev
 	$(BIN)/pytest -n 2 -m example
 	$(BIN)/python benchmarks/replicate.py --quick > /dev/null
+
+# The tests on the floors of pyproject.toml, and on what the newest Python at hand is given.
+oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet --constraint .ci/oldest.txt --editable '.[dev]'
+	.venv-oldest/bin/$(PYTEST)
+
+newest:
+	.ci/newest $(PYTEST)
+
+# Compile for an A100. It needs Linux, and no GPU.
+gpu-check:
+	$(PYTHON) -m venv .venv-gpu
+	.venv-gpu/bin/pip install --quiet --requirement benchmarks/gpu/requirements.txt
+	printf '%s\n' float32 float64 | PYTHONPATH=. xargs -P 2 -n 1 .venv-gpu/bin/python benchmarks/gpu/check.py
 
 bench: .venv/bench
 	$(BIN)/python benchmarks/speed.py

@@ -4,36 +4,7 @@ import numba
 import numpy as np
 import polars as pl
 import polars_ols  # noqa: F401  (registers the least_squares namespace)
-from scipy.stats import norm
 from statsmodels.regression.rolling import RollingOLS
-
-
-def dense_coverage(y, X, gammas, eta, level=0.95):
-    """Algorithm 1 with T x T weights, and all draws `eta` (T, B) in one BLAS product."""
-    (T, p), offsets = X.shape, np.subtract.outer(np.arange(len(y)), np.arange(len(y)))
-    rows, columns = np.tril_indices(p)
-    pairs = X[:, rows] * X[:, columns]
-    smoothers = []
-    for gamma in gammas:
-        W = 0.75 * np.maximum(1 - (offsets / T ** (1 + gamma)) ** 2, 0)
-        inverse = np.linalg.inv((W @ (X[:, :, None] * X[:, None]).reshape(T, -1)).reshape(T, p, p))
-        bread = inverse[:, :, rows] * inverse[:, :, columns] * np.where(rows == columns, 1, 2)
-        smoothers.append((W, W**2, inverse, bread))
-
-    def summed(W, terms, values):
-        products = terms[:, :, None] * values[:, None]
-        return (W @ products.reshape(T, -1)).reshape(products.shape)
-
-    rate, critical = np.full((len(gammas),) * 2, np.nan), norm.ppf((1 + level) / 2) ** 2
-    for i, (W, _, inverse, _) in enumerate(smoothers):
-        truth = inverse @ summed(W, X, y[:, None])
-        fitted = (X[:, None] @ truth)[:, 0]
-        draws = fitted + eta * (y[:, None] - fitted)
-        for j, (W, W2, inverse, bread) in enumerate(smoothers[: i + 1]):
-            params = inverse @ summed(W, X, draws)
-            variance = bread @ summed(W2, pairs, (draws - (X[:, None] @ params)[:, 0]) ** 2)
-            rate[i, j] = ((params - truth) ** 2 <= critical * variance).mean()
-    return rate
 
 
 def polars_rolling(Y, X, window):
@@ -45,6 +16,12 @@ def polars_rolling(Y, X, window):
         *map(pl.col, names), window_size=window, mode="coefficients"
     )
     return lambda: [each.select(model) for each in frames]
+
+
+def polars_search(Y, X, windows):
+    """A function that fits every window to each series. Scoring them is left out of the time."""
+    runs = [polars_rolling(Y, X, int(window)) for window in windows]
+    return lambda: [len(run()) for run in runs]
 
 
 def polars_params(result):

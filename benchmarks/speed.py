@@ -13,12 +13,14 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
+from banded import banded_coverage
 from numpy.testing import assert_allclose
 from workloads import GAMMAS, panel, regression
 
@@ -27,13 +29,16 @@ from jaxtvp import core
 
 DATA = """
 import numpy as np, pandas as pd
-data = pd.DataFrame(np.random.default_rng(0).normal(size=(816, 2)), columns=["y", "x"])
+data = pd.DataFrame(np.random.default_rng(0).normal(size=({}, {}))).add_prefix("x")
 """
+DEFAULT_FIT = DATA + "import jaxtvp; jaxtvp.fit('x0 ~ .', data=data).summary()"
 NEW_PROCESSES = {
-    "jaxtvp, default fit and bands": DATA + "import jaxtvp; jaxtvp.fit('y ~ x', data=data).bands()",
     "import jax and pandas, jit one addition": "import jax, pandas; jax.jit(lambda x: x + 1)(1.0)",
-    "statsmodels RollingOLS": DATA + "from statsmodels.regression.rolling import RollingOLS\n"
-    "RollingOLS(data.y, data[['x']].assign(const=1), 60).fit().bse",
+    "default fit and summary, T = 816, p = 2": DEFAULT_FIT.format(816, 2),
+    "the same, T = 600, p = 12": DEFAULT_FIT.format(600, 12),
+    "statsmodels RollingOLS": DATA.format(816, 2)
+    + "from statsmodels.regression.rolling import RollingOLS\n"
+    "RollingOLS(data.x0, data[['x1']].assign(const=1), 60).fit().bse",
 }
 SETTLE = 0.3  # seconds in which the last job's threads stop spinning and this one's spread out
 
@@ -65,16 +70,89 @@ def race(title, jobs, rounds=5):
     warm = medians(jobs.values(), rounds)
     print(f"\n{title}")
     for name, cold, hot in zip(jobs, first, warm, strict=True):
-        print(f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x ours")
+        print(
+            f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x the first"
+        )
 
 
 def algorithm_1():
-    (y, X), key = regression(816, 2), jax.random.key(0)
-    ours = partial(core.bootstrap_coverage, key, y, X, GAMMAS)
-    eta = np.stack([jax.random.normal(jax.random.fold_in(key, i), (816,)) for i in range(200)], 1)
-    dense = partial(peers.dense_coverage, y, X, GAMMAS, eta)
-    race("Algorithm 1, T = 816, p = 2, B = 200", {"jaxtvp": ours, "dense NumPy": dense}, 15)
-    assert_allclose(ours().rate, dense(), atol=1e-5)
+    for T, p, rounds in ((816, 2, 9), (2520, 5, 3), (600, 12, 3)):
+        y, X = regression(T, p)
+        jobs = {
+            "jaxtvp": partial(tvp.fit, y, X, gamma=tvp.Bootstrap(n_boot=200), c=1.0),
+            "banded NumPy": partial(banded_coverage, y, X, 200, np.random.default_rng(0)),
+        }
+        race(f"fit by Algorithm 1, T = {T}, p = {p}, B = 200", jobs, rounds)
+        eta = [
+            jax.random.normal(jax.random.fold_in(jax.random.key(0), i), (T,)) for i in range(200)
+        ]
+        same_draws = SimpleNamespace(normal=lambda size, eta=eta: np.stack(eta, axis=1))
+        theirs = banded_coverage(y, X, 200, same_draws)[::-1, ::-1]
+        assert_allclose(jobs["jaxtvp"]().selection.coverage, theirs, atol=1e-4)
+
+
+def many_defaults():
+    Y, X = panel()
+    windows, rng = np.linspace(50, 1000, 52), np.random.default_rng(0)
+    jobs = {
+        "jaxtvp, gamma by CV": (1000, partial(tvp.fit_many, Y[:, :1000], X, gamma="cv")),
+        "polars-ols, 52 windows": (10, peers.polars_search(Y[:, :10], X, windows)),
+        "jaxtvp, default": (16, partial(tvp.fit_many, Y[:, :16], X)),
+        "banded NumPy": (2, lambda: [banded_coverage(y, X, 200, rng) for y in Y.T[:2]]),
+        "params at h = 0.05": (128, lambda: tvp.fit_many(Y[:, :128], X, h=0.05)),
+        "params and bse": (
+            128,
+            lambda: [r.bse for r in tvp.fit_many(Y[:, :128], X, h=0.05).values()],
+        ),
+        "params and bands": (
+            128,
+            lambda: [r.bands() for r in tvp.fit_many(Y[:, :128], X, h=0.05).values()],
+        ),
+    }
+    print("\nfit_many, T = 2,520, p = 4: warm milliseconds for each series")
+    for name, (count, job) in jobs.items():
+        seconds(job)
+        print(f"  {name:<42} {1000 * seconds(job) / count:8.2f}   ({count} series)", flush=True)
+
+
+def cliffs():
+    """The same job through `fit` and through `core`, at lengths just above a padded size."""
+    print("\nWarm milliseconds through fit and through core")
+    key, scales = jax.random.key(0), np.linspace(0.5, 1.5, 21)
+    for T, p in ((100, 1), (257, 2), (1025, 5), (641, 30), (16385, 2), (131073, 5)):
+        y, X = regression(T, p)
+        h = max(T**-0.4, 3 * p / T)
+        pairs = {
+            "estimate": (partial(tvp.fit, y, X, h=h), partial(core.estimate, y, X, h)),
+            "c by CV": (
+                partial(tvp.fit, y, X, gamma=-0.2),
+                lambda y=y, X=X, T=T: [core.cv_loss(y, X, c * T**-0.2) for c in scales],
+            ),
+        }
+        if T < 2000:
+            pairs["band"] = (
+                lambda y=y, X=X, h=h: tvp.fit(y, X, h=h).bands(),
+                partial(core.drift_band, y, X, h),
+            )
+            pairs["bootstrap"] = (
+                partial(tvp.fit, y, X, gamma=tvp.Bootstrap(n_boot=200), c=1),
+                partial(core.bootstrap_coverage, key, y, X, GAMMAS),
+            )
+        for name, jobs in pairs.items():
+            ours, direct = 1000 * np.min([[seconds(job) for job in jobs] for _ in range(3)], axis=0)
+            print(
+                f"  T = {T:<7} p = {p:<3} {name:<10} {ours:9.1f} {direct:9.1f}   {ours / direct:5.2f} x",
+                flush=True,
+            )
+
+
+def long_default():
+    print("\nThe default fit and summary, p = 5, each in a process of its own")
+    for T in (10**5, 10**6):
+        first, warm, peak = map(
+            float, python(Path(__file__).with_name("workloads.py"), "default", T)
+        )
+        print(f"  T = {T:<9,} first {first:6.1f} s   warm {warm:6.1f} s   peak {peak:.2f} GiB")
 
 
 def long_fit():
@@ -95,7 +173,8 @@ def standard_errors():
     y, X = regression(10**5, 5)
     theirs = partial(peers.statsmodels_rolling, y, X, 2001)
     jobs = {"jaxtvp": lambda: tvp.fit(y, X, h=0.01).bse, "statsmodels RollingOLS, HC0": theirs}
-    race("fit with bse, T = 1e5, H = 1000, p = 5", jobs, 3)
+    jobs["jaxtvp, the default fit"] = partial(tvp.fit, y, X)
+    race("fit with bse, T = 1e5, H = 1000, p = 5", jobs, 1)
     flat, (params, bse) = tvp.fit(y, X, h=1000.5e-5, kernel="uniform"), theirs()
     assert_allclose(flat.params[1000:-1000], params[2000:], atol=1e-8)
     # Their residuals are from the window's own fit and ours from each row's, so standard errors
@@ -151,7 +230,7 @@ def python(*arguments):
 
 def new_process():
     jobs = {name: partial(python, "-c", script) for name, script in NEW_PROCESSES.items()}
-    race("A whole new process, T = 816, no compilation cache", jobs)
+    race("A whole new process, no compilation cache", jobs, 1)
 
 
 def memory():
@@ -177,7 +256,10 @@ def main():
     arguments = parser.parse_args()
     jobs = {job.__name__: job for job in (algorithm_1, long_fit, standard_errors, many_series)}
     jobs["scaling"] = partial(scaling, arguments.figure)
-    jobs |= {job.__name__: job for job in (new_process, memory, massive)}
+    jobs |= {
+        job.__name__: job
+        for job in (many_defaults, cliffs, new_process, long_default, memory, massive)
+    }
     if unknown := set(arguments.jobs) - set(jobs):
         parser.error(f"unknown job {min(unknown)}; choose from {', '.join(jobs)}")
     jax.config.update("jax_enable_x64", True)

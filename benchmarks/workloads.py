@@ -36,6 +36,14 @@ def many_series():
     return [res.params for res in tvp.fit_many(*panel(), h=0.05).values()]
 
 
+def default(T):
+    y, X = regression(int(T), 5)
+    for _ in range(2):
+        start = time.perf_counter()
+        tvp.fit(y, X).summary()
+        print(time.perf_counter() - start)
+
+
 def coverage(n_boot):
     with enable_x64(True):
         arguments = jax.random.key(0), *regression(816, 2), GAMMAS

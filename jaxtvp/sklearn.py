@@ -1,13 +1,15 @@
 """A scikit-learn regressor. It needs the extra `sklearn`."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Gamma, Scale
+from jaxtvp._base import warn
 from jaxtvp._fit import fit
-from jaxtvp._inputs import as_frame, has_names, names_time, time_columns
+from jaxtvp._inputs import Unidentified, as_frame, has_names, names_time, time_columns
 from jaxtvp._results import Results
 
 try:
@@ -75,7 +77,14 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         table = {names.get(j, f"x{j}"): column for j, column in enumerate(values.T)}
         table |= {str(name): frame[name].array for name in self._time_columns}
         regressors = pd.DataFrame(table, X.index) if isinstance(X, pd.DataFrame) else table
-        self.results_ = fit(y, regressors, weights=sample_weight, **options)
+        run = partial(fit, y, regressors, weights=sample_weight, **options)
+        try:
+            self.results_ = run()
+        except Unidentified:
+            if {"h", "gamma", "c"} & set(options):
+                raise
+            self.results_ = run(h=1.0)  # an early fold may be too short to choose a bandwidth
+            warn("Too few rows to choose a bandwidth, so the window is the whole sample (h=1).")
         last = self.results_.predict(np.eye(values.shape[1])).to_numpy()
         self.coef_ = last[-self.n_features_in_ :]
         self.intercept_ = float(last[0]) if self.fit_intercept else 0.0

@@ -10,7 +10,9 @@ import pytest
 from jaxtvp._device.settings import enable_x64
 
 matplotlib.use("Agg")
-jax.config.update("jax_disable_most_optimizations", True)  # compiling is most of these tests' time
+# Compiling is most of these tests' time. The variable reaches the processes that they start.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture

@@ -64,3 +64,16 @@ def test_notebooks(path, monkeypatch, request):
     assert not any(cell.get("outputs") for cell in notebook.cells), "commit notebooks unexecuted"
     NotebookClient(notebook, timeout=900).execute()
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+
+
+def test_a_notebook_shows_each_figure_once():
+    setup = (
+        "import numpy as np, jaxtvp as tvp; res = tvp.fit(np.arange(99.0), np.ones(99), gamma='cv')"
+    )
+    sources = [setup, "res.plot()", "figure = res.plot()", "res.selection.plot()"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    NotebookClient(notebook, timeout=300).execute()
+    shown = [
+        sum("image/png" in each.get("data", ()) for each in cell.outputs) for cell in notebook.cells
+    ]
+    assert shown == [0, 1, 1, 1]

@@ -65,7 +65,7 @@ CANNOT_APPLY = {
 
 
 @pytest.mark.filterwarnings("ignore:The window cannot identify")  # the checks' tiny samples
+@pytest.mark.filterwarnings("ignore:Too few rows to choose")
 def test_scikit_learns_estimator_checks():
-    model = TVPRegressor(h=1.0)
-    results = check_estimator(model, expected_failed_checks=CANNOT_APPLY, on_skip=None)
+    results = check_estimator(TVPRegressor(), expected_failed_checks=CANNOT_APPLY, on_skip=None)
     assert {each["check_name"] for each in results if each["status"] == "xfail"} == {*CANNOT_APPLY}

@@ -18,7 +18,9 @@ if __name__ == "__main__":
     y, X = dense.sample(100, 2)
     key, gammas = jax.random.key(3), [-0.5, -0.2]
     selector = tvp.Bootstrap(candidates=gammas, n_boot=53, mesh=mesh)
+    many = tvp.fit_many(np.outer(y, [1, 2, 3]) + X[:, 1:] ** 2, X, gamma=-0.3, mesh=mesh)
     results = {
+        "many": [res.params for res in many.values()],
         "devices": mesh.size,
         "table": tvp.core.bootstrap_coverage(key, y, X, gammas, 53, chunk_size=5, mesh=mesh),
         "band": tvp.core.bootstrap_band(key, y, X, 0.2, 53, mesh=mesh),

@@ -1,5 +1,6 @@
 """Every core function under each way to shard, on four virtual devices. For test_sharding.py."""
 
+import os
 import sys
 
 import dense
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import jaxtvp as tvp
 from jaxtvp import core
+from jaxtvp._device import Problem
 
 KEY = jax.random.key(0)
 MESH = jax.make_mesh((4,), ("series",), axis_types=(AxisType.Explicit,))
@@ -58,6 +60,26 @@ def meshes():
             Y[0], X, gamma=tvp.Bootstrap(candidates=[-0.3], n_boot=20, mesh=MESH), c=0.2 * T**0.3
         )
     assert_allclose(res.params, alone, atol=1e-9)
+
+
+def layouts():
+    def results():
+        res = tvp.fit(Y[0], X, gamma=tvp.Bootstrap(n_boot=200))
+        return res.selection.coverage, res.params, res.bands()[1], res.test_constancy(200).pvalue
+
+    on_cpu = results()
+    os.environ["JAXTVP_LAYOUT"] = "accelerator"
+    jax.clear_caches()
+    for one, other in zip(on_cpu, results(), strict=True):
+        assert_allclose(one, other, atol=1e-5)
+
+    # A stop is a read of the device that follows a launch.
+    events, array = [], type(jax.numpy.zeros(1))
+    read, launch = array._value.fget, Problem.call
+    array._value = property(lambda self: events.append("read") or read(self))
+    Problem.call = lambda *args: events.append("launch") or launch(*args)
+    tvp.fit(Y[0], X, gamma=tvp.Bootstrap(n_boot=200))
+    assert 2 <= " ".join(events).count("launch read") <= 8
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
+import jaxtvp as tvp
 from jaxtvp import core
 from jaxtvp._engine import multipliers
 from jaxtvp.core._banded import choose_strip
@@ -110,7 +111,9 @@ def test_a_mesh_gives_the_one_device_results(devices, processes):
     y, X = dense.sample(100, 2)
     table = core.bootstrap_coverage(KEY, y, X, [-0.5, -0.2], 53)
     band = core.bootstrap_band(KEY, y, X, 0.2, 53)
+    many = [tvp.fit(k * y + X[:, 1] ** 2, X, gamma=-0.3).params for k in (1, 2, 3)]
     for result in run_workers(devices, processes):
+        assert_allclose(result["many"], many, atol=1e-10)
         assert result["devices"] == devices * processes
         assert_allclose(result["table"], table, atol=1e-12)
         assert_allclose(result["fit"], table.rate, atol=1e-12)
