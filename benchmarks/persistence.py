@@ -180,7 +180,7 @@ def sieve(samples):
 
 
 def unseen(samples):
-    """Designs that played no part in setting the method."""
+    """Designs that played no part in setting the method, but for the ARMA(1, 1)."""
 
     def reverting(rng, T, p):
         return lfilter([0.07], [1, -0.99], rng.normal(size=(T + BURN, p)), axis=0)[BURN:]

@@ -70,9 +70,7 @@ def race(title, jobs, rounds=5):
     warm = medians(jobs.values(), rounds)
     print(f"\n{title}")
     for name, cold, hot in zip(jobs, first, warm, strict=True):
-        print(
-            f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x the first"
-        )
+        print(f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x")
 
 
 def algorithm_1():
@@ -141,7 +139,7 @@ def cliffs():
         for name, jobs in pairs.items():
             ours, direct = 1000 * np.min([[seconds(job) for job in jobs] for _ in range(3)], axis=0)
             print(
-                f"  T = {T:<7} p = {p:<3} {name:<10} {ours:9.1f} {direct:9.1f}   {ours / direct:5.2f} x",
+                f"  T = {T:<7} p = {p:<3} {name:<10} {ours:9.1f} {direct:9.1f}",
                 flush=True,
             )
 

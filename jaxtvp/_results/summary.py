@@ -101,8 +101,8 @@ def _size(bandwidth: Bandwidth, settings: Settings) -> str:
 
 
 def _persistent(errors: Autoregression, rows: int) -> bool:
-    """Whether the errors' past predicts enough of them to matter, and by three standard errors."""
-    return bool(1 - 1 / errors.variance > max(_PERSISTENT**2, 9 / rows))
+    """Whether the errors' past predicts enough of them to matter, and more than by chance."""
+    return bool(1 - 1 / errors.variance > max(_PERSISTENT**2, 12 / rows))
 
 
 def _persistence(errors: Autoregression, selection: Selection, method: str) -> list[str]:

@@ -47,7 +47,7 @@ def fit_autoregression(
     """Burg's method on `products[l, m] = sum_t e[t - l] e[t - m]`, from `count` rows.
 
     The first partial autocorrelation r is always kept, and raised by `bias * (1 + r)`. Each later
-    one, up to `lags`, is weighed by the probability that BIC gives to its not being zero. So the
+    one, up to `lags`, is shrunk by its Akaike weight against being zero. So the
     order follows the data, and the result is stationary and continuous in them.
     """
     count = jnp.maximum(count, 2)
@@ -56,7 +56,7 @@ def fit_autoregression(
         pair = jnp.stack([filters[0], lagged(filters[1], 1)])
         moments = (pair[:, None, :, None] * products[None, None] * pair[None, :, None]).sum((2, 3))
         partial = ratio(2 * moments[0, 1], moments[0, 0] + moments[1, 1])
-        odds = (count * partial**2 - jnp.log(count)) / 2
+        odds = count * partial**2 / 2 - 1
         support = jnp.where(lag == 1, 1, jnp.where(lag <= lags, jax.nn.sigmoid(odds), 0))
         partial = support * partial + jnp.where(lag == 1, bias * (1 + partial), 0)
         partial = jnp.clip(partial, 1 / count - 1, 1 - 1 / count)

@@ -19,7 +19,7 @@ _BAND_COUNT = 30.0  # the most that a band of fast frequencies counts for, as no
 _BURST_BINS = 8.0  # the reach of the local size of the walk
 _BURST_PRIOR = 10  # frequencies' worth of belief that the size does not change
 _BURST_POWER = 2.5  # undoes the blurring of a burst by a fit that knows of none
-_BURST_RANGE = (0.8, 16)
+_BURST_RANGE = (1, 16)
 _CORRELATION_PRIOR = 4  # frequencies' worth of belief that the walks are independent
 
 
@@ -156,7 +156,7 @@ def _half_octaves(k: Array, count: Array, precision: Array, power: Array) -> Evi
 
 
 def _bursts(amplitudes: Array, knots: Array, shown: Array) -> Array:
-    """The walk's variance in each bin over its mean, from how fast the fitted path moves."""
+    """What multiplies the walk's variance in each bin: above 1 where the fitted path is quick."""
     slopes = jnp.diff(knots, axis=1)
     both = jnp.concatenate([dot(amplitudes, slopes) ** 2, dot(amplitudes**2, slopes**2)])
     here, if_even = jnp.split(smooth_over_bins(both.T, _BURST_BINS).T, 2)

@@ -18,10 +18,10 @@ from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._drift_size import Evidence, posterior_sizes
 from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
 
-# The first rounds allow one lag, since a long autoregression could pass for a walk and stay so.
-_ORDERS = np.array([1, 1, 1, LAGS, LAGS, LAGS], np.int32)
-_FIRST_PERSISTENCE = 0.6
-_FIRST_SIZE = 30  # of the slowest cosine, in standard errors: the rounds come down on the drift
+# The first rounds allow two lags, since a long autoregression could pass for a walk and stay so.
+_ORDERS = np.array([2, 2, 2, LAGS, LAGS, LAGS], np.int32)
+_FIRST_PERSISTENCE = 0.7
+_FIRST_SIZE = 15  # of the slowest cosine, in standard errors: the rounds come down on the drift
 _QUIETEST = 1e-4  # of the usual variance
 ROWS_PER_COSINE = 4  # at the least
 _AMPLITUDES = 96  # of all coefficients together
