@@ -1,6 +1,7 @@
 """Quick, seeded versions of benchmarks/bands.py, and what `fit` says of persistent errors."""
 
 import dense
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -167,3 +168,32 @@ def test_alpha_of_value_less_growth(capm):
         np.diff(res.bands(method=method), axis=0)[0, :, 0].mean() for method in ("drift", "hac")
     )
     assert res.bandwidth.gamma == -0.33 and drift <= 1.4 * hac
+
+
+def test_an_outlier_in_x_leaves_distant_bands_usable():
+    y, X, _ = dense.persistent(T, "walk", 0.5)
+    clean = np.diff(tvp.fit(y, X, h=0.08).bands(), axis=0)[0]
+    X[3, 1] = 1e9
+    assert_allclose(np.diff(tvp.fit(y, X, h=0.08).bands(), axis=0)[0][130:], clean[130:], rtol=0.25)
+
+
+def test_steep_weights_do_not_spoil_the_bootstrap(x64):
+    y, X, _ = dense.persistent(T, "walk", 0)
+    weights, options = 2.0 ** (np.arange(T) - T), {"candidates": [-0.5], "n_boot": 100}
+    table = tvp.fit(y, X, gamma=tvp.Bootstrap(**options), c=1, weights=weights).selection.coverage
+    eta = [jax.random.normal(jax.random.fold_in(jax.random.key(0), i), (T,)) for i in range(100)]
+    L, resid = (
+        dense.operator(y, X, T**-0.5, weights=weights),
+        dense.residuals(y, X, T**-0.5, weights=weights),
+    )
+    draws = (y - resid)[:, None] + resid[:, None] * np.array(eta).T
+    variance = L**2 @ (draws - np.einsum("tp,tpb->tb", X, L @ draws)) ** 2
+    assert_allclose(
+        table, np.mean((L @ (draws - y[:, None])) ** 2 <= 1.959964**2 * variance), atol=1e-3
+    )
+
+
+def test_a_short_white_sample_is_not_taken_for_a_unit_root():
+    results = [tvp.fit(*dense.persistent(24, "constant", 0, seed)[:2], h=0.5) for seed in range(20)]
+    assert np.median([res.persistence for res in results]) < 0.5
+    assert np.median([(res.bands()[1] - res.params) / (2 * res.bse) for res in results]) < 2

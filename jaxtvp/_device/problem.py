@@ -21,6 +21,7 @@ from jaxtvp._engine import Draws, Plan, draw_chunk, layout, seeded_key
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp.core import Tuning, _steps
 
+_EVEN = 1e20  # the largest ratio of weights that the banded matrices take
 _HUGE = 2**24  # the size of job whose peak memory is worth some care
 
 
@@ -33,8 +34,10 @@ class Problem(_steps.Job):
         self.sample, self.settings, self.smoother = sample, settings, settings.smoother
         self.p, self.length = sample.X.shape[1], padded_length(self.rows)
         self.require_room(1)
+        design = design or self.call(_steps.prepare, self.smoother.side, *self.data)
+        weights = sample.weights[sample.weights > 0]
         super().__init__(
-            self.smoother, design or self.call(_steps.prepare, self.smoother.side, *self.data)
+            self.smoother, design, bool((weights * _EVEN >= weights.max(initial=0)).all())
         )
 
     @property

@@ -21,7 +21,7 @@ def choose_strip(job: Job, width: float, columns: int) -> Strip | None:
     (p, length), smoother = job.design.shape, job.smoother
     reach = int(min(width * smoother.shape.radius, length))
     strip = Strip(length, reach, reach if smoother.side == "both" else 0)
-    return strip if strip.span * max(_FEWEST / columns, 1) <= _SPAN * (p + 3) else None
+    return strip if job.even and strip.span * max(_FEWEST / columns, 1) <= _SPAN * (p + 3) else None
 
 
 def window_weights(

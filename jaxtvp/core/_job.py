@@ -24,12 +24,13 @@ class Job:
     subclass runs the same steps one by one, on padded data and with a progress bar.
     """
 
-    def __init__(self, smoother: Smoother, design: Design) -> None:
+    def __init__(self, smoother: Smoother, design: Design, even: bool = False) -> None:
         self.smoother, self.design = smoother, design
+        self.even = even  # whether the weights are known to be within float32's range of each other
 
     @staticmethod
     def of(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None, smoother: Smoother) -> "Job":
-        return Job(smoother, prepare(smoother.side, y, X, weights))
+        return Job(smoother, prepare(smoother.side, y, X, weights), weights is None)
 
     @property
     def rows(self) -> int:

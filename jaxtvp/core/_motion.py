@@ -11,10 +11,9 @@ from jaxtvp._engine import dot, invert, ratio, root
 from jaxtvp.core._autoregression import Autoregression
 from jaxtvp.core._design import Design
 from jaxtvp.core._drift_size import Evidence, Sizes, posterior_sizes
-from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins, standardiser
-from jaxtvp.core._slow import ROWS_PER_COSINE, Slow, cosines, fit_slow, trust_in
+from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins, standardiser, taming
+from jaxtvp.core._slow import Slow, cosines, fit_slow, highest_cosine, trust_in
 
-_FAR = 30  # standard deviations past which a regressor's value is scaled down with its row
 _BAND_COUNT = 30.0  # the most that a band of fast frequencies counts for, as no model is exact
 _BURST_BINS = 8.0  # the reach of the local size of the walk
 _BURST_PRIOR = 10  # frequencies' worth of belief that the size does not change
@@ -52,7 +51,7 @@ def measure_motion(design: Design) -> Motion:
     """Fit the slow frequencies jointly, then read the fast ones off the scores."""
     observed, transform = Observed.of(design), standardiser(design)
     x = dot(transform, design.x)
-    scale = root(design.weights) / jnp.maximum(abs(x).max(axis=0) / _FAR, 1)
+    scale = root(design.weights) * taming(x)
     rows = observed.close(jnp.concatenate([x, design.y[None]]) * scale[None])
     constant, rows = _less_constant_fit(observed, rows)
     slow = fit_slow(observed, rows)
@@ -123,7 +122,7 @@ def _all_frequencies(
     count, size = jnp.maximum(observed.rows, 1).astype(scores.dtype), observed.fourier_size
     waves = jnp.fft.rfft(scores, size)
     k = jnp.arange(size // 2 + 1, dtype=scores.dtype) * 2 * count / size
-    fast = k > jnp.minimum(slow.evidence.k[0, -1], count // ROWS_PER_COSINE) + 0.5
+    fast = k > highest_cosine(count, len(scores)) + 0.5
     local = jnp.diagonal(slow.information, axis1=1, axis2=2)
     share = ratio(local, local.sum(axis=0, keepdims=True))
     # Unevenly spread information magnifies the drift in the scores.

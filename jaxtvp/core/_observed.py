@@ -10,6 +10,7 @@ from jaxtvp._engine import dot, ratio, root
 from jaxtvp.core._design import Design
 
 BINS = 64
+_FAR = 30  # standard deviations past which a regressor's value is scaled down with its row
 _USUAL = 6  # standard deviations within which a value counts towards a regressor's mean and scale
 
 
@@ -100,3 +101,8 @@ def standardiser(design: Design) -> Array:
     return (jnp.eye(len(x), dtype=x.dtype) - mean * design.ones[None]) / jnp.where(
         scale > 0, scale, 1
     )
+
+
+def taming(x: Array) -> Array:
+    """For standardised (p, T) regressors, a factor on each row: 1, unless a value is far out."""
+    return 1 / jnp.maximum(abs(x).max(axis=0) / _FAR, 1)

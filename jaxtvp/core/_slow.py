@@ -23,7 +23,6 @@ _ORDERS = np.array([2, 2, 2, LAGS, LAGS, LAGS], np.int32)
 _FIRST_PERSISTENCE = 0.7
 _FIRST_SIZE = 15  # of the slowest cosine, in standard errors: the rounds come down on the drift
 _QUIETEST = 1e-4  # of the usual variance
-ROWS_PER_COSINE = 4  # at the least
 _AMPLITUDES = 96  # of all coefficients together
 
 
@@ -46,6 +45,11 @@ def cosines(p: int) -> np.ndarray:
     return np.cos(np.pi * np.linspace(0, 1, BINS + 1)[:, None] * k) * np.where(k, 2**0.5, 1)
 
 
+def highest_cosine(count: Array, p: int) -> Array:
+    """The last k that `count` rows support, while over half of them are left to show the noise."""
+    return jnp.clip(count // max(4, 2 * p) - 4, 0, cosines(p).shape[1] - 1)
+
+
 def trust_in(noise: Array) -> Array:
     """The weight of each bin, from its variance. A stretch of no noise must not get all of it."""
     rank = (noise[:, None] > noise[None]).sum(axis=1)
@@ -58,13 +62,14 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
     """Fit closed-up `rows`, (p + 1, T): the regressors, then the response."""
     p, dtype = len(rows) - 1, rows.dtype
     eps, count = jnp.finfo(dtype).eps, jnp.maximum(observed.rows, 1).astype(dtype)
-    products = jnp.moveaxis(_cross_products(observed, rows), 0, 2)
+    products, first = _cross_products(observed, rows)
+    products = jnp.moveaxis(products, 0, 2)
     by_lags = products.reshape((LAGS + 1) ** 2, BINS, -1)
     filled = observed.bins()[1].sum(axis=1, dtype=dtype)
     knots = cosines(p)
     basis = jnp.asarray(np.stack([(knots[1:] + knots[:-1]) / 2, np.diff(knots, axis=0)], 1), dtype)
     k = jnp.arange(K := knots.shape[1], dtype=dtype)
-    basis = jnp.where((ROWS_PER_COSINE * k <= count)[None, None], basis, 0)
+    basis = jnp.where((k <= highest_cosine(count, p))[None, None], basis, 0)
     reach = jnp.maximum((2 * count**0.5 + 6 * p) * BINS / count, 1.5)
     squares = jnp.diagonal(products[0, 0, :, :p, :p], axis1=1, axis2=2)
     floor = 100 * eps * products[0, 0, :, -1, -1]  # the rounding of a sum of squares
@@ -77,6 +82,10 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
         trust = trust_in(state.noise)
         pairs = jnp.outer(state.errors.taps, state.errors.taps)
         filtered = dot(pairs.ravel(), by_lags.reshape(len(by_lags), -1)).reshape(products.shape[2:])
+        # The first row is its own lags. It must count as a draw from the stationary law, or the
+        # likelihood would grow without bound towards a unit root.
+        extra = 1 / state.errors.variance - state.errors.taps.sum() ** 2
+        filtered += jnp.maximum(extra, 0) * first[:, :, None] * first[:, None]
         filtered *= trust[:, None, None]
         unit = dot(trust, squares)
         amplitudes, covariance, precision, pull = _posterior(filtered, basis, state.prior)
@@ -106,7 +115,7 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
     prior = ratio(_FIRST_SIZE**2, dot(trust_in(noise), squares)[:, None] * k[None] ** 2)
     one, unset = jnp.ones((), dtype), partial(jnp.zeros, dtype=dtype)
     start = Slow(
-        Autoregression(taps, one, one, one),
+        Autoregression(taps, one / (1 - _FIRST_PERSISTENCE**2), one, one),
         noise,
         unset(BINS),
         prior,
@@ -118,18 +127,23 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
     return scan(improve, start, jnp.asarray(_ORDERS))[0]
 
 
-def _cross_products(observed: Observed, rows: Array) -> Array:
-    """For each bin and two lags, the products of x, x times the place in the bin, and y."""
+def _cross_products(observed: Observed, rows: Array) -> tuple[Array, Array]:
+    """For each bin and two lags, the products of x, x times the place in the bin, and y.
+
+    Also those values themselves for the sample's first row, in its bin, with zeros elsewhere.
+    """
     index, inside = observed.bins()
     by_row, lags = rows.T, jnp.arange(LAGS + 1, dtype=jnp.int32)
 
-    def one(each: tuple[Array, Array, Array]) -> Array:
+    def one(each: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         index, inside, middle = each
         index = jnp.maximum(index[:, None] - lags[None], 0)
         values = jnp.where(inside[:, None, None], jnp.take(by_row, index, axis=0, mode="clip"), 0)
         x, place = values[..., :-1], observed.place(index, rows.dtype)[..., None] - middle
         columns = jnp.concatenate([x, x * place, values[..., -1:]], axis=-1)
-        return einsum("ila,imb->lmab", columns, columns)
+        return einsum("ila,imb->lmab", columns, columns), jnp.where(
+            index[0, 0] == 0, columns[0, 0], 0
+        )
 
     middles = jnp.arange(BINS, dtype=rows.dtype) + 0.5
     return map_rows(one, (index, inside, middles), index.shape[1] * 2 * len(rows) * len(lags))

@@ -29,6 +29,7 @@ from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import Fit, moment_matrix, refit
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._motion import Motion
+from jaxtvp.core._observed import taming
 
 _SLOW = 7.0  # radians across a window, below which a wave counts as a polynomial
 _WAVES = _SLOW * np.geomspace(1e-5, 2, 96)
@@ -111,11 +112,13 @@ def _fast_noise(
     gain = root(motion.errors.spectrum(frequency) - _excess(motion, frequency, cutoff))
 
     def filter_one(x: Array) -> Array:
-        waves = jnp.fft.rfft(observed.close(x * root(design.weights)), size)
-        return observed.spread(jnp.fft.irfft(waves * gain.astype(waves.dtype), size))
+        waves = jnp.fft.rfft(observed.close(x * tamed), size)
+        filtered = observed.spread(jnp.fft.irfft(waves * gain.astype(waves.dtype), size))
+        return (filtered + x * (1 - tamed)) * root(design.weights)
 
+    # The filter reaches every row, so neither an outlier nor the weights may go through it.
+    tamed = taming(dot(motion.standardiser, design.x))
     filtered = map_rows(filter_one, design.x, size)
-    filtered = jnp.where((design.weights > 0)[None], filtered, 0)
 
     def terms(filtered: Array, squares: Array, rows: Array, rough: Array) -> Array:
         return outer_triangle(filtered, squares) + outer_triangle(rows[:-2] * rows[-1:], rough)

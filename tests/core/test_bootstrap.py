@@ -15,8 +15,7 @@ from scipy.stats import norm
 
 import jaxtvp as tvp
 from jaxtvp import core
-from jaxtvp._engine import multipliers
-from jaxtvp.core._banded import choose_strip
+from jaxtvp._engine import Strip, multipliers
 from jaxtvp.core._estimate import fit_at
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
@@ -140,4 +139,4 @@ def test_banded_matrices_and_window_sums_give_the_same_draws(options):
         inputs = job.design, job.number(30.5), used.inverse, truth, eta
         return redraw(smoother, strip, *inputs, lambda error, variance, _: error / variance**0.5)
 
-    assert_allclose(statistics(choose_strip(job, 40, 200))[20:], statistics(None)[20:], atol=1e-3)
+    assert_allclose(statistics(Strip(300, 40, 40))[20:], statistics(None)[20:], atol=1e-3)
