@@ -10,7 +10,6 @@ from jax.sharding import Mesh
 from jaxtvp._bandwidth import (
     DEFAULT_C,
     DEFAULT_GAMMA,
-    NO_BANDWIDTH,
     Bandwidth,
     Gamma,
     Scale,
@@ -74,10 +73,8 @@ def fit_many(
         parts = over_devices(
             lambda some: solve(samples[some], settings, request), len(samples), mesh
         )
-    choices, params = (
-        [each for part, _ in parts for each in part],
-        [each for _, part in parts for each in part],
-    )
+    choices = [choice for part, _ in parts for choice in part]
+    params = [path for _, part in parts for path in part]
     batches = in_batches(samples, settings, [bandwidth.h for bandwidth, _ in choices])
 
     results, failures, singular = {}, [], []
@@ -86,7 +83,7 @@ def fit_many(
     ):
         lost = np.isnan(path[:, 0])
         if lost.all():
-            if bandwidth is not NO_BANDWIDTH:
+            if not np.isnan(bandwidth.h):
                 selection = Selection((_why_not(sample, bandwidth),))
             failures.append((sample.response, selection.reasons[0]))
         elif (

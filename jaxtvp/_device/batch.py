@@ -1,6 +1,7 @@
 """Estimates, standard errors and bands at a known bandwidth, for series that are done together."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -47,9 +48,8 @@ class Batch:
         if band.method == "drift" and not band.simultaneous:
             level, p = np.asarray(band.level, self.settings.dtype), len(sample.names)
             each = self._for_all(_steps.pointwise_drift, 12 * p * (p + 1), level)
-            radii = [radius[: len(sample.y)] for radius, _ in each]
+            found = {k: radius[: len(sample.y)] for k, (radius, _) in enumerate(each)}
             self._errors = {k: errors for k, (_, errors) in enumerate(each)}
-            found = dict(enumerate(radii))
         else:
             with on_device(sample, self.settings) as problem:
                 found = {i: band_radius(problem, self.h, band)}
@@ -84,21 +84,9 @@ class Batch:
                     return rehearsed(procedure, own, width, own_fit, *args)
 
                 return jax.device_get(problem.each(one, list(Family(problem, self.samples))))
-            parts = jax.device_get(
-                [
-                    problem.call(
-                        _steps.for_siblings,
-                        procedure,
-                        problem.smoother,
-                        Y,
-                        problem.design,
-                        width,
-                        fit,
-                        *args,
-                    )
-                    for Y in batches(problem, self.samples, size)
-                ]
-            )
+            run = partial(problem.call, _steps.for_siblings, procedure, problem.smoother)
+            inputs = problem.design, width, fit, *args
+            parts = jax.device_get([run(Y, *inputs) for Y in batches(problem, self.samples, size)])
         return [
             jax.tree.map(itemgetter(k % size), parts[k // size]) for k in range(len(self.samples))
         ]
@@ -116,19 +104,15 @@ def estimate_many(
     with on_device(samples[0], settings) as problem:
         p, smoother, width = problem.p, problem.smoother, problem.width(h)
         size = batch_size(problem, p if sharing else p * (p + 3) // 2, most)
-        before: tuple[Any, ...]
+        inputs: tuple[Any, ...]
         if sharing:
-            before, after = (
-                (_steps.for_siblings, _steps.paths, smoother),
-                (problem.design, width, problem.fit(h)),
-            )
+            run = partial(problem.call, _steps.for_siblings, _steps.paths, smoother)
+            inputs = problem.design, width, problem.fit(h)
         else:
-            before, after = (
-                (_steps.estimate_each, smoother),
-                (*jax.device_put(problem.data[1:]), width),
-            )
+            run = partial(problem.call, _steps.estimate_each, smoother)
+            inputs = *jax.device_put(problem.data[1:]), width
         # The device works on one batch while the host stores the one before.
-        launched = (problem.call(*before, Y, *after) for Y in batches(problem, samples, size))
+        launched = (run(Y, *inputs) for Y in batches(problem, samples, size))
         ahead = next(launched)
         for start in track(range(0, len(samples), size), "series", settings.progress):
             done, ahead = ahead, next(launched, None)

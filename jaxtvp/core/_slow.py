@@ -141,9 +141,8 @@ def _cross_products(observed: Observed, rows: Array) -> tuple[Array, Array]:
         values = jnp.where(inside[:, None, None], jnp.take(by_row, index, axis=0, mode="clip"), 0)
         x, place = values[..., :-1], observed.place(index, rows.dtype)[..., None] - middle
         columns = jnp.concatenate([x, x * place, values[..., -1:]], axis=-1)
-        return einsum("ila,imb->lmab", columns, columns), jnp.where(
-            index[0, 0] == 0, columns[0, 0], 0
-        )
+        first = jnp.where(index[0, 0] == 0, columns[0, 0], 0)
+        return einsum("ila,imb->lmab", columns, columns), first
 
     middles = jnp.arange(BINS, dtype=rows.dtype) + 0.5
     return map_rows(one, (index, inside, middles), index.shape[1] * 2 * len(rows) * len(lags))
