@@ -50,6 +50,7 @@ def test_c_by_cv(capm):
     ]
 
 
+@pytest.mark.slow
 def test_bayesian_fit_against_the_kernel(capm):
     kernel = tvp.fit("VmG ~ mkt", data=capm, gamma=-0.5, c=0.65)
     for shape, quadrature in [(1, 1.004), (2, 0.991), (4, 0.961)]:

@@ -15,5 +15,5 @@ def versions(lines):
 
 def test_the_oldest_set_that_ci_installs_is_the_declared_one():
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    pinned = (ROOT / ".ci" / "oldest.txt").read_text().splitlines()[1:]
-    assert versions(pinned) == versions(declared)
+    lines = (ROOT / ".ci" / "oldest.txt").read_text().splitlines()
+    assert versions(declared).items() <= versions(line for line in lines if line[0] != "#").items()

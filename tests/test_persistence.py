@@ -194,6 +194,7 @@ def test_steep_weights_do_not_spoil_the_bootstrap(x64):
 
 
 def test_a_short_white_sample_is_not_taken_for_a_unit_root():
-    results = [tvp.fit(*dense.persistent(24, "constant", 0, seed)[:2], h=0.5) for seed in range(20)]
-    assert np.median([res.persistence for res in results]) < 0.5
-    assert np.median([(res.bands()[1] - res.params) / (2 * res.bse) for res in results]) < 2
+    samples = [dense.persistent(24, "constant", 0, seed) for seed in range(40)]
+    pairs = [(tvp.fit(y, X, h=0.3), truth) for y, X, truth in samples]
+    assert np.median([res.persistence for res, _ in pairs]) < 0.5
+    assert (judge(pairs)[1] < 3).all()

@@ -44,6 +44,7 @@ def test_drift_band_covers(scale):
     assert 0.93 <= coverage <= (0.975 if scale else 0.995)
 
 
+@pytest.mark.slow
 def test_simultaneous_band_holds_whole_walks():
     truth, y, X = (a[:100] for a in walks(1.0, False))
     bands = [core.drift_band(*s, 0.15, simultaneous_key=KEY) for s in zip(y, X, strict=True)]

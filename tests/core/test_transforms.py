@@ -6,6 +6,7 @@ import sys
 import chex
 import dense
 import jax
+import jax.export
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -51,6 +52,7 @@ def test_gradients_match_differences_beside_masks_and_singular_windows(x64, name
     assert_allclose(jax.jvp(f, args, tuple(moves))[1], sum(slopes), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_reverse_mode_through_tiles_is_right_and_linear_in_memory(x64):
     gradient = jax.jit(jax.grad(core.cv_loss, (0, 2)))
     y, X = dense.sample(200_000, 2)
