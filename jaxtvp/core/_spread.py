@@ -31,8 +31,7 @@ from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._motion import Motion
 from jaxtvp.core._observed import taming
 
-_SLOW = 7.0  # radians across a window, below which a wave counts as a polynomial
-_WAVES = _SLOW * np.geomspace(1e-5, 2, 96)
+_WAVES = np.geomspace(1e-5, 2, 96)  # frequencies, as multiples of the cutoff
 
 
 class Spread(NamedTuple):
@@ -47,6 +46,7 @@ class _Polynomials(NamedTuple):
     """Polynomials by their n coefficients, in a variable that crosses the window from -1 to 1."""
 
     walk: np.ndarray  # (n, n): independent parts of a walk whose steps add up to 1 over the window
+    cutoff: float  # radians across the window, below which a wave counts as one of them
     rough: float  # the variance that they leave
     waves: np.ndarray  # (n, n, waves): the covariance for each of `_WAVES`, with a random phase
 
@@ -60,8 +60,9 @@ def _polynomials(smoother: Smoother) -> _Polynomials:
     walk = (np.add.outer(abs(offset), abs(offset)) - abs(np.subtract.outer(offset, offset))) / 2
     parts = np.linalg.cholesky(fit @ walk @ fit.T).T
     rough = np.trace(walk - powers @ fit @ walk) / len(v)
-    waves = fit @ np.exp(1j * np.outer(v / 2, _WAVES))
-    return _Polynomials(parts, float(rough), (waves[:, None] * waves.conj()).real)
+    cutoff = 2 * len(fit) - 1
+    waves = fit @ np.exp(1j * np.outer(v / 2, cutoff * _WAVES))
+    return _Polynomials(parts, cutoff, float(rough), (waves[:, None] * waves.conj()).real)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -72,7 +73,8 @@ def error_spread(
     extent = jnp.maximum(last - first + 1, 2)
     reach = jnp.clip(width * min(smoother.shape.radius, 3), 2, extent)
     span = reach * (2 if smoother.side == "both" else 1)
-    cutoff = _SLOW / jnp.maximum(span * design.observed / extent, 1)  # in observed rows
+    # The errors' clock runs in observed rows.
+    cutoff = _polynomials(smoother).cutoff / jnp.maximum(span * design.observed / extent, 1)
 
     # What the polynomials leave of the walk is quick to change, and acts as white noise does.
     x = dot(motion.standardiser, design.x) * motion.steps
@@ -144,7 +146,7 @@ def _smooth_parts(
     """The variances from the slow part of the errors, and from the walk."""
     p, dtype, tables = len(design.basis), width.dtype, _polynomials(smoother)
     n = len(tables.walk)
-    frequency = cutoff * jnp.asarray(_WAVES / _SLOW, dtype)
+    frequency = cutoff * jnp.asarray(_WAVES, dtype)
     mass = (
         _excess(motion, frequency, cutoff)
         * frequency

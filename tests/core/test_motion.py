@@ -58,7 +58,7 @@ def test_spread_is_near_the_closed_form(options):
         for rho in (-0.5, 0.0, 0.9):
             exact = (L @ (rho**APART / (1 - rho**2)) * L).sum(axis=2)
             ratio = (spread(h, zeros, rho, ones) / exact)[30:]
-            assert_allclose(np.median(ratio, axis=0), 1, atol=0.15 if rho else 1e-9)
+            assert_allclose(np.median(ratio, axis=0), 1, atol=0.1 if rho else 1e-9)
 
 
 @pytest.mark.parametrize("taps", [[1, -0.9, 0, 0, 0], [1, -1.2, 0.5, 0, 0], [1, 0, 0, 0, -0.6]])
