@@ -6,6 +6,7 @@ that each piece compiles once and then serves every bandwidth, selector and simi
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -40,7 +41,7 @@ class Problem(_steps.Job):
             self.smoother, design, bool((weights * _EVEN >= weights.max(initial=0)).all())
         )
 
-    @property
+    @cached_property
     def data(self) -> list[np.ndarray]:
         """y, X and the weights, padded."""
         return [self.pad(each) for each in (self.sample.y, self.sample.X, self.sample.weights)]
