@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxtvp._engine.capacity import sizes
+from jaxtvp._engine.solve import dot
 from jaxtvp._engine.tiles import map_tiles, take
 
 _LONG = 2**15  # rows past which larger blocks save more in memory than they cost in arithmetic
@@ -104,7 +105,7 @@ class Blocked(NamedTuple):
 
 def contract(values: Array, weights: Array) -> Array:
     """Contract (..., sources) with (k, sources, targets) into (k, ..., targets)."""
-    return jnp.stack([jnp.matmul(values, w, precision="highest") for w in weights])
+    return jnp.stack([dot(values, w) for w in weights])
 
 
 def _chebyshev(n: int) -> np.ndarray:

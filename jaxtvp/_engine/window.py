@@ -23,6 +23,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtvp._engine.blocks import Blocked, Level, contract
+from jaxtvp._engine.solve import dot
 from jaxtvp._engine.tiles import total_of
 
 _DIRECT_POINTS = 256  # a series this short takes one matrix product
@@ -75,7 +76,7 @@ def _sums(
         edges = partial(_edges, window, series, i * series.step)
         near = total_of(edges, window.spans, unroll=series.tiles > 1)
         far = series.part(at_nodes, i, series.per_tile * window.nodes).reshape(-1, window.nodes)
-        far = jnp.matmul(far, jnp.asarray(spread, far.dtype), precision="highest")
+        far = dot(far, jnp.asarray(spread, far.dtype))
         sums = (near + far.reshape(near.shape)).reshape(*near.shape[:2], -1)
         sums = sums[..., : level.units * level.n_out] if series.tiles == 1 else sums
         return finish(sums, *series.part(dates, i, series.step))

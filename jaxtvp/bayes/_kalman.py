@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtvp._engine import invert, matmul
+from jaxtvp._engine import dot, einsum, invert, matmul
 
 
 class States(NamedTuple):
@@ -44,9 +44,8 @@ def kalman_smoother(filtered: States, drift: Array) -> States:
     def step(later: States, date: tuple[States, Array, Array]) -> tuple[States, States]:
         now, ahead, gain = date
         state = States(
-            now.mean + jnp.matmul(gain, later.mean - now.mean, precision="highest"),
-            now.cov
-            + jnp.einsum("ab,bc,dc->ad", gain, later.cov - ahead, gain, precision="highest"),
+            now.mean + dot(gain, later.mean - now.mean),
+            now.cov + einsum("ab,bc,dc->ad", gain, later.cov - ahead, gain),
         )
         return state, state
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtvp._base import require_choice, require_count
 from jaxtvp._engine import (
     Window,
+    dot,
     invert,
     jit_public,
     matmul,
@@ -141,8 +142,8 @@ def _stationary(
     """
     weighted = design.x * design.weights[None]
     scores = weighted * resid[None]
-    bread = invert(jnp.matmul(weighted, design.x.T, precision="highest")[..., None])[0]
-    meat = jnp.matmul(scores, scores.T, precision="highest")[..., None]
+    bread = invert(dot(weighted, design.x.T)[..., None])[0]
+    meat = dot(scores, scores.T)[..., None]
     in_sample = jnp.arange(design.length, dtype=jnp.int32) < jnp.int32(rows)
     thinning = window_sum(
         smoother.window(width, design.length, 1, 0),
