@@ -8,21 +8,25 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from jaxtvp import bayes, breaks, core, simulate, theory
+    from jaxtvp._backtest import backtest
     from jaxtvp._bandwidth import CV, Bandwidth, Bootstrap, Gradient, Selection
     from jaxtvp._fit import fit
     from jaxtvp._fit_many import fit_many
     from jaxtvp._read import read_french, read_table
-    from jaxtvp._results import ConstancyTest, Results
+    from jaxtvp._results import Backtest, ConstancyTest, Fits, Results
 
 __version__ = "0.1.0"
 __all__ = [
     "CV",
+    "Backtest",
     "Bandwidth",
     "Bootstrap",
     "ConstancyTest",
+    "Fits",
     "Gradient",
     "Results",
     "Selection",
+    "backtest",
     "bayes",
     "breaks",
     "core",
@@ -34,10 +38,11 @@ __all__ = [
     "theory",
 ]
 _HOMES = {
+    "_backtest": ("backtest",),
     "_fit": ("fit",),
     "_fit_many": ("fit_many",),
     "_read": ("read_french", "read_table"),
-    "_results": ("ConstancyTest", "Results"),
+    "_results": ("Backtest", "ConstancyTest", "Fits", "Results"),
     "_bandwidth": ("Bandwidth", "Selection", "CV", "Bootstrap", "Gradient"),
 }
 

@@ -9,12 +9,21 @@ from jaxtvp._bandwidth import (
     DEFAULT_GAMMA,
     Gamma,
     Scale,
+    given_bandwidth,
     read_request,
     select_bandwidths,
 )
-from jaxtvp._device import Batch, Family, Smoother, on_device, read_settings
+from jaxtvp._device import (
+    Family,
+    Smoother,
+    new_batch,
+    on_device,
+    read_settings,
+    without_constants,
+    without_thin_windows,
+)
 from jaxtvp._inputs import read_sample
-from jaxtvp._results import Results, nothing_valid, warn_of_losses
+from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_options
 
 
 def fit(
@@ -23,12 +32,15 @@ def fit(
     *,
     data: Any = None,
     date: Any = None,
+    window: float | None = None,
     h: float | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
     degree: int = 0,
     side: str = "both",
+    min_rows: int | None = None,
+    constant: Any = (),
     weights: Any = None,
     missing: str = "mask",
     seed: int = 0,
@@ -43,14 +55,20 @@ def fit(
         data: The pandas or polars frame that a formula refers to.
         date: The column or index level that holds the time, a list such as ["year", "month"], or
             False to keep the rows' order. By default it is found from the values.
+        window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
+            weight. For the Gaussian kernel it is the standard deviation, and for the exponential
+            the half-life.
         h: The bandwidth, as a share of the sample, or "mse" for the one with the least expected
             squared error, which suits persistent errors. It excludes `gamma` and `c`.
         gamma: A number, "bootstrap", "cv", or the settings `Bootstrap(...)` or `CV(...)`.
             With `side="past"` the default is "cv", which is then the one-step-ahead error.
         c: A number, "cv", "gradient", or the settings `CV(...)` or `Gradient(...)`.
-        kernel: "epanechnikov", "uniform", "triangular", "biweight", "triweight" or "gaussian".
+        kernel: "epanechnikov", "uniform", "triangular", "biweight", "triweight", "gaussian" or
+            "exponential".
         degree: 0 for a local constant, 1 for a local line.
         side: "both", or "past" for the rows up to and including each date.
+        min_rows: A date whose window has fewer observed rows is not valid.
+        constant: The names or positions of coefficients that do not vary.
         weights: Non-negative row weights, (T,), or the name of a column of `data`.
         missing: "mask" gives a row with NaN no weight and keeps its place in time; "raise" refuses.
         seed: Seeds every bootstrap of the fit and of its results.
@@ -64,14 +82,21 @@ def fit(
     >>> res.params["x"].iloc[[50, 100, 150]].round(1).tolist()
     [0.5, 1.0, 1.5]
     """
-    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress)
-    request = read_request(h, gamma, c, side)
-    sample = read_sample(y, X, data=data, date=date, weights=weights, missing=missing)
-    with on_device(sample, settings) as problem:
-        ((bandwidth, selection),) = select_bandwidths(Family(problem, [sample]), request)
-        (params, *_), identified = problem.estimate(bandwidth.h)
+    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress, min_rows)
+    request = read_request(window, h, gamma, c, side)
+    sample = read_sample(
+        y, X, data=data, date=date, weights=weights, missing=missing, constant=constant
+    )
+    if not (chosen := given_bandwidth(request, settings.smoother, len(sample.y))):
+        with on_device(without_constants(sample, settings), settings) as problem:
+            (chosen,) = select_bandwidths(Family(problem, [problem.sample]), request)
+    bandwidth, selection = chosen
+    batch = new_batch(sample, settings, bandwidth.h)
+    params, identified = batch.estimate(0)
+    params = without_thin_windows(params, sample, settings, bandwidth.h)
     valid = ~np.isnan(params[:, 0])
     if not valid.any():
-        raise ValueError(nothing_valid(sample, bandwidth))
-    warn_of_losses(sample, settings.smoother, bandwidth, valid, identified)
-    return Results(Batch([sample], settings, bandwidth.h), 0, bandwidth, selection, params)
+        raise ValueError(nothing_valid(sample, settings, bandwidth))
+    warn_of_losses(sample, settings, bandwidth, valid, identified)
+    warn_of_options(sample, settings)
+    return Results(batch, 0, bandwidth, selection, params)

@@ -1,4 +1,4 @@
-"""Fit many responses on the same regressors."""
+"""Fit many series: responses on the same regressors, or those of a long table."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -18,35 +18,44 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import listing, warn
 from jaxtvp._device import (
+    Settings,
     Smoother,
     over_devices,
     read_settings,
 )
 from jaxtvp._engine import check_mesh
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
-from jaxtvp._many import in_batches, solve
-from jaxtvp._results import Results, nothing_valid, warm_up
+from jaxtvp._many import find_families, for_many, in_batches, solve
+from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
 
 
 def fit_many(
     Y: Any,
-    X: Any,
+    X: Any = None,
     *,
+    data: Any = None,
+    by: Any = None,
     date: Any = None,
+    window: float | None = None,
     h: float | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
     degree: int = 0,
     side: str = "both",
+    min_rows: int | None = None,
+    constant: Any = (),
     weights: Any = None,
     missing: str = "mask",
     seed: int = 0,
     dtype: Any = "float64",
     progress: bool | None = None,
     mesh: Mesh | None = None,
-) -> dict[Hashable, Results]:
+) -> Fits:
     """Fit each column of Y, (T, N), on X, (T, p), as `fit` would with the same options.
+
+    Or fit a formula to each series of a long table `data`. `by` names the column or columns that
+    tell them apart. Lags stay within a series, and a date that it lacks is a missing row.
 
     Each series has its own missing rows and, unless one is given, its own bandwidth. A series
     that cannot be fitted is named in a warning, and has NaN estimates with `valid` False.
@@ -59,60 +68,66 @@ def fit_many(
     >>> {name: float(res.params.iloc[-1, 0]) for name, res in fits.items()}
     {'low': 1.0, 'high': 3.0}
     """
-    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress)
-    settings = replace(settings, many=True)
-    request = read_request(h, gamma, c, side)
+    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress, min_rows)
+    request = read_request(window, h, gamma, c, side)
     check_mesh(mesh)
-    if isinstance(Y, str):
-        raise ValueError("fit_many takes a table of responses, not a formula.")
-    samples = read_samples(Y, X, data=None, date=date, weights=weights, missing=missing)
-    require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
-    if mesh is None:
-        parts = [solve(samples, settings, request)]
-    else:
-        parts = over_devices(
-            lambda some: solve(samples[some], settings, request), len(samples), mesh
+    if isinstance(Y, str) and by is None:
+        raise ValueError(
+            "fit_many takes a table of responses, or a formula with by=, the column of a long "
+            "table that names each row's series. For one series, use fit."
         )
-    choices = [choice for part, _ in parts for choice in part]
-    params = [path for _, part in parts for path in part]
-    batches = in_batches(samples, settings, [bandwidth.h for bandwidth, _ in choices])
+    named = read_samples(
+        Y, X, data=data, by=by, date=date, weights=weights, missing=missing, constant=constant
+    )
+    samples = list(named.values())
+    if by is None:
+        require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
+    settings, families = for_many(settings, samples), find_families(samples)
 
-    results, failures, singular = {}, [], []
-    for sample, (bandwidth, selection), path, batch in zip(
-        samples, choices, params, batches, strict=True
+    def work(some: slice) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
+        return solve(samples[some], families[some], settings, request)
+
+    parts = [work(slice(None))] if mesh is None else over_devices(work, len(samples), mesh)
+    solved = [each for part in parts for each in part]
+    batches = in_batches(samples, families, settings, [bandwidth.h for bandwidth, *_ in solved])
+
+    results, failures, singular = Fits(), {}, []
+    for (name, sample), (bandwidth, selection, path), batch in zip(
+        named.items(), solved, batches, strict=True
     ):
         lost = np.isnan(path[:, 0])
         if lost.all():
             if not np.isnan(bandwidth.h):
-                selection = Selection((_why_not(sample, bandwidth),))
-            failures.append((sample.response, selection.reasons[0]))
-        elif (
-            lost.any() and (lost & ~warm_up(settings.smoother, sample.usable, path.shape[1])).any()
-        ):
-            singular.append(repr(sample.response))
-        results[sample.response] = Results(*batch, bandwidth, selection, path)
-    _warn(samples, failures, singular)
+                selection = Selection((_why_not(sample, settings, bandwidth),))
+            failures[name] = selection.reasons[0]
+        elif lost.any() and unexpected(sample, settings, bandwidth.h, lost).any():
+            singular.append(repr(name))
+        results[name] = Results(*batch, bandwidth, selection, path)
+    _warn(named, failures, singular)
+    warn_of_options(samples[0], settings)
     return results
 
 
-def _why_not(sample: Sample, bandwidth: Bandwidth) -> str:
+def _why_not(sample: Sample, settings: Settings, bandwidth: Bandwidth) -> str:
     try:
         require_identified(sample)
     except Unidentified as error:
         return str(error)
-    return nothing_valid(sample, bandwidth)
+    return nothing_valid(sample, settings, bandwidth)
 
 
 def _warn(
-    samples: list[Sample],
-    failures: list[tuple[Hashable, str]],
-    singular: list[str],
+    samples: dict[Hashable, Sample], failures: dict[Hashable, str], singular: list[str]
 ) -> None:
-    failed = {name for name, _ in failures}
-    if holed := [s for s in samples if s.response not in failed and not s.present.all()]:
+    gaps = {
+        name: len(each.y) - np.count_nonzero(each.present)
+        for name, each in samples.items()
+        if name not in failures
+    }
+    if holed := [repr(name) for name, count in gaps.items() if count]:
         warn(
-            f"{sum((~sample.present).sum() for sample in holed)} rows with missing values get no "
-            f"weight, in {len(holed)} series: {listing([repr(s.response) for s in holed])}."
+            f"{sum(gaps.values())} rows with missing values get no weight, in {len(holed)} series: "
+            f"{listing(holed)}."
         )
     if singular:
         warn(
@@ -122,5 +137,5 @@ def _warn(
     if failures:
         warn(
             f"{len(failures)} series could not be fitted and are NaN, with `valid` False: "
-            f"{listing([repr(name) for name, _ in failures])}. {failures[0][1]}"
+            f"{listing([repr(name) for name in failures])}. {next(iter(failures.values()))}"
         )

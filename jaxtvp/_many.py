@@ -1,8 +1,9 @@
-"""Choose bandwidths and estimate for many series, grouped by what they can share."""
+"""Choose bandwidths, estimate and forecast for many series, grouped by what they can share."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,53 +19,85 @@ from jaxtvp._device import (
     Batch,
     Family,
     Settings,
-    estimate_many,
+    estimate_each,
+    estimate_siblings,
+    forecast_siblings,
+    new_batch,
     on_device,
+    padded_length,
     track,
+    without_constants,
+    without_thin_windows,
 )
 from jaxtvp._inputs import Sample, Unidentified, require_identified
 
+Key = TypeVar("Key", bound=Hashable)
 _CHOSEN_TOGETHER = 2048  # series whose responses are on the device at one time
 _BATCH = 64  # series whose standard errors or bands are found when one of them asks
 _FEW = 4  # series that typically share a chosen bandwidth
+_REPAYS = 32  # series of one shape, past which fully optimised steps repay their compilation
+
+
+def for_many(settings: Settings, samples: Sequence[Sample]) -> Settings:
+    """The settings for these series together."""
+    shapes = len({_shape(sample) for sample in samples})
+    return replace(settings, many=len(samples) > _REPAYS * shapes)
+
+
+def find_families(samples: Sequence[Sample]) -> list[int]:
+    """For each series, the first that has the same regressors, weights and observed rows."""
+    leaders: dict[Hashable, list[int]] = defaultdict(list)
+
+    def same(one: Sample, other: Sample) -> bool:
+        pairs = (one.X, other.X), (one.weights, other.weights)
+        return all(a is b or np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+
+    families = []
+    for i, sample in enumerate(samples):
+        glance = sample.X[:: len(sample.y) // 16 + 1].tobytes(), sample.X.shape
+        known = leaders[glance, np.packbits(np.isnan(sample.y)).tobytes()]
+        families.append(next((k for k in known[-_FEW:] if same(samples[k], sample)), i))
+        if families[-1] == i:
+            known.append(i)
+    return families
 
 
 def solve(
-    samples: list[Sample], settings: Settings, request: Request
-) -> tuple[list[tuple[Bandwidth, Selection]], np.ndarray]:
-    """Each series' bandwidth, and the (N, T, p) estimates."""
-    families = _families(samples)
+    samples: Sequence[Sample], families: Sequence[int], settings: Settings, request: Request
+) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
+    """Each series' bandwidth, its evidence, and the (T, p) estimates."""
     choices = _choose(samples, families, settings, request)
-    return choices, _estimate(
-        samples, settings, [bandwidth.h for bandwidth, _ in choices], families
-    )
-
-
-def _families(samples: list[Sample]) -> list[list[int]]:
-    """The series, grouped by the rows on which they are observed."""
-    groups = defaultdict(list)
-    for i, sample in enumerate(samples):
-        groups[np.packbits(sample.present).tobytes()].append(i)
-    return list(groups.values())
+    shares = [bandwidth.h for bandwidth, _ in choices]
+    paths = _estimate(samples, families, settings, shares)
+    return [
+        (*choice, without_thin_windows(paths[i], samples[i], settings, shares[i]))
+        for i, choice in enumerate(choices)
+    ]
 
 
 def _choose(
-    samples: list[Sample], families: list[list[int]], settings: Settings, request: Request
+    samples: Sequence[Sample], families: Sequence[int], settings: Settings, request: Request
 ) -> list[tuple[Bandwidth, Selection]]:
-    if given := given_bandwidth(request, len(samples[0].y)):
-        return [given] * len(samples)
+    given = {
+        rows: given_bandwidth(request, settings.smoother, rows)
+        for rows in {len(s.y) for s in samples}
+    }
+    if found := [choice for sample in samples if (choice := given[len(sample.y)])]:
+        return found
     choices: dict[int, tuple[Bandwidth, Selection]] = {}
     parts = [
         members[k : k + _CHOSEN_TOGETHER]
-        for members in families
+        for members in _groups(families).values()
         for k in range(0, len(members), _CHOSEN_TOGETHER)
     ]
     for members in track(parts, "bandwidths", settings.progress):
-        own = [samples[i] for i in members]
         try:
-            require_identified(own[0])
+            require_identified(samples[members[0]])
+            own = [without_constants(samples[i], settings) for i in members]
             with on_device(own[0], replace(settings, progress=False)) as problem:
-                found = select_bandwidths(Family(problem, own, settings.progress), request)
+                found = select_bandwidths(
+                    Family(problem, own, len(own) > 1 and settings.progress), request
+                )
         except Unidentified as error:
             found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
         choices |= dict(zip(members, found, strict=True))
@@ -72,50 +105,70 @@ def _choose(
 
 
 def _estimate(
-    samples: list[Sample], settings: Settings, shares: list[float], families: list[list[int]]
-) -> np.ndarray:
-    params = np.empty((len(samples), *samples[0].X.shape), settings.dtype)
-    loners: dict[float, list[int]] = defaultdict(list)
-
-    def estimate(members: list[int], h: float, sharing: bool) -> None:
-        own, out = [samples[i] for i in members], [params[i] for i in members]
-        estimate_many(own, settings, h, _typical(shares), sharing, out)
-
-    for h, members in _alike(families, shares):
+    samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[float]
+) -> dict[int, np.ndarray]:
+    paths: dict[int, np.ndarray] = {}
+    loners, most = [], _typical(families, shares)
+    for (_, h), members in _groups(zip(families, shares, strict=True)).items():
+        own = [samples[i] for i in members]
         if np.isnan(h):
-            params[members] = np.nan
-        elif len(members) > 1:
-            estimate(members, h, True)
+            paths |= {i: np.full(own[0].X.shape, np.nan, settings.dtype) for i in members}
+        elif own[0].constant:
+            paths |= {i: new_batch(samples[i], settings, h).estimate(0)[0] for i in members}
+        elif len(members) >= _FEW:
+            paths |= zip(members, estimate_siblings(own, settings, h, most), strict=True)
         else:
-            loners[h] += members
-    for h, members in loners.items():
-        estimate(members, h, False)
-    return params
+            loners += members
+    for places in _groups(_shape(samples[i]) for i in loners).values():
+        members = [loners[k] for k in places]
+        own, widths = [samples[i] for i in members], [shares[i] for i in members]
+        paths |= zip(members, estimate_each(own, settings, widths, len(loners)), strict=True)
+    return paths
 
 
 def in_batches(
-    samples: list[Sample], settings: Settings, shares: list[float]
+    samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[float]
 ) -> list[tuple[Batch, int]]:
     """For each series, the batch that will find its standard errors and bands, and its place."""
     places: dict[int, tuple[Batch, int]] = {}
-    most = min(_typical(shares), _BATCH)
-    for h, members in _alike(_families(samples), shares):
+    most = min(_typical(families, shares), _BATCH)
+    for (_, h), members in _groups(zip(families, shares, strict=True)).items():
+        if len(members) == 1 or samples[members[0]].constant:
+            places |= {i: (new_batch(samples[i], settings, h), 0) for i in members}
+            continue
         for start in range(0, len(members), _BATCH):
             part = members[start : start + _BATCH]
-            batch = Batch([samples[i] for i in part], settings, h, most if len(members) > 1 else 1)
+            batch = Batch([samples[i] for i in part], settings, h, most)
             places |= {i: (batch, place) for place, i in enumerate(part)}
     return [places[i] for i in range(len(samples))]
 
 
-def _alike(families: list[list[int]], shares: list[float]) -> Iterator[tuple[float, list[int]]]:
-    """The series that have both their rows and their bandwidth in common."""
-    for family in families:
-        groups = defaultdict(list)
-        for i in family:
-            groups[shares[i]].append(i)
-        yield from groups.items()
+def forecast(samples: Sequence[Sample], settings: Settings, widths: Sequence[float]) -> list[Any]:
+    """Each series' one-step forecasts and their coefficients, averaged over these widths."""
+    found: dict[int, Any] = {}
+    groups = list(_groups(find_families(samples)).values())
+    most, quiet = (
+        max(map(len, groups)),
+        replace(settings, progress=len(groups) == 1 and settings.progress),
+    )
+    for members in track(groups, "series", len(groups) > 1 and settings.progress):
+        own, size = [samples[i] for i in members], most if len(members) >= _FEW else 1
+        found |= zip(members, forecast_siblings(own, quiet, widths, size), strict=True)
+    return [found[i] for i in range(len(samples))]
 
 
-def _typical(shares: list[float]) -> int:
-    """How many series share a bandwidth, roughly, so that batches compile for few shapes."""
-    return len(shares) if shares.count(shares[0]) == len(shares) else _FEW
+def _shape(sample: Sample) -> tuple[int, int]:
+    return padded_length(len(sample.y)), sample.X.shape[1]
+
+
+def _groups(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    groups = defaultdict(list)
+    for i, key in enumerate(keys):
+        groups[key].append(i)
+    return groups
+
+
+def _typical(families: Sequence[int], shares: list[float]) -> int:
+    """How many series share their inverses, roughly, so that batches compile for few shapes."""
+    groups = _groups(zip(families, shares, strict=True))
+    return max(map(len, groups.values())) if len(groups) == len(set(families)) else _FEW

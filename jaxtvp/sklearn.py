@@ -1,5 +1,7 @@
 """A scikit-learn regressor. It needs the extra `sklearn`."""
 
+import re
+import warnings
 from functools import partial
 from typing import Any, Self
 
@@ -9,8 +11,8 @@ import pandas as pd
 from jaxtvp._bandwidth import Gamma, Scale
 from jaxtvp._base import warn
 from jaxtvp._fit import fit
-from jaxtvp._inputs import Unidentified, as_frame, has_names, names_time, time_columns
-from jaxtvp._results import Results
+from jaxtvp._inputs import Unidentified, as_frame, as_terms, has_names, names_time, time_columns
+from jaxtvp._results import CONSTANTS_SEE_AHEAD, Results
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -26,7 +28,8 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
 
     The arguments are those of `jaxtvp.fit`, where None means its default. `side="past"` chooses
     the bandwidth by one-step-ahead error, which suits a forecast. Columns of dates in X, and those
-    that `date` names, order the rows and are no regressors.
+    that `date` names, order the rows and are no regressors. `constant` takes "Intercept", and the
+    names or positions of the regressors.
 
     Attributes:
         coef_: The (p,) coefficients at the last row.
@@ -56,10 +59,14 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         fit_intercept: bool = True,
         seed: int = 0,
         date: Any = None,
+        window: float | None = None,
+        min_rows: int | None = None,
+        constant: Any = (),
     ) -> None:
         self.h, self.gamma, self.c = h, gamma, c
         self.kernel, self.degree, self.side = kernel, degree, side
         self.fit_intercept, self.seed, self.date = fit_intercept, seed, date
+        self.window, self.min_rows, self.constant = window, min_rows, constant
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit y (T,) on X (T, p). A row with NaN gets no weight."""
@@ -77,11 +84,12 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         table = {names.get(j, f"x{j}"): column for j, column in enumerate(values.T)}
         table |= {str(name): frame[name].array for name in self._time_columns}
         regressors = pd.DataFrame(table, X.index) if isinstance(X, pd.DataFrame) else table
-        run = partial(fit, y, regressors, weights=sample_weight, **options)
+        options["constant"] = self._constant_columns(frame.columns.drop(self._time_columns), ones)
+        run = partial(_fit_quietly, y, regressors, weights=sample_weight, **options)
         try:
             self.results_ = run()
         except Unidentified:
-            if {"h", "gamma", "c"} & set(options):
+            if {"window", "h", "gamma", "c"} & set(options):
                 raise
             self.results_ = run(h=1.0)  # an early fold may be too short to choose a bandwidth
             warn("Too few rows to choose a bandwidth, so the window is the whole sample (h=1).")
@@ -95,6 +103,17 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return self._regressors(X, reset=False) @ self.coef_ + self.intercept_
 
+    def _constant_columns(self, names: pd.Index, ones: int) -> list[int]:
+        count = self.n_features_in_
+        places: dict[Any, int] = {"Intercept": 0} if ones else {}
+        places |= {j: j % count + ones for j in range(-count, count)}
+        places |= {name: j for j, name in enumerate(names, ones)}
+        listed = as_terms(self.constant)
+        if unknown := [each for each in listed if each not in places]:
+            known = ["Intercept"] * ones + (list(names) or list(range(count)))
+            raise ValueError(f"Unknown coefficient {unknown[0]!r} for constant; there are {known}.")
+        return [places[each] for each in listed]
+
     def _regressors(self, X: Any, reset: bool) -> np.ndarray:
         if self._time_columns and _is_table(X):
             X = as_frame(X, "X").drop(columns=self._time_columns, errors="ignore")
@@ -105,6 +124,13 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _fit_quietly(*args: Any, **options: Any) -> Results:
+    """Only the last row's coefficients are used, and no training row is later than that."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", re.escape(CONSTANTS_SEE_AHEAD))
+        return fit(*args, **options)
 
 
 def _is_table(value: Any) -> bool:

@@ -10,6 +10,7 @@ KERNELS = {
     "biweight": lambda u: 15 / 16 * np.maximum(1 - u**2, 0) ** 2,
     "triweight": lambda u: 35 / 32 * np.maximum(1 - u**2, 0) ** 3,
     "gaussian": lambda u: np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi),
+    "exponential": lambda u: np.log(2) / 2 * 2.0 ** -abs(u),
 }
 
 

@@ -68,6 +68,13 @@ def keeps(now, promised):
         return False
     new, old = parameters(new), parameters(old)
     positional = [each for each in old.values() if each.kind <= each.VAR_POSITIONAL]
+    # An argument that had no default may gain one.
+    new = {
+        key: each.replace(default=each.empty)
+        if key in old and old[key].default is each.empty
+        else each
+        for key, each in new.items()
+    }
     added = [each for key, each in new.items() if key not in old]
     return (
         list(new.values())[: len(positional)] == positional
@@ -81,6 +88,7 @@ def keeps(now, promised):
     [
         ("f(a, b=1, *, c=2)", True),
         ("f(a, b=1, new=0, *, more=0, c=2)", True),
+        ("f(a=0, b=1, *, c=2)", True),
         ("g(a, b=1, *, c=2)", False),
         ("f(a, *, c=2)", False),
         ("f(a, new=0, b=1, *, c=2)", False),

@@ -14,6 +14,7 @@ from jaxtvp._bandwidth.selectors import (
     Request,
     Scale,
     read_request,
+    read_window,
 )
 
 __all__ = [
@@ -32,5 +33,6 @@ __all__ = [
     "Selection",
     "given_bandwidth",
     "read_request",
+    "read_window",
     "select_bandwidths",
 ]

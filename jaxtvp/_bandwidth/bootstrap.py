@@ -27,7 +27,7 @@ def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
     threshold = 1 - options.tolerance
     draws, wide = Draws(lead.key, first, options.multiplier, mesh=options.mesh), None
     for table in coverage_tables(family, gammas, draws, options.level):
-        wide = wide_enough(lead, table.dates) if wide is None else wide
+        wide = wide_enough(lead, table.candidates.shares, table.dates) if wide is None else wide
         while cells := _unsettled(table, np.flatnonzero(wide), threshold, most):
             made = int(table.draws[cells[0]])
             table.add(cells, min(made, most - made))

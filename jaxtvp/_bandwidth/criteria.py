@@ -93,7 +93,7 @@ def by_gradient(family: Family, options: Gradient, unit: float) -> Iterator[Choi
 def by_expected_error(family: Family) -> Iterator[Choice]:
     """Search from a few rows more than the unknowns to the whole sample."""
     problem = family.problem
-    fewest = (problem.smoother.unknowns(problem.p) + 2) / problem.smoother.shape.radius**0.5
+    fewest = (problem.smoother.unknowns(problem.p) + 2) / problem.smoother.shape.bulk
     steps = max(int(_STEPS_PER_DOUBLING * np.log2(problem.rows / fewest)), 0)
     shares = 2.0 ** (np.arange(-steps, 1) / _STEPS_PER_DOUBLING)
     table, wide = curves(family, "mse", 0, shares, "h")

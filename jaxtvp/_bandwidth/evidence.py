@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Bandwidth:
-    """`h = c * T**gamma`, a share of the sample. With `h=`, `gamma` and `c` are None.
+    """`h = c * T**gamma`, a share of the sample. With `h=` or `window=`, `gamma` and `c` are None.
 
     `window` is `T * h`, the half-width in rows on each side, not rounded.
 

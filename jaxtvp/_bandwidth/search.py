@@ -10,13 +10,16 @@ from jaxtvp._bandwidth.bootstrap import by_bootstrap
 from jaxtvp._bandwidth.criteria import by_criterion, by_expected_error, by_gradient
 from jaxtvp._bandwidth.evidence import Bandwidth, Choice, Selection
 from jaxtvp._bandwidth.selectors import CV, Bootstrap, Gradient, Request
-from jaxtvp._device import Family
+from jaxtvp._device import Family, Smoother, share_of
 
 Chosen = tuple[Bandwidth, Selection]
 
 
-def given_bandwidth(request: Request, rows: int) -> Chosen | None:
+def given_bandwidth(request: Request, smoother: Smoother, rows: int) -> Chosen | None:
     """The bandwidth, if the caller left nothing to choose."""
+    if request.window is not None:
+        h = share_of(smoother.width_of(request.window), rows)
+        return Bandwidth(h, None, None, request.window), Selection(("The window was given.",))
     if isinstance(request.h, float):
         return Bandwidth(request.h, None, None, rows * request.h), Selection(("h was given.",))
     if isinstance(request.gamma, float) and isinstance(request.c, float):
@@ -27,8 +30,6 @@ def given_bandwidth(request: Request, rows: int) -> Chosen | None:
 def select_bandwidths(family: Family, request: Request) -> list[Chosen]:
     """One for each response. Those that agree on gamma go on to c together."""
     rows = family.problem.rows
-    if given := given_bandwidth(request, rows):
-        return [given] * len(family.samples)
     if request.h == "mse":
         return [
             (Bandwidth(h.value, None, None, rows * h.value), _selection(h))

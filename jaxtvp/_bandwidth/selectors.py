@@ -109,16 +109,22 @@ Scale = str | float | CV | Gradient
 
 
 class Request(NamedTuple):
-    """The checked bandwidth arguments. `h`, if it is not None, overrides the other two."""
+    """The checked bandwidth arguments. `window` or `h`, if one is not None, overrides the rest."""
 
+    window: float | None
     h: float | str | None
     gamma: float | Bootstrap | CV
     c: float | CV | Gradient
 
 
-def read_request(h: Any, gamma: Any, c: Any, side: str) -> Request:
+def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str) -> Request:
+    defaults = isinstance(gamma, _Default) and isinstance(c, _Default)
+    if window is not None:
+        if h is not None or not defaults:
+            raise ValueError("Give either window, in rows, or h, gamma and c, not both.")
+        window = read_window(window)
     if h is not None:
-        if not (isinstance(gamma, _Default) and isinstance(c, _Default)):
+        if not defaults:
             raise ValueError("Give either h, or gamma and c, not both: h = c * T**gamma.")
         if not (isinstance(h, str) and h == "mse"):
             require_between("The bandwidth h", h, 0, math.inf, "a positive, finite number or 'mse'")
@@ -127,7 +133,12 @@ def read_request(h: Any, gamma: Any, c: Any, side: str) -> Request:
         gamma = "cv"
     gamma = _selector("gamma", gamma, {"bootstrap": Bootstrap, "cv": CV}, require_gamma)
     c = _selector("c", c, {"cv": CV, "gradient": Gradient}, partial(require_positive, "c"))
-    return Request(h, gamma, c)
+    return Request(window, h, gamma, c)
+
+
+def read_window(window: Any) -> float:
+    require_between("window", window, 0, math.inf, "a positive, finite number of rows, such as 60")
+    return float(window)
 
 
 def _selector(name: str, value: Any, kinds: dict[str, Any], check: Callable[[Any], None]) -> Any:

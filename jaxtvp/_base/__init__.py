@@ -8,16 +8,29 @@ from jaxtvp._base.checks import (
     require_positive,
     require_seed,
 )
-from jaxtvp._base.figures import ACCENT, GREY, INK, new_figure
+from jaxtvp._base.figures import (
+    ACCENT,
+    GREY,
+    INK,
+    add_legend,
+    finish_panel,
+    label_time,
+    new_figure,
+    plotted_time,
+)
 from jaxtvp._base.messages import label_text, listing, runs_text, warn
 
 __all__ = [
     "ACCENT",
     "GREY",
     "INK",
+    "add_legend",
+    "finish_panel",
     "label_text",
+    "label_time",
     "listing",
     "new_figure",
+    "plotted_time",
     "require_between",
     "require_choice",
     "require_count",

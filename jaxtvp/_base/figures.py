@@ -3,10 +3,15 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 INK, ACCENT, GREY = "#1f4e79", "#c55a11", "#666666"
+_MOST_POINTS = 10_000  # more dates than this cannot be told apart on a page
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -25,3 +30,36 @@ def _being_shown(figure: "Figure", **_: Any) -> dict[str, Any]:
     if "inline" in plt.get_backend():
         plt.close(figure)
     return {}
+
+
+def plotted_time(time: "pd.Index") -> tuple["pd.Index", np.ndarray]:
+    """The labels if they can be an axis, or else the rows' numbers; and the rows to draw."""
+    import pandas as pd
+
+    if time.dtype.kind not in "iufM" or not time.is_monotonic_increasing:
+        time = pd.RangeIndex(len(time))
+    return time, np.linspace(0, len(time) - 1, min(len(time), _MOST_POINTS)).round().astype(int)
+
+
+def label_time(axes: "Axes", time: "pd.Index", named: bool = True) -> None:
+    """Make the horizontal axis that of `plotted_time`. Dates need no name."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    axes.set_xlim(time[0], time[-1])
+    if time.dtype.kind == "M":
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(tz=time.tz))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
+    elif named:
+        axes.set_xlabel(str(time.name or "row"), parse_math=False)
+
+
+def finish_panel(axes: "Axes", title: str) -> None:
+    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def add_legend(figure: "Figure") -> None:
+    """List below the panels what the first one shows."""
+    figure.legends.clear()
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)

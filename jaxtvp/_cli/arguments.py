@@ -6,6 +6,11 @@ from typing import Any, NoReturn
 
 from jaxtvp import __version__
 
+_KERNELS = (
+    "epanechnikov (default), uniform, triangular, biweight, triweight, gaussian or exponential"
+)
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -57,11 +62,27 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     fit = command("fit", "Fit a formula to a file and print the summary.")
-    fit.add_argument(
-        "file", type=Path, help="CSV, TSV, Excel, Parquet, Stata, or one of French's files"
-    )
-    fit.add_argument("formula", help='such as "y ~ x + lag(x)"')
+    _add_fitting(fit)
+    backtest = command("backtest", "Forecast each row of a file from the rows before it.")
+    _add_backtesting(backtest)
+    for each in (fit, backtest):
+        _add_data(each)
+    return parser
 
+
+def _add_backtesting(backtest: argparse.ArgumentParser) -> None:
+    add = backtest.add_argument_group("output").add_argument
+    add("--table", type=Path, metavar="FILE", help="save coefficients and forecasts as CSV")
+    add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
+    add("--rolling", type=int, metavar="ROWS", help="the rolling rival's window (default: 60)")
+
+    add = backtest.add_argument_group("rule; by default an average over half-lives").add_argument
+    add("--window", type=float, metavar="ROWS", help="one fixed window, or half-life")
+    add("--kernel", help=f"that window's kernel: {_KERNELS}")
+    add("--min-rows", type=int, metavar="N", help="the observed rows that a forecast needs")
+
+
+def _add_fitting(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument_group("output").add_argument
     add("--table", type=Path, metavar="FILE", help="save estimates and bands as CSV")
     add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
@@ -74,6 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--simultaneous", action="store_true", help="a band for the whole path")
 
     add = fit.add_argument_group("bandwidth, h = c * T**gamma").add_argument
+    add("--window", type=float, metavar="ROWS", help="the width in rows; excludes the others")
     add("--h", type=_share_or_mse, help="a share of the sample, or mse; excludes --gamma and --c")
     add(
         "--gamma",
@@ -83,20 +105,27 @@ def build_parser() -> argparse.ArgumentParser:
     add("--c", type=_number_or_word, help="a number, cv (default) or gradient")
 
     add = fit.add_argument_group("model").add_argument
-    add(
-        "--kernel",
-        help="epanechnikov (default), uniform, triangular, biweight, triweight or gaussian",
-    )
+    add("--kernel", help=_KERNELS)
     add("--degree", type=int, help="0, local constant (default), or 1, local linear")
     add("--side", help="both (default), or past for no look-ahead")
-    add("--weights", metavar="COLUMN", help="row weights")
-    add("--missing", help="mask (default) or raise")
+    add("--min-rows", type=int, metavar="N", help="the observed rows that a window needs")
+    add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
     add("--seed", type=int, help="seed of the bootstraps (default: 0)")
 
-    add = fit.add_argument_group("reading the file; each is detected if not given").add_argument
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--columns", metavar="COLUMN", help="the columns that a '.' stands for", **several)
-    add("--na-values", metavar="CODE", help="codes that mean missing, such as C", **several)
+
+def _add_data(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, help="CSV, TSV, Excel, Parquet, Stata, or one of French's files")
+    add("formula", help='such as "y ~ x + lag(x)"')
+
+    add = command.add_argument_group("data").add_argument
+    add("--by", metavar="COLUMN", action="append", help="what names the series of a long table")
+    add("--weights", metavar="COLUMN", help="row weights")
+    add("--missing", help="mask (default) or raise")
+
+    add = command.add_argument_group("reading the file; each is detected if not given").add_argument
+    add("--columns", metavar="COLUMN", help="the columns that a '.' stands for", **_SEVERAL)
+    add("--na-values", metavar="CODE", help="codes that mean missing, such as C", **_SEVERAL)
     add("--skiprows", type=int, metavar="N", help="the number of lines above the header")
     add("--date", metavar="COLUMN", help="the column of dates, or several as in year,month")
     add("--no-date", dest="date", action="store_false", help="the rows are oldest first")
@@ -107,4 +136,3 @@ def build_parser() -> argparse.ArgumentParser:
     add("--encoding", help="such as cp1252")
     add("--sheet", type=_position_or_name, help="a sheet's name, or its position from 0 to 99")
     add("--block", help="the block of one of French's files")
-    return parser

@@ -1,4 +1,4 @@
-"""What `jaxtvp fit` and `jaxtvp demo` do."""
+"""What each command does."""
 
 from argparse import Namespace
 from contextlib import suppress
@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxtvp import _fit, simulate
+from jaxtvp import _backtest, _fit, _fit_many, simulate
 from jaxtvp._base import require_seed
 from jaxtvp._cli.outputs import check_outputs, figure_bytes, table_bytes, write_all
 from jaxtvp._device import BandOptions
 from jaxtvp._inputs import columns_used
 from jaxtvp._read import is_french, pick, read_file, read_french, read_options
-from jaxtvp._results import add_truth
+from jaxtvp._results import Fits, add_truth
 
 _READING = (
     "na_values",
@@ -27,7 +27,8 @@ _READING = (
     "encoding",
     "sheet",
 )
-_MODEL = ("h", "gamma", "c", "kernel", "degree", "side", "weights", "missing", "seed")
+_RULE = ("by", "window", "kernel", "min_rows", "weights", "missing")
+_MODEL = (*_RULE, "h", "gamma", "c", "degree", "side", "constant", "seed")
 _BAND = ("level", "method", "simultaneous")
 _DEMO_MONTHS = 600
 
@@ -37,21 +38,54 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def fit(arguments: Namespace) -> None:
-    outputs, band = _given(arguments, "table", "figure"), _given(arguments, *_BAND)
-    check_outputs(outputs, arguments.file)
+    band, many = _given(arguments, *_BAND), hasattr(arguments, "by")
+    check_outputs(_given(arguments, "table", "figure"), arguments.file)
     BandOptions(**band)  # refuse a bad band before the long work
-    data = _read(arguments)
-    date = getattr(arguments, "date", None)
-    date = data.index.name if date else date  # the reader has made it the index
-    results = _fit.fit(arguments.formula, data=data, date=date, **_given(arguments, *_MODEL))
+    if many and hasattr(arguments, "figure"):
+        raise ValueError("--figure draws one series; drop it, or drop --by.")
+    run: Any = _fit_many.fit_many if many else _fit.fit
+    results = run(arguments.formula, **_data(arguments), **_given(arguments, *_MODEL))
+    _finish(arguments, results, _latest(results) if many else results.summary(**band), band, band)
+
+
+def backtest(arguments: Namespace) -> None:
+    rival = _given(arguments, "rolling")
+    check_outputs(_given(arguments, "table", "figure"), arguments.file)
+    results = _backtest.backtest(arguments.formula, **_data(arguments), **_given(arguments, *_RULE))
+    _finish(arguments, results, results.summary(**rival), {}, rival)
+
+
+def _finish(
+    arguments: Namespace,
+    results: Any,
+    summary: str,
+    for_table: dict[str, Any],
+    for_figure: dict[str, Any],
+) -> None:
     contents = {}
-    if table := outputs.get("table"):
-        contents[table] = table_bytes(results.to_frame(**band))
-    if figure := outputs.get("figure"):
-        contents[figure] = figure_bytes(results.plot(**band), figure)
-    summary = results.summary(**band)
+    if table := getattr(arguments, "table", None):
+        contents[table] = table_bytes(results.to_frame(**for_table))
+    if figure := getattr(arguments, "figure", None):
+        contents[figure] = figure_bytes(results.plot(**for_figure), figure)
     write_all(contents)
     print(summary, *(f"\nSaved {path}" for path in contents), sep="\n")
+
+
+def _latest(fits: Fits) -> str:
+    """A line for each series."""
+    rows = {
+        str(name): {"rows": len(res.params), "window": res.bandwidth.window, **res.params.iloc[-1]}
+        for name, res in fits.items()
+    }
+    table = pd.DataFrame.from_dict(rows, "index").to_string(
+        max_rows=40, float_format="{:.4g}".format
+    )
+    return f"{len(fits):,} series, with the coefficients at the last date of each\n{table}"
+
+
+def _data(arguments: Namespace) -> dict[str, Any]:
+    data, date = _read(arguments), getattr(arguments, "date", None)
+    return {"data": data, "date": data.index.name if date else date}  # the reader made it the index
 
 
 def _read(arguments: Namespace) -> pd.DataFrame:
@@ -63,13 +97,13 @@ def _read(arguments: Namespace) -> pd.DataFrame:
             raise ValueError(f"French's files have a fixed layout; drop the {flag} option.")
         data = read_french(arguments.file, **_given(arguments, "block"))
         return data[pick(columns, list(data.columns))]
-    weights = list(_given(arguments, "weights").values())
+    others = [*_given(arguments, "weights").values(), *getattr(arguments, "by", ())]
     needed: list[str] = []
     named: list[str] = []
 
     def choose(names: list[str]) -> list[str]:
         needed[:], named[:] = columns_used(arguments.formula, names, pick(columns, names))
-        return list(dict.fromkeys([*needed, *(name for name in weights if name in names)]))
+        return list(dict.fromkeys([*needed, *(name for name in others if name in names)]))
 
     data, clues, spent = read_file(arguments.file, choose, read_options(**options))
     for name in spent.columns.intersection(named):  # a year may be the time and a regressor

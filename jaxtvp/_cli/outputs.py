@@ -39,7 +39,8 @@ def table_bytes(table: pd.DataFrame) -> bytes:
     def as_text(name: Any) -> str:
         return f"'{name}" if re.match(r"\s*[=+@-]", str(name)) else str(name)
 
-    text = table.assign(term=table["term"].map(as_text)).to_csv(index=False)
+    names = table.columns.intersection(["series", "term"])
+    text = table.assign(**{name: table[name].map(as_text) for name in names}).to_csv(index=False)
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # the mark tells Excel
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from jaxtvp._device.bands import BandOptions, band_radius
 from jaxtvp._device.family import Family, batch_size, batches
 from jaxtvp._device.problem import Problem, on_device
-from jaxtvp._device.progress import track
 from jaxtvp._device.rehearsal import rehearsed
 from jaxtvp._device.settings import Settings
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import Sample, spans_constant
 from jaxtvp.core import Constancy, _steps
+
+_LEVEL_ROWS = 19  # the first rows, whose median takes a large level out of y
 
 
 class Batch:
@@ -33,6 +34,29 @@ class Batch:
         self._radii: dict[tuple[int, BandOptions], np.ndarray] = {}
         self._tests: dict[tuple[int, int], Constancy] = {}
         self._errors: dict[int, _steps.Autoregression] = {}
+
+    def estimate(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        """The (T, p) coefficients, and which of them are identified."""
+        with on_device(self.samples[i], self.settings) as problem:
+            return problem.estimate(self.h)
+
+    def in_sample(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        """The fitted values and the residuals."""
+        with on_device(self.samples[i], self.settings) as problem:
+            found = problem.call(_steps.report, problem.design, problem.fit(self.h), *problem.data)
+            return problem.unpad(found.fitted), problem.unpad(found.resid)
+
+    def rsquared(self, i: int) -> np.ndarray:
+        sample = self.samples[i]
+        return explained(sample, sample, self.settings, self.h)
+
+    def covariances(self, i: int) -> np.ndarray:
+        """The (T, p, p) sandwich."""
+        with on_device(self.samples[i], self.settings) as problem:
+            problem.require_room(4)
+            return problem.unpad(
+                _steps.covariances(problem, problem.width(self.h), problem.fit(self.h))
+            )
 
     def standard_errors(self, i: int) -> np.ndarray:
         if self._bse is None:
@@ -86,35 +110,20 @@ class Batch:
                 return jax.device_get(problem.each(one, list(Family(problem, self.samples))))
             run = partial(problem.call, _steps.for_siblings, procedure, problem.smoother)
             inputs = problem.design, width, fit, *args
-            parts = jax.device_get([run(Y, *inputs) for Y in batches(problem, self.samples, size)])
+            parts = jax.device_get(
+                [run(Y, *inputs) for Y in batches(problem, [each.y for each in self.samples], size)]
+            )
         return [
             jax.tree.map(itemgetter(k % size), parts[k // size]) for k in range(len(self.samples))
         ]
 
 
-def estimate_many(
-    samples: Sequence[Sample],
-    settings: Settings,
-    h: float,
-    most: int,
-    sharing: bool,
-    out: Sequence[np.ndarray],
-) -> None:
-    """Fill each (T, p) array of `out`. Series that are `sharing` their rows share the inverses."""
-    with on_device(samples[0], settings) as problem:
-        p, smoother, width = problem.p, problem.smoother, problem.width(h)
-        size = batch_size(problem, p if sharing else p * (p + 3) // 2, most)
-        inputs: tuple[Any, ...]
-        if sharing:
-            run = partial(problem.call, _steps.for_siblings, _steps.paths, smoother)
-            inputs = problem.design, width, problem.fit(h)
-        else:
-            run = partial(problem.call, _steps.estimate_each, smoother)
-            inputs = *jax.device_put(problem.data[1:]), width
-        # The device works on one batch while the host stores the one before.
-        launched = (run(Y, *inputs) for Y in batches(problem, samples, size))
-        ahead = next(launched)
-        for start in track(range(0, len(samples), size), "series", settings.progress):
-            done, ahead = ahead, next(launched, None)
-            for target, path in zip(out[start : start + size], np.asarray(done), strict=False):
-                target[:] = path[: problem.rows]
+def explained(whole: Sample, varying: Sample, settings: Settings, h: float) -> np.ndarray:
+    """The R-squared of the `whole` regression, whose residuals are those of its `varying` part."""
+    centred = spans_constant(whole)
+    y = np.where(
+        whole.usable, whole.y - centred * np.median(whole.y[whole.usable][:_LEVEL_ROWS]), 0
+    )
+    with on_device(varying, settings) as problem:
+        inputs = problem.design, problem.width(h), np.nan_to_num(problem.pad(y)), centred
+        return problem.unpad(problem.call(_steps.rsquared, problem.smoother, *inputs))

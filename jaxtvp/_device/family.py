@@ -63,7 +63,7 @@ class Family:
         smoother, design, size = lead.smoother, lead.design, batch_size(lead, 2, _MOST)
         responses = [
             lead.call(_steps.centre_siblings, smoother, Y, design)
-            for Y in batches(lead, self.samples, size)
+            for Y in batches(lead, [sample.y for sample in self.samples], size)
         ]
 
         def score(h: float) -> tuple[list[Any], Any]:
@@ -87,11 +87,12 @@ def batch_size(problem: Problem, values_per_row: int, most: int) -> int:
     )
 
 
-def batches(problem: Problem, samples: Sequence[Sample], size: int) -> Iterator[np.ndarray]:
-    """The padded responses, (size, T) at a time. Zeros fill the last batch."""
-    for start in range(0, len(samples), size):
-        Y = np.zeros((size, problem.length), problem.settings.dtype)
-        Y[:, problem.rows :] = np.nan
-        for row, sample in zip(Y, samples[start : start + size], strict=False):
-            row[: problem.rows] = sample.y
-        yield Y
+def batches(problem: Problem, arrays: Sequence[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """An array of each series, padded and stacked `size` at a time. Zeros fill the last batch."""
+    for start in range(0, len(arrays), size):
+        part = arrays[start : start + size]
+        batch = np.empty((size, problem.length, *arrays[0].shape[1:]), problem.settings.dtype)
+        for row, values in zip(batch, part, strict=False):
+            row[: len(values)], row[len(values) :] = values, np.nan
+        batch[len(part) :] = 0
+        yield batch

@@ -6,7 +6,6 @@ that each piece compiles once and then serves every bandwidth, selector and simi
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -41,7 +40,7 @@ class Problem(_steps.Job):
             self.smoother, design, bool((weights * _EVEN >= weights.max(initial=0)).all())
         )
 
-    @cached_property
+    @property
     def data(self) -> list[np.ndarray]:
         """y, X and the weights, padded."""
         return [self.pad(each) for each in (self.sample.y, self.sample.X, self.sample.weights)]
@@ -120,12 +119,12 @@ class Problem(_steps.Job):
     def fit(self, h: float) -> _steps.Fit:
         return _steps.fit_at(self, self.width(h))
 
-    def estimate(self, h: float) -> tuple[Any, np.ndarray]:
-        """The estimate, and which of its (p, T) coefficients are identified."""
+    def estimate(self, h: float) -> tuple[np.ndarray, np.ndarray]:
+        """The (T, p) coefficients, and which of them are identified."""
         fit = self.fit(h)
-        estimate = self.call(_steps.report, self.design, fit, *self.data)
-        estimate, identified = jax.device_get((estimate, fit.identified))
-        return jax.tree.map(self.unpad, estimate), identified[:, : self.rows]
+        params = self.call(_steps.coefficients, self.design, fit)
+        params, identified = jax.device_get((params, fit.identified))
+        return params[: self.rows], identified[:, : self.rows].T
 
     def score(self, criterion: str, h: float, leave_out: int, among: Any) -> tuple[Array, Array]:
         """The criterion, and which of the rows `among` the given it could score."""

@@ -10,7 +10,7 @@ import jax.experimental
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxtvp._base import require_choice, require_seed, warn
+from jaxtvp._base import require_choice, require_count, require_seed, warn
 from jaxtvp.core._steps import Smoother
 
 enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
@@ -25,11 +25,16 @@ class Settings:
     seed: int
     dtype: str
     progress: bool | None
+    min_rows: int = 0
     many: bool = False  # whether this is one of many series, over which compiling pays off
 
 
-def read_settings(smoother: Smoother, seed: Any, dtype: Any, progress: bool | None) -> Settings:
+def read_settings(
+    smoother: Smoother, seed: Any, dtype: Any, progress: bool | None, min_rows: Any
+) -> Settings:
     require_seed(seed)
+    if min_rows is not None:
+        require_count("min_rows", min_rows, 1)
     name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
     require_choice("dtype", name, ("float64", "float32"))
     if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:
@@ -38,7 +43,7 @@ def read_settings(smoother: Smoother, seed: Any, dtype: Any, progress: bool | No
             f"The {device} device has no float64, so this fit uses float32. Pass dtype='float32' "
             "to accept that, or set JAX_PLATFORMS=cpu for full precision."
         )
-    return Settings(smoother, int(seed), name, progress)
+    return Settings(smoother, int(seed), name, progress, int(min_rows or 0))
 
 
 @contextmanager

@@ -1,9 +1,15 @@
 """Turn formulas, frames and arrays into checked samples in date order."""
 
-from jaxtvp._inputs.assemble import columns_used, read_sample, read_samples, time_columns
+from jaxtvp._inputs.assemble import (
+    columns_used,
+    read_sample,
+    read_samples,
+    refuse_hindsight,
+    time_columns,
+)
 from jaxtvp._inputs.axis import date_names, find_axis
 from jaxtvp._inputs.candidates import Axis
-from jaxtvp._inputs.checks import Unidentified, require_identified
+from jaxtvp._inputs.checks import Unidentified, require_identified, spans_constant
 from jaxtvp._inputs.dates import parse_dates, spelled_as_dates
 from jaxtvp._inputs.frames import as_frame, has_names
 from jaxtvp._inputs.future import read_new_rows
@@ -11,12 +17,14 @@ from jaxtvp._inputs.limits import machine_memory, require_room
 from jaxtvp._inputs.names import names_event, names_identifier, names_time
 from jaxtvp._inputs.sample import Sample
 from jaxtvp._inputs.spelling import is_date
+from jaxtvp._inputs.terms import as_terms, read_contrast, with_combination
 
 __all__ = [
     "Axis",
     "Sample",
     "Unidentified",
     "as_frame",
+    "as_terms",
     "columns_used",
     "date_names",
     "find_axis",
@@ -27,11 +35,15 @@ __all__ = [
     "names_identifier",
     "names_time",
     "parse_dates",
+    "read_contrast",
     "read_new_rows",
     "read_sample",
     "read_samples",
+    "refuse_hindsight",
     "require_identified",
     "require_room",
+    "spans_constant",
     "spelled_as_dates",
     "time_columns",
+    "with_combination",
 ]

@@ -12,10 +12,11 @@ from jaxtvp._inputs.axis import date_names
 from jaxtvp._inputs.checks import require_complete, require_identified
 from jaxtvp._inputs.clock import Clock
 from jaxtvp._inputs.dates import has_date_type, parse_clock, spelled_as_dates
-from jaxtvp._inputs.frames import as_frame, dimensions, has_index, has_names, numbers
-from jaxtvp._inputs.limits import require_room
+from jaxtvp._inputs.frames import as_frame, dimensions, has_names, numbers, weights_of
+from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.timeline import Timeline, read_timeline
+from jaxtvp._inputs.terms import with_constants
+from jaxtvp._inputs.timeline import read_timeline, warn_of_gaps
 from jaxtvp._inputs.turns import ONE_THREAD
 
 
@@ -27,68 +28,91 @@ def read_sample(
     date: Any = None,
     weights: Any = None,
     missing: str = "mask",
+    constant: Any = (),
 ) -> Sample:
     """The one sample that a formula or `y` and `X` describe, fit to be estimated on."""
     if not isinstance(y, str) and (shape := dimensions(y, "y"))[1] != 1:
         dated = len(time_columns(as_frame(y, "y"), date)) if has_names(y) else 0
         if shape[1] - dated != 1:
             raise ValueError(f"y must be one column, not of shape {shape}; fit_many takes several.")
-    (sample,) = read_samples(y, X, data=data, date=date, weights=weights, missing=missing)
+    options = {"data": data, "date": date, "weights": weights, "missing": missing}
+    (sample,) = read_samples(y, X, constant=constant, **options).values()
     require_identified(sample)
     return sample
 
 
 def read_samples(
-    Y: Any, X: Any, *, data: Any, date: Any = None, weights: Any, missing: str
-) -> list[Sample]:
-    """One sample for each response. They share their regressors, weights and labels."""
+    Y: Any,
+    X: Any,
+    *,
+    data: Any,
+    date: Any,
+    weights: Any,
+    missing: str,
+    constant: Any = (),
+    by: Any = None,
+) -> dict[Hashable, Sample]:
+    """A sample for each response on the same regressors, or for each series `by` of a table."""
     require_choice("missing", missing, ("mask", "raise"))
+    if by is not None and not isinstance(Y, str):
+        raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
     with ONE_THREAD:
-        samples = _samples(Y, X, data, date, weights)
+        frames, index = line_up(_tables(Y, X, data, weights))
+        if by is None:
+            samples = _samples(Y, X, frames, index, date)
+        else:
+            from jaxtvp._inputs.long import split_table  # slow to import
+
+            samples = split_table(Y, frames, index, date, by)
     if missing == "raise":
-        for sample in samples:
+        for sample in samples.values():
             require_complete(sample)
-    return samples
+    return {name: with_constants(sample, constant) for name, sample in samples.items()}
 
 
-def _samples(Y: Any, X: Any, data: Any, date: Any, weights: Any) -> list[Sample]:
-    frames, index = line_up(_tables(Y, X, data, weights))
+def _samples(
+    Y: Any, X: Any, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any
+) -> dict[Hashable, Sample]:
+    timeline = read_timeline(
+        frames["data"] if "data" in frames else _take_time(frames, date), index, date
+    )
+    if timeline.dates is not None:
+        warn_of_gaps(timeline.dates)
     recipe = None
     if isinstance(Y, str):
-        from jaxtvp._inputs.recipe import evaluate  # slow to import, and arrays do not need it
+        from jaxtvp._inputs.recipe import evaluate, gather  # slow to import; arrays do not need it
 
-        timeline = read_timeline(frames["data"], index, date)
-        clock = Clock.of(timeline, date)
-        responses, regressors, recipe = evaluate(
-            Y, frames["data"], has_index(data), timeline, clock
+        dates = None if timeline.axis is None else timeline.axis.dates
+        sides, borrowed, columns = gather(
+            Y, frames["data"], index is not None, dates, timeline.spent
         )
+        table = pd.DataFrame(columns, pd.RangeIndex(len(timeline.index)))
+        table = table.iloc[timeline.order].reset_index(drop=True)
+        numbers(table.select_dtypes(float), timeline.time)  # name an infinity before it spreads
+        responses, regressors, recipe = evaluate(sides, borrowed, table, Clock.of(timeline, date))
     else:
-        timeline = read_timeline(_take_time(frames, date), index, date)
         responses, regressors = (frames[role].iloc[timeline.order] for role in ("y", "X"))
-    if not regressors.shape[1] or not responses.shape[1]:
-        raise ValueError("There is nothing to fit: give at least one response and one regressor.")
-    _require_room(len(regressors), regressors.shape[1], responses.shape[1])
+    require_table(len(regressors), regressors.shape[1], responses.shape[1])
 
     design = numbers(regressors, timeline.time)
-    row_weights = _weights(frames.get("weights"), timeline)
+    row_weights = np.ones(len(design))
+    if "weights" in frames:
+        row_weights = weights_of(frames["weights"].iloc[timeline.order], timeline.time)
     complete = ~np.isnan(design.sum(axis=1) + row_weights)
     named = recipe is not None or has_names(X)
-    return [
-        Sample(
-            y,
-            design,
-            row_weights,
-            complete,
-            name,
-            regressors.columns,
-            timeline.index,
-            timeline.dates,
-            named,
-            recipe,
-            timeline.note,
-        )
+    labels = regressors.columns, timeline.index, timeline.dates
+    return {
+        name: Sample(y, design, row_weights, complete, name, *labels, named, recipe, timeline.note)
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
-    ]
+    }
+
+
+def refuse_hindsight(sample: Sample) -> None:
+    """Refuse a formula with a term that uses later rows, or the response that is to be forecast."""
+    if sample.recipe is not None:
+        from jaxtvp._inputs.hindsight import check_recipe  # slow to import
+
+        check_recipe(sample.recipe)
 
 
 def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list[str], list[str]]:
@@ -117,7 +141,7 @@ def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
             raise ValueError(
                 "Give y with its regressors X, or a formula such as 'y ~ x' with data."
             )
-        _require_room(*dimensions(X, "X"), dimensions(Y, "y")[1])
+        require_table(*dimensions(X, "X"), dimensions(Y, "y")[1])
         tables = {"y": Y, "X": X}
     if isinstance(weights, str):
         if data is None or weights not in (frame := as_frame(data, "data")).columns:
@@ -161,22 +185,3 @@ def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
             frames[role] = frames[role].drop(columns=columns.columns)
     extra = taken["y"][[name for name in taken["y"] if name not in evidence]]
     return pd.concat([extra.reset_index(drop=True), evidence], axis=1) if extra.size else evidence
-
-
-def _require_room(rows: int, p: int, responses: int) -> None:
-    require_room(rows, p, (p + 2) * (responses + 1))
-
-
-def _weights(frame: pd.DataFrame | None, timeline: Timeline) -> np.ndarray:
-    time = timeline.time
-    if frame is None:
-        return np.ones(len(time))
-    if frame.shape[1] != 1:
-        raise ValueError(f"weights must be one column, not of shape {frame.shape}.")
-    weights = numbers(frame.iloc[timeline.order], time)[:, 0]
-    if (weights < 0).any():
-        row = int((weights < 0).argmax())
-        raise ValueError(
-            f"weights must not be negative, but row {label_text(time[row])} has {weights[row]:g}."
-        )
-    return weights

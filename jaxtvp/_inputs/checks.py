@@ -69,3 +69,11 @@ def _dependent(X: np.ndarray) -> np.ndarray:
         level = null[:, anchor][:, 0] * np.sign(X[0, anchor]) - null @ (centre / scale)
         involved[anchor] = (abs(level) > 1e-5 * (1 + abs(null) @ abs(centre / scale))).any()
     return involved
+
+
+def spans_constant(sample: Sample) -> bool:
+    """Whether the regressors hold an intercept, perhaps as dummies that add up to one."""
+    X = sample.X[sample.usable]
+    if ((X[0] == X).all(axis=0) & (X[0] != 0)).any():
+        return True
+    return len(X) > X.shape[1] and bool(_dependent(np.column_stack([np.ones(len(X)), X]))[0])

@@ -31,6 +31,10 @@ class Clock:
         recent = {each.name: each.values.array[last] for each in axis.fields if each.name}
         return cls(axis.values[timeline.order], pd.DataFrame(recent), False)
 
+    def at(self, times: pd.Index) -> "Clock":
+        """That of another series of the same table."""
+        return self if self.times is None else Clock(times, self.recent, False)
+
     def read(self, frame: pd.DataFrame, index: pd.Index | None) -> Axis | None:
         """The time of new rows: from the sample's own columns, if they have them."""
         if self.ignores_dates:

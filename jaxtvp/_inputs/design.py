@@ -26,6 +26,10 @@ class Design:
         self._levels: dict[str, pd.Index] = {}
         self._spec = formulaic.ModelSpec(_as_lookups(side), na_action="ignore", output="numpy")
 
+    @property
+    def has_categories(self) -> bool:
+        return bool(self._levels)
+
     def evaluate(self, table: pd.DataFrame, borrowed: Mapping[str, Any]) -> Factors:
         evaluator = Evaluator(table, borrowed, self._learned)
         return {text: evaluator.factor(text, tree) for text, tree in self.side.factors.items()}

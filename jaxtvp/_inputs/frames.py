@@ -93,6 +93,18 @@ def numbers(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:
     return values
 
 
+def weights_of(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:
+    if frame.shape[1] != 1:
+        raise ValueError(f"weights must be one column, not of shape {frame.shape}.")
+    weights = numbers(frame, time)[:, 0]
+    if (weights < 0).any():
+        row = int((weights < 0).argmax())
+        raise ValueError(
+            f"weights must not be negative, but row {label_text(time[row])} has {weights[row]:g}."
+        )
+    return weights
+
+
 def _column_numbers(column: pd.Series, time: pd.Index) -> np.ndarray:
     if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
         raise ValueError(

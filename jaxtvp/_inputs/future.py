@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from jaxtvp._inputs.recipe import Recipe
 
 
-def read_new_rows(sample: Sample, new: Any) -> tuple[np.ndarray, pd.Index]:
-    """The (n, p) regressors in `new`, and its labels. Named columns are matched by name."""
+def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
+    """The (n, p) regressors in `new`, and its labels. Named columns are matched by name.
+
+    `params` give the forecasts that stand in for a lagged response, where that is absent.
+    """
     with ONE_THREAD:
-        return _new_rows(sample, new)
+        return _new_rows(sample, new, params)
 
 
-def _new_rows(sample: Sample, new: Any) -> tuple[np.ndarray, pd.Index]:
+def _new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
     recipe = sample.recipe
     wanted = sample.names if recipe is None else recipe.history.columns
     if isinstance(new, pd.Series) and sample.named and wanted.isin(new.index).any():
@@ -29,7 +32,7 @@ def _new_rows(sample: Sample, new: Any) -> tuple[np.ndarray, pd.Index]:
     frame = as_frame(new, "X_new")
     index = frame.index
     if recipe is not None and has_names(new):
-        frame = _by_recipe(recipe, sample, frame, has_index(new))
+        frame = _by_recipe(recipe, sample, frame, has_index(new), params)
     elif sample.named and has_names(new):
         if absent := [name for name in sample.names if name not in frame.columns]:
             raise ValueError(f"X_new has no column {absent[0]!r}; it needs {list(sample.names)}.")
@@ -65,9 +68,11 @@ def _from_array(sample: Sample, new: Any) -> Any:
 
 
 def _by_recipe(
-    recipe: "Recipe", sample: Sample, frame: pd.DataFrame, labelled: bool
+    recipe: "Recipe", sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.ndarray
 ) -> pd.DataFrame:
     """Build the regressors in the order of time, and return them in the caller's."""
+    from jaxtvp._inputs.iterate import iterated_regressors  # slow to import
+
     history, clock = recipe.history, recipe.clock
     columns = named_columns(frame, None)
     needs_dates = "date" in history.columns and "date" not in columns
@@ -75,15 +80,19 @@ def _by_recipe(
     axis = clock.read(frame, frame.index if labelled else None) if timed or needs_dates else None
     if axis is not None:
         columns = named_columns(frame, axis.dates)
-    new = pd.DataFrame({name: columns[name] for name in history if name in columns}, frame.index)
+    new = pd.DataFrame(
+        {name: columns[name] for name in recipe.columns if name in columns}, frame.index
+    )
     order, rows_before = np.arange(len(frame)), None
     if timed and axis is not None:
         rows_before, order = clock.rows_before(axis), axis.values.argsort()
     if timed and rows_before is None:
         places = _places(sample, frame, labelled)
-        order, rows_before = _among_sample(history, places, new) or (order, None)
+        order, rows_before = _among_sample(
+            history, places, new[[name for name in history if name in new]]
+        ) or (order, None)
     rows_before = len(history) if rows_before is None else rows_before
-    return recipe.regressors(new.iloc[order], rows_before).iloc[order.argsort()]
+    return iterated_regressors(recipe, new.iloc[order], rows_before, params).iloc[order.argsort()]
 
 
 def _places(sample: Sample, frame: pd.DataFrame, labelled: bool) -> np.ndarray:

@@ -28,6 +28,13 @@ def require_room(rows: int, p: int, values_per_row: int) -> None:
             )
 
 
+def require_table(rows: int, p: int, responses: int) -> None:
+    """Refuse data that are empty, or whose estimates alone would not fit."""
+    if not (p and responses):
+        raise ValueError("There is nothing to fit: give at least one response and one regressor.")
+    require_room(rows, p, (p + 2) * (responses + 1))
+
+
 def machine_memory() -> float:
     """Bytes of physical memory, or the container's limit; infinite where the system is silent."""
     limits = [np.inf]

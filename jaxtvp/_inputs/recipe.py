@@ -1,5 +1,6 @@
 """A formula on a table: its response, its regressors, and how to build those of new rows."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,20 +12,30 @@ from jaxtvp._inputs.align import line_up
 from jaxtvp._inputs.caller import Borrowed, caller_scope
 from jaxtvp._inputs.clock import Clock
 from jaxtvp._inputs.design import Design, complete_rows
-from jaxtvp._inputs.factors import Category
-from jaxtvp._inputs.formula import borrow, parse
+from jaxtvp._inputs.formula import Side, borrow, parse
 from jaxtvp._inputs.frames import has_index, named_columns, numbers
-from jaxtvp._inputs.timeline import Timeline
+from jaxtvp._inputs.reach import rows_back
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """How to build the regressors of new rows. Lags reach back into `history`."""
 
+    response: Design
     design: Design
-    history: pd.DataFrame  # the variables on the right, oldest row first
+    columns: dict[str, Any]  # the variables of both sides, oldest row first
     borrowed: Borrowed
     clock: Clock
+    rows: int
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns, pd.RangeIndex(self.rows))
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The variables on the right."""
+        return self.table[[name for name in self.design.side.variables if name in self.columns]]
 
     @cached_property
     def looks_back(self) -> bool:
@@ -49,6 +60,12 @@ class Recipe:
             )
         return matrix.iloc[rows_before:]
 
+    def response_at(self, new: pd.DataFrame, rows_before: int) -> float:
+        """The left side on the last row of `new`, which follows so many rows of the sample."""
+        table = _stacked(self.table.iloc[:rows_before], new)
+        factors = self.response.evaluate(table, self.borrowed.restored())
+        return float(self.response.encode(factors, np.zeros(len(table), bool)).iloc[-1, 0])
+
     @cached_property
     def _in_sample(self) -> pd.DataFrame:
         return self._matrix(self.history)
@@ -60,33 +77,52 @@ class Recipe:
         return self.design.encode(factors, counted)
 
 
-def evaluate(
-    formula: str, data: pd.DataFrame, labelled: bool, timeline: Timeline, clock: Clock
-) -> tuple[pd.DataFrame, pd.DataFrame, Recipe]:
-    """The response and the regressors, oldest row first, with NaN where a term is missing."""
-    left, right = parse(formula, [name for name in data.columns if name not in timeline.spent])
-    columns = named_columns(data, None if timeline.axis is None else timeline.axis.dates)
+def gather(
+    formula: str,
+    data: pd.DataFrame,
+    labelled: bool,
+    dates: pd.DatetimeIndex | None,
+    spent: list[Hashable],
+) -> tuple[tuple[Side, Side], Borrowed, dict[str, Any]]:
+    """The formula's sides, what it takes from the caller, and its columns in the rows' order."""
+    left, right = parse(formula, [name for name in data.columns if name not in spent])
+    columns = named_columns(data, dates)
     borrowed = Borrowed(borrow((left, right), columns, caller_scope()))
     for name in [name for name, value in borrowed.items() if _has_rows(value, data)]:
         value = borrowed.pop(name)
         value = value if labelled or not has_index(value) else value.to_numpy()
         columns[name] = line_up({"data": data, name: value})[0][name].iloc[:, 0].array
     used = [name for name in dict.fromkeys(left.variables + right.variables) if name in columns]
-    table = pd.DataFrame({name: columns[name] for name in used}, pd.RangeIndex(len(data)))
-    table = table.iloc[timeline.order].reset_index(drop=True)
-    numbers(table.select_dtypes(float), timeline.time)  # name an infinity before it spreads
+    return (left, right), borrowed, {name: columns[name] for name in used}
 
-    response, regressors = Design(left), Design(right)
-    sides = [design.evaluate(table, borrowed) for design in (response, regressors)]
-    counted = complete_rows(len(table), *sides)
-    y = response.encode(sides[0], counted)
-    if y.shape[1] != 1 or any(isinstance(value, Category) for value, _ in sides[0].values()):
+
+def evaluate(
+    sides: tuple[Side, Side],
+    borrowed: Borrowed,
+    table: pd.DataFrame,
+    clock: Clock,
+    age: np.ndarray | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame, Recipe]:
+    """The response and the regressors of a sorted table, with NaN where a term is missing.
+
+    If it stacks several series, `age` counts the rows of each, and no lag reaches into another.
+    """
+    response, regressors = map(Design, sides)
+    values = [design.evaluate(table, borrowed) for design in (response, regressors)]
+    for side, factors in zip(sides, values, strict=True):
+        for text, tree in side.factors.items():
+            if age is not None and (back := rows_back(tree)):
+                factors[text] = factors[text][0], factors[text][1] | (age < back)
+    counted = complete_rows(len(table), *values)
+    y = response.encode(values[0], counted)
+    if y.shape[1] != 1 or response.has_categories:
         raise ValueError(
-            f"The left side of {formula!r} must be one column of numbers, but it gives "
+            f"The left side of the formula must be one column of numbers, but it gives "
             f"{list(y.columns[:3])}. Convert text to numbers, or use fit_many for several."
         )
-    history = table[[name for name in right.variables if name in columns]].copy()
-    return y, regressors.encode(sides[1], counted), Recipe(regressors, history, borrowed, clock)
+    columns = {str(name): column.array for name, column in table.items()}
+    recipe = Recipe(response, regressors, columns, borrowed, clock, len(table))
+    return y, regressors.encode(values[1], counted), recipe
 
 
 def _has_rows(value: Any, data: pd.DataFrame) -> bool:

@@ -1,8 +1,8 @@
 """A regression's data, with its labels."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,16 @@ class Sample:
     named: bool  # whether the names are the caller's
     recipe: "Recipe | None"
     time_note: str  # a sentence that says which time axis was taken
+    constant: tuple[int, ...] = ()  # the columns of X whose coefficients do not vary
+    series: str = ""  # which one of a long table this is
+
+    @property
+    def title(self) -> str:
+        return f"{self.response} ({self.series})" if self.series else str(self.response)
+
+    @property
+    def varying(self) -> list[int]:
+        return [j for j in range(self.X.shape[1]) if j not in self.constant]
 
     @property
     def present(self) -> np.ndarray:
@@ -39,6 +49,19 @@ class Sample:
     def time(self) -> pd.Index:
         """The dates if there are any, or else the row labels."""
         return self.index if self.dates is None else self.dates
+
+    @property
+    def tidy_labels(self) -> dict[str, Any]:
+        """The first columns of a table with a row for each date and coefficient."""
+        return {
+            "date": self.time.to_flat_index().repeat(len(self.names)),
+            "term": np.tile(self.names.to_flat_index(), len(self.y)),
+        }
+
+    def less_constants(self, values: np.ndarray) -> "Sample":
+        """The regression on the other columns, given these values of the constant coefficients."""
+        y, keep = self.y - self.X[:, self.constant] @ values, self.varying
+        return replace(self, y=y, X=self.X[:, keep], names=self.names[keep], constant=())
 
     def frame(self, values: np.ndarray) -> pd.DataFrame:
         """Label a (T, p) array."""

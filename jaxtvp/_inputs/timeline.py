@@ -46,7 +46,6 @@ def read_timeline(frame: pd.DataFrame, index: pd.Index | None, date: Any) -> Tim
     order = slice(None) if axis.direction > 0 else axis.values.argsort()
     if (dates := axis.dates) is not None:
         labels, dates = dates if index is None else index, dates[order]
-        warn_of_gaps(dates)
     note = f"Time is {axis.title}{'' if axis.direction > 0 else '; the rows were sorted by it'}."
     return Timeline(order, labels[order], dates, axis, date_names(date) or axis.spent, note)
 

@@ -1,8 +1,27 @@
 """What a fit returns, and how it is shown: tables, summary, figures and warnings."""
 
+from jaxtvp._results.backtest import Backtest
 from jaxtvp._results.constancy import ConstancyTest
+from jaxtvp._results.fits import Fits
 from jaxtvp._results.plots import add_truth
 from jaxtvp._results.results import Results
-from jaxtvp._results.warnings import nothing_valid, warm_up, warn_of_losses
+from jaxtvp._results.warnings import (
+    CONSTANTS_SEE_AHEAD,
+    nothing_valid,
+    unexpected,
+    warn_of_losses,
+    warn_of_options,
+)
 
-__all__ = ["ConstancyTest", "Results", "add_truth", "nothing_valid", "warm_up", "warn_of_losses"]
+__all__ = [
+    "CONSTANTS_SEE_AHEAD",
+    "Backtest",
+    "ConstancyTest",
+    "Fits",
+    "Results",
+    "add_truth",
+    "nothing_valid",
+    "unexpected",
+    "warn_of_losses",
+    "warn_of_options",
+]

@@ -6,15 +6,22 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth
-from jaxtvp._base import ACCENT, GREY, INK, new_figure
+from jaxtvp._base import (
+    ACCENT,
+    GREY,
+    INK,
+    add_legend,
+    finish_panel,
+    label_time,
+    new_figure,
+    plotted_time,
+)
 from jaxtvp._device import Smoother
 from jaxtvp._inputs import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_MOST_POINTS = 10_000  # more dates than this cannot be told apart on a page
 
 
 def plot_paths(
@@ -26,17 +33,12 @@ def plot_paths(
     upper: pd.DataFrame,
 ) -> "Figure":
     """One panel for each coefficient, in the order of the columns."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    length, p = params.shape
+    p = params.shape[1]
     columns = 1 if p <= 3 else 2 if p <= 10 else 4
     rows = -(-p // columns)
     size = (7.5 if columns == 1 else 4.8 * columns, 1.1 + 2.1 * rows)
     figure = new_figure(*size)
-    time = sample.time
-    if time.dtype.kind not in "iufM" or not time.is_monotonic_increasing:
-        time = pd.RangeIndex(length)
-    shown = np.linspace(0, length - 1, min(length, _MOST_POINTS)).round().astype(int)
+    time, shown = plotted_time(sample.time)
     constant, trend = (
         _least_squares(sample),
         p == 1 and len(np.unique(sample.X[sample.usable])) == 1,
@@ -53,18 +55,13 @@ def plot_paths(
             axes.plot(time[shown], data, ".", color=GREY, markersize=2, zorder=0, label="data")
         _fit_limits(axes, low, high, np.append(data, constant[j]))
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-        axes.set_title(str(name), loc="left", fontsize=11, parse_math=False)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.set_xlim(time[0], time[-1])
-        if time.dtype.kind == "M":
-            axes.xaxis.set_major_locator(locator := AutoDateLocator(tz=time.tz))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
-        elif j >= p - columns:
-            axes.set_xlabel(str(time.name or "row"), parse_math=False)
+        finish_panel(axes, f"{name}{', held constant' * (j in sample.constant)}")
+        label_time(axes, time, j >= p - columns)
     where = "on each side" if smoother.side == "both" else "back from each date"
-    title = f"{sample.response}: h = {bandwidth.h:.3g} ({bandwidth.window:,.0f} rows {where})"
+    what = "" if smoother.shape.radius == 1 else f"a {smoother.shape.width_name} of "
+    title = f"{sample.title}: h = {bandwidth.h:.3g} ({what}{bandwidth.window:,.0f} rows {where})"
     figure.suptitle(title, parse_math=False)
-    _add_legend(figure)
+    add_legend(figure)
     return figure
 
 
@@ -73,14 +70,7 @@ def add_truth(figure: "Figure", time: pd.Index, truth: np.ndarray) -> None:
     for axes, path in zip(figure.axes, truth.T, strict=True):
         axes.plot(time, path, color=ACCENT, linewidth=1, label="true path")
         axes.autoscale(axis="y")
-    _add_legend(figure)
-
-
-def _add_legend(figure: "Figure") -> None:
-    """List below the panels what the first one shows."""
-    figure.legends.clear()
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    add_legend(figure)
 
 
 def _least_squares(sample: Sample) -> np.ndarray:

@@ -11,12 +11,13 @@ from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text
-from jaxtvp._device import BandOptions, Batch, on_device, side_by_side
+from jaxtvp._device import BandOptions, Batch, new_batch, rows_in_windows, side_by_side
 from jaxtvp._engine import DRAWS
-from jaxtvp._inputs import read_new_rows
+from jaxtvp._inputs import read_contrast, read_new_rows, with_combination
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.plots import plot_paths
-from jaxtvp._results.summary import Summary, summarise
+from jaxtvp._results.report import Summary
+from jaxtvp._results.summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +60,7 @@ class Results:
 
     @cached_property
     def valid(self) -> pd.Series:
-        """(T,): False where the window cannot identify the coefficients."""
+        """(T,): False where the window cannot identify the coefficients, or is under `min_rows`."""
         return pd.Series(~np.isnan(self._params[:, 0]), self._sample.index, name="valid")
 
     @cached_property
@@ -67,7 +68,40 @@ class Results:
         """The paper's (T, p) sandwich standard errors. They leave out bias and persistence."""
         if not self.valid.any():
             return self._sample.frame(self._params)
-        return self._sample.frame(self._batch.standard_errors(self._place))
+        return self._sample.frame(self._where_measured(self._batch.standard_errors(self._place)))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The sandwich covariances, (T p, p), on a (date, term) index, as RollingOLS gives them."""
+        (length, p), index, names = self._params.shape, self._sample.index, self._sample.names
+        matrices = self._batch.covariances(self._place) if self.valid.any() else np.nan
+        shown = self._where_measured(np.ones_like(self._params))
+        rows = pd.MultiIndex.from_product(
+            [index.to_flat_index(), names.to_flat_index()], names=[index.name or "date", "term"]
+        )
+        return pd.DataFrame(
+            (matrices * shown[:, :, None] * shown[:, None]).reshape(length * p, p), rows, names
+        )
+
+    def _where_measured(self, errors: np.ndarray) -> np.ndarray:
+        """NaN where a date is not valid, or its window has no row to spare for a residual."""
+        errors, varying = np.where(np.isnan(self._params), np.nan, errors), self._sample.varying
+        if self.valid.any():
+            rows = rows_in_windows(self._sample, self._settings, self.bandwidth.h)
+            errors[
+                np.flatnonzero(rows <= self._settings.smoother.unknowns(len(varying)))[:, None],
+                varying,
+            ] = np.nan
+        return errors
+
+    @cached_property
+    def rsquared(self) -> pd.Series:
+        """(T,): the R-squared of each date's fit over its own window, in the kernel's weights."""
+        return self._series(
+            self._batch.rsquared(self._place) if self.valid.any() else np.nan, "rsquared"
+        )
+
+    def _series(self, values: Any, name: str) -> pd.Series:
+        return pd.Series(np.where(self.valid, values, np.nan), self._sample.index, name=name)
 
     @property
     def persistence(self) -> float:
@@ -84,15 +118,13 @@ class Results:
 
     @property
     def resid(self) -> pd.Series:
-        """(T,): y less the fitted values."""
+        """(T,): y less the fitted values. A row is in its own fit: this is no forecast error."""
         return self._in_sample[1]
 
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
-        with on_device(self._sample, self._settings) as problem:
-            estimate = problem.estimate(self.bandwidth.h)[0]
-        columns = {"fitted": estimate.fitted, "resid": estimate.resid}
-        return tuple(pd.Series(np.array(v), self._sample.index, name=k) for k, v in columns.items())
+        fitted, resid = self._batch.in_sample(self._place) if self.valid.any() else (np.nan, np.nan)
+        return self._series(fitted, "fitted"), self._series(resid, "resid")
 
     def bands(
         self,
@@ -119,23 +151,43 @@ class Results:
             mesh: Devices to share the draws among.
         """
         band = BandOptions(level, method, simultaneous, lags, n_boot, multiplier, mesh)
-        radius = self._batch.radius(self._place, band) if self.valid.any() else np.nan
+        radius = self._radius(self._batch, self._place, band)
         lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
         lower.attrs["band"] = upper.attrs["band"] = band.title
         return lower, upper
+
+    def _radius(self, batch: Batch, place: int, band: BandOptions) -> np.ndarray:
+        radius = batch.radius(place, band) if self.valid.any() else self._params
+        return self._where_measured(radius) if band.method in ("sandwich", "hac") else radius
+
+    def contrast(self, contrast: Any, *band: Any, **options: Any) -> pd.DataFrame:
+        """A linear combination of the coefficients at each date: `estimate`, `lower` and `upper`.
+
+        `contrast` is text such as "x + lag(x)", a dict of multipliers by name, or p numbers. The
+        other arguments are those of `bands`.
+        """
+        kind = BandOptions(*band, **options)
+        multipliers, added = read_contrast(self._sample, contrast)
+        sample, k = with_combination(self._sample, multipliers)
+        radius = self._radius(new_batch(sample, self._settings, self.bandwidth.h), 0, kind)[:, k]
+        estimate = self._params @ multipliers.astype(self._params.dtype) + added
+        columns = {"estimate": estimate, "lower": estimate - radius, "upper": estimate + radius}
+        table = pd.DataFrame(columns, self._sample.index)
+        table.attrs["band"] = kind.title
+        return table
 
     def predict(self, X_new: Any) -> pd.Series:
         """Forecast n new rows with the last date's coefficients.
 
         `X_new` is an (n, p) array or a table with the columns of X or of the formula. Lags reach
-        back into the sample.
+        back into the sample. Where a lagged response is absent, earlier forecasts stand in for it.
         """
         if np.isnan(self._params[-1]).any():
             raise ValueError(
                 f"The last date, {label_text(self._sample.time[-1])}, has no valid coefficients "
                 "to forecast with; widen the bandwidth, or drop the unusable rows at the end."
             )
-        regressors, index = read_new_rows(self._sample, X_new)
+        regressors, index = read_new_rows(self._sample, X_new, self._params[-1])
         return pd.Series(regressors @ self._params[-1], index, name=self._sample.response)
 
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
@@ -147,15 +199,13 @@ class Results:
     def to_frame(self, *band: Any, **options: Any) -> pd.DataFrame:
         """One row for each date and coefficient. Arguments are those of `bands`."""
         lower, upper = self.bands(*band, **options)
-        length, p = self._params.shape
         tables = {"estimate": self.params, "se": self.bse, "lower": lower, "upper": upper}
         return pd.DataFrame(
             {
-                "date": self._sample.time.to_flat_index().repeat(p),
-                "term": np.tile(self._sample.names.to_flat_index(), length),
+                **self._sample.tidy_labels,
                 **{name: table.to_numpy().ravel() for name, table in tables.items()},
                 "band": lower.attrs["band"],
-                "valid": self.valid.to_numpy().repeat(p),
+                "valid": self.valid.to_numpy().repeat(self._params.shape[1]),
             }
         )
 
@@ -173,7 +223,8 @@ class Results:
         test = tests[0] if tests else None
         errors = self._batch.errors(self._place) if test else None
         context = self._sample, self._settings, self.bandwidth, self.selection
-        return summarise(*context, self.params, limits, method, test, errors)
+        bse = self.bse if self._sample.constant else None
+        return summarise(*context, self.params, bse, limits, method, test, errors)
 
     def plot(self, *band: Any, **options: Any) -> "Figure":
         """Draw each path with its band. Arguments are those of `bands`."""
@@ -187,7 +238,7 @@ class Results:
 
     def __repr__(self) -> str:
         (length, p), h = self._params.shape, self.bandwidth.h
-        return f"<Results of {self._sample.response}: T = {length}, p = {p}, h = {h:.4g}>"
+        return f"<Results of {self._sample.title}: T = {length}, p = {p}, h = {h:.4g}>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

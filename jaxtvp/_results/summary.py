@@ -1,7 +1,6 @@
-"""The summary of a fit, as text and as HTML."""
+"""The summary of a fit."""
 
-import html
-import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,22 +11,11 @@ from jaxtvp._base import label_text, runs_text
 from jaxtvp._device import Autoregression, Settings
 from jaxtvp._inputs import Sample
 from jaxtvp._results.constancy import ConstancyTest
+from jaxtvp._results.report import Section, Summary, lay_out
+from jaxtvp._results.warnings import CONSTANTS_SEE_AHEAD
 
-_WIDTH = 88
 _PAPERS_BANDS = ("sandwich", "stationary")
 _PERSISTENT = 0.12  # the least multiple correlation of the errors with their past that matters
-
-
-class Summary(str):
-    """Text that a notebook shows as HTML."""
-
-    _html: str
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self._html
 
 
 def summarise(
@@ -36,15 +24,19 @@ def summarise(
     bandwidth: Bandwidth,
     selection: Selection,
     params: pd.DataFrame,
+    bse: Any,
     band: tuple[pd.DataFrame, pd.DataFrame],
     method: str,
     test: ConstancyTest | None,
     errors: Autoregression | None,
 ) -> Summary:
-    """Lay out a fit. `test` and `errors` are None for a series that could not be fitted."""
+    """Lay out a fit. `test` and `errors` are None for a series that could not be fitted.
+
+    `bse` is needed only beside constant coefficients.
+    """
     valid = params.iloc[:, 0].notna().to_numpy()
-    sections: dict[str, list[str | pd.DataFrame]] = {
-        f"Time-varying regression of {sample.response}": [*_about(sample, settings, valid)]
+    sections: dict[str, Section] = {
+        f"Time-varying regression of {sample.title}": [*_about(sample, settings, valid)]
     }
     if test is None or errors is None:
         sections["Not fitted"] = [*selection.reasons]
@@ -64,18 +56,20 @@ def summarise(
             sections["Persistent errors"] = _persistence(errors, selection, method)
         last = label_text(sample.time[valid][-1])
         sections[f"Coefficients, with the {band[0].attrs['band']}"] = [
-            _table(params[valid], band[0][valid], band[1][valid], test),
+            _table(params[valid], band[0][valid], band[1][valid], test).iloc[sample.varying],
             f"'last' and its limits are at {last}. 'excludes 0' is the share of dates at which "
             "the band does. 'constant' is the p-value of the test that the coefficient is.",
         ]
+        if sample.constant:
+            sections["Constant coefficients"] = _constants(
+                sample, settings, params[valid], band[0][valid], band[1][valid], bse[valid]
+            )
         verdict = "Some coefficient varies" if test.pvalue <= 0.05 else "No variation is detected"
         sections["Constancy test"] = [
             f"{verdict} at the 5% level: joint statistic {test.statistic:.4g}, p-value "
             f"{test.pvalue:.3g}, from {test.n_boot} draws that allow for persistent errors."
         ]
-    summary = Summary("\n\n".join(_as_text(*section) for section in sections.items()))
-    summary._html = "<div>" + "".join(_as_html(*section) for section in sections.items()) + "</div>"
-    return summary
+    return lay_out(sections)
 
 
 def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
@@ -96,7 +90,7 @@ def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
 def _size(bandwidth: Bandwidth, settings: Settings) -> str:
     formula = "" if bandwidth.gamma is None else f" = {bandwidth.c:.4g} * T^{bandwidth.gamma:g}"
     where = "back from" if settings.smoother.side == "past" else "on each side of"
-    what = "a standard deviation" if settings.smoother.kernel == "gaussian" else "a window"
+    what = f"a {settings.smoother.shape.width_name}"
     return f"h = {bandwidth.h:.4g}{formula}: {what} of {bandwidth.window:,.1f} rows {where} a date."
 
 
@@ -163,6 +157,18 @@ def _validity(bandwidth: Bandwidth, rows: int) -> list[str]:
     ]
 
 
+def _constants(sample: Sample, settings: Settings, *tables: pd.DataFrame) -> Section:
+    names = "estimate", "lower", "upper", "sandwich se"
+    last = {
+        name: each.iloc[-1, list(sample.constant)] for name, each in zip(names, tables, strict=True)
+    }
+    note = "By profile least squares, with the limits of the same band."
+    return [
+        pd.DataFrame(last).map("{:.4g}".format).rename_axis(None),
+        note + f" {CONSTANTS_SEE_AHEAD}" * (settings.smoother.side == "past"),
+    ]
+
+
 def _table(
     params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, test: ConstancyTest
 ) -> pd.DataFrame:
@@ -180,22 +186,3 @@ def _table(
         table["excludes 0"] = "-"
     table["constant"] = test.by_coefficient["pvalue"].map("{:.3f}".format)
     return table.rename_axis(None)
-
-
-def _as_text(title: str, parts: list[str | pd.DataFrame]) -> str:
-    body = [
-        textwrap.fill(part, _WIDTH, break_on_hyphens=False)
-        if isinstance(part, str)
-        else part.to_string()
-        for part in parts
-    ]
-    return "\n".join([title, "-" * len(title), *body])
-
-
-def _as_html(title: str, parts: list[str | pd.DataFrame]) -> str:
-    body = [
-        f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.to_html(border=0)
-        for part in parts
-    ]
-    # Notebooks typeset what lies between two dollar signs, unless an element splits them.
-    return f"<h4>{html.escape(title)}</h4>{''.join(body)}".replace("$", "<span>$</span>")

@@ -1,41 +1,60 @@
 """Tell the caller which rows and dates a fit lost, and why."""
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import runs_text, warn
-from jaxtvp._device import Smoother
+from jaxtvp._device import Settings, rows_in_windows, weight_limit
 from jaxtvp._inputs import Sample
 
+CONSTANTS_SEE_AHEAD = (
+    "Constant coefficients are estimated from the whole sample, so with side='past' later rows "
+    "still move earlier estimates. For forecasts from earlier rows alone, use backtest."
+)
 
-def nothing_valid(sample: Sample, bandwidth: Bandwidth) -> str:
+
+def nothing_valid(sample: Sample, settings: Settings, bandwidth: Bandwidth) -> str:
+    if (most := rows_in_windows(sample, settings, bandwidth.h).max()) < settings.min_rows:
+        return (
+            f"No window of {sample.title!r} holds min_rows={settings.min_rows}: the fullest has "
+            f"{most} observed rows. Lower min_rows, or widen the window."
+        )
     return (
         f"Too few rows in every window: at h = {bandwidth.h:.3g}, a half-width of "
         f"{bandwidth.window:.3g} rows, no date identifies the {len(sample.names)} coefficients of "
-        f"{sample.response!r}. Widen the bandwidth, or drop nearly collinear regressors."
+        f"{sample.title!r}. Widen the bandwidth, or drop nearly collinear regressors."
     )
 
 
-def warm_up(smoother: Smoother, usable: np.ndarray, p: int) -> np.ndarray:
-    """The first dates of a one-sided fit, which have fewer rows than unknowns, as is expected."""
-    return (usable.cumsum() < smoother.unknowns(p)) & (smoother.side == "past")
+def unexpected(sample: Sample, settings: Settings, h: float, lost: np.ndarray) -> np.ndarray:
+    """The `lost` dates but the first of a one-sided fit, and those that `min_rows` rules out."""
+    smoother, dates = settings.smoother, np.flatnonzero(lost)
+    lost = lost.copy()
+    if smoother.side == "past":
+        seen = sample.usable[: dates[-1] + 1].cumsum()
+        lost[: len(seen)] &= seen >= max(smoother.unknowns(len(sample.varying)), settings.min_rows)
+    if settings.min_rows and lost.any():
+        lost &= rows_in_windows(sample, settings, h) >= settings.min_rows
+    return lost
 
 
 def warn_of_losses(
     sample: Sample,
-    smoother: Smoother,
+    settings: Settings,
     bandwidth: Bandwidth,
     valid: np.ndarray,
     identified: np.ndarray,
 ) -> None:
     """One warning for missing rows and the dates they empty, and one for other singular dates."""
     missing = ~sample.present
-    lost = ~valid
-    if lost.any():
-        lost &= ~warm_up(smoother, sample.usable, len(sample.names))
+    lost = ~valid if valid.all() else unexpected(sample, settings, bandwidth.h, ~valid)
     if missing.any():
-        starved = lost & _starved(sample, smoother, bandwidth) if lost.any() else lost
+        unknowns = settings.smoother.unknowns(len(sample.varying))
+        starved = (
+            lost & (rows_in_windows(sample, settings, bandwidth.h) < unknowns)
+            if lost.any()
+            else lost
+        )
         lost = lost & ~starved
         warn(
             f"{missing.sum()} of {len(missing)} rows have missing values and get no weight "
@@ -44,7 +63,7 @@ def warn_of_losses(
             * bool(starved.any())
         )
     if lost.any():
-        names = ", ".join(map(repr, sample.names[~identified[:, lost].all(axis=1)]))
+        names = ", ".join(map(repr, sample.names[~identified[lost].all(axis=0)]))
         warn(
             f"The window cannot identify {names or 'the coefficients'} at {lost.sum()} dates "
             f"({runs_text(lost, sample.time)}): there it is constant or collinear, or rows are "
@@ -52,11 +71,15 @@ def warn_of_losses(
         )
 
 
-def _starved(sample: Sample, smoother: Smoother, bandwidth: Bandwidth) -> np.ndarray:
-    """The dates whose window has fewer usable rows than unknowns."""
-    length, p = sample.X.shape
-    reach = int(smoother.reach(jnp.asarray(bandwidth.window), length))
-    before = np.append(0, sample.usable.cumsum())
-    dates = np.arange(length)
-    stop = np.minimum(dates + 1 + reach * (smoother.side == "both"), length)
-    return before[stop] - before[np.maximum(dates - reach, 0)] < smoother.unknowns(p)
+def warn_of_options(sample: Sample, settings: Settings) -> None:
+    """Warn where the options do less than the caller may think."""
+    if sample.constant and settings.smoother.side == "past":
+        warn(CONSTANTS_SEE_AHEAD)
+    heaviest = np.fmax.reduce(sample.weights)
+    if (
+        light := sample.weights < heaviest / weight_limit(settings.dtype) ** 2
+    ).any() and sample.weights[light].any():
+        warn(
+            f"The weights span more than {settings.dtype} can square, so standard errors and "
+            "bands are NaN at the lightest dates. For decay, use kernel='exponential'."
+        )

@@ -40,6 +40,14 @@ class Autoregression(NamedTuple):
         )
         return 1 / jnp.maximum(real**2 + imaginary**2, jnp.finfo(real.dtype).eps ** 2)
 
+    def degrees_of_freedom(self, rows: Array, frequency: Array) -> Array:
+        """Those of the estimated spectrum at a low frequency.
+
+        By the delta method, the log of an AR(1) spectrum at 0 has variance 4 * inflation / rows.
+        """
+        inflation = self.spectrum(frequency[None])[0] / self.variance
+        return rows / (2 * self.order * inflation)
+
 
 def fit_autoregression(
     products: Array, count: Array, lags: Array | int = LAGS, bias: Array | float = 0.0

@@ -28,7 +28,7 @@ from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._design import Design
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins
+from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins, without_decay
 
 _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distort its size
 _PEAK = 3 / 4  # of the Epanechnikov kernel
@@ -56,9 +56,12 @@ def constancy_test(
     return constancy(Job.of(y, X, weights, Smoother()), key, n_boot)
 
 
-def constancy(job: Job, key: Array, n_boot: int) -> Constancy:
-    """The sample counts as one more draw, which makes the size exact for finite `n_boot`."""
-    null, draws = job.call(_fit_null, job.design), Draws(key, n_boot)
+def constancy(job: Job, key: Array, n_boot: int, held: Any = None) -> Constancy:
+    """The sample counts as one more draw, which makes the size exact for finite `n_boot`.
+
+    `held` are (q, T) more regressors, whose coefficients are constant under both hypotheses.
+    """
+    null, draws = job.call(_fit_null, job.design, held), Draws(key, n_boot)
     plan = job.plan(draws, 2 * job.design.length)
     exceeded = job.over_draws(_exceeding, draws, plan, "constancy test", null)
     return Constancy(null.statistic, (1 + exceeded) / (1 + n_boot))
@@ -89,9 +92,10 @@ class _Null(NamedTuple):
 
 
 @jax.jit
-def _fit_null(design: Design) -> _Null:
+def _fit_null(design: Design, held: Array | None) -> _Null:
     observed, count = Observed.of(design), design.observed
-    rows = observed.close(design.rows[:-1] * root(design.weights)[None])
+    rows = design.rows[:-1] if held is None else jnp.concatenate([design.x, held, design.y[None]])
+    rows = observed.close(rows * root(without_decay(design, observed)[0].weights)[None])
     x, y = rows[:-1], rows[-1]
     solver = dot(invert(dot(x, x.T))[0], x)
     bias = ((solver * lagged(x, 1)).sum() + 1) / count
@@ -99,7 +103,7 @@ def _fit_null(design: Design) -> _Null:
     resid, errors = _residuals(x, solver, bias, count, resid)
     exact = (resid**2).sum() <= (_ROUNDING * jnp.finfo(x.dtype).eps) ** 2 * (y**2).sum()
     white = observed.only(errors.whiten(jnp.concatenate([x, jnp.where(exact, 0, resid)[None]])))
-    smoother = _bin_smoother(design, observed, white[:-1])
+    smoother = _bin_smoother(design, observed, white[: len(design.basis)])
     testable = (design.weights.sum() > 0) & smoother.precision.any()
     statistic = jnp.where(testable, _distances(observed, smoother, white[-1]), jnp.nan)
     return _Null(observed, x, solver, bias, errors, white[-1], smoother, statistic)

@@ -54,9 +54,23 @@ def covariance(
     require_choice("kind", kind, KINDS)
     job = Job.of(y, X, weights, Smoother(kernel, degree, side))
     fit = fit_at(job, width := job.width(h))
+    return covariances(job, width, fit, kind, lags)
+
+
+def covariances(
+    job: Job, width: Array, fit: Fit, kind: str = "sandwich", lags: int | None = None
+) -> Array:
+    """The (T, p, p) matrices."""
     lags = hac_lags(kind, lags, job.rows)
-    matrix = _covariance(job.smoother, kind, lags, job.design, width, fit, job.rows, _product)
-    return jnp.moveaxis(jnp.where(fit.valid[None, None], matrix, jnp.nan), -1, 0)
+    return _covariances(job.smoother, kind, lags, job.design, width, fit, job.rows)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _covariances(
+    smoother: Smoother, kind: str, lags: int, design: Design, width: Array, fit: Fit, rows: Array
+) -> Array:
+    matrix = _covariance(smoother, kind, lags, design, width, fit, rows, _product)
+    return jnp.moveaxis(jnp.where(fit.measurable[None, None], matrix, jnp.nan), -1, 0)
 
 
 def standard_errors(
@@ -72,7 +86,7 @@ def _standard_errors(
     smoother: Smoother, kind: str, lags: int, design: Design, width: Array, fit: Fit, rows: Array
 ) -> Array:
     variance = _covariance(smoother, kind, lags, design, width, fit, rows, product_diagonal)
-    return jnp.where(fit.valid[None], jnp.sqrt(jnp.maximum(variance, 0)), jnp.nan).T
+    return jnp.where(fit.measurable[None], jnp.sqrt(jnp.maximum(variance, 0)), jnp.nan).T
 
 
 def hac_lags(kind: str, lags: int | None, rows: int) -> int:

@@ -1,12 +1,13 @@
 """Check, mask, centre and scale the data, and map coefficients back to the caller's units."""
 
+import math
 from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from jaxtvp._engine import combine, layout, transform
 
@@ -84,6 +85,7 @@ class Design(NamedTuple):
 @partial(jax.jit, static_argnums=0)
 def prepare(side: str, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> Design:
     """Build the design. A row with a value that is not finite is missing."""
+    weighted = weights is not None
     y, X, weights = _as_floats(y, X, weights)
     data, mask = _masked(y, X, weights)
     index, count = _probe(mask > 0, side)
@@ -100,7 +102,9 @@ def prepare(side: str, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) ->
     ones = combine(data[:-1], pick)
     rows = [(row - centre[k] * ones) * jnp.append(scale, 1)[k] for k, row in enumerate(data)]
     basis = (jnp.eye(len(pick), dtype=X.dtype) - jnp.outer(pick, centre[:-1])) * scale[None]
-    return Design(jnp.stack([*rows, mask]), basis, pick, centre[-1])
+    return Design(
+        jnp.stack([*rows, mask * _rescaling(mask) if weighted else mask]), basis, pick, centre[-1]
+    )
 
 
 def with_response(design: Design, y: Array, side: str) -> Design:
@@ -110,6 +114,22 @@ def with_response(design: Design, y: Array, side: str) -> Design:
     centre = _locate(y[index][None], count)[2][0]
     y -= centre * combine(design.x, design.ones)
     return design._replace(rows=design.rows.at[-2].set(y), centre=centre)
+
+
+def weight_limit(dtype: DTypeLike) -> float:
+    """Between this and its inverse, a weight's square leaves room for the data's."""
+    return float(jnp.finfo(dtype).max) ** 0.5 / 1e7
+
+
+def _rescaling(weights: Array) -> Array:
+    """A factor that puts extreme weights within `weight_limit`, the heaviest first; else 1."""
+    weights = lax.stop_gradient(weights)
+    used, step = weights > 0, jnp.finfo(weights.dtype).maxexp // 32
+    top = jnp.log2(jnp.where(used, weights, 0).max())
+    middle = (top + jnp.log2(jnp.where(used, weights, jnp.inf).min())) / 2
+    least = jnp.ceil((top - math.log2(weight_limit(weights.dtype))) / step)
+    shift = step * jnp.maximum(jnp.round(middle / step), least)
+    return jnp.where(used.any(), jnp.exp2(-shift), 1)
 
 
 def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array, Array]:

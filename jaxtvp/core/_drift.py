@@ -66,8 +66,8 @@ def drift_radius(job: Job, draws: Draws | None, width: Array, fit: Fit, level: A
     model, level = (job.smoother, job.design, width, fit, job.motion), job.number(level)
     spread = job.call(error_spread, *model)
     if draws is None:
-        return job.call(_radius, spread, level, None)
-    return job.call(_radius, spread, level, _path_quantile(job, draws, model, spread, level))
+        return job.call(spread_radius, spread, level, None)
+    return job.call(spread_radius, spread, level, _path_quantile(job, draws, model, spread, level))
 
 
 def pointwise_drift(job: Job, width: Array, fit: Fit, level: Any) -> tuple[Array, Autoregression]:
@@ -79,14 +79,16 @@ def sieve_radius(
     job: Job, draws: Draws, width: Array, fit: Fit, level: Any, whole_path: bool
 ) -> Array:
     """The (T, p) half-width for noise alone, from draws of the autoregressive errors."""
-    still, level = job.call(_standing_still, job.motion), job.number(level)
+    still, level = job.call(standing_still, job.motion), job.number(level)
     model = job.smoother, job.design, width, fit, still
     spread = job.call(error_spread, *model)
     if whole_path:
-        return job.call(_radius, spread, level, _path_quantile(job, draws, model, spread, level))
+        return job.call(
+            spread_radius, spread, level, _path_quantile(job, draws, model, spread, level)
+        )
     plan = job.plan(draws, math.prod(job.design.shape) * 4)
     counts = job.over_draws(_date_counts, draws, plan, "sieve band", *model, spread, level)
-    return job.call(_radius, spread, level, quantile_of(counts, draws.n_boot, level))
+    return job.call(spread_radius, spread, level, quantile_of(counts, draws.n_boot, level))
 
 
 def _path_quantile(job: Job, draws: Draws, model: Any, spread: Spread, level: Array) -> Array:
@@ -99,17 +101,18 @@ def _path_quantile(job: Job, draws: Draws, model: Any, spread: Spread, level: Ar
 
 
 @jax.jit
-def _standing_still(motion: Motion) -> Motion:
+def standing_still(motion: Motion) -> Motion:
     return motion._replace(trend=0 * motion.trend, steps=0 * motion.steps)
 
 
 @jax.jit
-def _radius(spread: Spread, level: Array, critical: Array | None) -> Array:
+def spread_radius(spread: Spread, level: Array, critical: Array | None) -> Array:
     """`critical` replaces the normal quantile. The degrees of freedom are Satterthwaite's."""
     variance = spread.noise + spread.bias
     share = jnp.maximum(ratio(spread.noise, variance), 1e-3)
     z = normal_quantile(level) if critical is None else critical
-    return (root(variance) * student_quantile(z, jnp.maximum(spread.dof / share**2, 2))).T
+    radius = root(variance) * student_quantile(z, jnp.maximum(spread.dof / share**2, 2))
+    return jnp.where(jnp.isnan(variance), jnp.nan, radius).T
 
 
 def student_quantile(z: Array, dof: Array) -> Array:
@@ -133,7 +136,7 @@ def _date_counts(
     """`count_within` of each date's standardised error, on simulated noise."""
 
     def draw(eta: Array) -> Array:
-        params = refit(smoother, design, width, fit.inverse, motion.draw_errors(design, eta))
+        params = refit(smoother, design, width, fit.inverse, motion.draw_errors(eta))
         return count_within(design.restore(params), root(spread.noise), level)
 
     return add_up(jax.vmap(draw)(eta), wanted)
@@ -161,7 +164,7 @@ def _path_counts(
         size = jnp.exp((log_sd * eta[0, 1:] - log_sd**2 / 2) / 2)
         steps = motion.steps * dot(size[:, None] * factor, eta[1:, 1:].T)
         path = motion.in_design(motion.trend + steps.cumsum(axis=1))
-        y = matvec(design.x, path) + motion.draw_errors(design, eta[1:, 0])
+        y = matvec(design.x, path) + motion.draw_errors(eta[1:, 0])
         params = refit(smoother, design, width, fit.inverse, y)
         return count_worst(design.restore(params - path), sd, fit, rows, level)
 

@@ -18,7 +18,7 @@ from jaxtvp._engine import (
     symmetric,
     window_sum,
 )
-from jaxtvp.core._design import Design
+from jaxtvp.core._design import Design, weight_limit
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 
@@ -50,6 +50,11 @@ class Fit(NamedTuple):
     identified: Array  # (p, T)
     valid: Array  # (T,)
 
+    @property
+    def measurable(self) -> Array:
+        """The valid dates whose weights are not so light that their squares underflow."""
+        return self.valid & (abs(self.inverse[0, 0]) < weight_limit(self.inverse.dtype))
+
 
 @jit_public(*SMOOTHER_ARGS)
 def estimate(
@@ -77,6 +82,11 @@ def fit_at(job: Job, width: Array) -> Fit:
 
 
 @jax.jit
+def coefficients(design: Design, fit: Fit) -> Array:
+    return design.coefficients(fit.params, fit.valid)
+
+
+@jax.jit
 def report(
     design: Design, fit: Fit, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None
 ) -> Estimate:
@@ -89,7 +99,7 @@ def report(
     if weights is not None:
         observed &= jnp.isfinite(jnp.asarray(weights))
     return Estimate(
-        design.coefficients(fit.params, fit.valid),
+        coefficients(design, fit),
         jnp.where(shown, fit.fitted + level, jnp.nan),
         jnp.where(observed, design.y - fit.fitted, jnp.nan),
         fit.valid,
@@ -153,5 +163,5 @@ def leverage(smoother: Smoother, design: Design, fit: Fit) -> Array:
 
 
 def band_around(design: Design, fit: Fit, radius: Array) -> Band:
-    params = design.coefficients(fit.params, fit.valid)
+    params = coefficients(design, fit)
     return Band(params - radius, params + radius)

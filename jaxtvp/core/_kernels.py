@@ -12,7 +12,7 @@ from jax import Array
 from jaxtvp._base import require_choice
 from jaxtvp._engine import Window
 
-_GAUSSIAN_NODES = 24  # interpolate three standard deviations to rounding error
+_SMOOTH_NODES = 24  # interpolate a kernel that is no polynomial to rounding error between its cuts
 
 
 class Kernel(NamedTuple):
@@ -22,6 +22,8 @@ class Kernel(NamedTuple):
     order: int | None  # the polynomial's degree
     cuts: tuple[float, ...] = ()
     radius: float = 1.0
+    bulk: float = 1.0  # the radius that holds nearly all of its weight
+    width_name: str = "window"
 
 
 KERNELS = {
@@ -31,7 +33,15 @@ KERNELS = {
     "biweight": Kernel(lambda u: 15 / 16 * (1 - u * u) ** 2, 4),
     "triweight": Kernel(lambda u: 35 / 32 * (1 - u * u) ** 3, 6),
     "gaussian": Kernel(
-        lambda u: math.e ** (-u * u / 2) / math.sqrt(2 * math.pi), None, (-6, -3, 0, 3, 6), 9.0
+        lambda u: math.e ** (-u * u / 2) / math.sqrt(2 * math.pi),
+        None,
+        (-6, -3, 0, 3, 6),
+        9.0,
+        3.0,
+        "standard deviation",
+    ),
+    "exponential": Kernel(
+        lambda u: math.log(2) / 2 * 2.0 ** -abs(u), None, (-16, 0, 16), 48.0, 6.0, "half-life"
     ),
 }
 
@@ -60,13 +70,21 @@ class Smoother:
     def nodes(self, power: int, moment: int) -> int:
         """Interpolation nodes that K(u)**power * u**moment needs."""
         order = self.shape.order
-        return (_GAUSSIAN_NODES if order is None else order * power + 1) + moment
+        return (_SMOOTH_NODES if order is None else order * power + 1) + moment
 
-    def reach(self, width: Array, rows: int) -> Array:
+    def reach(self, width: Any, rows: int) -> Any:
         """The farthest offset with a positive weight; -1 if `width` is not positive."""
-        edge = jnp.minimum(width * self.shape.radius, rows)
-        last = jnp.ceil(edge) - 1 if self.shape.order else jnp.floor(edge)
-        return jnp.where(width > 0, last, -1).astype(jnp.int32)
+        xp = jnp if isinstance(width, Array) else np
+        edge = xp.minimum(width * self.shape.radius, rows)
+        last = xp.ceil(edge) - 1 if self.shape.order else xp.floor(edge)
+        return xp.where(width > 0, last, -1).astype(xp.int32)
+
+    def width_of(self, window: float) -> float:
+        """The H under which rows fewer than `window` steps away get weight.
+
+        Only the uniform kernel gives weight at H itself. A kernel with no edge takes H as it is.
+        """
+        return window - min(5e-7 * window, 0.5) if self.shape.order == 0 else window
 
     def spans(self, width: Array, first: Any, last: Any, sign: int = 0, lag: Any = None) -> Array:
         """Split offsets `first..last` where the kernel, or its copy `lag` rows on, changes form.

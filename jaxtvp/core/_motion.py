@@ -11,7 +11,15 @@ from jaxtvp._engine import dot, invert, ratio, root
 from jaxtvp.core._autoregression import Autoregression
 from jaxtvp.core._design import Design
 from jaxtvp.core._drift_size import Evidence, Sizes, posterior_sizes
-from jaxtvp.core._observed import BINS, Observed, pick, smooth_over_bins, standardiser, taming
+from jaxtvp.core._observed import (
+    BINS,
+    Observed,
+    pick,
+    smooth_over_bins,
+    standardiser,
+    taming,
+    without_decay,
+)
 from jaxtvp.core._slow import Slow, cosines, fit_slow, highest_cosine, trust_in
 
 _BAND_COUNT = 30.0  # the most that a band of fast frequencies counts for, as no model is exact
@@ -32,7 +40,9 @@ class Motion(NamedTuple):
     steps: Array  # (p, T): the standard deviation of the walk's step at each date
     correlation: Array  # (p, p): of those steps
     doubt: Array  # (p,): the posterior variance of each walk's variance, over its squared mean
-    errors: Autoregression  # of `sqrt(weight) * error`, over the observed rows
+    weights: Array  # (T,): the design's, unless they decay
+    half_life: Array  # of that decay, in rows; else the sample's extent
+    errors: Autoregression  # of `sqrt(weights) * error`, over the observed rows
     squares: Array  # (T,): each row's squared innovation, with what the fit absorbed put back
     noise: Array  # (T,): their local mean
 
@@ -40,16 +50,17 @@ class Motion(NamedTuple):
         """Express (p, T) coefficients in the design's units."""
         return dot(self.standardiser.T, change)
 
-    def draw_errors(self, design: Design, eta: Array) -> Array:
+    def draw_errors(self, eta: Array) -> Array:
         """Errors whose innovations are the sample's times the multipliers `eta`."""
         errors = self.errors.colour(self.observed.close(eta * root(self.squares)))
-        return ratio(self.observed.spread(errors), root(design.weights))
+        return ratio(self.observed.spread(errors), root(self.weights))
 
 
 @jax.jit
 def measure_motion(design: Design) -> Motion:
     """Fit the slow frequencies jointly, then read the fast ones off the scores."""
     observed, transform = Observed.of(design), standardiser(design)
+    design, half_life = without_decay(design, observed)
     x = dot(transform, design.x)
     scale = root(design.weights) * taming(x)
     rows = observed.close(jnp.concatenate([x, design.y[None]]) * scale[None])
@@ -86,6 +97,8 @@ def measure_motion(design: Design) -> Motion:
         steps=by_date[2 * p : -2],
         correlation=_correlation(moving * (1 - smooth), shown),
         doubt=sizes.doubt,
+        weights=design.weights,
+        half_life=half_life,
         errors=slow.errors,
         squares=by_date[-2],
         noise=by_date[-1],

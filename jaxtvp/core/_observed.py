@@ -10,6 +10,7 @@ from jaxtvp._engine import dot, ratio, root
 from jaxtvp.core._design import Design
 
 BINS = 64
+_STEEP = 1e3  # the ratio between two bins' heaviest weights, past which they count as decay
 _FAR = 30  # standard deviations past which a regressor's value is scaled down with its row
 _USUAL = 6  # standard deviations within which a value counts towards a regressor's mean and scale
 
@@ -106,3 +107,21 @@ def standardiser(design: Design) -> Array:
 def taming(x: Array) -> Array:
     """For standardised (p, T) regressors, a factor on each row: 1, unless a value is far out."""
     return 1 / jnp.maximum(abs(x).max(axis=0) / _FAR, 1)
+
+
+def without_decay(design: Design, observed: Observed) -> tuple[Design, Array]:
+    """The design as a model of the errors should see it, and the rows in which weights double.
+
+    Weights whose level changes steeply over the sample are a window of the caller's, and say
+    nothing of the errors' variance. The model then gives every observed row the same weight.
+    """
+    index, inside = observed.bins()
+    peaks = jnp.where(inside, pick(observed.close(design.weights), index), 0).max(axis=1)
+    least = jnp.where(peaks > 0, peaks, jnp.inf).min()
+    steep = peaks.max() > _STEEP * least
+    weights = jnp.where(steep, (design.weights > 0).astype(peaks.dtype), design.weights)
+    first, last = design.extent
+    doublings = jnp.log2(jnp.where(steep, peaks[-1], 1)) - jnp.log2(jnp.where(steep, least, 1))
+    return design._replace(rows=design.rows.at[-1].set(weights)), (last - first + 1) / jnp.maximum(
+        doublings, 1
+    )

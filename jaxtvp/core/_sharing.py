@@ -11,7 +11,7 @@ from jaxtvp._engine import Strip, dot, matvec
 from jaxtvp.core._banded import rows_of_estimator, window_weights
 from jaxtvp.core._cv import criterion_value
 from jaxtvp.core._design import Design, with_response
-from jaxtvp.core._estimate import Fit, local_fit, refit
+from jaxtvp.core._estimate import Fit, coefficients, local_fit, refit
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
 
@@ -54,7 +54,7 @@ def for_siblings(
 
 def paths(job: Job, width: Array, fit: Fit) -> Array:
     """The procedure that gives the (T, p) estimates."""
-    return job.design.coefficients(fit.params, fit.valid)
+    return coefficients(job.design, fit)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -93,11 +93,15 @@ def score_siblings(
 
 
 @partial(jax.jit, static_argnums=0)
-def estimate_each(smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array) -> Array:
-    """The (N, T, p) coefficients of responses that each miss rows of their own."""
+def estimate_each(smoother: Smoother, Y: Array, X: Array, weights: Array, widths: Array) -> Array:
+    """The (N, T, p) coefficients of series that each have rows and a width of their own.
 
-    def one(y: Array) -> Array:
+    X and the weights are the same for all, or else have a first axis of series too.
+    """
+
+    def one(y: Array, X: Array, weights: Array, width: Array) -> Array:
         job = Job.of(y, X, weights, smoother)
         return paths(job, width, local_fit(smoother, job.design, width))
 
-    return jax.vmap(one)(Y)
+    axis = 0 if X.ndim == 3 else None
+    return jax.vmap(one, (0, axis, axis, 0))(Y, X, weights, widths)

@@ -19,6 +19,7 @@ from jaxtvp._engine import (
     matmul,
     matvec,
     outer_triangle,
+    ratio,
     root,
     symmetric,
     transform,
@@ -27,7 +28,7 @@ from jaxtvp._engine import (
 from jaxtvp.core._covariance import product_diagonal
 from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import Fit, moment_matrix, refit
-from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._kernels import KERNELS, Smoother
 from jaxtvp.core._motion import Motion
 from jaxtvp.core._observed import taming
 
@@ -71,7 +72,10 @@ def error_spread(
 ) -> Spread:
     first, last = design.extent
     extent = jnp.maximum(last - first + 1, 2)
-    reach = jnp.clip(width * min(smoother.shape.radius, 3), 2, extent)
+    reach = width * smoother.shape.bulk
+    if smoother.side == "past":
+        reach = jnp.minimum(reach, motion.half_life * KERNELS["exponential"].bulk)
+    reach = jnp.clip(reach, 2, extent)
     span = reach * (2 if smoother.side == "both" else 1)
     # The errors' clock runs in observed rows.
     cutoff = _polynomials(smoother).cutoff / jnp.maximum(span * design.observed / extent, 1)
@@ -84,12 +88,11 @@ def error_spread(
     trend = motion.in_design(motion.trend)
     smoothed = refit(smoother, design, width, fit.inverse, matvec(design.x, trend))
 
-    # By the delta method, the log of an AR(1) spectrum at 0 has variance 4 * inflation / rows.
-    inflation = motion.errors.spectrum(cutoff[None] / 2)[0] / motion.errors.variance
-    dof = design.observed / (2 * motion.errors.order * inflation)
-    return Spread(
-        jnp.maximum(fast + slow, fast / 4), walk + design.restore(smoothed - trend) ** 2, dof
+    dof = motion.errors.degrees_of_freedom(design.observed, cutoff / 2)
+    noise = jnp.where(
+        fit.measurable[None] == fit.valid[None], jnp.maximum(fast + slow, fast / 4), jnp.nan
     )
+    return Spread(noise, walk + design.restore(smoothed - trend) ** 2, dof)
 
 
 def _excess(motion: Motion, frequency: Array, cutoff: Array) -> Array:
@@ -116,7 +119,7 @@ def _fast_noise(
     def filter_one(x: Array) -> Array:
         waves = jnp.fft.rfft(observed.close(x * tamed), size)
         filtered = observed.spread(jnp.fft.irfft(waves * gain.astype(waves.dtype), size))
-        return (filtered + x * (1 - tamed)) * root(design.weights)
+        return (filtered + x * (1 - tamed)) * ratio(design.weights, root(motion.weights))
 
     # The filter reaches every row, so neither an outlier nor the weights may go through it.
     tamed = taming(dot(motion.standardiser, design.x))
@@ -163,7 +166,7 @@ def _smooth_parts(
 
     def terms(rows: Array, noise: Array) -> Array:
         x, weights = rows[:-2], rows[-1]
-        return jnp.concatenate([outer_triangle(x, weights), x * root(weights * noise)[None]])
+        return jnp.concatenate([outer_triangle(x, weights), x * (weights * root(noise))[None]])
 
     def walk_variance(response: Array, steps: Array) -> Array:
         """From the (p, p, T) response, whose second axis is the design's coefficient that moves."""
@@ -187,7 +190,7 @@ def _smooth_parts(
     return window_sum(
         window._replace(weight=weight),
         terms,
-        [design.rows, motion.noise],
+        [design.rows, ratio(motion.noise, motion.weights)],
         finish,
         [inverse, motion.steps],
     )

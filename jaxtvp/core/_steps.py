@@ -4,12 +4,23 @@ from jaxtvp.core._autoregression import Autoregression
 from jaxtvp.core._banded import choose_strip
 from jaxtvp.core._bootstrap import bootstrap_radius, noise_stretch
 from jaxtvp.core._constancy import constancy
-from jaxtvp.core._covariance import KINDS, hac_lags, standard_errors
+from jaxtvp.core._constant import (
+    Influence,
+    bartlett_spread,
+    constants,
+    influence,
+    joint_sandwich,
+    model_radius,
+    pilot_constants,
+)
+from jaxtvp.core._covariance import KINDS, covariances, hac_lags, standard_errors
 from jaxtvp.core._coverage import cell_tally, choose_gamma, coverage_table
 from jaxtvp.core._cv import check_criterion, criterion_fit, path_error, score
-from jaxtvp.core._design import Design, prepare
-from jaxtvp.core._drift import drift_radius, pointwise_drift, sieve_radius
-from jaxtvp.core._estimate import Fit, fit_at, report
+from jaxtvp.core._design import Design, prepare, weight_limit
+from jaxtvp.core._drift import drift_radius, pointwise_drift, sieve_radius, standing_still
+from jaxtvp.core._estimate import Fit, coefficients, fit_at, report
+from jaxtvp.core._explained import rsquared
+from jaxtvp.core._forecast import forecasts
 from jaxtvp.core._job import Job, count_static
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._redraw import truth_at, values_per_draw
@@ -29,36 +40,49 @@ __all__ = [
     "Autoregression",
     "Design",
     "Fit",
+    "Influence",
     "Job",
     "Smoother",
+    "bartlett_spread",
     "bootstrap_radius",
     "cell_tally",
     "centre_siblings",
     "check_criterion",
     "choose_gamma",
     "choose_strip",
+    "coefficients",
     "constancy",
+    "constants",
     "count_static",
+    "covariances",
     "coverage_table",
     "criterion_fit",
     "drift_radius",
     "estimate_each",
     "fit_at",
     "for_siblings",
+    "forecasts",
     "hac_lags",
+    "influence",
+    "joint_sandwich",
+    "model_radius",
     "noise_stretch",
     "path_error",
     "paths",
+    "pilot_constants",
     "pointwise_drift",
     "prepare",
     "report",
+    "rsquared",
     "score",
     "score_siblings",
     "sibling",
     "sibling_fit",
     "sieve_radius",
     "standard_errors",
+    "standing_still",
     "truth_at",
     "tune",
     "values_per_draw",
+    "weight_limit",
 ]

@@ -118,3 +118,33 @@ def test_predict_takes_lags_from_the_sample(frame):
         res.predict(frame[190:].assign(g="c"))
     with pytest.raises(ValueError, match="no column 'x'"):
         res.predict(frame[190:].drop(columns="x"))
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+@pytest.mark.parametrize(
+    ("formula", "step"),
+    [
+        ("y ~ lag(y) + lag(y, 2) + x", lambda b, y, x: (f := b @ [1, y[-1], y[-2], x], f)),
+        ("np.log(y) ~ np.log(lag(y))", lambda b, y, x: (f := b @ [1, np.log(y[-1])], np.exp(f))),
+        ("y.diff() ~ lag(y)", lambda b, y, x: (f := b @ [1, y[-1]], y[-1] + f)),
+        ("I(y - x) ~ lag(y)", lambda b, y, x: (f := b @ [1, y[-1]], x + f)),
+    ],
+)
+def test_a_lagged_response_is_iterated(frame, formula, step):
+    data = frame.assign(y=np.exp(frame["y"] / 5))
+    res = tvp.fit(formula, data=data[:194], h=0.3)
+    future = data[194:].assign(y=[np.nan, np.nan, 2.0, np.nan, np.nan, np.nan])
+    for new in (future, future[["x"]]):
+        known, expected = list(data["y"][:194]), []
+        for _, row in new.iterrows():
+            forecast, value = step(res.params.iloc[-1].to_numpy(), known, row["x"])
+            expected.append(forecast)
+            known.append(2.0 if row.get("y") == 2 else value)
+        assert_allclose(res.predict(new[::-1]), expected[::-1], rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_a_response_that_no_forecast_determines_is_named(frame):
+    res = tvp.fit("I(y - x) ~ lag(y)", data=frame[:197], h=0.3)
+    with pytest.warns(UserWarning, match="earlier values of 'y'"):
+        assert res.predict(frame[197:][[]]).isna().tolist() == [False, True, True]

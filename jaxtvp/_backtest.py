@@ -1,0 +1,94 @@
+"""Forecast each row from the rows before it."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from jaxtvp._bandwidth import read_window
+from jaxtvp._base import listing, warn
+from jaxtvp._device import Settings, Smoother, read_settings
+from jaxtvp._inputs import Sample, read_samples, refuse_hindsight, require_identified
+from jaxtvp._many import for_many, forecast
+from jaxtvp._results import Backtest
+
+HALF_LIVES = (math.inf, *(6 * 2 ** (k / 2) for k in range(13)))  # in rows, whatever the sample
+
+
+def backtest(
+    y: Any,
+    X: Any = None,
+    *,
+    data: Any = None,
+    by: Any = None,
+    date: Any = None,
+    window: float | None = None,
+    kernel: str | None = None,
+    min_rows: int | None = None,
+    weights: Any = None,
+    missing: str = "mask",
+    dtype: Any = "float64",
+    progress: bool | None = None,
+) -> Backtest:
+    """Forecast each `y_t` by `x_t' b`, where b is estimated from the rows before t alone.
+
+    By default b averages exponentially weighted fits, whose half-lives run from 6 rows to
+    infinity, by their forecast errors so far. So nothing is tuned on the future. A formula with a
+    term that would see later rows is refused.
+
+    Args:
+        y: A response (T,), a table of them (T, N), or a formula.
+        X: The regressors, (T, p), used as given.
+        data: The frame that a formula refers to.
+        by: For a long table, the column or columns that name each row's series.
+        date: What holds the time, as for `fit`.
+        window: One fixed window, in rows, in place of the average.
+        kernel: That window's kernel, as for `fit`; by default "epanechnikov".
+        min_rows: The observed rows that a forecast needs. Without it, a fixed window needs as
+            many as there are coefficients, and the average more than twice as many.
+        weights: Row weights, as for `fit`.
+        missing: "mask" or "raise". A row whose response alone is missing still gets a forecast.
+        dtype: "float64" or "float32".
+        progress: Whether to show a bar.
+
+    >>> y = np.array([1.0, 3.0, 5.0, 7.0])
+    >>> tvp.backtest(y, np.ones(4), window=2, kernel="uniform").forecast.tolist()
+    [nan, 1.0, 2.0, 4.0]
+    """
+    if window is None and kernel not in (None, "exponential"):
+        raise ValueError(
+            f"kernel={kernel!r} needs window=; the default averages exponential weights."
+        )
+    smoother = Smoother("exponential" if window is None else kernel or "epanechnikov", 0, "past")
+    settings = read_settings(smoother, 0, dtype, progress, min_rows)
+    widths = HALF_LIVES if window is None else [smoother.width_of(read_window(window))]
+    named = read_samples(y, X, data=data, by=by, date=date, weights=weights, missing=missing)
+    samples = list(named.values())
+    for sample in samples:
+        refuse_hindsight(sample)
+    table = by is not None or len(samples) > 1 or isinstance(y, pd.DataFrame)
+    if not table:
+        require_identified(samples[0])
+    settings = for_many(settings, samples)
+    found = dict(zip(named, forecast(samples, settings, widths), strict=True))
+    if empty := [repr(name) for name, each in found.items() if pd.isna(each.forecast).all()]:
+        cause = "Too few rows, or collinear regressors, leave no forecast"
+        if len(empty) == len(found):
+            raise ValueError(f"{cause}. Add rows, widen the window, or lower min_rows.")
+        warn(f"{cause} in {len(empty)} series: {listing(empty)}.")
+    rule = (
+        f"an average of exponential weights, with half-lives from {HALF_LIVES[1]:g} rows to "
+        "infinity, weighted by their errors so far"
+        if window is None
+        else f"the {smoother.kernel} kernel, with a {smoother.shape.width_name} of {window:g} rows"
+    )
+    return Backtest(named, found, table, rule, partial(_least_squares, samples, settings))
+
+
+def _least_squares(samples: list[Sample], settings: Settings, window: float) -> list[Any]:
+    """The forecasts of least squares on the last `window` rows, which may be infinite."""
+    smoother = Smoother("uniform", 0, "past")
+    settings = replace(settings, smoother=smoother, min_rows=0)
+    return [each.forecast for each in forecast(samples, settings, [smoother.width_of(window)])]

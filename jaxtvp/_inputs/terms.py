@@ -1,0 +1,129 @@
+"""Read the arguments that name coefficients: `constant=`, and a contrast."""
+
+import ast
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._inputs.sample import Sample
+
+
+def as_terms(constant: Any) -> list[Any]:
+    """The argument `constant`, which may be one name, as a list."""
+    if pd.api.types.is_list_like(constant):
+        return list(constant)
+    return [] if constant is None else [constant]
+
+
+def with_constants(sample: Sample, constant: Any) -> Sample:
+    """Mark the coefficients that `constant` names. A formula's term stands for all its columns."""
+    held = sorted({j for each in as_terms(constant) for j in _columns(sample, each)})
+    if len(held) == len(sample.names):
+        raise ValueError(
+            "constant= names every coefficient, which is ordinary least squares; let one vary."
+        )
+    return replace(sample, constant=tuple(held)) if held else sample
+
+
+def _columns(sample: Sample, term: Any) -> list[int]:
+    names = list(sample.names)
+    if not isinstance(term, bool | np.bool_):
+        if sample.named and term in names:
+            return [names.index(term)]
+        if isinstance(term, Integral) and -len(names) <= int(term) < len(names):
+            return [int(term) % len(names)]
+        # "C(month)" is "C(month)[T.2]" and the rest, and "g:x" is "g[a]:x" and "g[b]:x".
+        wanted = _squeezed(term)
+        spellings = [
+            (_squeezed(name), re.sub(r"\[.*?\]+(?=:|$)", "", _squeezed(name))) for name in names
+        ]
+        if found := [j for j, each in enumerate(spellings) if wanted in each]:
+            return found
+    raise ValueError(f"Unknown coefficient {term!r}; give names or positions from {names}.")
+
+
+def _squeezed(name: Any) -> str:
+    return re.sub(r"[\s`]", "", str(name))
+
+
+def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
+    """The (p,) multipliers of a linear combination of the coefficients, and the number added."""
+    p = len(sample.names)
+    if isinstance(contrast, str):
+        values = _parse(contrast, [str(name) for name in sample.names])
+    elif isinstance(contrast, Mapping | pd.Series):
+        values = np.zeros(p + 1)
+        for term, multiplier in contrast.items():
+            values[_columns(sample, term)] += multiplier
+    elif np.shape(contrast) == (p,):
+        values = np.append(np.asarray(contrast, float), 0)
+    else:
+        raise ValueError(
+            f'A contrast is text such as "x1 + x2", a dict of multipliers, or {p} numbers, not '
+            f"{contrast!r:.60}."
+        )
+    if not (np.isfinite(values).all() and values[:-1].any()):
+        raise ValueError(
+            f"The contrast {contrast!r} needs finite multipliers, not all of them zero."
+        )
+    return values[:-1], float(values[-1])
+
+
+def _parse(text: str, names: list[str]) -> np.ndarray:
+    """Names need not be Python's, so each becomes a placeholder first, the longest foremost."""
+    order = sorted(range(len(names)), key=lambda j: -len(names[j]))
+    spellings = ("(" + r"[\s`]*".join(map(re.escape, _squeezed(names[j]))) + ")" for j in order)
+    pattern = rf"(?<![\w.])`?(?:{'|'.join(spellings)})`?(?![\w.])"
+    code = re.sub(pattern, lambda found: f"_{order[(found.lastindex or 0) - 1]}_", text)
+    units = np.eye(len(names) + 1)
+    known = {f"_{j}_": unit for j, unit in enumerate(units[:-1])}
+    fault = ValueError(
+        f"Cannot read the contrast {text!r}. Add or subtract the coefficients {names}, each "
+        'perhaps times a number, as in "x1 + 2 * x2".'
+    )
+
+    def value(node: ast.AST) -> np.ndarray:
+        match node:
+            case ast.Name(name) if name in known:
+                return known[name]
+            case ast.Constant(int(number) | float(number)):
+                return number * units[-1]
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+                return -value(operand) if isinstance(sign, ast.USub) else value(operand)
+            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
+                return value(left) + value(right) * (-1 if isinstance(sign, ast.Sub) else 1)
+            case ast.BinOp(left, ast.Mult(), right) if not value(left)[:-1].any():
+                return value(left)[-1] * value(right)
+            case ast.BinOp(left, ast.Mult(), right) if not value(right)[:-1].any():
+                return value(left) * value(right)[-1]
+            case ast.BinOp(left, ast.Div(), right) if (
+                not (by := value(right))[:-1].any() and by[-1]
+            ):
+                return value(left) / by[-1]
+        raise fault
+
+    try:
+        return value(ast.parse(code.strip(), mode="eval").body)
+    except SyntaxError:
+        raise fault from None
+
+
+def with_combination(sample: Sample, multipliers: np.ndarray) -> tuple[Sample, int]:
+    """The same regression, written so that one coefficient is the combination; and which one.
+
+    It takes the place of a varying coefficient if any is involved. The intercept goes first, since
+    the other columns are then only shifted.
+    """
+    involved = np.flatnonzero(multipliers)
+    places = [j for j in involved if j not in sample.constant] or list(involved)
+    X = sample.X[sample.usable]
+    k = int(min(places, key=lambda j: (X[:, j] != X[:1, j]).any()))
+    unit = sample.X[:, k] / multipliers[k]
+    X = sample.X - np.outer(unit, multipliers)
+    X[:, k] = unit
+    return replace(sample, X=X), k

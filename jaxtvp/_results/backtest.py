@@ -1,0 +1,269 @@
+"""What `backtest` returns."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import cached_property, reduce
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._base import (
+    ACCENT,
+    GREY,
+    INK,
+    add_legend,
+    finish_panel,
+    label_text,
+    label_time,
+    new_figure,
+    plotted_time,
+    require_count,
+)
+from jaxtvp._device import hac_lags
+from jaxtvp._inputs import Sample
+from jaxtvp._results.fits import stacked
+from jaxtvp._results.report import Section, Summary, lay_out
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROLLING = 60  # rows of the rolling rival, where the sample and the coefficients allow
+
+
+class Backtest:
+    """Forecasts of each row from the rows before it. `backtest` makes these.
+
+    For a table of responses, `forecast` and `error` have a column for each series, and the
+    columns of `params` are (series, term).
+    """
+
+    def __init__(
+        self,
+        samples: dict[Hashable, Sample],
+        found: dict[Hashable, Any],
+        table: bool,
+        rule: str,
+        least_squares: Callable[[float], list[np.ndarray]],
+    ) -> None:
+        self._samples, self._found, self._table, self._rule = samples, found, table, rule
+        self._least_squares, self._rivals = least_squares, dict[float, np.ndarray]()
+        self._lead = next(iter(samples.values()))
+
+    @cached_property
+    def forecast(self) -> Any:
+        """`x_t' b`, with b from the rows before t; NaN if they are too few or x is missing."""
+        return self._labelled(self._forecasts, "forecast")
+
+    @cached_property
+    def error(self) -> Any:
+        """y less the forecast."""
+        return self._labelled(self._actual - self._forecasts, "error")
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """The coefficients behind each date's forecast, which that date played no part in."""
+        if not self._table:
+            return self._lead.frame(self._found[self._lead.response].params)
+        columns = [(name, term) for name, each in self._samples.items() for term in each.names]
+        values = self._side_by_side([each.params for each in self._found.values()])
+        return pd.DataFrame(
+            values, self._index, pd.MultiIndex.from_tuples(columns, names=["series", "term"])
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table of `series`, `date`, `term`, `estimate`, `forecast` and `error`."""
+
+        def table(sample: Sample, found: Any) -> pd.DataFrame:
+            p = len(sample.names)
+            by_date = {"forecast": found.forecast, "error": sample.y - found.forecast}
+            columns = {"estimate": found.params.ravel()} | {
+                k: v.repeat(p) for k, v in by_date.items()
+            }
+            return pd.DataFrame(sample.tidy_labels | columns)
+
+        return stacked(
+            {name: table(each, self._found[name]) for name, each in self._samples.items()}
+        )
+
+    def compare(self, rolling: int | None = None) -> pd.DataFrame:
+        """Each series against expanding and rolling least squares, on a (series, rival) index.
+
+        The columns are the `forecasts` scored, their `mse`, the `rival_mse`, the `gain` as a
+        share of that, and Diebold and Mariano's `statistic` with its two-sided `pvalue`.
+        `rolling` is the rival's window, by default 60 rows. Scoring starts once that is full.
+        """
+        ours, rivals = self._losses(rolling)
+        rows = {}
+        for k, name in enumerate(self._samples):
+            for rival, theirs in rivals.items():
+                scored = ~np.isnan(ours[:, k])
+                rows[name, rival] = _scores(ours[scored, k], theirs[scored, k])
+        index = pd.MultiIndex.from_tuples(list(rows), names=["series", "rival"])
+        return pd.DataFrame(list(rows.values()), index)
+
+    def summary(self, rolling: int | None = None) -> Summary:
+        """The comparison in words, as text that shows as HTML. `rolling` is as for `compare`."""
+        time, what = (
+            self._time,
+            f"{len(self._samples):,} series" if self._table else self._lead.title,
+        )
+        about: Section = [
+            f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "
+            f"{self._lead.time_note}",
+            f"Each row is forecast from its regressors and the rows before it, by {self._rule}.",
+        ]
+        if missing := sum(int((~each.present).sum()) for each in self._samples.values()):
+            about.append(f"Rows with missing values, given no weight: {missing:,}.")
+        return lay_out(
+            {f"Backtest of {what}": about, "Against least squares": self._verdict(rolling)}
+        )
+
+    def plot(self, rolling: int | None = None) -> "Figure":
+        """Draw the squared error saved so far against each rival, which ends at the gain."""
+        figure, (time, shown) = new_figure(7.5, 3.6), plotted_time(self._time)
+        axes, (ours, rivals) = figure.add_subplot(), self._losses(rolling)
+        for (rival, theirs), colour in zip(rivals.items(), (INK, ACCENT), strict=True):
+            saved = 100 * np.nancumsum(_savings(ours, theirs))
+            axes.plot(time[shown], saved[shown], color=colour, label=f"against {rival}")
+        axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        axes.set_ylabel("% of the rival's total")
+        what = f"mean of {len(self._samples):,} series" if self._table else self._lead.title
+        finish_panel(axes, f"Cumulative squared error saved, {what}")
+        label_time(axes, time)
+        add_legend(figure)
+        return figure
+
+    def __repr__(self) -> str:
+        return f"<Backtest of {len(self._samples):,} series: T = {len(self._index)}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        """The labels of all series together."""
+        indexes = [each.index for each in self._samples.values()]
+        return reduce(lambda one, other: one if one.equals(other) else one.union(other), indexes)
+
+    @property
+    def _time(self) -> pd.Index:
+        return self._lead.time if self._index is self._lead.index else self._index
+
+    @cached_property
+    def _places(self) -> list[Any]:
+        index = self._index
+        return [
+            slice(None) if each.index.equals(index) else index.get_indexer(each.index)
+            for each in self._samples.values()
+        ]
+
+    def _side_by_side(self, arrays: list[np.ndarray]) -> np.ndarray:
+        """Each series' column or columns, on the rows of `_index`."""
+        arrays = [each.reshape(len(each), -1) for each in arrays]
+        edges = np.cumsum([0, *(each.shape[1] for each in arrays)])
+        joined = np.full((edges[-1], len(self._index)), np.nan, arrays[0].dtype).T
+        for k, (values, rows) in enumerate(zip(arrays, self._places, strict=True)):
+            joined[rows, edges[k] : edges[k + 1]] = values
+        return joined
+
+    @cached_property
+    def _forecasts(self) -> np.ndarray:
+        return self._side_by_side([each.forecast for each in self._found.values()])
+
+    @cached_property
+    def _actual(self) -> np.ndarray:
+        return self._side_by_side([each.y for each in self._samples.values()])
+
+    def _labelled(self, values: np.ndarray, name: str) -> Any:
+        if self._table:
+            return pd.DataFrame(values, self._index, pd.Index(list(self._samples)), copy=True)
+        return pd.Series(values[:, 0], self._index, name=name, copy=True)
+
+    def _losses(self, rolling: int | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Our (T, N) squared errors and each rival's, NaN on the rows that are not scored."""
+        samples = list(self._samples.values())
+        if rolling is None:
+            longest, p = max(int(each.usable.sum()) for each in samples), len(self._lead.names)
+            rolling = max(min(max(_ROLLING, 5 * p), longest // 3), p + 1)
+        require_count("rolling", rolling, len(self._lead.names))
+        windows = {"expanding": math.inf, f"rolling {rolling}": rolling}
+        for window in set(windows.values()) - set(self._rivals):
+            self._rivals[window] = self._side_by_side(self._least_squares(window))
+        full = [
+            np.where(each.usable & (each.usable.cumsum() > rolling), each.weights, np.nan)
+            for each in samples
+        ]
+        weights = self._side_by_side(full)
+        forecasts = self._forecasts, *(self._rivals[window] for window in windows.values())
+        losses = np.array([(self._actual - each) ** 2 for each in forecasts])
+        weights[np.isnan(losses).any(axis=0)] = np.nan
+        losses *= weights / _mean(weights)
+        return losses[0], dict(zip(windows, losses[1:], strict=True))
+
+    def _verdict(self, rolling: int | None) -> Section:
+        ours, rivals = self._losses(rolling)
+        scored = ~np.isnan(ours)
+        if not scored.any():
+            return ["No row is left to score once the rolling window is full."]
+        rows = {}
+        for rival, theirs in rivals.items():
+            savings = _savings(ours, theirs)
+            statistic, pvalue = _diebold_mariano(savings[~np.isnan(savings)])
+            wins = f"{(_mean(ours) < _mean(theirs)).sum():,} of {scored.any(axis=0).sum():,}"
+            rows[rival] = {
+                "MSE": f"{np.nanmean(ours):.5g}",
+                "its MSE": f"{np.nanmean(theirs):.5g}",
+                "gain": f"{np.nansum(savings):.2%}",
+                **({"series won": wins} if self._table else {}),
+                "DM statistic": f"{statistic:.2f}",
+                "p-value": f"{pvalue:.3f}",
+            }
+        first = label_text(self._time[scored.any(axis=1).argmax()])
+        return [
+            pd.DataFrame(rows).T,
+            f"From {scored.sum():,} forecasts, starting at {first}. 'gain' is the share of the "
+            f"rival's squared error that is saved{', averaged over the series' * self._table}. A "
+            "positive Diebold-Mariano statistic favours this backtest; its two-sided p-value "
+            "allows for autocorrelation.",
+        ]
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Of each column, without its NaN; NaN if nothing is left."""
+    count = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
+
+
+def _savings(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """What each date adds to the mean gain of the series; NaN where none is scored."""
+    total = np.nansum(theirs, axis=0)
+    shares = (theirs - ours) / np.where(total > 0, total, np.nan)
+    saved = np.nansum(shares, axis=1) / max((total > 0).sum(), 1)
+    return np.where(np.isnan(shares).all(axis=1), np.nan, saved)
+
+
+def _scores(ours: np.ndarray, theirs: np.ndarray) -> dict[str, Any]:
+    mse, rival = _mean(ours), _mean(theirs)
+    statistic, pvalue = _diebold_mariano(theirs - ours)
+    gain = 1 - mse / rival if rival > 0 else np.nan
+    return {
+        "forecasts": len(ours),
+        "mse": mse,
+        "rival_mse": rival,
+        "gain": gain,
+        "statistic": statistic,
+        "pvalue": pvalue,
+    }
+
+
+def _diebold_mariano(savings: np.ndarray) -> tuple[float, float]:
+    """The mean over its standard error, with Newey and West's weights and lags, and the p-value."""
+    count = len(savings)
+    lags, centred = hac_lags("hac", None, count), savings - _mean(savings)
+    products = [(1 - k / (lags + 1)) * centred[k:] @ centred[: count - k] for k in range(lags + 1)]
+    if not (variance := 2 * sum(products) - products[0]) > 0:
+        return np.nan, np.nan
+    statistic = float(savings.sum() / variance**0.5)
+    return statistic, 2 * NormalDist().cdf(-abs(statistic))

@@ -1,0 +1,46 @@
+"""Lay out sections of prose and tables, as text and as HTML."""
+
+import html
+import textwrap
+
+import pandas as pd
+
+Section = list[str | pd.DataFrame]
+_WIDTH = 88
+
+
+class Summary(str):
+    """Text that a notebook shows as HTML."""
+
+    _html: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def lay_out(sections: dict[str, Section]) -> Summary:
+    summary = Summary("\n\n".join(_as_text(*section) for section in sections.items()))
+    summary._html = "<div>" + "".join(_as_html(*section) for section in sections.items()) + "</div>"
+    return summary
+
+
+def _as_text(title: str, parts: Section) -> str:
+    body = [
+        textwrap.fill(part, _WIDTH, break_on_hyphens=False)
+        if isinstance(part, str)
+        else part.to_string()
+        for part in parts
+    ]
+    return "\n".join([title, "-" * len(title), *body])
+
+
+def _as_html(title: str, parts: Section) -> str:
+    body = [
+        f"<p>{html.escape(part)}</p>" if isinstance(part, str) else part.to_html(border=0)
+        for part in parts
+    ]
+    # Notebooks typeset what lies between two dollar signs, unless an element splits them.
+    return f"<h4>{html.escape(title)}</h4>{''.join(body)}".replace("$", "<span>$</span>")

@@ -1,0 +1,139 @@
+"""`fit_many(by=)`."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtvp as tvp
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*missing values")
+MONTHS = pd.date_range("2000-01", periods=120, freq="ME", name="date")
+
+
+@pytest.fixture
+def long():
+    """Three firms with spans of their own. One lacks a few months, and all lack one."""
+    rng = np.random.default_rng(0)
+    spans = {30: MONTHS[:100], 10: MONTHS[20:].delete([30, 31, 60]), 20: MONTHS[5:110]}
+    parts = [pd.DataFrame({"permno": k, "date": v.drop(MONTHS[70])}) for k, v in spans.items()]
+    table = pd.concat(parts, ignore_index=True)
+    return table.assign(
+        ret=rng.normal(size=len(table)),
+        mkt=rng.normal(size=len(table)),
+        g=rng.integers(2, size=len(table)),
+        w=rng.uniform(1, 2, len(table)),
+    )
+
+
+def alone(long, key, formula, **options):
+    own = long[long["permno"] == key].drop(columns="permno").set_index("date")
+    return tvp.fit(
+        formula,
+        data=own.reindex(MONTHS[MONTHS.slice_indexer(own.index[0], own.index[-1])]),
+        **options,
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("ret ~ mkt", {"window": 24, "side": "past", "min_rows": 12}),
+        ("ret ~ mkt", {"gamma": "cv", "weights": "w"}),
+        ("ret.diff() ~ I(lag(mkt, 2) > 0)", {"h": 0.4}),
+        ("ret ~ np.abs(lag(ret)):mkt", {"h": 0.4}),
+        ("ret ~ center(mkt)", {"h": 0.4}),
+        ("ret ~ lag(mkt).rolling(3).mean()", {"h": 0.4}),
+        ("ret ~ C(g)", {"h": 0.4}),
+    ],
+    ids=str,
+)
+def test_each_series_equals_its_separate_fit(long, formula, options):
+    fits = tvp.fit_many(formula, data=long.sample(frac=1, random_state=0), by="permno", **options)
+    assert set(fits) == {10, 20, 30}
+    for key, res in fits.items():
+        expected = alone(long, key, formula, **options)
+        assert (
+            res.params.index.equals(expected.params.index) and res.bandwidth == expected.bandwidth
+        )
+        assert_allclose([res.params, res.bse], [expected.params, expected.bse], atol=1e-10)
+        new = pd.DataFrame(
+            {"mkt": [1.0, 2], "g": 1}, res.params.index[-2:] + pd.offsets.MonthEnd(2)
+        )
+        assert_allclose(
+            pickle.loads(pickle.dumps(res)).predict(new), expected.predict(new), atol=1e-10
+        )
+
+
+SPELLINGS = {
+    "text": lambda t: t.assign(date=t["date"].dt.strftime("%d/%m/%Y")),
+    "codes": lambda t: t.assign(date=t["date"].dt.strftime("%Y%m").astype(int)),
+    "periods": lambda t: t.assign(date=t["date"].dt.to_period("M")),
+    "year and month": lambda t: t.assign(year=t["date"].dt.year, month=t["date"].dt.month).drop(
+        columns="date"
+    ),
+    "index": lambda t: t.set_index(["date", "permno"]).sort_index(),
+    "dates as the index": lambda t: t.set_index("date").rename_axis(None)[::-1],
+    "each firm's own day": lambda t: t.assign(
+        date=t["date"] - pd.to_timedelta(t["permno"] // 10, "D")
+    ),
+    "a zone": lambda t: t.assign(date=t["date"].dt.tz_localize("Asia/Tokyo")),
+    "a counter": lambda t: t.assign(t=MONTHS.get_indexer(t["date"])).drop(columns="date"),
+    "polars": lambda t: pl.DataFrame({name: t[name].to_numpy() for name in t}),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_any_spelling_of_the_time(long, spelling):
+    fits = tvp.fit_many("ret ~ lag(mkt)", data=SPELLINGS[spelling](long), by="permno", window=30)
+    assert_allclose(
+        fits[10].params, alone(long, 10, "ret ~ lag(mkt)", window=30).params, atol=1e-10
+    )
+    assert fits[10].params.index.is_monotonic_increasing
+
+
+def test_days_follow_the_tables_calendar_and_other_calendars_are_named(long):
+    days = pd.bdate_range("2020", periods=120)
+    daily = long.assign(date=days[MONTHS.get_indexer(long["date"])])
+    fits = tvp.fit_many("ret ~ mkt", data=daily, by="permno", window=30)
+    assert fits[10].params.index.equals(days.delete(70)[20:])
+    quarterly = long[(long["permno"] != 30) | (long["date"].dt.month % 3 == 0)]
+    with pytest.warns(UserWarning, match="keeps its own rows.*30"):
+        assert len(tvp.fit_many("ret ~ mkt", data=quarterly, by="permno", h=0.5)[30].params) == 33
+
+
+def test_one_table_and_a_series_too_short_to_fit(long):
+    long = pd.concat([long, long[:1].assign(permno=99)]).assign(country="US")
+    with pytest.warns(UserWarning, match=r"1 series could not be fitted.*99"):
+        fits = tvp.fit_many("ret ~ mkt", data=long, by=["country", "permno"], window=30)
+    table = fits.to_frame(method="sandwich")
+    own = table[table["series"] == ("US", 10)].drop(columns="series").reset_index(drop=True)
+    pd.testing.assert_frame_equal(own, fits["US", 10].to_frame(method="sandwich"))
+    assert table.columns[0] == "series" and len(table) == 2 * (100 + 100 + 105 + 1)
+
+
+def test_without_dates_rows_keep_their_order(long):
+    data = long.sort_values("date")[["permno", "ret", "mkt"]]
+    res = tvp.fit_many("ret ~ .", data=data, by="permno", window=30)[10]
+    expected = tvp.fit("ret ~ mkt", data=data[data["permno"] == 10], window=30)
+    pd.testing.assert_frame_equal(res.params, expected.params)
+
+
+@pytest.mark.parametrize(
+    ("change", "by", "message"),
+    [
+        (lambda t: t, "firm", "Unknown column 'firm' for by="),
+        (lambda t: t, None, "formula with by="),
+        (lambda t: pd.concat([t, t[3:4]]), "permno", "Duplicate date 2000-04-30 in series 30"),
+        (lambda t: t.assign(permno=t["permno"].mask(t.index == 4)), "permno", "position 4"),
+        (lambda t: t.assign(date=t["date"].mask(t.index == 4)), "permno", "date is missing"),
+        (lambda t: t.assign(mkt=t["mkt"].mask(t.index == 0, np.inf)), "permno", "30.*2000-01-31"),
+        (lambda t: t[:0], "permno", "no rows"),
+    ],
+)
+def test_bad_tables(long, change, by, message):
+    with pytest.raises(ValueError, match=message):
+        tvp.fit_many("ret ~ mkt", data=change(long), by=by, window=30)
