@@ -24,6 +24,15 @@ def polars_search(Y, X, windows):
     return lambda: [len(run()) for run in runs]
 
 
+def polars_groups(table, window):
+    """A function that runs polars-ols over the groups of a long table, converted beforehand."""
+    frame = pl.DataFrame({name: table[name].to_numpy() for name in table})
+    model = pl.col("ret").least_squares.rolling_ols(
+        pl.col("mkt"), window_size=window, add_intercept=True, mode="coefficients"
+    )
+    return lambda: frame.select(model.over("permno"))
+
+
 def polars_params(result):
     return result.to_series().struct.unnest().to_numpy()
 

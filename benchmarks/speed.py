@@ -22,7 +22,7 @@ import numpy as np
 import peers
 from banded import banded_coverage
 from numpy.testing import assert_allclose
-from workloads import GAMMAS, panel, regression
+from workloads import GAMMAS, fit_long_table, long_table, panel, regression
 
 import jaxtvp as tvp
 from jaxtvp import core
@@ -199,6 +199,25 @@ def many_series():
     assert_allclose(flat, peers.polars_params(jobs["polars-ols loop"]()[-1])[252:], atol=1e-8)
 
 
+def by_group():
+    table = long_table()
+    thinned = table.sample(frac=0.99, random_state=0).sort_values(
+        ["date", "permno"], ignore_index=True
+    )
+    for title, data in (
+        ("sorted by series", table),
+        ("sorted by date, 1% of rows absent", thinned),
+    ):
+        jobs = {
+            "jaxtvp": partial(fit_long_table, data),
+            "polars-ols over groups": peers.polars_groups(data, 252),
+        }
+        with warnings.catch_warnings(action="ignore"):
+            race(f"fit_many(by=), 2,000 series, 5 million rows, window = 252, {title}", jobs)
+    theirs = peers.polars_params(peers.polars_groups(table, 252)())[-2000:, ::-1]
+    assert_allclose(fit_long_table(table, kernel="uniform")[-1][-2000:], theirs, atol=1e-8)
+
+
 def scaling(figure):
     jobs = {
         "estimate": core.estimate,
@@ -234,7 +253,7 @@ def new_process():
 def memory():
     run = partial(python, Path(__file__).with_name("workloads.py"))
     print("\nPeak memory of a whole process")
-    for name in ("long_fit", "many_series"):
+    for name in ("long_fit", "many_series", "fit_long_table"):
         print(f"  {name:<26} {float(run(name)[0]):.2f} GiB")
     for n_boot in (1000, 100_000):
         print(f"  band, B = {n_boot:<16,} {float(run('band', n_boot)[0]):.2f} GiB")
@@ -252,7 +271,9 @@ def main():
     parser.add_argument("jobs", nargs="*", help="run only these functions of this file")
     parser.add_argument("--figure", help="save the scaling plot here")
     arguments = parser.parse_args()
-    jobs = {job.__name__: job for job in (algorithm_1, long_fit, standard_errors, many_series)}
+    jobs = {
+        job.__name__: job for job in (algorithm_1, long_fit, standard_errors, many_series, by_group)
+    }
     jobs["scaling"] = partial(scaling, arguments.figure)
     jobs |= {
         job.__name__: job

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 
 import jaxtvp as tvp
 from jaxtvp import simulate
@@ -26,6 +27,20 @@ def regression(T, p):
 def panel():
     y, X = regression(2520, 4)
     return y[:, None] + np.random.default_rng(1).normal(size=(2520, 2000)), X
+
+
+def long_table():
+    """2,000 series of 2,500 business days, sorted, each with its own regressor's values."""
+    rng, days = np.random.default_rng(0), pd.bdate_range("2010", periods=2500)
+    mkt, noise = rng.normal(size=(2, 2000 * len(days)))
+    keys = {"permno": np.arange(10_000, 12_000).repeat(len(days)), "date": np.tile(days, 2000)}
+    return pd.DataFrame(keys | {"ret": mkt + noise, "mkt": mkt})
+
+
+def fit_long_table(table=None, **options):
+    data = long_table() if table is None else table
+    fits = tvp.fit_many("ret ~ mkt", data=data, by="permno", window=252, side="past", **options)
+    return [res.params for res in fits.values()]
 
 
 def long_fit():

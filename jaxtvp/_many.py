@@ -119,10 +119,15 @@ def _estimate(
             paths |= zip(members, estimate_siblings(own, settings, h, most), strict=True)
         else:
             loners += members
-    for places in _groups(_shape(samples[i]) for i in loners).values():
+
+    def kind(i: int) -> Hashable:
+        width = len(samples[i].y) * shares[i]  # that of a given window may differ in its last digit
+        return _shape(samples[i]), int(settings.smoother.reach(width, 2**30)), round(width, 9)
+
+    for places in _groups(map(kind, loners)).values():
         members = [loners[k] for k in places]
-        own, widths = [samples[i] for i in members], [shares[i] for i in members]
-        paths |= zip(members, estimate_each(own, settings, widths, len(loners)), strict=True)
+        own, most = [samples[i] for i in members], len(loners) if len(members) >= _FEW else 1
+        paths |= zip(members, estimate_each(own, settings, shares[members[0]], most), strict=True)
     return paths
 
 

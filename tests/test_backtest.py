@@ -71,9 +71,18 @@ def test_a_category_that_comes_later_moves_nothing(frame):
 
 @pytest.mark.parametrize(
     "formula",
-    ["y ~ center(x)", "y ~ I(x / x.std())", "y ~ lag(x, -1)", "y ~ x.rank()", "y ~ z.bfill()",
-     "y ~ x.rolling(3, center=True).mean()", "scale(y) ~ x", "y ~ bs(x, df=4)", "y ~ C(x > x.median())"],
-)  # fmt: skip
+    [
+        "y ~ center(x)",
+        "y ~ I(x / x.std())",
+        "y ~ lag(x, -1)",
+        "y ~ x.rank()",
+        "y ~ z.bfill()",
+        "y ~ x.rolling(3, center=True).mean()",
+        "scale(y) ~ x",
+        "y ~ bs(x, df=4)",
+        "y ~ C(x > x.median())",
+    ],
+)
 def test_a_term_that_sees_the_future_is_refused(frame, formula):
     with pytest.raises(ValueError, match="sees the future"):
         tvp.backtest(formula, data=frame.assign(z=frame["x"].mask(np.arange(200) == 77)))

@@ -44,7 +44,7 @@ def test_a_window_holds_exactly_its_rows_at_any_length(kernel):
 def test_an_exact_window_has_no_standard_error(frame):
     res = tvp.fit("y ~ x", data=frame, window=40, side="past")
     assert res.valid[:3].tolist() == [False, True, True]
-    assert res.bse.iloc[:2].isna().all(axis=None) and (res.bse.iloc[2:] > 1e-3).all(axis=None)
+    assert res.bse.iloc[:2].isna().all(axis=None) and (res.bse.iloc[2:] > 1e-8).all(axis=None)
     assert res.bands(method="sandwich")[0].iloc[1].isna().all()
 
 

@@ -1,5 +1,6 @@
 """Estimates of many series, a batch at a time."""
 
+from itertools import repeat
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any
@@ -31,31 +32,18 @@ def estimate_siblings(
         return collect(launched, samples, size, settings)
 
 
-def estimate_each(
-    samples: Sequence[Sample], settings: Settings, shares: Sequence[float], most: int
-) -> list[np.ndarray]:
-    """The same for series that have only their padded shape in common."""
+def estimate_each(samples: Sequence[Sample], settings: Settings, h: float, most: int) -> list[np.ndarray]:
+    """The same for series with one padded shape and one width, which is the first one's at `h`."""
     with on_device(samples[0], settings) as problem:
-        size = batch_size(problem, problem.p * (problem.p + 3) // 2, most)
-        shared = all(sample.X is samples[0].X for sample in samples) and jax.device_put(
-            problem.data[1:]
+        size, width = batch_size(problem, problem.p * (problem.p + 3) // 2, most), problem.width(h)
+        Y, X, weights = (batches(problem, [getattr(each, name) for each in samples], size) for name in ("y", "X", "weights"))
+        if all(sample.X is samples[0].X for sample in samples):
+            X, weights = map(repeat, jax.device_put(problem.data[1:]))
+        launched = (
+            problem.call(_steps.estimate_each, problem.smoother, *batch, width)
+            for batch in zip(Y, X, weights, strict=False)
         )
-        widths = problem.number([len(each.y) * h for each, h in zip(samples, shares, strict=True)])
-
-        def launch(start: int) -> Any:
-            part = samples[start : start + size]
-            stacked = (
-                next(batches(problem, [getattr(each, name) for each in part], size))
-                for name in ("y", "X", "weights")
-            )
-            inputs = (
-                next(stacked),
-                *(shared or stacked),
-                np.resize(widths[start : start + size], size),
-            )
-            return problem.call(_steps.estimate_each, problem.smoother, *inputs)
-
-        return collect(map(launch, range(0, len(samples), size)), samples, size, settings)
+        return collect(launched, samples, size, settings)
 
 
 def collect(

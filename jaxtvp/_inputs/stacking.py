@@ -1,5 +1,6 @@
 """Find the series of a long table, and the time of each of its rows."""
 
+from functools import cache
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -79,10 +80,8 @@ def stack_series(
         )
     if isinstance(calendar.labels, pd.DatetimeIndex):
         warn_of_gaps(calendar.labels)
-    own = [
-        calendar.labels[start : start + size]
-        for start, size in zip(grid.first, np.diff(grid.edges), strict=True)
-    ]
+    span = cache(lambda start, size: calendar.labels[start : start + size])
+    own = list(map(span, grid.first, np.diff(grid.edges)))
     if grid.apart.any() or not times.isin(calendar.labels).all():  # some series' own dates differ
         slots = np.arange(len(frame)) if rows is None else rows
         for k, part in enumerate(np.split(slots, grid.edges[1:-1])):

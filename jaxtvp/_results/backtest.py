@@ -185,7 +185,7 @@ class Backtest:
         """Our (T, N) squared errors and each rival's, NaN on the rows that are not scored."""
         samples = list(self._samples.values())
         if rolling is None:
-            longest, p = max(int(each.usable.sum()) for each in samples), len(self._lead.names)
+            longest, p = max(len(each.y) for each in samples), len(self._lead.names)
             rolling = max(min(max(_ROLLING, 5 * p), longest // 3), p + 1)
         require_count("rolling", rolling, len(self._lead.names))
         windows = {"expanding": math.inf, f"rolling {rolling}": rolling}

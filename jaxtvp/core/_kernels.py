@@ -41,7 +41,7 @@ KERNELS = {
         "standard deviation",
     ),
     "exponential": Kernel(
-        lambda u: math.log(2) / 2 * 2.0 ** -abs(u), None, (-16, 0, 16), 48.0, 6.0, "half-life"
+        lambda u: math.log(2) / 2 * 2.0 ** -abs(u), None, (-16, 0, 16), 48.0, 8.0, "half-life"
     ),
 }
 

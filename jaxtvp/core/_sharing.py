@@ -93,15 +93,15 @@ def score_siblings(
 
 
 @partial(jax.jit, static_argnums=0)
-def estimate_each(smoother: Smoother, Y: Array, X: Array, weights: Array, widths: Array) -> Array:
-    """The (N, T, p) coefficients of series that each have rows and a width of their own.
+def estimate_each(smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array) -> Array:
+    """The (N, T, p) coefficients of series that each have rows of their own.
 
     X and the weights are the same for all, or else have a first axis of series too.
     """
 
-    def one(y: Array, X: Array, weights: Array, width: Array) -> Array:
+    def one(y: Array, X: Array, weights: Array) -> Array:
         job = Job.of(y, X, weights, smoother)
         return paths(job, width, local_fit(smoother, job.design, width))
 
     axis = 0 if X.ndim == 3 else None
-    return jax.vmap(one, (0, axis, axis, 0))(Y, X, weights, widths)
+    return jax.vmap(one, (0, axis, axis))(Y, X, weights)

@@ -22,7 +22,11 @@ T = 200
 APART = abs(np.subtract.outer(np.arange(T), np.arange(T)))
 
 
-@pytest.mark.parametrize("options", [{}, {"degree": 1, "side": "past"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"degree": 1, "side": "past"}, {"kernel": "exponential", "side": "past"}],
+    ids=str,
+)
 def test_spread_is_near_the_closed_form(options):
     y, X, _ = dense.persistent(T, "constant", 0)
     smoother = Smoother(**options)
@@ -40,6 +44,8 @@ def test_spread_is_near_the_closed_form(options):
             steps,
             correlation,
             np.zeros(2),
+            ones,
+            float(T),
             errors,
             noise,
             noise,
@@ -47,7 +53,7 @@ def test_spread_is_near_the_closed_form(options):
         found = error_spread(smoother, design, T * h, local_fit(smoother, design, T * h), motion)
         return np.asarray(found.noise + found.bias).T
 
-    for h in (0.07, 0.3):
+    for h in np.array([0.07, 0.3]) / smoother.shape.bulk**0.5:
         L = dense.operator(y, X, h, **options)
         # The error is linear in the steps: step k moves rows k onward, and the truth if k <= t.
         moved = np.einsum("tpi,iq->tipq", L, X)
