@@ -80,3 +80,16 @@ def persistent(T, path, rho, seed=0, x_rho=0.5):
     }[path]
     X = np.column_stack([np.ones(T), x])
     return (X * truth).sum(axis=1) + errors * np.sqrt(1 - rho**2), X, truth
+
+
+def drifting_var(T, seed=0, height=0.25):
+    """Y, and the true (T, 2, 2) slopes and impact matrices of a VAR(1) that drifts smoothly."""
+    u = np.arange(1, T + 1)[:, None, None] / T
+    slopes = [[0.4, 0.1], [0.2, 0.3]] + height * (
+        np.sin(2 * np.pi * u) * [[1, 0], [0, 0]] + (2 * u - 1) * [[0, 0.5], [-0.5, 1]]
+    )
+    impact = [[1, 0], [0.3, 0.8]] + u * [[0.3, 0], [0.2, 0]]
+    Y, shocks = np.zeros((T + 1, 2)), np.random.default_rng(seed).normal(size=(T, 2))
+    for t in range(T):
+        Y[t + 1] = slopes[t] @ Y[t] + impact[t] @ shocks[t]
+    return Y[1:], slopes, impact

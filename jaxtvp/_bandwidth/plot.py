@@ -33,7 +33,7 @@ def plot_evidence(
         axes.set(xlabel=curve.index.name, ylabel=curve.name, title=f"Choice of {curve.index.name}")
         axes.ticklabel_format(useOffset=False)
         if curve.index.name == "h":
-            axes.set(xscale="log", yscale="log")
+            axes.set(xscale="log", yscale="log" if curve.max() > 2 * curve.min() > 0 else "linear")
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False)
     return figure

@@ -13,13 +13,16 @@ from jaxtvp._device.padding import padded_length
 from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.progress import track
 from jaxtvp._device.settings import Settings, own_configuration, read_settings
+from jaxtvp._device.system import System
 from jaxtvp._device.threads import side_by_side
 from jaxtvp.core._steps import (
     Autoregression,
+    Impulses,
     Smoother,
     check_criterion,
     choose_gamma,
     hac_lags,
+    var_regressors,
     weight_limit,
 )
 
@@ -29,9 +32,11 @@ __all__ = [
     "Batch",
     "CoverageTable",
     "Family",
+    "Impulses",
     "Problem",
     "Settings",
     "Smoother",
+    "System",
     "check_criterion",
     "choose_gamma",
     "coverage_tables",
@@ -49,6 +54,7 @@ __all__ = [
     "share_of",
     "side_by_side",
     "track",
+    "var_regressors",
     "weight_limit",
     "without_constants",
     "without_thin_windows",

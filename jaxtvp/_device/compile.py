@@ -21,6 +21,8 @@ _REPEATED = {
     "_studentised_counts",
     "_date_counts",
     "_path_counts",
+    "_response_counts",
+    "system_losses",
 }
 _IN_FLOAT32 = {"cell_tally", "_studentised_counts"}  # whose products are quicker without YNNPACK
 _EXAMPLES = {

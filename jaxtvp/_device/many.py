@@ -1,7 +1,7 @@
 """Estimates of many series, a batch at a time."""
 
-from itertools import repeat
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from operator import itemgetter
 from typing import Any
 
@@ -32,11 +32,16 @@ def estimate_siblings(
         return collect(launched, samples, size, settings)
 
 
-def estimate_each(samples: Sequence[Sample], settings: Settings, h: float, most: int) -> list[np.ndarray]:
+def estimate_each(
+    samples: Sequence[Sample], settings: Settings, h: float, most: int
+) -> list[np.ndarray]:
     """The same for series with one padded shape and one width, which is the first one's at `h`."""
     with on_device(samples[0], settings) as problem:
         size, width = batch_size(problem, problem.p * (problem.p + 3) // 2, most), problem.width(h)
-        Y, X, weights = (batches(problem, [getattr(each, name) for each in samples], size) for name in ("y", "X", "weights"))
+        Y, X, weights = (
+            batches(problem, [getattr(each, name) for each in samples], size)
+            for name in ("y", "X", "weights")
+        )
         if all(sample.X is samples[0].X for sample in samples):
             X, weights = map(repeat, jax.device_put(problem.data[1:]))
         launched = (

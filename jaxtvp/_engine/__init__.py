@@ -15,6 +15,7 @@ from jaxtvp._engine.draws import (
     seeded_key,
     sum_over_draws,
 )
+from jaxtvp._engine.histogram import histogram, histogram_quantiles, typical_size
 from jaxtvp._engine.quantiles import count_within, normal_quantile, quantile_of
 from jaxtvp._engine.recursion import lagged, recur
 from jaxtvp._engine.sharding import jit_public, scan
@@ -54,6 +55,8 @@ __all__ = [
     "dot",
     "draw_chunk",
     "einsum",
+    "histogram",
+    "histogram_quantiles",
     "invert",
     "invert_lower_blocks",
     "jit_public",
@@ -76,5 +79,6 @@ __all__ = [
     "symmetric",
     "take",
     "transform",
+    "typical_size",
     "window_sum",
 ]

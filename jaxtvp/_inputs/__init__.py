@@ -11,18 +11,21 @@ from jaxtvp._inputs.axis import date_names, find_axis
 from jaxtvp._inputs.candidates import Axis
 from jaxtvp._inputs.checks import Unidentified, require_identified, spans_constant
 from jaxtvp._inputs.dates import parse_dates, spelled_as_dates
-from jaxtvp._inputs.frames import as_frame, has_names
+from jaxtvp._inputs.frames import as_frame, has_names, numbers
 from jaxtvp._inputs.future import read_new_rows
-from jaxtvp._inputs.limits import machine_memory, require_room
+from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room
 from jaxtvp._inputs.names import names_event, names_identifier, names_time
 from jaxtvp._inputs.sample import Sample
 from jaxtvp._inputs.spelling import is_date
 from jaxtvp._inputs.terms import as_terms, read_contrast, with_combination
+from jaxtvp._inputs.variables import Variables, read_variables
 
 __all__ = [
+    "MOST_COEFFICIENTS",
     "Axis",
     "Sample",
     "Unidentified",
+    "Variables",
     "as_frame",
     "as_terms",
     "columns_used",
@@ -34,11 +37,13 @@ __all__ = [
     "names_event",
     "names_identifier",
     "names_time",
+    "numbers",
     "parse_dates",
     "read_contrast",
     "read_new_rows",
     "read_sample",
     "read_samples",
+    "read_variables",
     "refuse_hindsight",
     "require_identified",
     "require_room",

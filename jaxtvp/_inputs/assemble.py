@@ -74,7 +74,7 @@ def _samples(
     Y: Any, X: Any, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any
 ) -> dict[Hashable, Sample]:
     timeline = read_timeline(
-        frames["data"] if "data" in frames else _take_time(frames, date), index, date
+        frames["data"] if "data" in frames else take_time(frames, date), index, date
     )
     if timeline.dates is not None:
         warn_of_gaps(timeline.dates)
@@ -165,7 +165,7 @@ def _is_time(text: pd.Series) -> bool:
     return spelled and pd.to_numeric(text.astype(object), errors="coerce").isna().all()
 
 
-def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
+def take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
     """Move the time out of y and X, and return it beside X. If both have one, they must agree."""
     taken = {role: frames[role][time_columns(frames[role], date)] for role in ("y", "X")}
     evidence = frames["X"].reset_index(drop=True)

@@ -1,8 +1,8 @@
 """Find the series of a long table, and the time of each of its rows."""
 
-from functools import cache
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np

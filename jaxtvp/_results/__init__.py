@@ -4,7 +4,9 @@ from jaxtvp._results.backtest import Backtest
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.fits import Fits
 from jaxtvp._results.plots import add_truth
+from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.results import Results
+from jaxtvp._results.summary import about_sample, describe_bandwidth
 from jaxtvp._results.warnings import (
     CONSTANTS_SEE_AHEAD,
     nothing_valid,
@@ -19,7 +21,12 @@ __all__ = [
     "ConstancyTest",
     "Fits",
     "Results",
+    "Section",
+    "Summary",
+    "about_sample",
     "add_truth",
+    "describe_bandwidth",
+    "lay_out",
     "nothing_valid",
     "unexpected",
     "warn_of_losses",

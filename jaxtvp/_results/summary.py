@@ -36,12 +36,12 @@ def summarise(
     """
     valid = params.iloc[:, 0].notna().to_numpy()
     sections: dict[str, Section] = {
-        f"Time-varying regression of {sample.title}": [*_about(sample, settings, valid)]
+        f"Time-varying regression of {sample.title}": [*about_sample(sample, settings, valid)]
     }
     if test is None or errors is None:
         sections["Not fitted"] = [*selection.reasons]
     else:
-        size = _size(bandwidth, settings)
+        size = describe_bandwidth(bandwidth, settings)
         persistent = test.statistic != 0 and _persistent(errors, sample.usable.sum())
         # Persistence drives cross-validation to an edge, and the advice below is then the better.
         reasons = [each.replace(selection._edge * persistent, "") for each in selection.reasons]
@@ -72,7 +72,7 @@ def summarise(
     return lay_out(sections)
 
 
-def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
+def about_sample(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
     smoother, time = settings.smoother, sample.time
     lines = [
         f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "
@@ -87,7 +87,7 @@ def _about(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
     return lines
 
 
-def _size(bandwidth: Bandwidth, settings: Settings) -> str:
+def describe_bandwidth(bandwidth: Bandwidth, settings: Settings) -> str:
     formula = "" if bandwidth.gamma is None else f" = {bandwidth.c:.4g} * T^{bandwidth.gamma:g}"
     where = "back from" if settings.smoother.side == "past" else "on each side of"
     what = f"a {settings.smoother.shape.width_name}"

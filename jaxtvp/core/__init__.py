@@ -13,7 +13,9 @@ from jaxtvp.core._coverage import Coverage, bootstrap_coverage
 from jaxtvp.core._cv import cv_loss
 from jaxtvp.core._drift import drift_band
 from jaxtvp.core._estimate import Band, Estimate, estimate
+from jaxtvp.core._impulses import impulse_responses
 from jaxtvp.core._tune import Tuning, tune_scale
+from jaxtvp.core._var import VarEstimate, estimate_var
 
 __all__ = [
     "Band",
@@ -21,6 +23,7 @@ __all__ = [
     "Coverage",
     "Estimate",
     "Tuning",
+    "VarEstimate",
     "bootstrap_band",
     "bootstrap_coverage",
     "constancy_test",
@@ -28,6 +31,8 @@ __all__ = [
     "cv_loss",
     "drift_band",
     "estimate",
+    "estimate_var",
+    "impulse_responses",
     "tune_scale",
     "wild_bootstrap",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from functools import cached_property
 from itertools import takewhile
 from types import FunctionType
@@ -76,11 +77,8 @@ class Job:
 
 def count_static(args: tuple[Any, ...]) -> int:
     """How many of a step's first arguments are options, and not arrays."""
-    return len(
-        list(
-            takewhile(
-                lambda arg: isinstance(arg, Smoother | Strip | Plan | str | FunctionType | None),
-                args,
-            )
-        )
-    )
+
+    def is_option(arg: Any) -> bool:
+        return is_dataclass(arg) or isinstance(arg, Strip | Plan | str | FunctionType | None)
+
+    return len(list(takewhile(is_option, args)))

@@ -21,6 +21,7 @@ from jaxtvp.core._drift import drift_radius, pointwise_drift, sieve_radius, stan
 from jaxtvp.core._estimate import Fit, coefficients, fit_at, report
 from jaxtvp.core._explained import rsquared
 from jaxtvp.core._forecast import forecasts
+from jaxtvp.core._impulses import Impulses, response_limits, responses
 from jaxtvp.core._job import Job, count_static
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._redraw import truth_at, values_per_draw
@@ -34,12 +35,14 @@ from jaxtvp.core._sharing import (
     sibling_fit,
 )
 from jaxtvp.core._tune import tune
+from jaxtvp.core._var import fit_system, system_losses, var_regressors
 
 __all__ = [
     "KINDS",
     "Autoregression",
     "Design",
     "Fit",
+    "Impulses",
     "Influence",
     "Job",
     "Smoother",
@@ -60,6 +63,7 @@ __all__ = [
     "drift_radius",
     "estimate_each",
     "fit_at",
+    "fit_system",
     "for_siblings",
     "forecasts",
     "hac_lags",
@@ -73,6 +77,8 @@ __all__ = [
     "pointwise_drift",
     "prepare",
     "report",
+    "response_limits",
+    "responses",
     "rsquared",
     "score",
     "score_siblings",
@@ -81,8 +87,10 @@ __all__ = [
     "sieve_radius",
     "standard_errors",
     "standing_still",
+    "system_losses",
     "truth_at",
     "tune",
     "values_per_draw",
+    "var_regressors",
     "weight_limit",
 ]

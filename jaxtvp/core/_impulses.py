@@ -1,0 +1,208 @@
+"""A VAR's impulse responses and variance decompositions at each date, and their bootstrap."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtvp._base import require_choice, require_count
+from jaxtvp._engine import (
+    Draws,
+    diagonal,
+    draw_chunk,
+    histogram,
+    histogram_quantiles,
+    jit_public,
+    matmul,
+    ratio,
+    root,
+    scan,
+    typical_size,
+)
+from jaxtvp.core._design import Design
+from jaxtvp.core._estimate import leverage, local_fit, refit
+from jaxtvp.core._job import Job
+from jaxtvp.core._kernels import Smoother
+from jaxtvp.core._var import covariance_path, equations
+
+KINDS = ("orthogonalised", "generalised")
+_PILOT_DRAWS = 16  # which set the scale of each histogram
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """What to compute at the horizons from 0 to `horizon`.
+
+    `form` is "level", "cumulative", or "shares" of the forecast error's variance.
+    """
+
+    lags: int
+    horizon: int
+    kind: str
+    form: str
+
+    def __post_init__(self) -> None:
+        require_count("lags", self.lags, 0)
+        require_count("horizon", self.horizon, 0)
+        require_choice("kind", self.kind, KINDS)
+
+
+@jit_public("lags", "horizon", "kind")
+def impulse_responses(
+    params: ArrayLike, sigma: ArrayLike, lags: int, horizon: int = 10, kind: str = "orthogonalised"
+) -> Array:
+    """The (T, horizon + 1, response, impulse) responses to shocks of one standard deviation.
+
+    `params` and `sigma` are those of `estimate_var`. Each date holds its coefficients fixed.
+    `kind` is "orthogonalised", by Cholesky in the order of the series, or "generalised".
+
+    >>> params, sigma = np.array([[[0.0, 0.5]]]), np.array([[[4.0]]])
+    >>> core.impulse_responses(params, sigma, 1, horizon=2).ravel().tolist()
+    [2.0, 1.0, 0.5]
+    """
+    impulses, params, sigma = (
+        Impulses(lags, horizon, kind, "level"),
+        jnp.asarray(params),
+        jnp.asarray(sigma),
+    )
+    if (
+        params.ndim != 3
+        or sigma.shape != (*params.shape[:2], params.shape[1])
+        or params.shape[2] <= lags * params.shape[1]
+    ):
+        raise ValueError(
+            f"params must have shape (T, k, m) with m > k * lags, and sigma (T, k, k), not "
+            f"{params.shape} and {sigma.shape}."
+        )
+    return responses(impulses, params, sigma)
+
+
+@partial(jax.jit, static_argnums=0)
+def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
+    """(T, horizon + 1, k, k), NaN where an input is, or where sigma is not positive definite."""
+    slopes = _slopes(impulses, jnp.moveaxis(params, 0, -1))
+    return jnp.moveaxis(_propagate(impulses, slopes, jnp.moveaxis(sigma, 0, -1)), -1, 0)
+
+
+def _slopes(impulses: Impulses, params: Array) -> Array:
+    """The lags' columns of (k, m, T) coefficients."""
+    return params[:, 1 : 1 + impulses.lags * len(params)]
+
+
+def _propagate(impulses: Impulses, slopes: Array, sigma: Array) -> Array:
+    """`Theta_h = sum_l A_l Theta_(h - l)`, (horizon + 1, k, k, T), with dates on the last axis."""
+    k, unit = len(sigma), jnp.eye(len(sigma), dtype=sigma.dtype)[..., None]
+    known = jnp.isfinite(slopes).all(axis=(0, 1)) & jnp.isfinite(
+        _cholesky(lax.stop_gradient(sigma))
+    ).all(axis=(0, 1))
+    slopes, sigma = (
+        jnp.where(known[None, None], slopes, 0),
+        jnp.where(known[None, None], sigma, unit),
+    )
+    impact = (
+        _cholesky(sigma)
+        if impulses.kind == "orthogonalised"
+        else sigma / jnp.sqrt(diagonal(sigma))[None]
+    )
+
+    def step(recent: Array, _: Array) -> tuple[Array, Array]:
+        now = matmul(slopes, recent)
+        return jnp.concatenate([now, recent[:-k]]), now
+
+    later = jnp.zeros((impulses.horizon, *impact.shape), impact.dtype)
+    if impulses.lags and impulses.horizon:
+        start = jnp.pad(impact, ((0, (impulses.lags - 1) * k), (0, 0), (0, 0)))
+        later = scan(step, start, jnp.zeros(impulses.horizon, bool))[1]
+    values = jnp.concatenate([impact[None], later])
+    if impulses.form == "cumulative":
+        values = values.cumsum(axis=0)
+    elif impulses.form == "shares":
+        values = (values**2).cumsum(axis=0)
+        values /= values.sum(axis=2, keepdims=True)
+    return jnp.where(known[None, None, None], values, jnp.nan)
+
+
+def _cholesky(sigma: Array) -> Array:
+    return jnp.moveaxis(lax.linalg.cholesky(jnp.moveaxis(sigma, -1, 0)), 0, -1)
+
+
+class _Base(NamedTuple):
+    """What draws are made around."""
+
+    inverse: Array
+    resid: Array  # (k, T)
+    inflation: Array  # (T,): puts back what a row's own fit took from its residual
+    slopes: Array  # (k, k lags, T)
+
+
+def response_limits(
+    job: Job, impulses: Impulses, draws: Draws, Y: Any, width: Array, dates: Any, level: Any
+) -> Array:
+    """The lower and upper percentile limits at these dates: (2, dates, horizon + 1, k, k)."""
+    base = job.call(_base, job.smoother, impulses, job.design, Y, width)
+    inputs = job.smoother, impulses, job.design, width, base, dates
+    cells = len(dates) * (impulses.horizon + 1) * len(Y) ** 2
+    plan = job.plan(draws, max(cells, len(Y) * job.design.rows.size) // 8 + 1)
+    pilot = job.call(draw_chunk, plan._replace(chunk=_PILOT_DRAWS, mesh=None), draws.key, 0)
+    centre, scale = job.call(_scales, *inputs, pilot)
+    counts = job.over_draws(_response_counts, draws, plan, "bootstrap", *inputs, centre, scale)
+    return job.call(_limits, counts, centre, scale, job.number(level))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _base(smoother: Smoother, impulses: Impulses, design: Design, Y: Array, width: Array) -> _Base:
+    fit = local_fit(smoother, design, width)
+    params, resid = equations(smoother, design, Y, width, fit)
+    inflation = ratio(1, root(1 - leverage(smoother, design, fit)))
+    return _Base(fit.inverse, resid, inflation, _slopes(impulses, params.swapaxes(1, 2)))
+
+
+def _draw(
+    smoother: Smoother,
+    impulses: Impulses,
+    design: Design,
+    width: Array,
+    base: _Base,
+    dates: Array,
+    eta: Array,
+) -> Array:
+    """The responses when row i's part in the coefficients and in Sigma is scaled by `1 + eta_i`.
+
+    Mammen's multipliers keep that positive, and so keep Sigma positive definite.
+    """
+
+    def change(resid: Array) -> Array:
+        errors = eta * base.inflation * resid
+        return design.restore(refit(smoother, design, width, base.inverse, errors)[:, dates])
+
+    slopes = base.slopes[..., dates] + _slopes(impulses, jax.vmap(change)(base.resid))
+    window = smoother.window(width, design.length, 1, 0)
+    sigma = covariance_path(window, base.resid, design.weights * (1 + eta))
+    return _propagate(impulses, slopes, sigma[..., dates])
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _scales(smoother: Smoother, impulses: Impulses, *inputs: Any) -> tuple[Array, Array]:
+    """The estimate, and the typical distance of a draw from it."""
+    draw, eta = partial(_draw, smoother, impulses, *inputs[:-1]), inputs[-1]
+    values = lax.map(draw, jnp.concatenate([0 * eta[:1], eta]))
+    return values[0], typical_size(values[1:] - values[:1])
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _response_counts(smoother: Smoother, impulses: Impulses, *inputs: Any) -> Array:
+    *model, centre, scale, eta, wanted = inputs
+    values = jax.vmap(partial(_draw, smoother, impulses, *model))(eta)
+    return histogram((values - centre[None]) * ratio(1, scale)[None], wanted)
+
+
+@jax.jit
+def _limits(counts: Array, centre: Array, scale: Array, level: Array) -> Array:
+    quantiles = histogram_quantiles(counts, jnp.stack([1 - level, 1 + level]) / 2)
+    return jnp.moveaxis(
+        centre[None] + jnp.where(scale[None] > 0, scale[None] * quantiles, 0), -1, 1
+    )

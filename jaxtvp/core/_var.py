@@ -1,0 +1,129 @@
+"""A vector autoregression: equations that share their regressors, and their errors' covariance."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxtvp._base import require_count
+from jaxtvp._engine import Window, jit_public, matvec, outer_triangle, ratio, symmetric, window_sum
+from jaxtvp.core._cv import criterion_fit
+from jaxtvp.core._design import Design, with_response
+from jaxtvp.core._estimate import Fit, leverage, local_fit, refit
+from jaxtvp.core._job import Job
+from jaxtvp.core._kernels import Smoother
+
+
+class VarEstimate(NamedTuple):
+    """A VAR's paths. Every value is NaN in the first `lags` rows, and where not `valid`."""
+
+    params: Array  #: (T, k, m): each equation's intercept, first lags, second lags, ..., exog
+    sigma: Array  #: (T, k, k): the errors' covariance
+    resid: Array  #: (T, k); NaN on a missing row too
+    valid: Array  #: (T,)
+
+
+@jit_public("lags", "kernel", "side")
+def estimate_var(
+    Y: ArrayLike,
+    h: ArrayLike,
+    lags: int = 2,
+    *,
+    exog: ArrayLike | None = None,
+    kernel: str = "epanechnikov",
+    side: str = "both",
+) -> VarEstimate:
+    """Regress each column of Y (T, k) on an intercept, the `lags` rows before and `exog` (T, q).
+
+    h is a share of the `T - lags` rows that have their lags.
+
+    >>> Y = np.random.default_rng(0).normal(size=(100, 3))
+    >>> found = core.estimate_var(Y, 0.5, lags=2)
+    >>> found.params.shape, found.sigma.shape, int(found.valid.sum())
+    ((100, 3, 7), (100, 3, 3), 98)
+    """
+    require_count("lags", lags, 0)
+    Y = jnp.asarray(Y)
+    if Y.ndim != 2 or len(Y) <= lags:
+        raise ValueError(f"Y must have shape (T, k) with more than {lags} rows, not {Y.shape}.")
+    exog = jnp.zeros((len(Y), 0), Y.dtype) if exog is None else jnp.asarray(exog)
+    if exog.ndim != 2 or len(exog) != len(Y):
+        raise ValueError(f"exog must have shape ({len(Y)}, q), not {exog.shape}.")
+    with jax.numpy_dtype_promotion("standard"):
+        X, now = var_regressors(Y, exog, lags, jnp), Y[lags:]
+        lead = jnp.where(jnp.isfinite(now).all(axis=1), now[:, 0], jnp.nan)
+    job = Job.of(lead, X, None, Smoother(kernel, 0, side))
+    found = fit_system(job.smoother, job.design, job.number(now).T, job.width(h))[0]
+
+    def pad(values: Array) -> Array:
+        filler = jnp.full((lags, *values.shape[1:]), values.dtype != bool and jnp.nan, values.dtype)
+        return jnp.concatenate([filler, values])
+
+    return jax.tree.map(pad, found)
+
+
+def var_regressors(Y: Any, exog: Any, lags: int, xp: Any) -> Any:
+    """Those of the rows after the first `lags`, by NumPy or by JAX."""
+    earlier = [Y[lags - lag : len(Y) - lag] for lag in range(1, lags + 1)]
+    return xp.concatenate([xp.ones_like(Y[lags:, :1]), *earlier, exog[lags:]], axis=1)
+
+
+@partial(jax.jit, static_argnums=0)
+def fit_system(
+    smoother: Smoother, design: Design, Y: Array, width: Array
+) -> tuple[VarEstimate, Array]:
+    """The estimate for the (k, T) responses, and the trace of each equation's hat matrix."""
+    fit = local_fit(smoother, design, width)
+    params, resid = equations(smoother, design, Y, width, fit)
+    sigma = covariance_path(smoother.window(width, design.length, 1, 0), resid, design.weights)
+    shown = jnp.where(fit.valid[None, None], sigma, jnp.nan)
+    resid = jnp.where((fit.valid & (design.weights > 0))[None], resid, jnp.nan)
+    estimate = VarEstimate(params.swapaxes(0, 1), jnp.moveaxis(shown, -1, 0), resid.T, fit.valid)
+    return estimate, jnp.where(fit.valid, leverage(smoother, design, fit), 0).sum()
+
+
+def equations(
+    smoother: Smoother, design: Design, Y: Array, width: Array, fit: Fit, leave_out: Any = None
+) -> tuple[Array, Array]:
+    """Each response's coefficients, (k, T, m), and residuals, (k, T), from one set of inverses."""
+
+    def one(y: Array) -> tuple[Array, Array]:
+        own = with_response(design, y, smoother.side)
+        params = refit(smoother, own, width, fit.inverse, own.y, leave_out)
+        return own.coefficients(params, fit.valid), own.residuals(matvec(own.x, params))
+
+    return jax.vmap(one)(Y)
+
+
+def covariance_path(window: Window, resid: Array, weights: Array) -> Array:
+    """`Sigma_t`, (k, k, T): the kernel-weighted mean of `r_i r_i'`."""
+    return window_sum(
+        window,
+        lambda resid, weights: jnp.concatenate([outer_triangle(resid, weights), weights[None]]),
+        [resid, weights],
+        lambda sums: symmetric(sums[0, :-1] * ratio(1, sums[0, -1:]), len(resid)),
+    )
+
+
+@partial(jax.jit, static_argnums=0)
+def system_losses(
+    smoother: Smoother, design: Design, Y: Array, width: Array, among: Array
+) -> Array:
+    """Each row's `log det Sigma + e' Sigma^-1 e`, with the coefficients and Sigma from other rows.
+
+    That is minus twice its Gaussian log density, so a series' units only add a constant. Errors
+    count on the rows `among` the given, and a row that cannot be predicted is NaN.
+    """
+    fit = criterion_fit(smoother, "cv", design, width, 0)
+    errors = equations(smoother, design, Y, width, fit, 0)[1]
+    used = among & fit.valid & (design.weights > 0)
+    errors = jnp.where(used[None], errors, 0)
+    window = smoother.window(width, design.length, 1, 0, 0)
+    sigma = covariance_path(window, errors, used.astype(errors.dtype))
+    factor = lax.linalg.cholesky(jnp.moveaxis(sigma, -1, 0))
+    white = lax.linalg.triangular_solve(factor, errors.T[..., None], left_side=True, lower=True)
+    losses = (2 * jnp.log(jnp.diagonal(factor, 0, 1, 2)) + white[..., 0] ** 2).sum(axis=1)
+    return jnp.where(used & jnp.isfinite(losses), losses, jnp.nan)

@@ -1,0 +1,66 @@
+"""Turn a table of series into the regressions of a VAR, or say why that cannot be done."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._device import var_regressors
+from jaxtvp._inputs import MOST_COEFFICIENTS, Sample, Variables, require_identified, require_room
+
+
+def coefficients(data: Variables, lags: int) -> int:
+    """In each equation."""
+    return 1 + lags * len(data.names) + len(data.exog_names)
+
+
+def shortfall(data: Variables, lags: int) -> str:
+    """Why the data cannot bear this many lags, or ""."""
+    k, m = len(data.names), coefficients(data, lags)
+    size = f"With {k} series and {lags} lags, each equation has {m} coefficients"
+    if m > MOST_COEFFICIENTS:
+        return f"{size}, past the limit of {MOST_COEFFICIENTS}. Use fewer lags, series or exog."
+    known = ~np.isnan(data.values).any(axis=1)
+    rows = 0
+    if len(known) > lags:
+        runs = np.lib.stride_tricks.sliding_window_view(known, lags + 1).all(axis=1)
+        rows = int((runs & ~np.isnan(data.exog[lags:]).any(axis=1)).sum())
+    if rows < m + k:
+        empty = data.names[np.isnan(data.values).all(axis=0)] if len(known) else []
+        fix = (
+            f"{empty[0]!r} is missing on every row; drop it."
+            if len(empty)
+            else "Add rows, or use fewer lags or series."
+        )
+        return (
+            f"Too few rows: {size[0].lower()}{size[1:]}, and with the covariance they need {m + k} "
+            f"complete rows. There are {rows}. {fix}"
+        )
+    return ""
+
+
+def equations(data: Variables, lags: int, first: int | None = None) -> list[Sample]:
+    """A sample for each series, over the rows from `first`; by default all that have lags."""
+    if cause := shortfall(data, lags):
+        raise ValueError(cause)
+    first, timeline = lags if first is None else first, data.timeline
+    require_room(len(data.values), coefficients(data, lags), 2 * len(data.names) ** 2)
+    X = var_regressors(data.values, data.exog, lags, np)[first - lags :]
+    now = data.values[first:]
+    terms = [f"{name}.L{lag}" for lag in range(1, lags + 1) for name in data.names]
+    names = pd.Index(["Intercept", *terms, *data.exog_names])
+    if not names.is_unique:
+        raise ValueError(
+            f"exog has a column {names[names.duplicated()][0]!r}, which is a term already; drop it."
+        )
+    complete, weights = ~np.isnan(X.sum(axis=1) + now.sum(axis=1)), np.ones(len(X))
+    labels = timeline.index[first:], None if timeline.dates is None else timeline.dates[first:]
+    samples = [
+        Sample(y, X, weights, complete, name, names, *labels, True, None, timeline.note)
+        for name, y in zip(data.names, np.where(complete, now.T, np.nan), strict=True)
+    ]
+    # A series that the others explain would make Sigma singular. The first check names it best.
+    for own in (slice(1), slice(None)):
+        columns = pd.Index([*names[own], *data.names])
+        require_identified(replace(samples[0], X=np.hstack([X[:, own], now]), names=columns))
+    return samples
