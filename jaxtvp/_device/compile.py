@@ -21,9 +21,9 @@ _REPEATED = {
     "_studentised_counts",
     "_date_counts",
     "_path_counts",
-    "_response_counts",
     "system_losses",
 }
+_HEAVY = {"_response_counts"}  # whose work the size says little about
 _IN_FLOAT32 = {"cell_tally", "_studentised_counts"}  # whose products are quicker without YNNPACK
 _EXAMPLES = {
     "xla_backend_optimization_level": 0,
@@ -37,7 +37,8 @@ def compiled(step: Any, static: int, size: float) -> Callable[..., Any]:
     """The jitted `step`, whose first arguments are `static`, for a job of this `size`."""
     if default_device().platform != "cpu":
         return step
-    level = None if size > SMALL else int(size > _TINY or step.__name__ in _REPEATED)
+    full = size > SMALL or step.__name__ in _HEAVY
+    level = None if full else int(size > _TINY or step.__name__ in _REPEATED)
     return _jit(step, static, level)
 
 

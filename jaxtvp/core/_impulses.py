@@ -30,6 +30,7 @@ from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._var import covariance_path, equations
 
 KINDS = ("orthogonalised", "generalised")
+_BIAS_MEAN, _BIAS_SD = 0.5, 1.4  # set by the simulations of benchmarks/var.py
 _PILOT_DRAWS = 16  # which set the scale of each histogram
 
 
@@ -85,7 +86,7 @@ def impulse_responses(
 def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
     """(T, horizon + 1, k, k), NaN where an input is, or where sigma is not positive definite."""
     slopes = _slopes(impulses, jnp.moveaxis(params, 0, -1))
-    return jnp.moveaxis(_propagate(impulses, slopes, jnp.moveaxis(sigma, 0, -1)), -1, 0)
+    return jnp.moveaxis(_propagate(impulses, slopes, _cholesky(jnp.moveaxis(sigma, 0, -1))), -1, 0)
 
 
 def _slopes(impulses: Impulses, params: Array) -> Array:
@@ -93,21 +94,17 @@ def _slopes(impulses: Impulses, params: Array) -> Array:
     return params[:, 1 : 1 + impulses.lags * len(params)]
 
 
-def _propagate(impulses: Impulses, slopes: Array, sigma: Array) -> Array:
-    """`Theta_h = sum_l A_l Theta_(h - l)`, (horizon + 1, k, k, T), with dates on the last axis."""
-    k, unit = len(sigma), jnp.eye(len(sigma), dtype=sigma.dtype)[..., None]
-    known = jnp.isfinite(slopes).all(axis=(0, 1)) & jnp.isfinite(
-        _cholesky(lax.stop_gradient(sigma))
-    ).all(axis=(0, 1))
-    slopes, sigma = (
+def _propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:
+    """`Theta_h = sum_l A_l Theta_(h - l)`, (horizon + 1, k, k, T), from Sigma's Cholesky factor."""
+    k, unit = len(factor), jnp.eye(len(factor), dtype=factor.dtype)[..., None]
+    known = jnp.isfinite(slopes).all(axis=(0, 1)) & jnp.isfinite(factor).all(axis=(0, 1))
+    slopes, impact = (
         jnp.where(known[None, None], slopes, 0),
-        jnp.where(known[None, None], sigma, unit),
+        jnp.where(known[None, None], factor, unit),
     )
-    impact = (
-        _cholesky(sigma)
-        if impulses.kind == "orthogonalised"
-        else sigma / jnp.sqrt(diagonal(sigma))[None]
-    )
+    if impulses.kind == "generalised":
+        sigma = matmul(impact, impact.swapaxes(0, 1))
+        impact = sigma / jnp.sqrt(diagonal(sigma))[None]
 
     def step(recent: Array, _: Array) -> tuple[Array, Array]:
         now = matmul(slopes, recent)
@@ -127,24 +124,35 @@ def _propagate(impulses: Impulses, slopes: Array, sigma: Array) -> Array:
 
 
 def _cholesky(sigma: Array) -> Array:
-    return jnp.moveaxis(lax.linalg.cholesky(jnp.moveaxis(sigma, -1, 0)), 0, -1)
+    """That of (k, k, T) matrices; NaN, with a finite derivative, where one has none."""
+    sigma, unit = jnp.moveaxis(sigma, -1, 0), jnp.eye(len(sigma), dtype=sigma.dtype)[None]
+    known = jnp.isfinite(lax.linalg.cholesky(lax.stop_gradient(sigma))).all(
+        axis=(1, 2), keepdims=True
+    )
+    factor = lax.linalg.cholesky(jnp.where(known, sigma, unit))
+    return jnp.moveaxis(jnp.where(known, factor, jnp.nan), 0, -1)
 
 
 class _Base(NamedTuple):
     """What draws are made around."""
 
     inverse: Array
-    resid: Array  # (k, T)
-    inflation: Array  # (T,): puts back what a row's own fit took from its residual
+    resid: Array  # (k, T), with what a row's own fit took from it put back
     slopes: Array  # (k, k lags, T)
+    factor: Array  # (k, k, T)
+
+
+_Model = tuple[Design, Array, _Base, _Base, Array]  # a width, the bases at it and at half, dates
 
 
 def response_limits(
     job: Job, impulses: Impulses, draws: Draws, Y: Any, width: Array, dates: Any, level: Any
 ) -> Array:
     """The lower and upper percentile limits at these dates: (2, dates, horizon + 1, k, k)."""
-    base = job.call(_base, job.smoother, impulses, job.design, Y, width)
-    inputs = job.smoother, impulses, job.design, width, base, dates
+    base, narrow = (
+        job.call(_base, job.smoother, impulses, job.design, Y, each) for each in (width, width / 2)
+    )
+    inputs = job.smoother, impulses, (job.design, width, base, narrow, dates)
     cells = len(dates) * (impulses.horizon + 1) * len(Y) ** 2
     plan = job.plan(draws, max(cells, len(Y) * job.design.rows.size) // 8 + 1)
     pilot = job.call(draw_chunk, plan._replace(chunk=_PILOT_DRAWS, mesh=None), draws.key, 0)
@@ -157,46 +165,54 @@ def response_limits(
 def _base(smoother: Smoother, impulses: Impulses, design: Design, Y: Array, width: Array) -> _Base:
     fit = local_fit(smoother, design, width)
     params, resid = equations(smoother, design, Y, width, fit)
-    inflation = ratio(1, root(1 - leverage(smoother, design, fit)))
-    return _Base(fit.inverse, resid, inflation, _slopes(impulses, params.swapaxes(1, 2)))
+    resid *= ratio(1, root(1 - leverage(smoother, design, fit)))[None]
+    sigma = covariance_path(smoother.window(width, design.length, 1, 0), resid, design.weights)
+    return _Base(fit.inverse, resid, _slopes(impulses, params.swapaxes(1, 2)), _cholesky(sigma))
 
 
-def _draw(
-    smoother: Smoother,
-    impulses: Impulses,
-    design: Design,
-    width: Array,
-    base: _Base,
-    dates: Array,
-    eta: Array,
-) -> Array:
+def _draw(smoother: Smoother, impulses: Impulses, model: _Model, eta: Array) -> Array:
     """The responses when row i's part in the coefficients and in Sigma is scaled by `1 + eta_i`.
 
-    Mammen's multipliers keep that positive, and so keep Sigma positive definite.
+    Mammen's multipliers keep that positive, and so keep Sigma positive definite. For smoothing
+    bias, each draw also goes a random part of the way to the `narrow` estimate.
     """
+    design, width, base, narrow, dates = model
+    normal = jnp.where(design.weights > 0, eta, 0).sum() / jnp.sqrt(design.observed)
+    part = _BIAS_MEAN + _BIAS_SD * normal
 
     def change(resid: Array) -> Array:
-        errors = eta * base.inflation * resid
-        return design.restore(refit(smoother, design, width, base.inverse, errors)[:, dates])
+        return design.restore(refit(smoother, design, width, base.inverse, eta * resid)[:, dates])
+
+    def unbiasing(wide: Array, narrow: Array) -> Array:
+        return part * jnp.nan_to_num(narrow - wide)[..., dates]
 
     slopes = base.slopes[..., dates] + _slopes(impulses, jax.vmap(change)(base.resid))
     window = smoother.window(width, design.length, 1, 0)
     sigma = covariance_path(window, base.resid, design.weights * (1 + eta))
-    return _propagate(impulses, slopes, sigma[..., dates])
+    factor = _cholesky(sigma[..., dates]) + unbiasing(base.factor, narrow.factor)
+    return _propagate(impulses, slopes + unbiasing(base.slopes, narrow.slopes), factor)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _scales(smoother: Smoother, impulses: Impulses, *inputs: Any) -> tuple[Array, Array]:
-    """The estimate, and the typical distance of a draw from it."""
-    draw, eta = partial(_draw, smoother, impulses, *inputs[:-1]), inputs[-1]
-    values = lax.map(draw, jnp.concatenate([0 * eta[:1], eta]))
+def _scales(
+    smoother: Smoother, impulses: Impulses, model: _Model, eta: Array
+) -> tuple[Array, Array]:
+    """The draw with no noise, and the typical distance of a draw from it."""
+    values = lax.map(partial(_draw, smoother, impulses, model), jnp.concatenate([0 * eta[:1], eta]))
     return values[0], typical_size(values[1:] - values[:1])
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _response_counts(smoother: Smoother, impulses: Impulses, *inputs: Any) -> Array:
-    *model, centre, scale, eta, wanted = inputs
-    values = jax.vmap(partial(_draw, smoother, impulses, *model))(eta)
+def _response_counts(
+    smoother: Smoother,
+    impulses: Impulses,
+    model: _Model,
+    centre: Array,
+    scale: Array,
+    eta: Array,
+    wanted: Any,
+) -> Array:
+    values = jax.vmap(partial(_draw, smoother, impulses, model))(eta)
     return histogram((values - centre[None]) * ratio(1, scale)[None], wanted)
 
 

@@ -39,7 +39,7 @@ class Responses:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Pointwise lower and upper limits, each shaped like `values`, by a wild bootstrap.
 
-        They allow for noise in the coefficients and in the covariance, and not for smoothing bias.
+        They allow for noise in the coefficients and the covariance, and for some smoothing bias.
         A `mesh` shares the `n_boot` draws among its devices.
         """
         limits = np.full((2, *self.values.shape), np.nan, self.values.dtype)
