@@ -39,13 +39,13 @@ class System:
             )
             return jax.tree.map(lambda each: problem.unpad(each).copy(), found), float(trace)
 
-    def losses(self, shares: np.ndarray, among: np.ndarray) -> np.ndarray:
+    def losses(self, shares: np.ndarray, leave_out: int, among: np.ndarray) -> np.ndarray:
         """The (shares, T) cross-validated losses, from the errors of the rows `among` the given."""
         with self._loaded() as (problem, Y):
             inputs = problem.smoother, problem.design, jax.device_put(Y)
             among = np.pad(among, (0, problem.length - problem.rows))
             found = [
-                problem.call(_steps.system_losses, *inputs, problem.width(h), among)
+                problem.call(_steps.system_losses, *inputs, problem.width(h), leave_out, among)
                 for h in track(list(shares), "choosing h", self.settings.progress)
             ]
             return np.array(jax.device_get(found))[:, : problem.rows]

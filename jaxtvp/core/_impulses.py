@@ -142,7 +142,14 @@ class _Base(NamedTuple):
     factor: Array  # (k, k, T)
 
 
-_Model = tuple[Design, Array, _Base, _Base, Array]  # a width, the bases at it and at half, dates
+class _Model(NamedTuple):
+    """The draws' base at the dates that are wanted."""
+
+    design: Design
+    width: Array
+    base: _Base
+    dates: Array
+    bias: Array  # (horizon + 1, k, k, dates): to first order, what halving the width changes
 
 
 def response_limits(
@@ -152,7 +159,8 @@ def response_limits(
     base, narrow = (
         job.call(_base, job.smoother, impulses, job.design, Y, each) for each in (width, width / 2)
     )
-    inputs = job.smoother, impulses, (job.design, width, base, narrow, dates)
+    bias = job.call(_bias, impulses, base, narrow, dates)
+    inputs = job.smoother, impulses, _Model(job.design, width, base, dates, bias)
     cells = len(dates) * (impulses.horizon + 1) * len(Y) ** 2
     plan = job.plan(draws, max(cells, len(Y) * job.design.rows.size) // 8 + 1)
     pilot = job.call(draw_chunk, plan._replace(chunk=_PILOT_DRAWS, mesh=None), draws.key, 0)
@@ -170,27 +178,33 @@ def _base(smoother: Smoother, impulses: Impulses, design: Design, Y: Array, widt
     return _Base(fit.inverse, resid, _slopes(impulses, params.swapaxes(1, 2)), _cholesky(sigma))
 
 
+@partial(jax.jit, static_argnums=0)
+def _bias(impulses: Impulses, base: _Base, narrow: _Base, dates: Array) -> Array:
+    """Linear in the change, since the narrow fit's own responses may well be explosive."""
+    wide, other = ((each.slopes[..., dates], each.factor[..., dates]) for each in (base, narrow))
+    change = jax.tree.map(lambda a, b: jnp.nan_to_num(b - a), wide, other)
+    return jax.jvp(partial(_propagate, impulses), wide, change)[1]
+
+
 def _draw(smoother: Smoother, impulses: Impulses, model: _Model, eta: Array) -> Array:
     """The responses when row i's part in the coefficients and in Sigma is scaled by `1 + eta_i`.
 
-    Mammen's multipliers keep that positive, and so keep Sigma positive definite. For smoothing
-    bias, each draw also goes a random part of the way to the `narrow` estimate.
+    Mammen's multipliers keep that positive, and so keep Sigma positive definite. Each draw also
+    adds a random multiple of the model's `bias`.
     """
-    design, width, base, narrow, dates = model
-    normal = jnp.where(design.weights > 0, eta, 0).sum() / jnp.sqrt(design.observed)
-    part = _BIAS_MEAN + _BIAS_SD * normal
+    design, width, base, dates, bias = model
 
     def change(resid: Array) -> Array:
         return design.restore(refit(smoother, design, width, base.inverse, eta * resid)[:, dates])
 
-    def unbiasing(wide: Array, narrow: Array) -> Array:
-        return part * jnp.nan_to_num(narrow - wide)[..., dates]
-
     slopes = base.slopes[..., dates] + _slopes(impulses, jax.vmap(change)(base.resid))
     window = smoother.window(width, design.length, 1, 0)
     sigma = covariance_path(window, base.resid, design.weights * (1 + eta))
-    factor = _cholesky(sigma[..., dates]) + unbiasing(base.factor, narrow.factor)
-    return _propagate(impulses, slopes + unbiasing(base.slopes, narrow.slopes), factor)
+    normal = jnp.where(design.weights > 0, eta, 0).sum() / jnp.sqrt(design.observed)
+    return (
+        _propagate(impulses, slopes, _cholesky(sigma[..., dates]))
+        + (_BIAS_MEAN + _BIAS_SD * normal) * bias
+    )
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -110,18 +110,19 @@ def covariance_path(window: Window, resid: Array, weights: Array) -> Array:
 
 @partial(jax.jit, static_argnums=0)
 def system_losses(
-    smoother: Smoother, design: Design, Y: Array, width: Array, among: Array
+    smoother: Smoother, design: Design, Y: Array, width: Array, leave_out: Any, among: Array
 ) -> Array:
     """Each row's `log det Sigma + e' Sigma^-1 e`, with the coefficients and Sigma from other rows.
 
-    That is minus twice its Gaussian log density, so a series' units only add a constant. Errors
-    count on the rows `among` the given, and a row that cannot be predicted is NaN.
+    That is minus twice its Gaussian log density, so a series' units only add a constant. The
+    `leave_out` rows on each side are not used either. Errors count on the rows `among` the given,
+    and a row that cannot be predicted is NaN.
     """
-    fit = criterion_fit(smoother, "cv", design, width, 0)
-    errors = equations(smoother, design, Y, width, fit, 0)[1]
+    fit = criterion_fit(smoother, "cv", design, width, leave_out)
+    errors = equations(smoother, design, Y, width, fit, leave_out)[1]
     used = among & fit.valid & (design.weights > 0)
     errors = jnp.where(used[None], errors, 0)
-    window = smoother.window(width, design.length, 1, 0, 0)
+    window = smoother.window(width, design.length, 1, 0, leave_out)
     sigma = covariance_path(window, errors, used.astype(errors.dtype))
     factor = lax.linalg.cholesky(jnp.moveaxis(sigma, -1, 0))
     white = lax.linalg.triangular_solve(factor, errors.T[..., None], left_side=True, lower=True)

@@ -84,7 +84,7 @@ def fit(
     require_count("lags", lags, 0)
 
     system = System(equations(data, lags), settings)
-    bandwidth, selection = choose_bandwidth(system, request)
+    bandwidth, selection = choose_bandwidth(system, lags, request)
     (params, sigma, resid, valid), lead = system.estimate(bandwidth.h)[0], system.samples[0]
     held, (k, m) = rows_in_windows(lead, settings, bandwidth.h), params.shape[1:]
     valid &= held >= settings.min_rows

@@ -65,11 +65,22 @@ def plot_horizons(
                 axes.fill_between(horizons, lower, upper, color=colour, alpha=0.13, linewidth=0)
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         axes.margins(x=0)
+        if limits is not None:
+            _keep_in_view(axes, values[..., i, j], limits[..., i, j])
         axes.locator_params("x", integer=True, nbins=5)
         if i == panels.responses[-1]:
             axes.set_xlabel("horizon")
     add_legend(figure)
     return figure
+
+
+def _keep_in_view(axes: "Axes", values: np.ndarray, limits: np.ndarray) -> None:
+    """Let a band that explodes at long horizons run off the panel, and not flatten the lines."""
+    early = limits[..., : max(limits.shape[-1] // 4, 2)]
+    core = np.concatenate([values.ravel(), early.ravel(), [0]])
+    low, high = axes.get_ylim()
+    if room := np.ptp(core) / 2:
+        axes.set_ylim(max(low, core.min() - room), min(high, core.max() + room))
 
 
 def plot_map(

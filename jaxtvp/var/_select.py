@@ -20,7 +20,7 @@ _WIDEST = 2.0  # at which every window holds the whole sample, with nearly equal
 _MOST_LAGS = 4
 
 
-def choose_bandwidth(system: System, request: Request) -> tuple[Bandwidth, Selection]:
+def choose_bandwidth(system: System, lags: int, request: Request) -> tuple[Bandwidth, Selection]:
     """By the Gaussian likelihood of each row, given the others in its window."""
     sample, settings, k = system.samples[0], system.settings, len(system.samples)
     (rows, m), smoother = sample.X.shape, settings.smoother
@@ -30,7 +30,9 @@ def choose_bandwidth(system: System, request: Request) -> tuple[Bandwidth, Selec
     shares = _WIDEST * 2.0 ** (np.arange(-max(steps, 0), 1) / _STEPS_PER_DOUBLING)
     # A one-sided fit's first errors are wild, and so are the covariances of the next few.
     earlier = sample.usable.cumsum() - 1 if smoother.side == "past" else np.full(rows, np.inf)
-    losses = system.losses(shares, earlier > 2 * m)
+    # The next rows hold this one as a lag, and would give it away to a narrow window.
+    leave_out = lags * (smoother.side == "both")
+    losses = system.losses(shares, leave_out, earlier > 2 * m)
     held = np.array([rows_in_windows(sample, settings, h) for h in shares])
     scored = (
         ~np.isnan(losses)
@@ -45,7 +47,7 @@ def choose_bandwidth(system: System, request: Request) -> tuple[Bandwidth, Selec
         )
     curve = np.where(wide, losses[:, common].mean(axis=1), np.nan)
     best, narrowest = int(np.nanargmin(curve)), int(wide.argmax())
-    way = "one-step-ahead" if smoother.side == "past" else "leave-one-out"
+    way = "one-step-ahead" if smoother.side == "past" else "cross-validated"
     reason = (
         f"It has the highest {way} Gaussian likelihood, of coefficients and covariance together, "
         f"among widths from {rows * shares[narrowest]:.0f} rows to twice the sample."
@@ -68,7 +70,7 @@ def lag_criteria(
     fits = []
     for lags in range(most, -1, -1):  # the largest first, since it may be refused
         system = System(equations(data, lags, most), settings)
-        h = choose_bandwidth(system, request)[0].h
+        h = choose_bandwidth(system, lags, request)[0].h
         (_, sigma, resid, _), trace = system.estimate(h)
         lead = system.samples[0]
         known = ~np.isnan(resid[:, 0]) & (
