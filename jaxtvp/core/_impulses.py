@@ -27,11 +27,11 @@ from jaxtvp.core._design import Design
 from jaxtvp.core._estimate import leverage, local_fit, refit
 from jaxtvp.core._job import Job
 from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._var import covariance_path, equations
+from jaxtvp.core._var import covariance_path, equations, local_mean
 
 KINDS = ("orthogonalised", "generalised")
-_BIAS_MEAN, _BIAS_SD = 0.5, 1.4  # set by the simulations of benchmarks/var.py
-_PILOT_DRAWS = 16  # which set the scale of each histogram
+_BIAS_MEAN, _BIAS_SD, _BIAS_CAP = 1.0, 4.0, 0.7  # set by the simulations of benchmarks/var.py
+_PILOT_DRAWS = 32  # which set the scale of each histogram
 
 
 @dataclass(frozen=True)
@@ -133,87 +133,88 @@ def _cholesky(sigma: Array) -> Array:
     return jnp.moveaxis(jnp.where(known, factor, jnp.nan), 0, -1)
 
 
-class _Base(NamedTuple):
-    """What draws are made around."""
-
-    inverse: Array
-    resid: Array  # (k, T), with what a row's own fit took from it put back
-    slopes: Array  # (k, k lags, T)
-    factor: Array  # (k, k, T)
-
-
 class _Model(NamedTuple):
-    """The draws' base at the dates that are wanted."""
+    """What draws are made around. n counts the dates that are wanted."""
 
     design: Design
     width: Array
-    base: _Base
-    dates: Array
-    bias: Array  # (horizon + 1, k, k, dates): to first order, what halving the width changes
+    inverse: Array
+    resid: Array  # (k, T), with what a row's own fit took from it put back
+    dates: Array  # (n,)
+    slopes: Array  # (k, k lags, n)
+    bias: Array  # (horizon + 1, k, k, n): to first order, what smoothing the paths again changes
 
 
 def response_limits(
     job: Job, impulses: Impulses, draws: Draws, Y: Any, width: Array, dates: Any, level: Any
 ) -> Array:
     """The lower and upper percentile limits at these dates: (2, dates, horizon + 1, k, k)."""
-    base, narrow = (
-        job.call(_base, job.smoother, impulses, job.design, Y, each) for each in (width, width / 2)
-    )
-    bias = job.call(_bias, impulses, base, narrow, dates)
-    inputs = job.smoother, impulses, _Model(job.design, width, base, dates, bias)
+    model = job.call(_model, job.smoother, impulses, job.design, Y, width, dates)
     cells = len(dates) * (impulses.horizon + 1) * len(Y) ** 2
     plan = job.plan(draws, max(cells, len(Y) * job.design.rows.size) // 8 + 1)
     pilot = job.call(draw_chunk, plan._replace(chunk=_PILOT_DRAWS, mesh=None), draws.key, 0)
-    centre, scale = job.call(_scales, *inputs, pilot)
-    counts = job.over_draws(_response_counts, draws, plan, "bootstrap", *inputs, centre, scale)
+    model, centre, scale = job.call(_scales, job.smoother, impulses, model, pilot)
+    inputs = job.smoother, impulses, model, centre, scale
+    counts = job.over_draws(_response_counts, draws, plan, "bootstrap", *inputs)
     return job.call(_limits, counts, centre, scale, job.number(level))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _base(smoother: Smoother, impulses: Impulses, design: Design, Y: Array, width: Array) -> _Base:
-    fit = local_fit(smoother, design, width)
+def _model(
+    smoother: Smoother, impulses: Impulses, design: Design, Y: Array, width: Array, dates: Array
+) -> _Model:
+    fit, window = local_fit(smoother, design, width), smoother.window(width, design.length, 1, 0)
     params, resid = equations(smoother, design, Y, width, fit)
+    again = equations(smoother, design, Y - resid, width, fit)[0]
     resid *= ratio(1, root(1 - leverage(smoother, design, fit)))[None]
-    sigma = covariance_path(smoother.window(width, design.length, 1, 0), resid, design.weights)
-    return _Base(fit.inverse, resid, _slopes(impulses, params.swapaxes(1, 2)), _cholesky(sigma))
+    sigma = covariance_path(window, resid, design.weights)
+    twice = local_mean(window, lambda z: z, sigma.reshape(-1, design.length), design.weights)
 
+    def at_dates(params: Array, sigma: Array) -> tuple[Array, Array]:
+        return _slopes(impulses, params[:, dates].swapaxes(1, 2)), _cholesky(sigma[..., dates])
 
-@partial(jax.jit, static_argnums=0)
-def _bias(impulses: Impulses, base: _Base, narrow: _Base, dates: Array) -> Array:
-    """Linear in the change, since the narrow fit's own responses may well be explosive."""
-    wide, other = ((each.slopes[..., dates], each.factor[..., dates]) for each in (base, narrow))
-    change = jax.tree.map(lambda a, b: jnp.nan_to_num(b - a), wide, other)
-    return jax.jvp(partial(_propagate, impulses), wide, change)[1]
+    paths = at_dates(params, sigma)
+    change = jax.tree.map(
+        lambda a, b: jnp.nan_to_num(b - a), paths, at_dates(again, twice.reshape(sigma.shape))
+    )
+    bias = jax.jvp(partial(_propagate, impulses), paths, change)[1]
+    return _Model(design, width, fit.inverse, resid, dates, paths[0], bias)
 
 
 def _draw(smoother: Smoother, impulses: Impulses, model: _Model, eta: Array) -> Array:
     """The responses when row i's part in the coefficients and in Sigma is scaled by `1 + eta_i`.
 
     Mammen's multipliers keep that positive, and so keep Sigma positive definite. Each draw also
-    adds a random multiple of the model's `bias`.
+    takes off a random multiple of the model's `bias`.
     """
-    design, width, base, dates, bias = model
+    design, width, inverse, resid, dates, slopes, bias = model
 
     def change(resid: Array) -> Array:
-        return design.restore(refit(smoother, design, width, base.inverse, eta * resid)[:, dates])
+        return design.restore(refit(smoother, design, width, inverse, eta * resid)[:, dates])
 
-    slopes = base.slopes[..., dates] + _slopes(impulses, jax.vmap(change)(base.resid))
+    slopes += _slopes(impulses, jax.vmap(change)(resid))
     window = smoother.window(width, design.length, 1, 0)
-    sigma = covariance_path(window, base.resid, design.weights * (1 + eta))
+    sigma = covariance_path(window, resid, design.weights * (1 + eta))
     normal = jnp.where(design.weights > 0, eta, 0).sum() / jnp.sqrt(design.observed)
     return (
         _propagate(impulses, slopes, _cholesky(sigma[..., dates]))
-        + (_BIAS_MEAN + _BIAS_SD * normal) * bias
+        - (_BIAS_MEAN + _BIAS_SD * normal) * bias
     )
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _scales(
     smoother: Smoother, impulses: Impulses, model: _Model, eta: Array
-) -> tuple[Array, Array]:
-    """The draw with no noise, and the typical distance of a draw from it."""
-    values = lax.map(partial(_draw, smoother, impulses, model), jnp.concatenate([0 * eta[:1], eta]))
-    return values[0], typical_size(values[1:] - values[:1])
+) -> tuple[_Model, Array, Array]:
+    """The model with its bias capped; the draw with no noise; and the noise's typical size.
+
+    Without the cap, one sharp change in the paths would make the bands near it useless.
+    """
+    noise = partial(_draw, smoother, impulses, model._replace(bias=0 * model.bias))
+    values = lax.map(noise, jnp.concatenate([0 * eta[:1], eta]))
+    scale = typical_size(values[1:] - values[:1])
+    bias = jnp.clip(model.bias, -_BIAS_CAP * scale, _BIAS_CAP * scale)
+    return model._replace(bias=bias), values[0], scale
 
 
 @partial(jax.jit, static_argnums=(0, 1))

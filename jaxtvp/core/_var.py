@@ -1,5 +1,6 @@
 """A vector autoregression: equations that share their regressors, and their errors' covariance."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -100,11 +101,18 @@ def equations(
 
 def covariance_path(window: Window, resid: Array, weights: Array) -> Array:
     """`Sigma_t`, (k, k, T): the kernel-weighted mean of `r_i r_i'`."""
+    return symmetric(local_mean(window, outer_triangle, resid, weights), len(resid))
+
+
+def local_mean(
+    window: Window, terms: Callable[[Array], Array], rows: Array, weights: Array
+) -> Array:
+    """The kernel-weighted mean of `terms(rows)`; zero in an empty window."""
     return window_sum(
         window,
-        lambda resid, weights: jnp.concatenate([outer_triangle(resid, weights), weights[None]]),
-        [resid, weights],
-        lambda sums: symmetric(sums[0, :-1] * ratio(1, sums[0, -1:]), len(resid)),
+        lambda rows, weights: jnp.concatenate([terms(rows) * weights[None], weights[None]]),
+        [rows, weights],
+        lambda sums: sums[0, :-1] * ratio(1, sums[0, -1:]),
     )
 
 

@@ -52,6 +52,8 @@ class Responses:
         limits = paths.system.limits(
             self._impulses, paths.h, rows - paths.lags, level, n_boot, mesh
         )
+        own = np.arange(limits.shape[-1])  # a shock's impact on its own series is positive
+        limits[:, :, 0, own, own] = limits[:, :, 0, own, own].clip(0)
         return limits.clip(0, 1) if self._impulses.form == "shares" else limits
 
     def to_frame(self, level: float | None = None, **draws: Any) -> pd.DataFrame:
