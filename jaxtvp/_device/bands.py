@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 from jaxtvp._base import require_choice, require_level
 from jaxtvp._device.problem import Problem
 from jaxtvp._engine import DRAWS, Draws, check_draws
+from jaxtvp._inputs import Sample
 from jaxtvp.core import _steps
 
 METHODS = ("drift", *_steps.KINDS, "bootstrap", "sieve")
@@ -39,6 +40,16 @@ class BandOptions:
             )
 
     @property
+    def modelled(self) -> bool:
+        """Whether the band comes from the model of drift and noise."""
+        return self.method in ("drift", "sieve")
+
+    @property
+    def local(self) -> bool:
+        """Whether it is a normal band from the window's own residuals."""
+        return self.method in ("sandwich", "hac")
+
+    @property
     def normal_quantile(self) -> float:
         return NormalDist().inv_cdf((1 + self.level) / 2)
 
@@ -46,6 +57,20 @@ class BandOptions:
     def title(self) -> str:
         reach = "simultaneous" if self.simultaneous else "pointwise"
         return f"{100 * self.level:g}% {reach} {self.method} band"
+
+
+def borrow_model(problem: Problem, source: Sample, change: np.ndarray) -> None:
+    """Give a problem the model of drift and noise of `source`, whose coefficients it mixes.
+
+    The problem's own are `change` times those.
+    """
+    other = Problem(source, problem.settings)
+    theirs, ours = (np.asarray(each.design.basis, float) for each in (other, problem))
+    regressors = np.linalg.solve(ours, change @ theirs).T
+    motion = other.motion
+    problem.motion = motion._replace(
+        standardiser=problem.number(np.asarray(motion.standardiser) @ regressors)
+    )
 
 
 def band_radius(problem: Problem, h: float, band: BandOptions) -> np.ndarray:

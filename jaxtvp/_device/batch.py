@@ -8,12 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtvp._device.bands import BandOptions, band_radius
+from jaxtvp._device.bands import BandOptions, band_radius, borrow_model
 from jaxtvp._device.family import Family, batch_size, batches
 from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.rehearsal import rehearsed
 from jaxtvp._device.settings import Settings
-from jaxtvp._inputs import Sample, spans_constant
+from jaxtvp._inputs import Sample, spans_constant, with_combination
 from jaxtvp.core import Constancy, _steps
 
 _LEVEL_ROWS = 19  # the first rows, whose median takes a large level out of y
@@ -80,6 +80,14 @@ class Batch:
         if band.mesh is None:  # a mesh would keep these results from being pickled
             self._radii |= {(k, band): radius for k, radius in found.items()}
         return found[i]
+
+    def contrast_radius(self, i: int, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
+        """The (T,) half-width for a linear combination, under the same model as the others'."""
+        sample, change, k = with_combination(self.samples[i], multipliers)
+        with on_device(sample, self.settings) as problem:
+            if band.modelled:
+                borrow_model(problem, self.samples[i], change)
+            return band_radius(problem, self.h, band)[:, k]
 
     def errors(self, i: int) -> _steps.Autoregression:
         """The model of the errors, which the bandwidth plays no part in."""

@@ -8,11 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtvp._device.bands import BandOptions, band_radius
+from jaxtvp._device.bands import BandOptions, band_radius, borrow_model
 from jaxtvp._device.batch import Batch, explained
 from jaxtvp._device.problem import Problem, on_device
 from jaxtvp._device.settings import Settings
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import Sample, with_combination
 from jaxtvp.core import Constancy, _steps
 
 
@@ -97,12 +97,21 @@ class Profiled(Batch):
         return self._bse[0]
 
     def radius(self, i: int, band: BandOptions) -> np.ndarray:
-        """The paths' own band, widened for the error in the constants."""
+        return self._radius(band, self, np.eye(len(self._order)))
+
+    def contrast_radius(self, i: int, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
+        sample, change, k = with_combination(self.samples[0], multipliers)
+        return Profiled([sample], self.settings, self.h)._radius(band, self, change)[:, k]
+
+    def _radius(self, band: BandOptions, source: "Profiled", change: np.ndarray) -> np.ndarray:
+        """The paths' own band, widened for the error in the constants. The model is `source`'s."""
         if band.method == "sandwich" and not band.simultaneous:
             return band.normal_quantile * self.standard_errors(0)
         with self._fitted() as (problem, fit, pull):
-            if band.method in ("drift", "sieve"):
-                problem.motion = motion = Problem(self._pilot.samples[0], self.settings).motion
+            if band.modelled:
+                varying = self.samples[0].varying
+                borrow_model(problem, source._pilot.samples[0], change[np.ix_(varying, varying)])
+                motion = problem.motion
                 motion = (
                     motion
                     if band.method == "drift"

@@ -113,11 +113,11 @@ def _parse(text: str, names: list[str]) -> np.ndarray:
         raise fault from None
 
 
-def with_combination(sample: Sample, multipliers: np.ndarray) -> tuple[Sample, int]:
-    """The same regression, written so that one coefficient is the combination; and which one.
+def with_combination(sample: Sample, multipliers: np.ndarray) -> tuple[Sample, np.ndarray, int]:
+    """The same regression, written so that one coefficient is the combination.
 
-    It takes the place of a varying coefficient if any is involved. The intercept goes first, since
-    the other columns are then only shifted.
+    Also the map from the old coefficients to the new, and that one's place: a varying one's if any
+    is involved. The intercept goes first, since the other columns are then only shifted.
     """
     involved = np.flatnonzero(multipliers)
     places = [j for j in involved if j not in sample.constant] or list(involved)
@@ -126,4 +126,6 @@ def with_combination(sample: Sample, multipliers: np.ndarray) -> tuple[Sample, i
     unit = sample.X[:, k] / multipliers[k]
     X = sample.X - np.outer(unit, multipliers)
     X[:, k] = unit
-    return replace(sample, X=X), k
+    change = np.eye(len(multipliers))
+    change[k] = multipliers
+    return replace(sample, X=X), change, k

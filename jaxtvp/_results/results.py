@@ -11,9 +11,9 @@ from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text
-from jaxtvp._device import BandOptions, Batch, new_batch, rows_in_windows, side_by_side
+from jaxtvp._device import BandOptions, Batch, rows_in_windows, side_by_side
 from jaxtvp._engine import DRAWS
-from jaxtvp._inputs import read_contrast, read_new_rows, with_combination
+from jaxtvp._inputs import read_contrast, read_new_rows
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.report import Summary
@@ -151,14 +151,11 @@ class Results:
             mesh: Devices to share the draws among.
         """
         band = BandOptions(level, method, simultaneous, lags, n_boot, multiplier, mesh)
-        radius = self._radius(self._batch, self._place, band)
+        radius = self._batch.radius(self._place, band) if self.valid.any() else self._params
+        radius = self._where_measured(radius) if band.local else radius
         lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
         lower.attrs["band"] = upper.attrs["band"] = band.title
         return lower, upper
-
-    def _radius(self, batch: Batch, place: int, band: BandOptions) -> np.ndarray:
-        radius = batch.radius(place, band) if self.valid.any() else self._params
-        return self._where_measured(radius) if band.method in ("sandwich", "hac") else radius
 
     def contrast(self, contrast: Any, *band: Any, **options: Any) -> pd.DataFrame:
         """A linear combination of the coefficients at each date: `estimate`, `lower` and `upper`.
@@ -168,9 +165,13 @@ class Results:
         """
         kind = BandOptions(*band, **options)
         multipliers, added = read_contrast(self._sample, contrast)
-        sample, k = with_combination(self._sample, multipliers)
-        radius = self._radius(new_batch(sample, self._settings, self.bandwidth.h), 0, kind)[:, k]
-        estimate = self._params @ multipliers.astype(self._params.dtype) + added
+        radius = estimate = self._params @ multipliers.astype(self._params.dtype) + added
+        if self.valid.any():
+            radius = self._batch.contrast_radius(self._place, multipliers, kind)
+        if kind.local:
+            radius = radius * self._where_measured(np.ones_like(self._params))[
+                :, multipliers != 0
+            ].min(axis=1)
         columns = {"estimate": estimate, "lower": estimate - radius, "upper": estimate + radius}
         table = pd.DataFrame(columns, self._sample.index)
         table.attrs["band"] = kind.title
