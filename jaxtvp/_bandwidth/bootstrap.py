@@ -13,8 +13,9 @@ from jaxtvp._engine import Draws
 
 _NOISE = 2  # Monte Carlo standard errors within which a rate could have gone the other way
 _CLEAR = 3.3  # and beyond which the draws stop; more than that, since they are looked at often
-_FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, 500_000: 4, np.inf: 2}  # below so many rows
+_FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, 500_000: 4, np.inf: 3}  # below so many rows
 _MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the rows past these
+_MOST_VALUES = 20_000_000  # rows times draws, which lowers the cap below 200 on the longest samples
 
 
 def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
@@ -24,6 +25,7 @@ def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
     if options._adaptive:
         first = next(count for rows, count in _FIRST_DRAWS.items() if lead.rows < rows)
         most = max(_MOST_DRAWS >> ((lead.rows - 1) // _SHORT).bit_length(), most)
+        most = max(min(most, _MOST_VALUES // lead.rows), 2 * first)
     threshold = 1 - options.tolerance
     draws, wide = Draws(lead.key, first, options.multiplier, mesh=options.mesh), None
     for table in coverage_tables(family, gammas, draws, options.level):

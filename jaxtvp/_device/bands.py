@@ -1,5 +1,6 @@
 """The bands of a fitted sample: their options, and the procedure of `core` that gives each."""
 
+import jax
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -69,7 +70,7 @@ def borrow_model(problem: Problem, source: Sample, change: np.ndarray) -> None:
     regressors = np.linalg.solve(ours, change @ theirs).T
     motion = other.motion
     problem.motion = motion._replace(
-        standardiser=problem.number(np.asarray(motion.standardiser) @ regressors)
+        standardiser=jax.device_put(problem.number(np.asarray(motion.standardiser) @ regressors))
     )
 
 

@@ -64,8 +64,7 @@ def _sums(
     dates: Sequence[Any],
 ) -> Any:
     if level.units * level.n_out <= _DIRECT_POINTS:
-        weights = jax.vmap(lambda span: _weights(window, level, span, 0, level.units))(window.spans)
-        return finish(contract(terms(*rows), weights.sum(0)), *dates)
+        return finish(contract(terms(*rows), _all_weights(window, level)), *dates)
 
     series = Blocked.plan(level, window.nodes, terms, rows)
     at_nodes = total_of(partial(_middle, window, series), window.spans)
@@ -117,6 +116,20 @@ def _middle(window: Window, series: Blocked, span: Array) -> Array:
     )
     spans = jnp.stack([shift + 2, shift + 1 + whole])[None]
     return _sums(window._replace(spans=spans), above, lambda z: z, [charges], lambda sums: sums, ())
+
+
+def _all_weights(window: Window, level: Level) -> Array:
+    """Weights (k, sources, targets) between all units of a short series."""
+    n = level.units
+    if level.width > 1:
+        return jax.vmap(lambda span: _weights(window, level, span, 0, n))(window.spans).sum(0)
+    # Between rows they depend on the offset alone. Rows of 2n - 1, cut from copies of a line of
+    # 2n, each start one place earlier in it.
+    offsets = n - 1 - jnp.arange(2 * n, dtype=window.spans.dtype)
+    inside = ((window.spans[:, :1] <= offsets[None]) & (offsets[None] <= window.spans[:, 1:])).any(0)
+    line = window.weight(jnp.where(inside, offsets, 0).astype(level.sources.dtype))
+    copies = jnp.tile(jnp.where(inside[None], line, 0), (1, n))[:, : n * (2 * n - 1)]
+    return copies.reshape(-1, n, 2 * n - 1)[..., n - 1 :]
 
 
 def _weights(window: Window, level: Level, span: Array, lead: Array | int, units: int) -> Array:

@@ -46,7 +46,7 @@ def read_samples(
     X: Any,
     *,
     data: Any,
-    date: Any,
+    date: Any = None,
     weights: Any,
     missing: str,
     constant: Any = (),

@@ -29,7 +29,12 @@ def table(gaps=False):
 
 
 def design(formula, data, **options):
-    return read_samples(formula, None, data=data, weights=None, missing="mask", **options)[0]
+    (sample,) = read_samples(formula, None, data=data, weights=None, missing="mask", **options).values()
+    return sample
+
+
+def new_rows(sample, new):
+    return read_new_rows(sample, new, np.zeros(len(sample.names)))
 
 
 def wrapped(inner):
@@ -85,7 +90,7 @@ def test_a_term_is_missing_just_where_a_value_that_it_uses_is(term):
 def test_the_last_rows_get_their_own_regressors_again(term, count, dated):
     data = table(gaps=True) if dated else table(gaps=True).reset_index(drop=True)
     sample = design(f"y ~ {term[0]}", data)
-    assert_allclose(read_new_rows(sample, data[-count:][::-1])[0], sample.X[-count:][::-1])
+    assert_allclose(new_rows(sample, data[-count:][::-1])[0], sample.X[-count:][::-1])
 
 
 @pytest.mark.parametrize(
@@ -124,7 +129,7 @@ def test_text_of_any_type_is_a_category(backend):
     sample, expected = design("y ~ g + x", other), design("y ~ g + x", data)
     assert list(sample.names) == ["Intercept", "g[T.2]", "g[T.3]", "x"]
     assert_array_equal(sample.X, expected.X)
-    assert_array_equal(read_new_rows(sample, other[:2])[0], expected.X[:-3:-1])
+    assert_array_equal(new_rows(sample, other[:2])[0], expected.X[:-3:-1])
 
 
 @pytest.mark.parametrize(
@@ -139,7 +144,7 @@ def test_text_of_any_type_is_a_category(backend):
 def test_a_comparison_with_a_date(spell):
     sample = read_sample("y ~ I(date > '2020-06-01')", data=spell(table()))
     assert_array_equal(sample.X[:, 1], np.arange(T) > 31)
-    assert read_new_rows(sample, spell(table())[-1:])[0].tolist() == [[1, 1]]
+    assert new_rows(sample, spell(table())[-1:])[0].tolist() == [[1, 1]]
 
 
 def test_levels_that_no_complete_row_has_are_dropped():
@@ -159,10 +164,10 @@ def test_the_callers_names_survive_a_pickle():
     assert_array_equal(sample.X.T, [data["x"].shift(2), previous(data["z"]), w[::-1]])
     loaded = pickle.loads(pickle.dumps(sample))
     expected = [[data["x"].iloc[-2], data["z"].iloc[-1], 7]]
-    assert read_new_rows(loaded, {"x": 0, "z": 0, "w": 7})[0].tolist() == expected
+    assert new_rows(loaded, {"x": 0, "z": 0, "w": 7})[0].tolist() == expected
     del previous
     with pytest.raises(ValueError, match="'previous', which could not be pickled"):
-        read_new_rows(loaded, {"x": 0, "z": 0, "w": 7})
+        new_rows(loaded, {"x": 0, "z": 0, "w": 7})
     with pytest.raises(ValueError, match=r"make data\['x'\] a column of data"):
         read_sample("y ~ I(data['x'])", data=data[::-1])
 
@@ -183,23 +188,23 @@ def test_a_dot_leaves_out_the_response_and_the_time():
 )
 def test_new_rows_newest_first_get_the_right_lags(spell):
     data, formula = spell(table()), "y ~ x.diff() + lag(lag(z)) + lag(`BRK.B`).rolling(5).mean()"
-    forecast = read_new_rows(design(formula, data[:35]), data[33:40][::-1])[0]
+    forecast = new_rows(design(formula, data[:35]), data[33:40][::-1])[0]
     assert_allclose(forecast, design(formula, data).X[33:40][::-1])
 
 
 def test_unlabelled_rows_follow_the_sample_unless_they_are_its_last():
     data = table().reset_index(drop=True)
     sample, last = design("y ~ 0 + lag(x)", data), data.iloc[-1].to_dict()
-    assert read_new_rows(sample, last)[0] == data["x"].iloc[-2]
+    assert new_rows(sample, last)[0] == data["x"].iloc[-2]
     for new in ({}, {"x": last["x"]}, last | {"y": 0.5}, data[:1]):
-        assert read_new_rows(sample, new)[0].tolist() == [[last["x"]]]
+        assert new_rows(sample, new)[0].tolist() == [[last["x"]]]
 
 
 @pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Los_Angeles"])
 def test_new_rows_in_another_zone(zone):
     data = table().set_axis(pd.date_range("2020", periods=T, freq="h", tz="UTC"))
     sample = design("y ~ x.shift(1)", data[:50])
-    forecast = read_new_rows(sample, data[48:].tz_convert(zone))[0]
+    forecast = new_rows(sample, data[48:].tz_convert(zone))[0]
     assert_array_equal(forecast[:, 1], data["x"][47:-1])
 
 
@@ -207,10 +212,10 @@ def test_a_forecast_does_not_depend_on_the_other_new_rows():
     data = table()
     sample = design("y ~ I(x - x.mean())", data[:50])
     assert_allclose(
-        read_new_rows(sample, data[50:])[0][:, 1], data["x"][50:] - data["x"][:50].mean()
+        new_rows(sample, data[50:])[0][:, 1], data["x"][50:] - data["x"][:50].mean()
     )
     with pytest.raises(ValueError, match=r"change 'x.rank\(\)'.*center"):
-        read_new_rows(design("y ~ x.rank()", data[:50]), data[50:])
+        new_rows(design("y ~ x.rank()", data[:50]), data[50:])
 
 
 @pytest.mark.parametrize(
@@ -228,18 +233,18 @@ def test_a_forecast_does_not_depend_on_the_other_new_rows():
     ],
 )
 def test_arrays_and_numbers_as_new_rows(terms, new, expected):
-    assert read_new_rows(design(f"y ~ {terms}", table()), new)[0].tolist() == expected
+    assert new_rows(design(f"y ~ {terms}", table()), new)[0].tolist() == expected
 
 
 def test_a_value_is_never_taken_for_the_intercept():
     with pytest.raises(ValueError, match="1 for the intercept"):
-        read_new_rows(design("y ~ x + z", table()), [0.5, 0.7, 0.9])
+        new_rows(design("y ~ x + z", table()), [0.5, 0.7, 0.9])
 
 
 def test_threads_leave_the_warning_filters_alone():
     def work(_):
         sample = design("y ~ g + lag(x) + I(z < 0)", table(gaps=True))
-        return read_new_rows(sample, table()[-2:])
+        return new_rows(sample, table()[-2:])
 
     work(0)
     before = list(warnings.filters)

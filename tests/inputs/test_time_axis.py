@@ -180,7 +180,7 @@ def test_polars_keeps_zones_and_levels():
         pl.DataFrame({"date": dates, "a": ROWS}),
         pl.DataFrame({"day": list(DAYS.date), "x": ROWS}),
     )
-    (sample,) = read_samples(Y.reverse(), X.reverse(), data=None, weights=None, missing="mask")
+    (sample,) = read_samples(Y.reverse(), X.reverse(), data=None, weights=None, missing="mask").values()
     assert_array_equal(sample.y, ROWS)
 
 
