@@ -79,8 +79,21 @@ def test_decay_through_weights_is_the_exponential_kernel():
     kernel = tvp.fit(y, X, window=10, kernel="exponential", side="past")
     assert_allclose(decayed.params, kernel.params, atol=1e-8)
     assert_allclose(decayed.bse, kernel.bse, atol=1e-8)
-    widths = [np.subtract(*res.bands())[100:] for res in (decayed, kernel)]
-    assert_allclose(*widths, rtol=0.1)
+
+
+@pytest.mark.parametrize("by_weights", [False, True])
+def test_the_band_holds_under_steep_decay(by_weights):
+    options = {"window": 5, "kernel": "exponential", "side": "past"}
+    if by_weights:
+        options = {"h": 2, "weights": 2.0 ** (np.arange(250) / 5), **ROLLING}
+    errors, radii = [], []
+    for seed in range(20):
+        y, X, truth = dense.persistent(250, "walk", 0.5, seed)
+        res = tvp.fit(y, X, **options)
+        errors.append(abs(res.params - truth)[20:])
+        radii.append((res.bands()[1] - res.params)[20:])
+    assert np.less(errors, radii).mean() > 0.93
+    assert np.mean(radii) < 1.25 * np.quantile(errors, 0.95)
 
 
 def test_weights_too_light_to_square_give_nan_and_a_warning():

@@ -22,6 +22,9 @@ SMOOTH = {
     "tune_scale": lambda y, X, h: core.tune_scale(y, X, -h).c,
     "wild_bootstrap": partial(core.wild_bootstrap, KEY),
     "drift_band": core.drift_band,
+    "estimate_var, impulse_responses": lambda y, X, h: core.impulse_responses(
+        *core.estimate_var(X, h)[:2], 2
+    ),
 }
 COUNTING = {  # these count draws, and so have no gradient
     "drift_band, simultaneous": partial(core.drift_band, simultaneous_key=KEY),

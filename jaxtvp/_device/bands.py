@@ -1,9 +1,9 @@
 """The bands of a fitted sample: their options, and the procedure of `core` that gives each."""
 
-import jax
 from dataclasses import dataclass
 from statistics import NormalDist
 
+import jax
 import numpy as np
 from jax.sharding import Mesh
 

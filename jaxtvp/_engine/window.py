@@ -126,7 +126,9 @@ def _all_weights(window: Window, level: Level) -> Array:
     # Between rows they depend on the offset alone. Rows of 2n - 1, cut from copies of a line of
     # 2n, each start one place earlier in it.
     offsets = n - 1 - jnp.arange(2 * n, dtype=window.spans.dtype)
-    inside = ((window.spans[:, :1] <= offsets[None]) & (offsets[None] <= window.spans[:, 1:])).any(0)
+    inside = ((window.spans[:, :1] <= offsets[None]) & (offsets[None] <= window.spans[:, 1:])).any(
+        0
+    )
     line = window.weight(jnp.where(inside, offsets, 0).astype(level.sources.dtype))
     copies = jnp.tile(jnp.where(inside[None], line, 0), (1, n))[:, : n * (2 * n - 1)]
     return copies.reshape(-1, n, 2 * n - 1)[..., n - 1 :]

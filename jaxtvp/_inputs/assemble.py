@@ -167,7 +167,10 @@ def _is_time(text: pd.Series) -> bool:
 
 def take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
     """Move the time out of y and X, and return it beside X. If both have one, they must agree."""
-    taken = {role: frames[role][time_columns(frames[role], date)] for role in ("y", "X")}
+    found = {role: time_columns(frames[role], date) for role in ("y", "X")}
+    if not any(found.values()):
+        return frames["X"]
+    taken = {role: frames[role][names] for role, names in found.items()}
     evidence = frames["X"].reset_index(drop=True)
     pairs = [(name, name) for name in taken["y"] if name in taken["X"]]
     if not pairs and taken["y"].shape[1] == taken["X"].shape[1] == 1:

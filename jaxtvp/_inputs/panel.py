@@ -50,6 +50,6 @@ def _message(axis: Axis, repeats: np.ndarray, key: Hashable | None) -> str:
     each, by = ("", "...") if key is None else (f", one for each {key!r}", repr(key))
     return (
         f"Times such as {example} repeat in {axis.title}: this is a stacked panel of several "
-        f"series{each}. Fit them apart, with fit_many(formula, data=..., by={by}). Only if the "
-        "rows are one series, oldest first, pass date=False."
+        f"series{each}. Fit them apart, with fit_many(formula, data=..., by={by}), or --by. "
+        "Only if the rows are one series, oldest first, pass date=False."
     )

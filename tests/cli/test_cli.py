@@ -132,6 +132,7 @@ def test_help_and_version(run):
     assert "--gamma" in run("fit", "--help")[1]
 
 
+@pytest.mark.slow
 def test_demo_in_a_new_process_keeps_its_compilations(tmp_path):
     env = {k: v for k, v in os.environ.items() if not k.startswith("JAX_COMP")}
     env["XDG_CACHE_HOME"] = str(tmp_path)
@@ -140,3 +141,40 @@ def test_demo_in_a_new_process_keeps_its_compilations(tmp_path):
     assert (done.returncode, done.stderr) == (0, "") and "Some coefficient varies" in done.stdout
     assert (tmp_path / "jaxtvp-demo.png").read_bytes().startswith(b"\x89PNG")
     assert any((tmp_path / "jaxtvp").iterdir())
+
+
+@pytest.fixture
+def long(frame):
+    parts = {"=a": frame, "b": frame[50:].assign(y=lambda own: -own["y"])}
+    table = pd.concat(parts, names=["firm"]).reset_index()
+    return table.sort_values("date", kind="stable")
+
+
+def test_by_writes_one_table(run, long):
+    long.to_csv("data.csv", index=False)
+    options = ["--window", "40", "--side", "past", "--min-rows", "9", "--band", "sandwich"]
+    status, out, err = run(
+        "fit", "data.csv", "y ~ x", "--by", "firm", "--table", "out.csv", *options
+    )
+    assert (status, err) == (0, "") and "2 series" in out
+    table = pd.read_csv("out.csv")
+    assert set(table["series"]) == {"'=a", "b"}
+    alone = tvp.fit("y ~ x", data=long.query("firm == 'b'"), window=40, side="past", min_rows=9)
+    assert_allclose(table.query("series == 'b'")["estimate"], alone.params.to_numpy().ravel())
+    assert run("fit", "data.csv", "y ~ x", "--by", "firm", "--figure", "out.png")[0] == 1
+
+
+def test_constant(run, frame):
+    expected = tvp.fit("y ~ x", data=frame, h=0.2, constant="x").params
+    assert_allclose(estimates(run, "y ~ x", "--constant", "x"), expected)
+
+
+def test_backtest(run, long):
+    long.to_csv("data.csv", index=False)
+    outputs = ["--table", "out.csv", "--figure", "out.png", "--rolling", "30"]
+    status, out, err = run("backtest", "data.csv", "y ~ x", "--by", "firm", *outputs)
+    assert (status, err) == (0, "") and "rolling 30" in out and Path("out.png").exists()
+    alone = tvp.backtest("y ~ x", data=long.query("firm == 'b'"))
+    assert_allclose(
+        pd.read_csv("out.csv").query("series == 'b' and term == 'x'")["error"], alone.error
+    )

@@ -31,6 +31,7 @@ def everything(y):
         core.bootstrap_band(KEY, y, X, 0.2, 20).upper,
         core.drift_band(y, X, 0.2).upper,
         core.constancy_test(KEY, y, X, 20).statistic,
+        core.impulse_responses(*core.estimate_var(y.reshape(-1, 2), 0.5, 1)[:2], 1, 2),
     ]
 
 
@@ -60,6 +61,8 @@ def meshes():
             Y[0], X, gamma=tvp.Bootstrap(candidates=[-0.3], n_boot=20, mesh=MESH), c=0.2 * T**0.3
         )
     assert_allclose(res.params, alone, atol=1e-9)
+    responses = tvp.var.fit(Y[:2].T, 1, 0.3).irf(2)
+    assert_allclose(responses.bands(n_boot=50, mesh=MESH), responses.bands(n_boot=50), atol=1e-9)
 
 
 def layouts():

@@ -74,6 +74,7 @@ def test_constancy_names_the_coefficient_that_moves():
 
 
 @pytest.mark.parametrize("options", [{}, {"degree": 1, "side": "past"}], ids=str)
+@pytest.mark.slow
 def test_units_and_padding_change_nothing(options):
     y, X = dense.sample(300, 2)
     y[[7, 100]] = np.nan

@@ -108,6 +108,7 @@ def run_workers(devices, processes):
 @pytest.mark.parametrize(
     ("devices", "processes"), [(4, 1), pytest.param(1, 2, marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_mesh_gives_the_one_device_results(devices, processes):
     y, X = dense.sample(100, 2)
     table = core.bootstrap_coverage(KEY, y, X, [-0.5, -0.2], 53)

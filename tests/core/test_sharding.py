@@ -23,7 +23,8 @@ def run_worker(job, **settings):
     assert done.returncode == 0, done.stderr[-3000:]
 
 
-@pytest.mark.parametrize("job", [pytest.param("batches", marks=pytest.mark.slow), "meshes"])
+@pytest.mark.slow
+@pytest.mark.parametrize("job", ["batches", "meshes"])
 def test_on_four_devices(job):
     run_worker(job, JAX_NUM_CPU_DEVICES="4", JAX_PLATFORMS="cpu")
 

@@ -92,9 +92,13 @@ def everything(y, X, h, w):
         core.drift_band(y, X, h, simultaneous_key=KEY),
         core.constancy_test(KEY, y, X),
         jax.value_and_grad(lambda y: core.tune_scale(y, X, -0.4).c)(y),
+        jax.value_and_grad(lambda Y: core.impulse_responses(*core.estimate_var(Y, h)[:2], 2).sum())(
+            X
+        ),
     )
 
 
+@pytest.mark.slow
 def test_lowers_for_accelerators_at_highest_precision_in_the_dtype_given(x64):
     args = [jax.ShapeDtypeStruct(shape, "float32") for shape in [(300,), (300, 2), (), (300,)]]
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):

@@ -29,7 +29,9 @@ def table(gaps=False):
 
 
 def design(formula, data, **options):
-    (sample,) = read_samples(formula, None, data=data, weights=None, missing="mask", **options).values()
+    (sample,) = read_samples(
+        formula, None, data=data, weights=None, missing="mask", **options
+    ).values()
     return sample
 
 
@@ -211,9 +213,7 @@ def test_new_rows_in_another_zone(zone):
 def test_a_forecast_does_not_depend_on_the_other_new_rows():
     data = table()
     sample = design("y ~ I(x - x.mean())", data[:50])
-    assert_allclose(
-        new_rows(sample, data[50:])[0][:, 1], data["x"][50:] - data["x"][:50].mean()
-    )
+    assert_allclose(new_rows(sample, data[50:])[0][:, 1], data["x"][50:] - data["x"][:50].mean())
     with pytest.raises(ValueError, match=r"change 'x.rank\(\)'.*center"):
         new_rows(design("y ~ x.rank()", data[:50]), data[50:])
 

@@ -180,7 +180,9 @@ def test_polars_keeps_zones_and_levels():
         pl.DataFrame({"date": dates, "a": ROWS}),
         pl.DataFrame({"day": list(DAYS.date), "x": ROWS}),
     )
-    (sample,) = read_samples(Y.reverse(), X.reverse(), data=None, weights=None, missing="mask").values()
+    (sample,) = read_samples(
+        Y.reverse(), X.reverse(), data=None, weights=None, missing="mask"
+    ).values()
     assert_array_equal(sample.y, ROWS)
 
 
