@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import formulaic
 import numpy as np
@@ -35,8 +36,7 @@ def design(formula, data, **options):
     return sample
 
 
-def new_rows(sample, new):
-    return read_new_rows(sample, new, np.zeros(len(sample.names)))
+new_rows = partial(read_new_rows, params=None)  # no response is fed back here
 
 
 def wrapped(inner):
