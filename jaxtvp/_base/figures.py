@@ -47,7 +47,7 @@ def label_time(axes: "Axes", time: "pd.Index", named: bool = True) -> None:
 
     axes.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(tz=time.tz))
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(time.tz, minticks=3, maxticks=8))
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
     elif named:
         axes.set_xlabel(str(time.name or "row"), parse_math=False)

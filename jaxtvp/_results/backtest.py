@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property, reduce
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,8 +20,8 @@ from jaxtvp._base import (
     plotted_time,
     require_count,
 )
-from jaxtvp._device import hac_lags
 from jaxtvp._inputs import Sample
+from jaxtvp._results.accuracy import column_means, diebold_mariano, savings_by_date, scores
 from jaxtvp._results.fits import stacked
 from jaxtvp._results.report import Section, Summary, lay_out
 
@@ -99,7 +98,7 @@ class Backtest:
         for k, name in enumerate(self._samples):
             for rival, theirs in rivals.items():
                 scored = ~np.isnan(ours[:, k])
-                rows[name, rival] = _scores(ours[scored, k], theirs[scored, k])
+                rows[name, rival] = scores(ours[scored, k], theirs[scored, k])
         index = pd.MultiIndex.from_tuples(list(rows), names=["series", "rival"])
         return pd.DataFrame(list(rows.values()), index)
 
@@ -125,7 +124,7 @@ class Backtest:
         figure, (time, shown) = new_figure(7.5, 3.6), plotted_time(self._time)
         axes, (ours, rivals) = figure.add_subplot(), self._losses(rolling)
         for (rival, theirs), colour in zip(rivals.items(), (INK, ACCENT), strict=True):
-            saved = 100 * np.nancumsum(_savings(ours, theirs))
+            saved = 100 * np.nancumsum(savings_by_date(ours, theirs))
             axes.plot(time[shown], saved[shown], color=colour, label=f"against {rival}")
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         axes.set_ylabel("% of the rival's total")
@@ -199,7 +198,7 @@ class Backtest:
         forecasts = self._forecasts, *(self._rivals[window] for window in windows.values())
         losses = np.array([(self._actual - each) ** 2 for each in forecasts])
         weights[np.isnan(losses).any(axis=0)] = np.nan
-        losses *= weights / _mean(weights)
+        losses *= weights / column_means(weights)
         return losses[0], dict(zip(windows, losses[1:], strict=True))
 
     def _verdict(self, rolling: int | None) -> Section:
@@ -209,9 +208,9 @@ class Backtest:
             return ["No row is left to score once the rolling window is full."]
         rows = {}
         for rival, theirs in rivals.items():
-            savings = _savings(ours, theirs)
-            statistic, pvalue = _diebold_mariano(savings[~np.isnan(savings)])
-            wins = f"{(_mean(ours) < _mean(theirs)).sum():,} of {scored.any(axis=0).sum():,}"
+            savings = savings_by_date(ours, theirs)
+            statistic, pvalue = diebold_mariano(savings[~np.isnan(savings)])
+            wins = f"{(column_means(ours) < column_means(theirs)).sum():,} of {scored.any(axis=0).sum():,}"
             rows[rival] = {
                 "MSE": f"{np.nanmean(ours):.5g}",
                 "its MSE": f"{np.nanmean(theirs):.5g}",
@@ -228,42 +227,3 @@ class Backtest:
             "positive Diebold-Mariano statistic favours this backtest; its two-sided p-value "
             "allows for autocorrelation.",
         ]
-
-
-def _mean(values: np.ndarray) -> np.ndarray:
-    """Of each column, without its NaN; NaN if nothing is left."""
-    count = (~np.isnan(values)).sum(axis=0)
-    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
-
-
-def _savings(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """What each date adds to the mean gain of the series; NaN where none is scored."""
-    total = np.nansum(theirs, axis=0)
-    shares = (theirs - ours) / np.where(total > 0, total, np.nan)
-    saved = np.nansum(shares, axis=1) / max((total > 0).sum(), 1)
-    return np.where(np.isnan(shares).all(axis=1), np.nan, saved)
-
-
-def _scores(ours: np.ndarray, theirs: np.ndarray) -> dict[str, Any]:
-    mse, rival = _mean(ours), _mean(theirs)
-    statistic, pvalue = _diebold_mariano(theirs - ours)
-    gain = 1 - mse / rival if rival > 0 else np.nan
-    return {
-        "forecasts": len(ours),
-        "mse": mse,
-        "rival_mse": rival,
-        "gain": gain,
-        "statistic": statistic,
-        "pvalue": pvalue,
-    }
-
-
-def _diebold_mariano(savings: np.ndarray) -> tuple[float, float]:
-    """The mean over its standard error, with Newey and West's weights and lags, and the p-value."""
-    count = len(savings)
-    lags, centred = hac_lags("hac", None, count), savings - _mean(savings)
-    products = [(1 - k / (lags + 1)) * centred[k:] @ centred[: count - k] for k in range(lags + 1)]
-    if not (variance := 2 * sum(products) - products[0]) > 0:
-        return np.nan, np.nan
-    statistic = float(savings.sum() / variance**0.5)
-    return statistic, 2 * NormalDist().cdf(-abs(statistic))

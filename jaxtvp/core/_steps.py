@@ -21,7 +21,8 @@ from jaxtvp.core._drift import drift_radius, pointwise_drift, sieve_radius, stan
 from jaxtvp.core._estimate import Fit, coefficients, fit_at, report
 from jaxtvp.core._explained import rsquared
 from jaxtvp.core._forecast import forecasts
-from jaxtvp.core._impulses import Impulses, response_limits, responses
+from jaxtvp.core._impulse_draws import response_limits
+from jaxtvp.core._impulses import Impulses, responses
 from jaxtvp.core._job import Job, count_static
 from jaxtvp.core._kernels import Smoother
 from jaxtvp.core._redraw import truth_at, values_per_draw

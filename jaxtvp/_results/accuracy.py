@@ -1,0 +1,47 @@
+"""Compare two sets of squared forecast errors, in which NaN marks a row that is not scored."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from jaxtvp._device import hac_lags
+
+
+def column_means(values: np.ndarray) -> np.ndarray:
+    """Of each column, without its NaN; NaN if nothing is left."""
+    count = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(count, count, np.nan)
+
+
+def savings_by_date(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """What each date adds to the mean gain of the series; NaN where none is scored."""
+    total = np.nansum(theirs, axis=0)
+    shares = (theirs - ours) / np.where(total > 0, total, np.nan)
+    saved = np.nansum(shares, axis=1) / max((total > 0).sum(), 1)
+    return np.where(np.isnan(shares).all(axis=1), np.nan, saved)
+
+
+def scores(ours: np.ndarray, theirs: np.ndarray) -> dict[str, Any]:
+    mse, rival = column_means(ours), column_means(theirs)
+    statistic, pvalue = diebold_mariano(theirs - ours)
+    gain = 1 - mse / rival if rival > 0 else np.nan
+    return {
+        "forecasts": len(ours),
+        "mse": mse,
+        "rival_mse": rival,
+        "gain": gain,
+        "statistic": statistic,
+        "pvalue": pvalue,
+    }
+
+
+def diebold_mariano(savings: np.ndarray) -> tuple[float, float]:
+    """The mean over its standard error, with Newey and West's weights and lags, and the p-value."""
+    count = len(savings)
+    lags, centred = hac_lags("hac", None, count), savings - column_means(savings)
+    products = [(1 - k / (lags + 1)) * centred[k:] @ centred[: count - k] for k in range(lags + 1)]
+    if not (variance := 2 * sum(products) - products[0]) > 0:
+        return np.nan, np.nan
+    statistic = float(savings.sum() / variance**0.5)
+    return statistic, 2 * NormalDist().cdf(-abs(statistic))
