@@ -11,7 +11,15 @@ import pandas as pd
 from jaxtvp._bandwidth import Gamma, Scale
 from jaxtvp._base import warn
 from jaxtvp._fit import fit
-from jaxtvp._inputs import Unidentified, as_frame, as_terms, has_names, names_time, time_columns
+from jaxtvp._inputs import (
+    Unidentified,
+    as_frame,
+    as_terms,
+    has_names,
+    is_term,
+    names_time,
+    time_columns,
+)
 from jaxtvp._results import CONSTANTS_SEE_AHEAD, Results
 
 try:
@@ -109,7 +117,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         places |= {j: j % count + ones for j in range(-count, count)}
         places |= {name: j for j, name in enumerate(names, ones)}
         listed = as_terms(self.constant)
-        if unknown := [each for each in listed if each not in places]:
+        if unknown := [each for each in listed if not is_term(each) or each not in places]:
             known = ["Intercept"] * ones + (list(names) or list(range(count)))
             raise ValueError(f"Unknown coefficient {unknown[0]!r} for constant; there are {known}.")
         return [places[each] for each in listed]

@@ -89,10 +89,16 @@ def test_a_term_that_sees_the_future_is_refused(frame, formula):
 
 
 def test_terms_that_look_back_are_taken(frame):
-    for formula in ("y ~ I(x - x.expanding().mean())", "y ~ lag(y).ewm(5).mean()", "y ~ C(x > 0)"):
+    for formula in (
+        "y ~ I(x - x.expanding().mean())",
+        "y ~ lag(y).ewm(5).mean()",
+        "y ~ C(x > 0)",
+        "I(y - x) ~ x",
+    ):
         assert tvp.backtest(formula, data=frame).forecast[20:].notna().all()
-    with pytest.raises(ValueError, match="row that is to be forecast"):
-        tvp.backtest("y ~ y.rolling(3).mean()", data=frame)
+    for formula in ("y ~ y.rolling(3).mean()", "I(y - x) ~ y.diff()", "y ~ lag(y, 0)"):
+        with pytest.raises(ValueError, match="row that is to be forecast"):
+            tvp.backtest(formula, data=frame)
 
 
 def test_tables_equal_separate_backtests(frame):

@@ -101,8 +101,15 @@ def test_many_series_and_the_regressor():
 
 @pytest.mark.parametrize(
     ("constant", "message"),
-    [("z", "Unknown coefficient 'z'"), (2, "Unknown coefficient 2"), (["Intercept", "x"], "every")],
+    [
+        ("z", "Unknown coefficient 'z'"),
+        (2, "Unknown coefficient 2"),
+        (True, "Unknown"),
+        (["Intercept", "x"], "every"),
+    ],
 )
 def test_bad_names(frame, constant, message):
     with pytest.raises(ValueError, match=message):
         tvp.fit("y ~ x", data=frame, h=0.2, constant=constant)
+    with pytest.raises(ValueError, match=message):
+        TVPRegressor(h=0.2, constant=constant).fit(frame[["x"]], frame["y"])

@@ -62,6 +62,11 @@ def test_one_window_over_all_rows_is_statsmodels(Y):
     assert_allclose(ours.irf(10, "generalized").values[9], generalised, atol=1e-12)
     forecasts = ours.forecast(3, exog[122:])
     assert_allclose(forecasts, theirs.forecast(Y.to_numpy()[-2:], 3, exog[122:].to_numpy()))
+    dated = exog[122:].set_axis(forecasts.index)
+    assert ours.forecast(3, dated[::-1]).equals(forecasts)
+    for bad in (dated.set_axis(["q"], axis=1), dated.shift(), None):
+        with pytest.raises(ValueError, match="3 complete rows of"):
+            ours.forecast(3, bad)
     assert str(forecasts.index[0]) == "2020Q3" and ours.stable[2:].all()
 
 

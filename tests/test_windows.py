@@ -104,6 +104,18 @@ def test_weights_too_light_to_square_give_nan_and_a_warning():
     assert not (res.bse == 0).any(axis=None)
 
 
+def test_weights_that_float32_rounds_to_zero_leave_no_wrong_estimate():
+    options = {"window": 40, "weights": 2.0 ** np.arange(-199.0, 1), **ROLLING}
+    with pytest.warns(UserWarning):
+        short = tvp.fit(*dense.sample(200, 2), dtype="float32", **options)
+    assert short.valid[110:].all()
+    assert_allclose(
+        short.params[short.valid],
+        tvp.fit(*dense.sample(200, 2), **options).params[short.valid],
+        atol=1e-3,
+    )
+
+
 @pytest.mark.parametrize("degree", [0, 1])
 def test_rsquared_is_that_of_each_weighted_regression(degree):
     y, X = dense.sample(200, 2)
@@ -142,7 +154,7 @@ def test_contrast(frame):
             table["upper"] - table["estimate"], 1.644853627 * (covariance @ c @ c) ** 0.5
         )
     assert_allclose(res.contrast("-2 * x")["lower"], -2 * res.bands()[1]["x"], atol=1e-8)
-    for bad in ("x * x", "z", "x +", "x - x", [1, 2], {"z": 1}, "x / 0"):
+    for bad in ("x * x", "z", "x +", "x - x", [1, 2], {"z": 1}, {"x": "a"}, ["x"] * 3, "x / 0"):
         with pytest.raises(ValueError, match=r"contrast|coefficient"):
             res.contrast(bad)
 

@@ -105,7 +105,8 @@ def _read(arguments: Namespace) -> pd.DataFrame:
         needed[:], named[:] = columns_used(arguments.formula, names, pick(columns, names))
         return list(dict.fromkeys([*needed, *(name for name in others if name in names)]))
 
-    data, clues, spent = read_file(arguments.file, choose, read_options(**options))
+    reading = read_options(verbatim=getattr(arguments, "by", ()), **options)
+    data, clues, spent = read_file(arguments.file, choose, reading)
     for name in spent.columns.intersection(named):  # a year may be the time and a regressor
         with suppress(ValueError, TypeError):
             data[name] = spent[name].astype(float).to_numpy()

@@ -37,7 +37,8 @@ def table_bytes(table: pd.DataFrame) -> bytes:
     """CSV in which a spreadsheet takes no name for a formula."""
 
     def as_text(name: Any) -> str:
-        return f"'{name}" if re.match(r"\s*[=+@-]", str(name)) else str(name)
+        text = "/".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        return f"'{text}" if re.match(r"\s*[=+@-]", text) else text
 
     names = table.columns.intersection(["series", "term"])
     text = table.assign(**{name: table[name].map(as_text) for name in names}).to_csv(index=False)

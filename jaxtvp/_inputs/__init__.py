@@ -17,7 +17,7 @@ from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_roo
 from jaxtvp._inputs.names import names_event, names_identifier, names_time
 from jaxtvp._inputs.sample import Sample
 from jaxtvp._inputs.spelling import is_date
-from jaxtvp._inputs.terms import as_terms, read_contrast, with_combination
+from jaxtvp._inputs.terms import as_terms, is_term, read_contrast, with_combination
 from jaxtvp._inputs.variables import Variables, read_variables
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "find_axis",
     "has_names",
     "is_date",
+    "is_term",
     "machine_memory",
     "names_event",
     "names_identifier",

@@ -67,7 +67,7 @@ def read_samples(
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
-    return {name: with_constants(sample, constant) for name, sample in samples.items()}
+    return with_constants(samples, constant)
 
 
 def _samples(

@@ -18,46 +18,71 @@ class Grid(NamedTuple):
     """Series k has the slots from `edges[k]` up to `edges[k + 1]`."""
 
     edges: np.ndarray
-    slots: np.ndarray | None  # of each row of the table; None if they are in order, with no gap
+    rows: np.ndarray | None  # the table's row in each slot, or -1; None if they are the same
     first: np.ndarray  # each series' first place on the calendar
     apart: np.ndarray  # whether it keeps its own rows, and not the calendar's
 
+    @property
+    def filled(self) -> np.ndarray:
+        """How many of each series' slots have a row."""
+        if self.rows is None:
+            return np.diff(self.edges)
+        return np.add.reduceat(self.rows >= 0, self.edges[:-1], dtype=np.intp)
 
-def calendars(times: pd.Index, typical: pd.Index) -> list[Calendar]:
-    """Ways to count a table's sorted, distinct `times`, the best first.
+
+def find_calendar(times: pd.Index, typical: pd.Index) -> Calendar:
+    """How to count a table's sorted, distinct `times`.
 
     If a `typical` series has one row a month, say, the calendar is of months. Then series may
     date a month differently, and a month that all of them lack has a place too.
     """
-    found = [Calendar(np.arange(len(times)), times)]
     if isinstance(times, pd.DatetimeIndex):
         local, own = times.tz_localize(None), pd.DatetimeIndex(typical).tz_localize(None)
-        if not local.is_normalized and own.normalize().is_unique:
-            places = pd.factorize(local.normalize())[0]
-            found.insert(0, Calendar(places, times[np.unique(places, return_index=True)[1]]))
         if period := next((p for p in _PERIODS if _steps_by_one(own.to_period(p).asi8)), None):
             periods = local.to_period(period)
             every = pd.period_range(periods[0], periods[-1])
             starts = (periods.start_time == local).all()
             made = every.start_time if starts else every.end_time.normalize()
             made = made.as_unit(times.unit).tz_localize(times.tz, True, "shift_forward")
-            found.insert(0, _counted(periods.asi8, times, made))
+            return _counted(periods.asi8, times, made)
+        if own.normalize().is_unique:
+            places = pd.factorize(local.normalize())[0]
+            return Calendar(places, times[np.unique(places, return_index=True)[1]])
     elif isinstance(times, pd.PeriodIndex) and times.freqstr[0] in _PERIODS:
-        found.insert(0, _counted(times.asi8, times, pd.period_range(times[0], times[-1])))
+        return _counted(times.asi8, times, pd.period_range(times[0], times[-1]))
     elif (
         times.dtype.kind in "iu"
         and _steps_by_one(np.asarray(typical))
         and np.ptp(times) < 2 * len(times)
     ):
-        found.insert(
-            0, _counted(np.asarray(times), times, pd.Index(np.arange(times[0], times[-1] + 1)))
-        )
-    return found
+        return _counted(np.asarray(times), times, pd.Index(np.arange(times[0], times[-1] + 1)))
+    return Calendar(np.arange(len(times)), times)
+
+
+def without_weekends(
+    labels: pd.Index, series: np.ndarray, places: np.ndarray
+) -> tuple[pd.Index, np.ndarray]:
+    """Move the series that never have a weekend to a second calendar, which follows the first.
+
+    So a stock does not lack the Sundays on which a coin trades.
+    """
+    if (
+        not isinstance(labels, pd.DatetimeIndex)
+        or len(labels) < 3
+        or (labels[1:] - labels[:-1]).median().days > 1
+    ):
+        return labels, places
+    if not (weekend := labels.day_of_week >= 5).any():
+        return labels, places
+    trades = np.bincount(series, weekend[places]) > 0
+    second = len(labels) + np.cumsum(~weekend) - 1
+    return labels.append(labels[~weekend]), np.where(trades[series], places, second[places])
 
 
 def _steps_by_one(ordinals: np.ndarray) -> bool:
+    """Whether they mostly do, with no more than a stray repeat."""
     steps = np.diff(np.sort(ordinals))
-    return bool(len(steps) and steps.min() == 1 == np.median(steps))
+    return bool(len(steps) and (steps == 1).mean() > 0.5 and (steps == 0).mean() < 0.05)
 
 
 def _counted(ordinals: np.ndarray, times: pd.Index, made: pd.Index) -> Calendar:
@@ -68,24 +93,37 @@ def _counted(ordinals: np.ndarray, times: pd.Index, made: pd.Index) -> Calendar:
     return Calendar(places, times.append(made)[source].rename(times.name))
 
 
-def lay_out(series: np.ndarray, sizes: np.ndarray, places: np.ndarray) -> Grid:
-    """The grid for rows of these `series`, of so many rows each, at these places of a calendar."""
-    ends = np.cumsum(sizes)
+def lay_out(series: np.ndarray, sizes: np.ndarray, places: np.ndarray, when: np.ndarray) -> Grid:
+    """The grid for rows of these `series`, of so many rows each, at these places of a calendar.
+
+    A series that usually skips places, or has two rows at one, is set apart in the order of `when`.
+    """
+    ends, apart = np.cumsum(sizes), np.zeros(len(sizes), bool)
     breaks = np.flatnonzero(np.diff(places) != 1) + 1
     if np.isin(breaks, ends).all() and (series[1:] >= series[:-1]).all():
-        return Grid(np.append(0, ends), None, places[ends - sizes], np.zeros(len(sizes), bool))
+        return Grid(np.append(0, ends), None, places[ends - sizes], apart)
     first, last = np.full(len(sizes), places.max()), np.zeros(len(sizes), places.dtype)
     np.minimum.at(first, series, places)
     np.maximum.at(last, series, places)
-    spans, apart = last - first + 1, np.zeros(len(sizes), bool)
-    if (sparse := sizes < _SPARSE * spans).any():
-        rows = np.flatnonzero(sparse[series])
-        rows, places = rows[np.lexsort((places[rows], series[rows]))], places.copy()
-        for k, own in zip(
-            np.flatnonzero(sparse), np.split(rows, sizes[sparse].cumsum()[:-1]), strict=True
-        ):
-            if np.median(steps := np.diff(places[own])) > 1:
-                places[own] = first[k] + np.append(0, np.cumsum(steps > 0))
+    spans, steps = last - first + 1, places - first[series]
+
+    def set_apart(doubtful: np.ndarray, surely: bool) -> None:
+        rows = np.flatnonzero(doubtful[series])
+        parts = np.split(rows[np.lexsort((when[rows], series[rows]))], sizes[doubtful].cumsum())
+        for k, own in zip(np.flatnonzero(doubtful), parts, strict=False):
+            if surely or np.median(np.diff(steps[own])) > 1:
+                steps[own] = np.append(0, np.cumsum(np.diff(when[own]) > 0))
                 apart[k], spans[k] = True, sizes[k]
-    edges = np.append(0, np.cumsum(spans))
-    return Grid(edges, (edges[:-1] - first)[series] + places, first, apart)
+
+    def grid() -> Grid:
+        edges = np.append(0, np.cumsum(spans))
+        rows = np.full(edges[-1], -1)
+        rows[edges[series] + steps] = np.arange(len(series))
+        return Grid(edges, rows, first, apart)
+
+    set_apart(sizes < _SPARSE * spans, False)
+    found = grid()
+    if (crowded := found.filled < sizes).any():
+        set_apart(crowded, True)
+        return grid()
+    return found

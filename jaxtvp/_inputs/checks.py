@@ -18,9 +18,11 @@ def require_complete(sample: Sample) -> None:
         row = int(sample.present.argmin())
         values = [sample.y[row], *sample.X[row], sample.weights[row]]
         name = [sample.response, *sample.names, "weights"][int(np.isnan(values).argmax())]
+        lacking = f" of {sample.series}, or that series lacks the date" * bool(sample.series)
         raise ValueError(
-            f"Column {name!r} is missing (NaN) at row {label_text(sample.time[row])}; fill or "
-            "drop such rows. To give them no weight, `fit` takes missing='mask'."
+            f"Column {name!r} is missing (NaN) at row {label_text(sample.time[row])}"
+            f"{lacking}; fill or drop such rows. To give them no weight, `fit` takes "
+            "missing='mask'."
         )
 
 

@@ -143,6 +143,9 @@ class Evaluator:
         key, operands = ast.dump(node), [owner, *args, *options.values()]
 
         if function is TRANSFORMS["C"]:
+            column = self.table.get(getattr(node.args[0], "id", None))
+            if column is not None and column.dtype.kind in "iu":  # whole, even beside gaps
+                args[0] = column
             return Category(self._column(args[0]), *args[1:], **options)
         if function is TRANSFORMS["lag"]:  # which calls its second argument k, and offset
             return self._column(function(*args, *options.values()))

@@ -80,12 +80,20 @@ def called_name(node: ast.AST) -> str:
 def variables_in(node: ast.AST, lagged: bool = True) -> Iterator[str]:
     if isinstance(node, ast.Name):
         yield node.id
-    elif lagged or called_name(node) not in SHIFTS:
+    elif lagged or not _is_lag(node):
         called = node.func if isinstance(node, ast.Call) else None
         bound = _bound_by(node)
         for child in ast.iter_child_nodes(node):
             if not (child is called and isinstance(child, ast.Name)):
                 yield from (name for name in variables_in(child, lagged) if name not in bound)
+
+
+def _is_lag(node: ast.AST) -> bool:
+    """Whether it calls a shift, by anything but a written 0."""
+    if not isinstance(node, ast.Call) or called_name(node) not in SHIFTS:
+        return False
+    steps = [*node.args, *(each.value for each in node.keywords if each.arg != "fill_value")]
+    return not any(isinstance(each, ast.Constant) and each.value == 0 for each in steps)
 
 
 def _bound_by(node: ast.AST) -> set[str]:

@@ -15,10 +15,10 @@ from jaxtvp._inputs.turns import ONE_THREAD
 def check_recipe(recipe: Recipe) -> None:
     left, right = recipe.response.side, recipe.design.side
     own = [name for name in left.variables if name in recipe.columns]
-    if len(own) == 1 and own[0] in right.current_variables:
+    if own and own[0] in right.current_variables:
         raise ValueError(
             f"The right side uses {own[0]!r} on the row that is to be forecast. Lag it, as in "
-            f"lag({own[0]})."
+            f"lag({own[0]}); or, if it is not the response, write that first on the left."
         )
     for text, tree in (left.factors | right.factors).items():
         with ONE_THREAD:

@@ -18,7 +18,7 @@ def iterated_regressors(
     regressors = recipe.regressors(new, rows_before)
     own = [name for name in recipe.response.side.variables if name in recipe.columns]
     fed = [name for name in own if name in recipe.history]
-    if not fed or not regressors.isna().any(axis=None):
+    if not fed or not new.reindex(columns=fed).iloc[:-1].isna().any(axis=None):
         return regressors
     new = new.assign(**{name: np.nan for name in own if name not in new})
     stuck = recipe.table[fed].iloc[rows_before - 1 : rows_before].isna().any(axis=None)

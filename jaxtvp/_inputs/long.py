@@ -61,6 +61,7 @@ def split_table(
             recipe,
             stack.timeline.note,
             series=f"{', '.join(map(str, by))} {key}",
+            calendar=stack.shared[k],
         )
     return samples
 

@@ -28,6 +28,7 @@ class Sample:
     time_note: str  # a sentence that says which time axis was taken
     constant: tuple[int, ...] = ()  # the columns of X whose coefficients do not vary
     series: str = ""  # which one of a long table this is
+    calendar: pd.Index | None = None  # and the labels that it shares with the others
 
     @property
     def title(self) -> str:

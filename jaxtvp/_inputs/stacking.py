@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtvp._base import label_text, listing, warn
 from jaxtvp._inputs.axis import find_axis
-from jaxtvp._inputs.calendar import Grid, calendars, lay_out
+from jaxtvp._inputs.calendar import find_calendar, lay_out, without_weekends
 from jaxtvp._inputs.candidates import Axis, Claim
 from jaxtvp._inputs.clock import Clock
 from jaxtvp._inputs.dates import parse_dates
@@ -24,6 +24,7 @@ class Stack(NamedTuple):
     edges: np.ndarray  # series k has the slots from `edges[k]` up to `edges[k + 1]`
     rows: np.ndarray | None  # the table's row in each slot, or -1; None if they are the same
     labels: list[pd.Index]  # of each series' slots
+    shared: list[pd.Index]  # the same, as the whole table dates them
     timeline: Timeline  # of the longest series
     clock: Clock
 
@@ -52,46 +53,45 @@ def stack_series(
     sizes = np.bincount(series)
     # The time is found as for any one series: the longest speaks for all.
     longest = frame.iloc[np.flatnonzero(series == sizes.argmax())].drop(columns=by, errors="ignore")
-    labels = None if index is None or isinstance(index, pd.RangeIndex) else longest.index
-    timeline = read_timeline(longest, labels, date)
-    axis = timeline.axis or _counter(find_axis(longest, labels, date))
+    index = None if index is None or isinstance(index, pd.RangeIndex) else longest.index
+    timeline = read_timeline(longest, index, date)
+    axis = timeline.axis or _counter(find_axis(longest, index, date))
     if axis is None:
         order = np.arange(len(frame))[timeline.order]
         order, edges = order[np.argsort(series[order], kind="stable")], np.append(0, sizes.cumsum())
         own = [frame.index[part] for part in np.split(order, edges[1:-1])]
-        return Stack(keys, edges, order, own, timeline, Clock.of(timeline, date))
+        return Stack(keys, edges, order, own, own, timeline, Clock.of(timeline, date))
 
     when, times = _times(frame, axis)
-    for calendar in calendars(times, axis.values):
-        grid = lay_out(series, sizes, calendar.places[when])
-        rows = _rows(grid)
-        if rows is None or (rows >= 0).sum() == len(frame):
-            break
-    else:
+    calendar = find_calendar(times, axis.values)
+    labels, places = without_weekends(calendar.labels, series, calendar.places[when])
+    grid = lay_out(series, sizes, places, when)
+    if (grid.filled < sizes).any():
         row = pd.DataFrame({"series": series, "when": when}).duplicated().argmax()
         raise ValueError(
             f"Duplicate date {label_text(times[when[row]])} in series {keys[series[row]]!r}: each "
             "row needs its own. Drop or average the duplicates, or list more columns with by=."
         )
-    if grid.apart.any():
+    if names := [repr(keys[k]) for k in np.flatnonzero(grid.apart)]:
         warn(
-            f"{grid.apart.sum()} series have few of the table's dates, so each keeps its own rows, "
-            f"with no gaps filled: {listing([repr(keys[k]) for k in np.flatnonzero(grid.apart)])}."
+            f"{len(names)} series do not follow the table's calendar, so each keeps its own "
+            f"rows, with no gaps filled: {listing(names)}."
         )
     if isinstance(calendar.labels, pd.DatetimeIndex):
         warn_of_gaps(calendar.labels)
-    span = cache(lambda start, size: calendar.labels[start : start + size])
-    own = list(map(span, grid.first, np.diff(grid.edges)))
-    if grid.apart.any() or not times.isin(calendar.labels).all():  # some series' own dates differ
-        slots = np.arange(len(frame)) if rows is None else rows
+    span = cache(lambda start, size: labels[start : start + size])
+    shared = list(map(span, grid.first, np.diff(grid.edges)))
+    own = shared.copy()
+    if grid.apart.any() or not times.isin(labels).all():  # some series' own dates differ
+        slots = np.arange(len(frame)) if grid.rows is None else grid.rows
         for k, part in enumerate(np.split(slots, grid.edges[1:-1])):
-            own[k] = (
-                times[when[part]].where(part >= 0, own[k])
-                if (part < 0).any()
-                else times[when[part]]
-            )
+            own[k] = times[when[part]]
+            if grid.apart[k]:
+                shared[k] = own[k]
+            elif (part < 0).any():
+                own[k] = own[k].where(part >= 0, shared[k])
     timeline = timeline._replace(note=f"Time is {axis.title}.", axis=axis)
-    return Stack(keys, grid.edges, rows, own, timeline, Clock.of(timeline, date))
+    return Stack(keys, grid.edges, grid.rows, own, shared, timeline, Clock.of(timeline, date))
 
 
 def dates_of(frame: pd.DataFrame, axis: Axis) -> pd.DatetimeIndex | None:
@@ -163,11 +163,3 @@ def _distinct(columns: dict[Hashable, Any], what: str) -> tuple[np.ndarray, pd.D
             distinct[name] = values[pairs % len(values)]
     assert codes is not None
     return codes, distinct
-
-
-def _rows(grid: Grid) -> np.ndarray | None:
-    if grid.slots is None:
-        return None
-    rows = np.full(grid.edges[-1], -1)
-    rows[grid.slots] = np.arange(len(grid.slots))
-    return rows

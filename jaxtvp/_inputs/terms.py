@@ -2,9 +2,9 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -20,31 +20,51 @@ def as_terms(constant: Any) -> list[Any]:
     return [] if constant is None else [constant]
 
 
-def with_constants(sample: Sample, constant: Any) -> Sample:
-    """Mark the coefficients that `constant` names. A formula's term stands for all its columns."""
-    held = sorted({j for each in as_terms(constant) for j in _columns(sample, each)})
-    if len(held) == len(sample.names):
-        raise ValueError(
-            "constant= names every coefficient, which is ordinary least squares; let one vary."
-        )
-    return replace(sample, constant=tuple(held)) if held else sample
+def with_constants(samples: dict[Hashable, Sample], constant: Any) -> dict[Hashable, Sample]:
+    """Mark the coefficients that `constant` names. A formula's term stands for all its columns.
+
+    Some series of a long table may lack a term, as when a category has one level in them.
+    """
+    if not (terms := as_terms(constant)):
+        return samples
+    for term in terms:
+        if not any(_matches(sample, term) for sample in samples.values()):
+            _columns(next(iter(samples.values())), term)  # which refuses it
+    marked = {}
+    for name, sample in samples.items():
+        held = sorted({j for term in terms for j in _matches(sample, term)})
+        if len(held) == len(sample.names):
+            raise ValueError(
+                "constant= names every coefficient, which is ordinary least squares; let one vary."
+            )
+        marked[name] = replace(sample, constant=tuple(held))
+    return marked
 
 
 def _columns(sample: Sample, term: Any) -> list[int]:
+    if found := _matches(sample, term):
+        return found
+    raise ValueError(
+        f"Unknown coefficient {term!r}; give names or positions from {list(sample.names)}."
+    )
+
+
+def _matches(sample: Sample, term: Any) -> list[int]:
     names = list(sample.names)
-    if not isinstance(term, bool | np.bool_):
-        if sample.named and term in names:
-            return [names.index(term)]
-        if isinstance(term, Integral) and -len(names) <= int(term) < len(names):
-            return [int(term) % len(names)]
-        # "C(month)" is "C(month)[T.2]" and the rest, and "g:x" is "g[a]:x" and "g[b]:x".
-        wanted = _squeezed(term)
-        spellings = [
-            (_squeezed(name), re.sub(r"\[.*?\]+(?=:|$)", "", _squeezed(name))) for name in names
-        ]
-        if found := [j for j, each in enumerate(spellings) if wanted in each]:
-            return found
-    raise ValueError(f"Unknown coefficient {term!r}; give names or positions from {names}.")
+    if not is_term(term):
+        return []
+    if sample.named and term in names:
+        return [names.index(term)]
+    if isinstance(term, Integral):
+        return [int(term) % len(names)] * (-len(names) <= int(term) < len(names))
+    # "C(month)" is "C(month)[T.2]" and the rest, and "g:x" is "g[a]:x" and "g[b]:x".
+    spellings = [(each, re.sub(r"\[.*?\]+(?=:|$)", "", each)) for each in map(_squeezed, names)]
+    return [j for j, each in enumerate(spellings) if _squeezed(term) in each]
+
+
+def is_term(term: Any) -> bool:
+    """Whether it could be a name or a position. A mask of truth values is neither."""
+    return isinstance(term, Hashable) and not isinstance(term, bool | np.bool_)
 
 
 def _squeezed(name: Any) -> str:
@@ -56,11 +76,11 @@ def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
     p = len(sample.names)
     if isinstance(contrast, str):
         values = _parse(contrast, [str(name) for name in sample.names])
-    elif isinstance(contrast, Mapping | pd.Series):
+    elif isinstance(contrast, Mapping | pd.Series) and _are_numbers(dict(contrast).values()):
         values = np.zeros(p + 1)
         for term, multiplier in contrast.items():
             values[_columns(sample, term)] += multiplier
-    elif np.shape(contrast) == (p,):
+    elif np.shape(contrast) == (p,) and _are_numbers(np.asarray(contrast).tolist()):
         values = np.append(np.asarray(contrast, float), 0)
     else:
         raise ValueError(
@@ -72,6 +92,10 @@ def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
             f"The contrast {contrast!r} needs finite multipliers, not all of them zero."
         )
     return values[:-1], float(values[-1])
+
+
+def _are_numbers(values: Iterable[Any]) -> bool:
+    return all(isinstance(each, Real) for each in values)
 
 
 def _parse(text: str, names: list[str]) -> np.ndarray:

@@ -123,12 +123,18 @@ def _parse(
     readings = (readings_of(texts, options.decimal or ".,") for texts in cells.values())
     proven = {mark for each in readings if len(each) == 1 for mark in each}
     mark = options.decimal or ("".join(proven) if proven or ends.delimiter == ";" else ".")
-    numeric = [name for name, texts in cells.items() if _are_plain(texts, mark, options)]
+    numeric = [
+        name
+        for name, texts in cells.items()
+        if name not in options.verbatim and _are_plain(texts, mark, options)
+    ]
     dated = [positions[name] for name in _iso_column(cells, options)]
     # A column that is not kept is parsed as one byte a cell, which is quick and cannot fail.
     dtypes: dict[int, Any] = dict.fromkeys(range(len(first.cells)), "S1")
     for name, texts in cells.items():
-        text = "category" if 2 * len(set(texts)) < len(texts) else object
+        text = (
+            "category" if 2 * len(set(texts)) < len(texts) and _stay_text(texts, mark) else object
+        )
         dtypes[positions[name]] = float if name in numeric else text
     absent = _NO_NUMBER | {code for code in options.na_values if not is_number(code)}
 
@@ -167,6 +173,14 @@ def _are_plain(texts: list[str], mark: str, options: Options) -> bool:
     if options.date_format is not None:
         return not spelled_as_dates(pd.Index(texts), options.date_format)
     return all(map(str.isdigit, texts)) or 2 * sum(map(is_date, texts)) <= len(texts)
+
+
+def _stay_text(texts: list[str], mark: str) -> bool:
+    """Whether pandas leaves these as text. From 3.1 it converts categories where it can."""
+    cells = pd.Series(texts).str.replace(mark or ".", ".").str.lower()
+    return bool(
+        (pd.to_numeric(cells, errors="coerce").isna() & ~cells.isin(["true", "false"])).any()
+    )
 
 
 def _iso_column(cells: dict[str, list[str]], options: Options) -> list[str]:

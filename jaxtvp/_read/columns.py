@@ -49,11 +49,15 @@ def convert(
     and the marks that are `proven` already. Without a `delimiter`, the cells are a workbook's.
     """
     decimal = options.decimal
-    converted: dict[Hashable, Any] = {}
+    converted: dict[Hashable, Any] = {
+        name: table[name].str.strip().replace("", None).array
+        for name in options.verbatim
+        if name in table and delimiter is not None
+    }
     columns = [
         _cells(str(name), column, options, distinct=delimiter is not None)
         for name, column in table.items()
-        if column.dtype.kind == "O"
+        if column.dtype.kind == "O" and name not in converted
     ]
     readings = [
         {} if _are_identifiers(cells.texts) else readings_of(cells.texts, decimal or ".,")

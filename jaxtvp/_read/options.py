@@ -18,6 +18,7 @@ class Options(NamedTuple):
     sheet: str | int | None = None
     na_values: frozenset[str] = frozenset()
     skipped: Collection[int] = ()  # lines, counted from 0
+    verbatim: Collection[str] = ()  # columns of names, which stay the text that they are
 
 
 def read_options(*, na_values: Any = None, skiprows: Any = None, **plain: Any) -> Options:

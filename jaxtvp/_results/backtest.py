@@ -141,21 +141,33 @@ class Backtest:
         return self.summary()._repr_html_()
 
     @cached_property
+    def _labels(self) -> list[pd.Index]:
+        """Each series' own, or the rows' numbers if labels that repeat cannot line them up."""
+        labels = [
+            each.index if each.calendar is None else each.calendar
+            for each in self._samples.values()
+        ]
+        if all(each.is_unique for each in labels) or all(each.equals(labels[0]) for each in labels):
+            return labels
+        return [pd.RangeIndex(len(each)) for each in labels]
+
+    @cached_property
     def _index(self) -> pd.Index:
-        """The labels of all series together."""
-        indexes = [each.index for each in self._samples.values()]
-        return reduce(lambda one, other: one if one.equals(other) else one.union(other), indexes)
+        return reduce(
+            lambda one, other: one if one.equals(other) else one.union(other), self._labels
+        )
 
     @property
     def _time(self) -> pd.Index:
+        if isinstance(self._index, pd.PeriodIndex):
+            return self._index.to_timestamp()
         return self._lead.time if self._index is self._lead.index else self._index
 
     @cached_property
     def _places(self) -> list[Any]:
         index = self._index
         return [
-            slice(None) if each.index.equals(index) else index.get_indexer(each.index)
-            for each in self._samples.values()
+            slice(None) if each.equals(index) else index.get_indexer(each) for each in self._labels
         ]
 
     def _side_by_side(self, arrays: list[np.ndarray]) -> np.ndarray:
@@ -210,7 +222,8 @@ class Backtest:
         for rival, theirs in rivals.items():
             savings = savings_by_date(ours, theirs)
             statistic, pvalue = diebold_mariano(savings[~np.isnan(savings)])
-            wins = f"{(column_means(ours) < column_means(theirs)).sum():,} of {scored.any(axis=0).sum():,}"
+            won = (column_means(ours) < column_means(theirs)).sum()
+            wins = f"{won:,} of {scored.any(axis=0).sum():,}"
             rows[rival] = {
                 "MSE": f"{np.nanmean(ours):.5g}",
                 "its MSE": f"{np.nanmean(theirs):.5g}",

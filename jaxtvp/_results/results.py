@@ -71,7 +71,7 @@ class Results:
         return self._sample.frame(self._where_measured(self._batch.standard_errors(self._place)))
 
     def cov_params(self) -> pd.DataFrame:
-        """The sandwich covariances, (T p, p), on a (date, term) index, as RollingOLS gives them."""
+        """The sandwich covariances, (T p, p), on a (date, term) index like that of RollingOLS."""
         (length, p), index, names = self._params.shape, self._sample.index, self._sample.names
         matrices = self._batch.covariances(self._place) if self.valid.any() else np.nan
         shown = self._where_measured(np.ones_like(self._params))

@@ -80,6 +80,6 @@ def warn_of_options(sample: Sample, settings: Settings) -> None:
         light := sample.weights < heaviest / weight_limit(settings.dtype) ** 2
     ).any() and sample.weights[light].any():
         warn(
-            f"The weights span more than {settings.dtype} can square, so standard errors and "
-            "bands are NaN at the lightest dates. For decay, use kernel='exponential'."
+            f"The weights span more than {settings.dtype} can square, so standard errors, bands "
+            "or estimates are NaN at the lightest dates. For decay, use kernel='exponential'."
         )

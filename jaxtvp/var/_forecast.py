@@ -26,16 +26,15 @@ def forecast(paths: Paths, steps: int, exog: Any) -> pd.DataFrame:
 
 
 def _future_exog(names: pd.Index, steps: int, exog: Any) -> np.ndarray:
+    """Columns by name, where both have names, and rows in the order of their dates."""
     frame = pd.DataFrame(index=range(steps)) if exog is None else as_frame(exog, "exog")
-    if has_names(exog) and len(names) and names.isin(frame.columns).all():
-        frame = frame[names]
-    misnamed = (
-        isinstance(exog, pd.DataFrame)
-        and not frame.columns.equals(names)
-        and frame.columns.isin(names).any()
-    )
-    if frame.shape != (steps, len(names)) or misnamed:
-        wanted = f"{steps} rows of {list(names)}" if len(names) else "nothing, as the VAR has none"
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = frame.sort_index()
+    unnamed = (str(each).startswith("exog") for each in (*names, *frame.columns))
+    if len(names) and has_names(exog) and (names.isin(frame.columns).all() or not any(unnamed)):
+        frame = frame.reindex(columns=names)
+    if frame.shape != (steps, len(names)) or frame.isna().any(axis=None):
+        wanted = f"{steps} complete rows of {list(names)}" if len(names) else "this VAR has none"
         raise ValueError(f"exog must hold the future values of the exogenous regressors: {wanted}.")
     return numbers(frame, frame.index)
 
@@ -45,6 +44,6 @@ def _next_labels(paths: Paths, steps: int) -> pd.Index:
     index, time = paths.index, paths.time
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
-    if isinstance(time, pd.DatetimeIndex) and len(time) > 2 and (step := pd.infer_freq(time)):
+    if isinstance(time, pd.DatetimeIndex) and (step := pd.DatetimeIndex(time, freq="infer").freq):
         return pd.date_range(time[-1], periods=steps + 1, freq=step, name=time.name)[1:]
     return pd.RangeIndex(1, steps + 1, name="step")

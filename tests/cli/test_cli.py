@@ -178,3 +178,16 @@ def test_backtest(run, long):
     assert_allclose(
         pd.read_csv("out.csv").query("series == 'b' and term == 'x'")["error"], alone.error
     )
+
+
+@pytest.mark.parametrize("rows", [30, 2000])
+@pytest.mark.parametrize(
+    "names", [["001690", "01690"], ["12345E10", "NA"], ["1" * 17, "1" * 16 + "2"]]
+)
+def test_the_names_of_series_are_kept_as_written(run, names, rows):
+    y, X = dense.sample(rows, 2)
+    one = pd.DataFrame({"date": pd.date_range("2000", periods=rows), "y": y, "x": X[:, 1]})
+    pd.concat([one.assign(id=name) for name in names]).to_csv("data.csv", index=False)
+    status, out, err = run("fit", "data.csv", "y ~ x", "--by", "id", "--window", "20")
+    assert (status, err) == (0, "") and [line.split()[0] for line in out.splitlines()[2:]] == names
+    assert len(tvp.read_table("data.csv")) == 2 * rows

@@ -126,6 +126,7 @@ def test_predict_takes_lags_from_the_sample(frame):
     [
         ("y ~ lag(y) + lag(y, 2) + x", lambda b, y, x: (f := b @ [1, y[-1], y[-2], x], f)),
         ("np.log(y) ~ np.log(lag(y))", lambda b, y, x: (f := b @ [1, np.log(y[-1])], np.exp(f))),
+        ("y ~ lag(y).fillna(0)", lambda b, y, x: (f := b @ [1, y[-1]], f)),
         ("y.diff() ~ lag(y)", lambda b, y, x: (f := b @ [1, y[-1]], y[-1] + f)),
         ("I(y - x) ~ lag(y)", lambda b, y, x: (f := b @ [1, y[-1]], x + f)),
     ],

@@ -137,3 +137,42 @@ def test_without_dates_rows_keep_their_order(long):
 def test_bad_tables(long, change, by, message):
     with pytest.raises(ValueError, match=message):
         tvp.fit_many("ret ~ mkt", data=change(long), by=by, window=30)
+
+
+@pytest.mark.parametrize("key", [10, 20])
+def test_a_stray_row_moves_no_other_series(long, key):
+    stray = long[long["permno"] == key][-1:].assign(
+        date=lambda own: own["date"] - pd.Timedelta(days=9)
+    )
+    with pytest.warns(UserWarning, match=f"1 series do not follow.*{key}"):
+        fits = tvp.fit_many("ret ~ lag(mkt)", data=pd.concat([long, stray]), by="permno", window=30)
+    assert_allclose(
+        fits[30].params, alone(long, 30, "ret ~ lag(mkt)", window=30).params, atol=1e-10
+    )
+    assert len(fits[key].params) == (long["permno"] == key).sum() + 1
+
+
+def test_a_stock_does_not_lack_a_coins_weekends(long):
+    days = {
+        "stock": pd.bdate_range("2020", periods=100),
+        "coin": pd.date_range("2020", periods=140),
+    }
+    parts = [long[: len(own)].assign(permno=name, date=own) for name, own in days.items()]
+    fits = tvp.fit_many("ret ~ mkt", data=pd.concat(parts).drop(index=7), by="permno", window=30)
+    assert fits["stock"].params.index.equals(days["stock"]) and len(fits["coin"].params) == 140
+
+
+def test_a_backtest_lines_up_months_however_they_are_dated(long):
+    plain, own = (
+        tvp.backtest("ret ~ mkt", data=each, by="permno")
+        for each in (long, SPELLINGS["each firm's own day"](long))
+    )
+    assert_allclose(own.forecast, plain.forecast)
+    repeated = long.set_axis(long.index // 2)
+    assert tvp.backtest("ret ~ mkt", data=repeated, by="permno", date=False).error.shape == (104, 3)
+
+
+def test_a_series_may_lack_a_constant_category(long):
+    data = long.assign(g=long["g"].where(long["permno"] != 10, 0))
+    fits = tvp.fit_many("ret ~ C(g)", data=data, by="permno", h=0.3, constant="C(g)")
+    assert list(fits[10].params) == ["Intercept"] and fits[20].params["C(g)[T.1]"].nunique() == 1
