@@ -15,7 +15,7 @@ _NOISE = 2  # Monte Carlo standard errors within which a rate could have gone th
 _CLEAR = 3.3  # and beyond which the draws stop; more than that, since they are looked at often
 _FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, 500_000: 4, np.inf: 3}  # below so many rows
 _MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the rows past these
-_MOST_VALUES = 20_000_000  # rows times draws, which lowers the cap below 200 on the longest samples
+_MOST_VALUES = 10_000_000  # rows times draws, which lowers the cap below 200 on the longest samples
 
 
 def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
