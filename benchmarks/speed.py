@@ -171,7 +171,8 @@ def standard_errors():
     y, X = regression(10**5, 5)
     theirs = partial(peers.statsmodels_rolling, y, X, 2001)
     jobs = {"jaxtvp": lambda: tvp.fit(y, X, h=0.01).bse, "statsmodels RollingOLS, HC0": theirs}
-    jobs["jaxtvp, the default fit"] = partial(tvp.fit, y, X)
+    # The data's keys are split from seed 0, so at that seed the first draws would repeat them.
+    jobs["jaxtvp, the default fit"] = partial(tvp.fit, y, X, seed=1)
     race("fit with bse, T = 1e5, H = 1000, p = 5", jobs, 1)
     flat, (params, bse) = tvp.fit(y, X, h=1000.5e-5, kernel="uniform"), theirs()
     assert_allclose(flat.params[1000:-1000], params[2000:], atol=1e-8)

@@ -12,11 +12,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtvp._device.compile import compile_and_tidy, compiled
+from jaxtvp._device.compile import SMALL, compile_and_tidy, compiled
 from jaxtvp._device.padding import pad, padded_length
 from jaxtvp._device.progress import track
 from jaxtvp._device.settings import Settings, own_configuration
-from jaxtvp._device.threads import side_by_side
+from jaxtvp._device.threads import THREADS, side_by_side
 from jaxtvp._engine import Draws, Plan, draw_chunk, layout, seeded_key
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp.core import Tuning, _steps
@@ -102,12 +102,19 @@ class Problem(_steps.Job):
             return [
                 super(Problem, self).over_draws(step, draws, plan, label, *args) for args in inputs
             ]
-        totals = None
-        for done in track(range(0, draws.n_boot, plan.chunk), label, self.settings.progress):
-            eta = self.call(draw_chunk, plan, draws.key, draws.first + done)
-            last = eta, draws.n_boot - done
-            parts = self.each(lambda args: self.call(step, *args), [args + last for args in inputs])
-            totals = parts if totals is None else list(map(jax.lax.add, totals, parts))
+        # On a long sample a chunk is a draw or two, and one input alone would leave cores idle.
+        ways = max(THREADS // len(inputs), 1) if SMALL < self.size <= _HUGE else 1
+        totals, starts = None, range(0, draws.n_boot, plan.chunk)
+        for k in track(range(0, len(starts), ways), label, self.settings.progress):
+            chunks = [
+                (self.call(draw_chunk, plan, draws.key, draws.first + done), draws.n_boot - done)
+                for done in starts[k : k + ways]
+            ]
+            jobs = [args + chunk for chunk in chunks for args in inputs]
+            found = self.each(lambda args: self.call(step, *args), jobs)
+            for first in range(0, len(found), len(inputs)):
+                parts = found[first : first + len(inputs)]
+                totals = parts if totals is None else list(map(jax.lax.add, totals, parts))
         return totals or []
 
     def pad(self, values: np.ndarray) -> np.ndarray:

@@ -3,8 +3,10 @@
 Tracing holds Python's lock and compiling does not, so this shortens the wait for a first result.
 """
 
-from collections.abc import Callable, Hashable
+import gc
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -31,6 +33,18 @@ def rehearsed(procedure: Callable[..., Value], problem: Problem, *args: Any) -> 
     return procedure(problem, *args)
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Tracing makes many objects that last, and searching them for garbage takes a tenth of it."""
+    if paused := gc.isenabled():
+        gc.disable()
+    try:
+        yield
+    finally:
+        if paused:
+            gc.enable()
+
+
 def _rehearse(procedure: Callable[..., Any], problem: Problem, args: tuple[Any, ...]) -> None:
     shapes: dict[Hashable, Any] = {}
     compiling: list[Future[None]] = []
@@ -50,7 +64,7 @@ def _rehearse(procedure: Callable[..., Any], problem: Problem, args: tuple[Any, 
     stand_in = copy(problem)
     vars(stand_in).update(call=call, each=lambda work, items: list(map(work, items)))
     stand_in.settings = replace(problem.settings, progress=False)
-    with ThreadPoolExecutor(2) as pool:
+    with _no_collection(), ThreadPoolExecutor(2) as pool:
         procedure(stand_in, *args)
     for each in compiling:
         each.result()

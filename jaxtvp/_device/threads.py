@@ -14,7 +14,7 @@ from jaxtvp._engine import layout
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-_MOST_THREADS = 8
+THREADS = min(os.cpu_count() or 1, 8)
 WORKER = "jaxtvp-worker"
 
 
@@ -34,4 +34,4 @@ def side_by_side(work: Callable[[Item], Value], items: Sequence[Item], dtype: st
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process, since a fork copies no threads."""
-    return ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), WORKER)
+    return ThreadPoolExecutor(THREADS, WORKER)
