@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import jaxtvp as tvp
 
@@ -198,3 +199,17 @@ def test_a_short_white_sample_is_not_taken_for_a_unit_root():
     pairs = [(tvp.fit(y, X, h=0.3), truth) for y, X, truth in samples]
     assert np.median([res.persistence for res, _ in pairs]) < 0.5
     assert (judge(pairs)[1] < 3).all()
+
+
+def test_a_lagged_response_is_not_taken_for_persistent_errors():
+    found = []
+    for seed in range(10):
+        y = lfilter([1], [1, -0.4, -0.3], np.random.default_rng(seed).normal(size=202))
+        res = tvp.fit(y[2:], np.c_[np.ones(200), y[1:-1], y[:-2]], h=0.3)
+        band = res.contrast("x1 + x2")
+        inside = (band["lower"] < 0.7) & (band["upper"] > 0.7)
+        found.append(
+            [abs(res.persistence), (band["upper"] - band["estimate"]).median(), inside.mean()]
+        )
+    persistence, radius, coverage = np.mean(found, axis=0)
+    assert persistence < 0.2 and radius < 0.5 and coverage > 0.9

@@ -15,7 +15,7 @@ from jaxtvp._engine.draws import (
     seeded_key,
     sum_over_draws,
 )
-from jaxtvp._engine.histogram import histogram, histogram_quantiles, typical_size
+from jaxtvp._engine.histograms import histogram, histogram_quantiles, typical_size
 from jaxtvp._engine.quantiles import count_within, normal_quantile, quantile_of
 from jaxtvp._engine.recursion import lagged, recur
 from jaxtvp._engine.sharding import jit_public, scan

@@ -20,7 +20,7 @@ from jaxtvp.core._observed import (
     taming,
     without_decay,
 )
-from jaxtvp.core._slow import Slow, cosines, fit_slow, highest_cosine, trust_in
+from jaxtvp.core._slow import Slow, cosines, first_persistence, fit_slow, highest_cosine, trust_in
 
 _BAND_COUNT = 30.0  # the most that a band of fast frequencies counts for, as no model is exact
 _BURST_BINS = 8.0  # the reach of the local size of the walk
@@ -65,7 +65,7 @@ def measure_motion(design: Design) -> Motion:
     scale = root(design.weights) * taming(x)
     rows = observed.close(jnp.concatenate([x, design.y[None]]) * scale[None])
     constant, rows = _less_constant_fit(observed, rows)
-    slow = fit_slow(observed, rows)
+    slow = fit_slow(observed, rows, first_persistence(design))
     p, knots = len(x), jnp.asarray(cosines(len(x)).T, x.dtype)
     variances = _at_edges(jnp.stack([slow.noise, slow.lost, 1 / trust_in(slow.noise)]))
     curves = observed.interpolate(jnp.concatenate([dot(slow.amplitudes, knots), variances]))

@@ -13,14 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine import dot, einsum, invert_lower_blocks, map_rows, ratio, scan
+from jaxtvp._engine import dot, einsum, invert, invert_lower_blocks, lagged, map_rows, ratio, scan
 from jaxtvp.core._autoregression import LAGS, Autoregression, fit_autoregression
+from jaxtvp.core._design import Design
 from jaxtvp.core._drift_size import Evidence, posterior_sizes
 from jaxtvp.core._observed import BINS, Observed, smooth_over_bins
 
 # The first rounds allow two lags, since a long autoregression could pass for a walk and stay so.
 _ORDERS = np.array([2, 2, 2, LAGS, LAGS, LAGS], np.int32)
 _FIRST_PERSISTENCE = 0.7
+_SPANNED = 1e-3  # x holds y's lag if it leaves this much less of that than of y
 _FIRST_SIZE = 15  # of the slowest cosine, in standard errors: the rounds come down on the drift
 _QUIETEST = 1e-4  # of the usual variance
 _AMPLITUDES = 96  # of all coefficients together
@@ -58,7 +60,23 @@ def trust_in(noise: Array) -> Array:
     return 1 / jnp.where(usual > 0, jnp.maximum(noise, _QUIETEST * usual), 1)
 
 
-def fit_slow(observed: Observed, rows: Array) -> Slow:
+def first_persistence(design: Design) -> Array:
+    """Where the rounds start: high, unless the response's own lag is among the regressors.
+
+    Then autoregressive errors could stand in for its coefficient and fit as well, but it is the
+    solution with white errors that least squares estimates.
+    """
+    both = (design.weights > 0) & (lagged(design.weights, 1) > 0)
+    rows = jnp.where(both[None], jnp.concatenate([design.rows[:-1], lagged(design.y, 1)[None]]), 0)
+    products = dot(rows, rows.T)
+    across = products[:-2, -2:]
+    left = jnp.diagonal(products)[-2:] - (across * dot(invert(products[:-2, :-2])[0], across)).sum(
+        0
+    )
+    return jnp.where(left[1] < _SPANNED * left[0], 0, _FIRST_PERSISTENCE).astype(left.dtype)
+
+
+def fit_slow(observed: Observed, rows: Array, persistence: Array) -> Slow:
     """Fit closed-up `rows`, (p + 1, T): the regressors, then the response."""
     p, dtype = len(rows) - 1, rows.dtype
     eps, count = jnp.finfo(dtype).eps, jnp.maximum(observed.rows, 1).astype(dtype)
@@ -110,12 +128,14 @@ def fit_slow(observed: Observed, rows: Array) -> Slow:
         prior = jnp.pad(prior, ((0, 0), (1, 0)))
         return Slow(errors, noise, lost, prior, amplitudes, evidence, information, unit), None
 
-    taps = jnp.zeros(LAGS + 1, dtype).at[:2].set(jnp.array([1, -_FIRST_PERSISTENCE], dtype))
+    taps = (
+        jnp.zeros(LAGS + 1, dtype).at[:2].set(jnp.stack([jnp.ones_like(persistence), -persistence]))
+    )
     noise = local_mean(jnp.maximum(dot(jnp.outer(taps, taps).ravel(), by_lags[..., -1]), floor))
     prior = ratio(_FIRST_SIZE**2, dot(trust_in(noise), squares)[:, None] * k[None] ** 2)
     one, unset = jnp.ones((), dtype), partial(jnp.zeros, dtype=dtype)
     start = Slow(
-        Autoregression(taps, one / (1 - _FIRST_PERSISTENCE**2), one, one),
+        Autoregression(taps, one / (1 - persistence**2), one, one),
         noise,
         unset(BINS),
         prior,
