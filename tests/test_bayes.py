@@ -33,6 +33,7 @@ def test_filter_and_smoother_match_statsmodels(x64):
     assert_allclose(smoothed.cov, theirs.smoothed_state_cov.transpose(2, 0, 1), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_posterior_matches_quadrature():
     y, X = dense.sample(60, 1)
     grid = [(d, s) for d in np.geomspace(0.005, 2, 30) for s in np.geomspace(0.5, 2, 20)]

@@ -189,6 +189,7 @@ def test_tables_and_figures(model):
         irf.plot("2050")
 
 
+@pytest.mark.slow
 def test_the_core_agrees_and_is_differentiable(Y, model, x64):
     found = core.estimate_var(Y.to_numpy(), 0.313, 2)
     assert_allclose(

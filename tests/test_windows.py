@@ -72,6 +72,7 @@ def test_exponential_mean_is_pandas_ewm():
     assert_allclose(res.params.iloc[:, 0], y.ewm(halflife=12).mean(), atol=1e-11)
 
 
+@pytest.mark.slow
 def test_decay_through_weights_is_the_exponential_kernel():
     y, X = dense.sample(8000, 2)
     weights = 2.0 ** (np.arange(-7999, 1) / 10)

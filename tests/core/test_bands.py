@@ -85,6 +85,7 @@ def test_units_and_padding_change_nothing(options):
     assert_allclose(np.array(res.bands()) * [3e7, 1e16], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_every_labelled_band_is_the_core_one():
     y, X = dense.sample(200, 2)
     res = tvp.fit(y, X, h=0.15)

@@ -78,6 +78,7 @@ def test_multiplier_moments(kind, skew):
 @pytest.mark.parametrize(
     ("function", "bandwidth"), [(core.bootstrap_coverage, [-0.5]), (core.bootstrap_band, 0.2)]
 )
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_draws(function, bandwidth):
     few, many = (
         function.lower(KEY, *dense.sample(816, 2), bandwidth, n_boot).compile().memory_analysis()

@@ -61,6 +61,7 @@ def test_sizes(T, p, h):
 
 
 @pytest.mark.parametrize("kernel", ["epanechnikov", "gaussian"])
+@pytest.mark.slow
 def test_long_sample_at_scattered_dates(kernel):
     T = 200_003
     y, X = dense.sample(T, 3)

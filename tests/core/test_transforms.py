@@ -110,6 +110,7 @@ def test_lowers_for_accelerators_at_highest_precision_in_the_dtype_given(x64):
     assert contractions and all("[HIGHEST, HIGHEST]" in line for line in contractions)
 
 
+@pytest.mark.slow
 def test_float32_holds_over_a_million_rows():
     y, X = dense.sample(10**6, 2)
     params = core.estimate(y, X, 1e-3).params

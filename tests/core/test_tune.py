@@ -23,6 +23,7 @@ def assert_beats_the_grids(y, X, gamma):
 
 @pytest.mark.parametrize("gamma", [-0.33, -0.5])
 @pytest.mark.parametrize("series", ["VmG", "G", "V"])
+@pytest.mark.slow
 def test_capm(capm, series, gamma):
     assert_beats_the_grids(capm[series].to_numpy(), np.c_[np.ones(816), capm["mkt"]], gamma)
 

@@ -20,7 +20,7 @@ def engine(z, width, span):
     return window_sum(window, lambda z: z, [z])
 
 
-@pytest.mark.parametrize("length", [7, 257, 3000, 300_001])
+@pytest.mark.parametrize("length", [7, 257, 3000, pytest.param(300_001, marks=pytest.mark.slow)])
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)
 @given(st.data())
 def test_any_span_is_a_convolution(length, data):

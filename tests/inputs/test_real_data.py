@@ -201,6 +201,7 @@ def test_the_future_does_not_move_the_past(options):
     assert_array_equal(after.bse[:120], before.bse[:120])
 
 
+@pytest.mark.slow
 def test_limits():
     with pytest.raises(ValueError, match="65 coefficients are past the limit of 64"):
         tvp.fit(*dense.sample(100, 65), h=1)
