@@ -66,7 +66,8 @@ def test_notebooks(path, monkeypatch, request):
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
 
 
-def test_a_notebook_shows_each_figure_once():
+def test_a_notebook_shows_each_figure_once(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
     setup = (
         "import numpy as np, jaxtvp as tvp; res = tvp.fit(np.arange(99.0), np.ones(99), gamma='cv')"
     )
