@@ -100,7 +100,7 @@ def fit_many(
             if not np.isnan(bandwidth.h):
                 selection = Selection((_why_not(sample, settings, bandwidth),))
             failures[name] = selection.reasons[0]
-        elif lost.any() and unexpected(sample, settings, bandwidth.h, lost).any():
+        elif unexpected(sample, settings, bandwidth.h, lost).any():
             singular.append(repr(name))
         results[name] = Results(*batch, bandwidth, selection, path)
     _warn(named, failures, singular)

@@ -32,7 +32,7 @@ def find_axis(
     if date is False:
         return None
     if date is not None:
-        fields = [_field(frame, index, name) for name in date_names(date)]
+        fields = [named_field(frame, index, name, "date") for name in date_names(date)]
         try:
             return read_named(fields, spelling)
         except ValueError as error:
@@ -56,14 +56,15 @@ def date_names(date: Any) -> list[Hashable]:
     return listed
 
 
-def _field(frame: pd.DataFrame, index: pd.Index | None, name: Hashable) -> Field:
+def named_field(frame: pd.DataFrame, index: pd.Index | None, name: Hashable, option: str) -> Field:
+    """The column or index level that the argument `option` names."""
     if name in frame.columns:
         return Field(name, frame[name])
     levels = [] if index is None else list(index.names)
     if index is not None and name in levels:
         return Field(name, pd.Series(index.get_level_values(name)), levels.index(name))
     known = [each for each in (*levels, *frame.columns[:30]) if each is not None]
-    raise ValueError(f"Unknown column {name!r} for date=; the data has {known}.")
+    raise ValueError(f"Unknown column {name!r} for {option}=; the data has {known}.")
 
 
 def _weigh(candidates: list[Axis]) -> Axis:

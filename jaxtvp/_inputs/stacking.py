@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, listing, warn
-from jaxtvp._inputs.axis import find_axis
+from jaxtvp._inputs.axis import find_axis, named_field
 from jaxtvp._inputs.calendar import find_calendar, lay_out, without_weekends
 from jaxtvp._inputs.candidates import Axis, Claim
 from jaxtvp._inputs.clock import Clock
@@ -102,14 +102,7 @@ def dates_of(frame: pd.DataFrame, axis: Axis) -> pd.DatetimeIndex | None:
 
 def _series(frame: pd.DataFrame, by: list[Hashable]) -> tuple[np.ndarray, list[Hashable]]:
     """Each row's series, counted in the order of appearance, and their names."""
-    for name in by:
-        if name not in frame.columns and (name is None or name not in frame.index.names):
-            known = [each for each in (*frame.index.names, *frame.columns[:30]) if each is not None]
-            raise ValueError(f"Unknown column {name!r} for by=; the data has {known}.")
-    columns = {
-        name: frame[name] if name in frame.columns else frame.index.get_level_values(name)
-        for name in by
-    }
+    columns = {name: named_field(frame, frame.index, name, "by").values for name in by}
     series, distinct = _distinct(columns, "series")
     return series, distinct[by[0]].tolist() if len(by) == 1 else list(
         distinct.itertuples(False, None)

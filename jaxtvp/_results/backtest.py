@@ -96,8 +96,8 @@ class Backtest:
         ours, rivals = self._losses(rolling)
         rows = {}
         for k, name in enumerate(self._samples):
+            scored = ~np.isnan(ours[:, k])
             for rival, theirs in rivals.items():
-                scored = ~np.isnan(ours[:, k])
                 rows[name, rival] = scores(ours[scored, k], theirs[scored, k])
         index = pd.MultiIndex.from_tuples(list(rows), names=["series", "rival"])
         return pd.DataFrame(list(rows.values()), index)

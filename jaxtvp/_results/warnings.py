@@ -28,10 +28,9 @@ def nothing_valid(sample: Sample, settings: Settings, bandwidth: Bandwidth) -> s
 
 def unexpected(sample: Sample, settings: Settings, h: float, lost: np.ndarray) -> np.ndarray:
     """The `lost` dates but the first of a one-sided fit, and those that `min_rows` rules out."""
-    smoother, dates = settings.smoother, np.flatnonzero(lost)
-    lost = lost.copy()
-    if smoother.side == "past":
-        seen = sample.usable[: dates[-1] + 1].cumsum()
+    smoother, lost = settings.smoother, lost.copy()
+    if smoother.side == "past" and lost.any():
+        seen = sample.usable[: np.flatnonzero(lost)[-1] + 1].cumsum()
         lost[: len(seen)] &= seen >= max(smoother.unknowns(len(sample.varying)), settings.min_rows)
     if settings.min_rows and lost.any():
         lost &= rows_in_windows(sample, settings, h) >= settings.min_rows
@@ -47,7 +46,7 @@ def warn_of_losses(
 ) -> None:
     """One warning for missing rows and the dates they empty, and one for other singular dates."""
     missing = ~sample.present
-    lost = ~valid if valid.all() else unexpected(sample, settings, bandwidth.h, ~valid)
+    lost = unexpected(sample, settings, bandwidth.h, ~valid)
     if missing.any():
         unknowns = settings.smoother.unknowns(len(sample.varying))
         starved = (

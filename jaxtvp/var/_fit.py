@@ -102,7 +102,7 @@ def fit(
             f"{(~lead.present).sum()} of {len(lead.y)} rows have missing values, in themselves or "
             f"their lags, and get no weight ({runs_text(~lead.present, lead.time)})."
         )
-    if not valid.all() and (lost := unexpected(lead, settings, bandwidth.h, ~valid)).any():
+    if (lost := unexpected(lead, settings, bandwidth.h, ~valid)).any():
         warn(
             f"The window cannot identify the coefficients at {lost.sum()} dates "
             f"({runs_text(lost, lead.time)}). They are NaN; a wider bandwidth may help."
