@@ -1,24 +1,25 @@
 """Turn formulas, frames and arrays into checked samples in date order."""
 
-from jaxtvp._inputs.assemble import (
+from jaxtvp._inputs.arguments import (
+    Variables,
     columns_used,
     read_sample,
     read_samples,
+    read_variables,
     refuse_hindsight,
     time_columns,
 )
-from jaxtvp._inputs.axis import date_names, find_axis
-from jaxtvp._inputs.candidates import Axis
-from jaxtvp._inputs.checks import Unidentified, require_identified, spans_constant
-from jaxtvp._inputs.dates import parse_dates, spelled_as_dates
+from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, with_combination
 from jaxtvp._inputs.frames import as_frame, has_names, numbers
-from jaxtvp._inputs.future import read_new_rows
+from jaxtvp._inputs.identification import Unidentified, require_identified, spans_constant
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room
-from jaxtvp._inputs.names import names_event, names_identifier, names_time
+from jaxtvp._inputs.new_rows import read_new_rows
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.spelling import is_date
-from jaxtvp._inputs.terms import as_terms, is_term, read_contrast, with_combination
-from jaxtvp._inputs.variables import Variables, read_variables
+from jaxtvp._inputs.time.candidates import Axis
+from jaxtvp._inputs.time.choice import date_names, find_axis
+from jaxtvp._inputs.time.column_names import names_event, names_identifier, names_time
+from jaxtvp._inputs.time.dates import parse_dates, spelled_as_dates
+from jaxtvp._inputs.time.spelling import is_date
 
 __all__ = [
     "MOST_COEFFICIENTS",

@@ -1,6 +1,6 @@
 """Convert what users pass to pandas, and get numbers out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 from jaxtvp._base import label_text
 
 
-def is_polars(value: Any) -> bool:
+def _is_foreign(value: Any) -> bool:
+    """Whether it is a frame or a column of another library, which narwhals reads."""
     return type(value).__module__.startswith("polars.")
 
 
 def has_names(value: Any) -> bool:
-    return isinstance(value, pd.DataFrame | pd.Series | Mapping) or is_polars(value)
+    return isinstance(value, pd.DataFrame | pd.Series | Mapping) or _is_foreign(value)
 
 
 def has_index(value: Any) -> bool:
@@ -35,10 +36,8 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
         frame = value if flat else value.set_axis(value.columns.map(str), axis=1)
     elif isinstance(value, pd.Series):
         frame = value.to_frame(role if value.name is None else value.name)
-    elif is_polars(value):
-        value = value.collect() if hasattr(value, "collect") else value
-        columns = value.get_columns() if hasattr(value, "get_columns") else [value]
-        frame = pd.DataFrame({column.name or role: _from_polars(column) for column in columns})
+    elif _is_foreign(value):
+        frame = pd.DataFrame(dict(_foreign_columns(value, role)))
     elif isinstance(value, Mapping):
         one_row = not any(map(pd.api.types.is_list_like, value.values()))
         frame = pd.DataFrame([dict(value)] if one_row else dict(value))
@@ -56,15 +55,19 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     return frame
 
 
-def _from_polars(column: Any) -> Any:
-    """A polars column with its time zone or its order of categories, and no need for pyarrow."""
-    if column.dtype.is_nested():
-        return column.to_list()
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-    if zone := getattr(column.dtype, "time_zone", None):
-        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
-    return column.to_numpy()
+def _foreign_columns(value: Any, role: str) -> Iterator[tuple[str, Any]]:
+    """With their time zones and the order of their categories, and no need for pyarrow."""
+    import narwhals as nw  # slow to import
+
+    table = nw.from_native(value, allow_series=True)
+    table = table.collect() if isinstance(table, nw.LazyFrame) else table
+    for column in [table] if isinstance(table, nw.Series) else map(table.get_column, table.columns):
+        values = column.to_list() if column.dtype.is_nested() else column.to_numpy()
+        if isinstance(column.dtype, nw.Enum):
+            values = pd.Categorical(values, column.dtype.categories)
+        elif zone := getattr(column.dtype, "time_zone", None):
+            values = pd.to_datetime(values, utc=True).tz_convert(zone)
+        yield column.name or role, values
 
 
 def named_columns(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from jaxtvp._inputs.recipe import Recipe
+    from jaxtvp._inputs.formula.recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from jaxtvp._base import warn
-from jaxtvp._inputs.candidates import Axis, Claim, Field, Spelling, list_candidates, read_named
+from jaxtvp._inputs.time.candidates import Axis, Claim, Field, Spelling, list_candidates, read_named
 
 
 def find_axis(

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs.factors import Category, Evaluator
-from jaxtvp._inputs.reach import rows_back
-from jaxtvp._inputs.recipe import Recipe
-from jaxtvp._inputs.turns import ONE_THREAD
+from jaxtvp._inputs.formula.evaluation import Category, Evaluator
+from jaxtvp._inputs.formula.recipe import Recipe
+from jaxtvp._inputs.formula.syntax import rows_back
 
 
 def check_recipe(recipe: Recipe) -> None:
@@ -21,9 +20,7 @@ def check_recipe(recipe: Recipe) -> None:
             f"lag({own[0]}); or, if it is not the response, write that first on the left."
         )
     for text, tree in (left.factors | right.factors).items():
-        with ONE_THREAD:
-            ahead = rows_back(tree) is None and _sees_ahead(recipe, text, tree)
-        if ahead:
+        if rows_back(tree) is None and _sees_ahead(recipe, text, tree):
             raise ValueError(
                 f"{text!r} sees the future: its value on a row depends on later rows. Use lags, "
                 "or a trailing form such as I(x - x.expanding().mean())."

@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs import names
-from jaxtvp._inputs.dates import (
+from jaxtvp._inputs.time import column_names as names
+from jaxtvp._inputs.time.dates import (
+    dates_or_none,
     has_date_type,
     parse_clock,
     parse_dates,
     parse_stamps,
     sample_texts,
     spelled_as_dates,
+    typed_dates,
 )
-from jaxtvp._inputs.spelling import MONTHS, is_date
+from jaxtvp._inputs.time.spelling import MONTHS, is_date
 
 _NUMBER = re.compile(r"\d+\.?\d*")
 _YEARS = 1500, 2300
@@ -70,7 +72,7 @@ class Axis:
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
-        return parse_dates(self.values) if has_date_type(self.values.dtype) else None
+        return typed_dates(self.values)
 
     @property
     def spent(self) -> list[Hashable]:
@@ -109,7 +111,8 @@ class Axis:
 def fields_of(frame: pd.DataFrame, index: pd.Index | None) -> list[Field]:
     """The index levels and the columns that could bear on time, or tell series apart."""
     fields = []
-    if index is not None and not _counts_rows(index):
+    counts_rows = isinstance(index, pd.RangeIndex) and index.step > 0 and index.name is None
+    if index is not None and not counts_rows:
         levels = map(index.get_level_values, range(index.nlevels))
         fields = [Field(each.name, pd.Series(each), level) for level, each in enumerate(levels)]
     for position, (name, dtype) in enumerate(frame.dtypes.items()):
@@ -117,10 +120,6 @@ def fields_of(frame: pd.DataFrame, index: pd.Index | None) -> list[Field]:
         if not numeric or position == 0 or names.names_time(name) or names.names_identifier(name):
             fields.append(Field(name, frame[name]))
     return fields
-
-
-def _counts_rows(index: pd.Index) -> bool:
-    return isinstance(index, pd.RangeIndex) and index.step > 0 and index.name is None
 
 
 def list_candidates(frame: pd.DataFrame, index: pd.Index | None, spelling: Spelling) -> list[Axis]:
@@ -137,7 +136,8 @@ def list_candidates(frame: pd.DataFrame, index: pd.Index | None, spelling: Spell
             named = axis.claim <= Claim.TIME_NAME
             axis = replace(axis, claim=Claim.DECLARED if named else Claim.TIME_NAME)
         axis = _refined(axis, [other for other in fields if other is not field])
-        if len(axis.values) < 2 or axis.claim == Claim.DECLARED or not _is_constant(axis.values):
+        varies = (len(part.dropna().unique()) > 1 for part in (axis.values[:100], axis.values))
+        if len(axis.values) < 2 or axis.claim == Claim.DECLARED or any(varies):
             found.append(axis)
     return sorted(found, key=lambda axis: axis.claim)
 
@@ -164,10 +164,7 @@ def _labels(field: Field, spelling: Spelling) -> pd.Index:
     if isinstance(field.values.dtype, pd.PeriodDtype):
         return pd.PeriodIndex(field.values)
     if spelling.date_format is None and (numbers := _numbers(field.values)) is not None:
-        try:
-            dates = parse_dates(field.values)
-        except ValueError:  # a counter may pass through numbers that look like years
-            dates = None
+        dates = dates_or_none(field.values)  # a counter may pass through numbers like years
         dates = parse_stamps(numbers) if dates is None else dates
         return pd.Index(numbers) if dates is None else dates
     for labels in (parse_dates(field.values, *spelling), parse_clock(field.values)):
@@ -196,9 +193,7 @@ def _read_dates(field: Field, first: bool, spelling: Spelling) -> Axis | None:
     except ValueError as error:
         return Axis((field,), pd.Index(values), claim, problem=str(error))
     dates = _dates_by_progression(field, numbers, first)
-    return (
-        None if dates is None else Axis((field,), dates, claim, loose=not names.names_stamp(name))
-    )
+    return None if dates is None else Axis((field,), dates, claim, not names.names_stamp(name))
 
 
 def _dates_by_progression(field: Field, numbers: pd.Series, first: bool) -> pd.DatetimeIndex | None:
@@ -217,10 +212,7 @@ def _dates_by_progression(field: Field, numbers: pd.Series, first: bool) -> pd.D
         likely = in_order or len(numbers) > 12
     else:  # date codes jump at the end of a month or a year, which a counter does not
         likely = in_order and 0 not in steps and len(numbers) > 12 and len(steps) > 1
-    try:
-        return parse_dates(field.values) if likely and not numbers.hasnans else None
-    except ValueError:
-        return None
+    return dates_or_none(field.values) if likely and not numbers.hasnans else None
 
 
 def _read_counter(field: Field) -> Axis | None:
@@ -263,10 +255,6 @@ def _numbers(values: pd.Series) -> pd.Series | None:
     if has_date_type(values.dtype) or not sample or not all(map(_NUMBER.fullmatch, sample)):
         return None
     return pd.to_numeric(values.astype(object), errors="coerce")
-
-
-def _is_constant(values: pd.Index) -> bool:
-    return all(len(part.dropna().unique()) < 2 for part in (values[:100], values))
 
 
 def _refined(axis: Axis, others: list[Field]) -> Axis:

@@ -10,8 +10,8 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import C
 
-from jaxtvp._inputs.factors import Category, Evaluator
-from jaxtvp._inputs.formula import Side
+from jaxtvp._inputs.formula.evaluation import Category, Evaluator
+from jaxtvp._inputs.formula.syntax import Side
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS
 
 Factors = dict[str, tuple[Any, np.ndarray]]  # by text: the values, and where they are missing

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs.align import comparable
-from jaxtvp._inputs.axis import find_axis
-from jaxtvp._inputs.candidates import Axis, Claim
-from jaxtvp._inputs.dates import has_date_type, parse_dates
-from jaxtvp._inputs.timeline import Timeline, require_sound, warn_of_gaps
+from jaxtvp._inputs.time.alignment import comparable
+from jaxtvp._inputs.time.candidates import Axis, Claim
+from jaxtvp._inputs.time.choice import find_axis
+from jaxtvp._inputs.time.dates import has_date_type, parse_dates
+from jaxtvp._inputs.time.timeline import Timeline, require_sound, warn_of_gaps
 
 _RECENT = 400  # rows kept as they were written, to settle what a new date alone leaves open
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import warn
-from jaxtvp._inputs.recipe import Recipe
+from jaxtvp._inputs.formula.recipe import Recipe
 
 _MOST_STEPS = 60
 

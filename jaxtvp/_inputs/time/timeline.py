@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, warn
-from jaxtvp._inputs.axis import date_names, find_axis
-from jaxtvp._inputs.candidates import Axis, Claim, holds_years
-from jaxtvp._inputs.names import words
-from jaxtvp._inputs.panel import refuse_panel
+from jaxtvp._inputs.time.candidates import Axis, Claim, Field, fields_of, holds_years
+from jaxtvp._inputs.time.choice import date_names, find_axis
+from jaxtvp._inputs.time.column_names import names_identifier, names_time, words
+from jaxtvp._inputs.time.dates import spelled_as_dates
 
 _GAP_STEPS = 3.5  # a gap is this many usual steps, and longer than any run of holidays
 _HOLIDAYS = pd.Timedelta(days=12)
@@ -73,7 +73,7 @@ def require_sound(axis: Axis) -> None:
 def _orders_rows(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> bool:
     """Whether to sort by the axis. If the rows may then be out of order, warn or raise."""
     if not (axis.sound or axis.problem or axis.missing.any()):
-        refuse_panel(axis, frame, index)
+        _refuse_panel(axis, frame, index)
     if axis.claim == Claim.COUNTER:
         return _counter_orders_rows(axis)
     if axis.problem and axis.loose:
@@ -124,7 +124,9 @@ def _runs_backwards(index: pd.Index | None) -> bool:
     return isinstance(index, pd.MultiIndex) and index.is_monotonic_decreasing and index.is_unique
 
 
-def warn_of_gaps(dates: pd.DatetimeIndex) -> None:
+def warn_of_gaps(dates: pd.Index | None) -> None:
+    if not isinstance(dates, pd.DatetimeIndex):
+        return
     steps = dates[1:] - dates[:-1]
     if len(steps) and (gaps := (steps > max(steps.median() * _GAP_STEPS, _HOLIDAYS)).sum()):
         longest = steps.argmax()
@@ -134,3 +136,39 @@ def warn_of_gaps(dates: pd.DatetimeIndex) -> None:
             + (f", the longest of {gaps}" if gaps > 1 else "")
             + ". Rows are taken as evenly spaced; add rows of NaN to keep the two sides apart."
         )
+
+
+def _refuse_panel(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> None:
+    """Raise if the times repeat because the rows belong to several series."""
+    times = pd.factorize(axis.values, sort=True)[0]
+    repeats = axis.values.duplicated()
+    if 10 * repeats.sum() < len(times):  # stray duplicates
+        return
+    keys = [field.name for field in fields_of(frame, index) if _is_key(field, times)]
+    calendar = axis.dates is not None or holds_years(axis.values.get_level_values(0))
+    steps = np.diff(times)
+    in_long_runs = 0 < 5 * min((steps > 0).sum(), (steps < 0).sum()) < len(times)
+    if keys or (calendar and in_long_runs):
+        row, key = int(repeats.argmax()), next(iter(keys), None)
+        example = label_text(axis.fields[0].values.iloc[row] if axis.loose else axis.values[row])
+        each, by = (f", one for each {key!r}", repr(key)) if key is not None else ("", "...")
+        raise ValueError(
+            f"Times such as {example} repeat in {axis.title}: this is a stacked panel of several "
+            f"series{each}. Fit them apart, with fit_many(formula, data=..., by={by}), or --by. "
+            "Only if the rows are one series, oldest first, pass date=False."
+        )
+
+
+def _is_key(field: Field, times: np.ndarray) -> bool:
+    """Whether a field names the series: it recurs, and never twice at one time."""
+    named = field.name is not None
+    if named and names_time(field.name):
+        return False
+    if field.values.dtype.kind in "biuf" or spelled_as_dates(field.values):
+        if not (names_identifier(field.name) or (named and field.level is not None)):
+            return False
+    elif not pd.api.types.is_hashable(field.values.iloc[0]):
+        return False
+    series, distinct = pd.factorize(field.values)
+    pairs = pd.Index(times * (len(distinct) + 1) + series)
+    return 2 * len(distinct) <= len(times) and pairs.is_unique

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from jaxtvp._base import label_text
-from jaxtvp._inputs.dates import has_date_type, parse_dates
 from jaxtvp._inputs.frames import as_frame, has_index
+from jaxtvp._inputs.time.dates import dates_or_none, has_date_type
 
 
 def line_up(tables: dict[str, Any]) -> tuple[dict[str, pd.DataFrame], pd.Index | None]:
@@ -42,9 +42,10 @@ def comparable(one: pd.Index, other: pd.Index) -> tuple[pd.Index, pd.Index]:
     Dates beside periods become periods. Plain days are the same days in any zone, and other times
     are instants. Times with a zone beside times without one are left as they are.
     """
-    if one.dtype == other.dtype and has_date_type(one.dtype):
+    plain = any(isinstance(each, pd.MultiIndex | pd.RangeIndex) for each in (one, other))
+    if plain or (one.dtype == other.dtype and has_date_type(one.dtype)):
         return one, other
-    first, second = _dates(one), _dates(other)
+    first, second = dates_or_none(one), dates_or_none(other)
     if first is None or second is None:
         return one, other
     if isinstance(one, pd.PeriodIndex) != isinstance(other, pd.PeriodIndex):
@@ -55,15 +56,6 @@ def comparable(one: pd.Index, other: pd.Index) -> tuple[pd.Index, pd.Index]:
     elif first.tz is not None and second.tz is not None:
         second = second.tz_convert(first.tz)
     return first, second
-
-
-def _dates(labels: pd.Index) -> pd.DatetimeIndex | None:
-    if isinstance(labels, pd.MultiIndex | pd.RangeIndex):
-        return None
-    try:
-        return parse_dates(labels)
-    except ValueError:
-        return None
 
 
 def _mismatch(ours: pd.Index, theirs: pd.Index) -> str:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs.spelling import date_format_of, date_parts, is_date, iso_stamp
+from jaxtvp._inputs.time.spelling import date_format_of, date_parts, is_date, iso_stamp
 
 Values: TypeAlias = pd.Series | pd.Index
 
@@ -27,6 +27,13 @@ _PACKED = {10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by number of
 
 def has_date_type(dtype: object) -> bool:
     return getattr(dtype, "kind", "") == "M" or isinstance(dtype, pd.PeriodDtype)
+
+
+def typed_dates(values: Values) -> pd.DatetimeIndex | None:
+    """Values that are dates or periods by their type; None for any others."""
+    if isinstance(values.dtype, pd.PeriodDtype):
+        return pd.PeriodIndex(values).to_timestamp()
+    return pd.DatetimeIndex(values) if values.dtype.kind == "M" else None
 
 
 def sample_texts(values: Values) -> list[str]:
@@ -57,12 +64,8 @@ def parse_dates(
     >>> parse_dates(pd.Index(["1952Q1", "1952Q2"])).strftime("%Y-%m-%d").tolist()
     ['1952-01-01', '1952-04-01']
     """
-    if isinstance(values.dtype, pd.PeriodDtype):
-        return pd.PeriodIndex(values).to_timestamp()
-    if values.dtype.kind == "M":
-        return pd.DatetimeIndex(values)
-    if not spelled_as_dates(values, date_format):
-        return None
+    if has_date_type(values.dtype) or not spelled_as_dates(values, date_format):
+        return typed_dates(values)
     dates = _read_alike(values, dayfirst) if date_format is None else None
     if dates is None:
         where = "the dates" if values.name in (None, "") else f"column {values.name!r}"
@@ -77,6 +80,12 @@ def parse_dates(
                 raise ValueError(f"{texts[row]!r} in {where} is not a date; correct it")
         dates = dates[codes]
     return dates.rename(values.name)
+
+
+def dates_or_none(values: Values) -> pd.DatetimeIndex | None:
+    with suppress(ValueError):
+        return parse_dates(values)
+    return None
 
 
 def parse_stamps(numbers: pd.Series) -> pd.DatetimeIndex | None:

@@ -7,7 +7,7 @@ of its operands is, and a truth value can be missing too, so a later lag moves t
 import ast
 import builtins
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,42 +15,20 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS
 
-from jaxtvp._inputs.dates import parse_dates
-from jaxtvp._inputs.formula import SHIFTS, called_name, variables_in
-from jaxtvp._inputs.spelling import is_date
+from jaxtvp._inputs.formula.syntax import SHIFTS, called_name, operands_of, variables_in
+from jaxtvp._inputs.time.dates import parse_dates
+from jaxtvp._inputs.time.spelling import is_date
 
-_Operations = dict[type, Callable[..., Any]]
-_ARITHMETIC: _Operations = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_LOGIC: _Operations = {
-    ast.BitAnd: operator.and_,
-    ast.BitOr: operator.or_,
-    ast.BitXor: operator.xor,
-    ast.Invert: operator.invert,
-}
-_COMPARISONS: _Operations = {
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-}
+_LOGIC = ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert
+_OPAQUE = ast.MatMult, ast.LShift, ast.RShift, ast.Not, ast.In, ast.NotIn, ast.Is, ast.IsNot
+# The operators that `ast` and `operator` name differently.
+_RENAMED = {"Mult": "mul", "Div": "truediv", "USub": "neg", "UAdd": "pos"}
+_RENAMED |= {"LtE": "le", "GtE": "ge", "NotEq": "ne"}
 _TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite"}
 _FILLS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "replace", "fmax", "fmin"}
 _WINDOWS = {"roll", "diff", "rolling", "expanding", "ewm", "groupby"}
 _MIND_GAPS = _TESTS | _FILLS | _WINDOWS | SHIFTS  # these deal with missing values themselves
-_WHOLE = {"boolean": bool, "integer": np.int64}
-_NUMBERS = {*_WHOLE, "floating", "mixed-integer-float", "decimal", "empty"}
+_NUMBERS = {"boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
 class Category(NamedTuple):
@@ -101,16 +79,14 @@ class Evaluator:
         match node:
             case ast.Name(name) if name in self.table.columns:
                 return _plain(self.table[name], exact)
-            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if type(op) in _ARITHMETIC:
-                operands = [_flags_as(float, self._visit(each, exact)) for each in _operands(node)]
-                return self._apply(_ARITHMETIC[type(op)], operands)
-            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if type(op) in _LOGIC:
-                operands = [_as_flags(self._visit(each, True)) for each in _operands(node)]
-                return self._apply(_LOGIC[type(op)], operands)
-            case ast.Compare(left, [comparison], [right]) if type(comparison) in _COMPARISONS:
+            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if isinstance(op, _LOGIC):
+                return self._apply(op, [_as_flags(self._visit(n, True)) for n in operands_of(node)])
+            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if not isinstance(op, _OPAQUE):
+                operands = [self._visit(each, exact) for each in operands_of(node)]
+                return self._apply(op, _flags_as(float, operands))
+            case ast.Compare(left, [comparison], [right]) if not isinstance(comparison, _OPAQUE):
                 one, other = self._visit(left), self._visit(right)
-                operands = [_dated_like(one, other), _dated_like(other, one)]
-                return self._apply(_COMPARISONS[type(comparison)], operands)
+                return self._apply(comparison, [_dated_like(one, other), _dated_like(other, one)])
             case ast.Call() if not _unpacks(node):
                 return self._call(node, exact)
             case ast.List(items) | ast.Tuple(items) if not _unpacks(node):
@@ -125,7 +101,9 @@ class Evaluator:
         code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
         return self._column(eval(code, {**TRANSFORMS, **self.borrowed, **columns}))
 
-    def _apply(self, operation: Callable[..., Any], operands: list[Any]) -> Any:
+    def _apply(self, op: ast.AST, operands: list[Any]) -> Any:
+        name = type(op).__name__
+        operation = getattr(operator, f"__{_RENAMED.get(name, name.lower().removeprefix('bit'))}__")
         return self._masked(operation(*_flags_as(bool, operands)), self._missing(operands))
 
     def _call(self, node: ast.Call, exact: bool) -> Any:
@@ -211,10 +189,6 @@ class Evaluator:
         return value.mask(gaps) if self._is_column(value) and gaps.any() else value
 
 
-def _operands(node: ast.expr) -> list[ast.expr]:
-    return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
-
-
 def _unpacks(node: ast.expr) -> bool:
     return any(
         isinstance(child, ast.Starred) or (isinstance(child, ast.keyword) and child.arg is None)
@@ -254,9 +228,8 @@ def _plain(column: pd.Series, exact: bool) -> pd.Series:
         values = pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
         if exact and kind == "boolean":
             return values.astype("boolean")
-        return (
-            column.astype(np.int64) if exact and kind in _WHOLE and not values.hasnans else values
-        )
+        whole = exact and kind == "integer" and not values.hasnans
+        return column.astype(np.int64) if whole else values
     if column.dtype.kind == "M":
         return pd.Series(pd.DatetimeIndex(column), column.index)
     if kind == "string":

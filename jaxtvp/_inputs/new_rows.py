@@ -7,22 +7,18 @@ import pandas as pd
 
 from jaxtvp._inputs.frames import as_frame, has_index, has_names, named_columns, numbers
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.turns import ONE_THREAD
+from jaxtvp._inputs.threads import thread_safe
 
 if TYPE_CHECKING:
-    from jaxtvp._inputs.recipe import Recipe
+    from jaxtvp._inputs.formula.recipe import Recipe
 
 
+@thread_safe
 def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
     """The (n, p) regressors in `new`, and its labels. Named columns are matched by name.
 
     `params` give the forecasts that stand in for a lagged response, where that is absent.
     """
-    with ONE_THREAD:
-        return _new_rows(sample, new, params)
-
-
-def _new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
     recipe = sample.recipe
     wanted = sample.names if recipe is None else recipe.history.columns
     if isinstance(new, pd.Series) and sample.named and wanted.isin(new.index).any():
@@ -71,7 +67,7 @@ def _by_recipe(
     recipe: "Recipe", sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.ndarray
 ) -> pd.DataFrame:
     """Build the regressors in the order of time, and return them in the caller's."""
-    from jaxtvp._inputs.iterate import iterated_regressors  # slow to import
+    from jaxtvp._inputs.formula.multistep import iterated_regressors  # slow to import
 
     history, clock = recipe.history, recipe.clock
     columns = named_columns(frame, None)

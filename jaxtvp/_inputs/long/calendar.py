@@ -66,13 +66,9 @@ def without_weekends(
 
     So a stock does not lack the Sundays on which a coin trades.
     """
-    if (
-        not isinstance(labels, pd.DatetimeIndex)
-        or len(labels) < 3
-        or (labels[1:] - labels[:-1]).median().days > 1
-    ):
-        return labels, places
-    if not (weekend := labels.day_of_week >= 5).any():
+    dated = isinstance(labels, pd.DatetimeIndex) and len(labels) > 2
+    daily = dated and (labels[1:] - labels[:-1]).median().days <= 1
+    if not daily or not (weekend := labels.day_of_week >= 5).any():
         return labels, places
     trades = np.bincount(series, weekend[places]) > 0
     second = len(labels) + np.cumsum(~weekend) - 1

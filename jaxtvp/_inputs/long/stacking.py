@@ -9,22 +9,27 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, listing, warn
-from jaxtvp._inputs.axis import find_axis, named_field
-from jaxtvp._inputs.calendar import find_calendar, lay_out, without_weekends
-from jaxtvp._inputs.candidates import Axis, Claim
-from jaxtvp._inputs.clock import Clock
-from jaxtvp._inputs.dates import parse_dates
-from jaxtvp._inputs.timeline import Timeline, read_timeline, require_sound, warn_of_gaps
+from jaxtvp._inputs.long.calendar import find_calendar, lay_out, without_weekends
+from jaxtvp._inputs.time.candidates import Axis, Claim
+from jaxtvp._inputs.time.choice import find_axis, named_field
+from jaxtvp._inputs.time.new_dates import Clock
+from jaxtvp._inputs.time.timeline import Timeline, read_timeline, require_sound, warn_of_gaps
+
+
+class Series(NamedTuple):
+    key: Hashable
+    slots: slice
+    labels: pd.Index
+    shared: pd.Index  # the labels, as the whole table dates them
 
 
 class Stack(NamedTuple):
     """The series of a table, end to end and oldest row first."""
 
-    keys: list[Hashable]
+    series: list[Series]
     edges: np.ndarray  # series k has the slots from `edges[k]` up to `edges[k + 1]`
     rows: np.ndarray | None  # the table's row in each slot, or -1; None if they are the same
-    labels: list[pd.Index]  # of each series' slots
-    shared: list[pd.Index]  # the same, as the whole table dates them
+    times: pd.Index | None  # of the table's rows
     timeline: Timeline  # of the longest series
     clock: Clock
 
@@ -37,30 +42,34 @@ class Stack(NamedTuple):
             column = column.convert_dtypes()  # gaps then leave whole numbers whole
         return column.array.take(self.rows, allow_fill=True)
 
-    @property
-    def time(self) -> pd.Index:
-        """The series and the label of each slot."""
-        keys = np.repeat(np.array([str(key) for key in self.keys], object), np.diff(self.edges))
-        return pd.MultiIndex.from_arrays([keys, self.labels[0].append(self.labels[1:]).astype(str)])
-
 
 def stack_series(
     frame: pd.DataFrame, index: pd.Index | None, date: Any, by: list[Hashable]
 ) -> Stack:
     if not len(frame):
         raise ValueError("The table has no rows; nothing is left to fit.")
-    series, keys = _series(frame, by)
+    names = {name: named_field(frame, frame.index, name, "by").values for name in by}
+    series, distinct = _distinct(names, "series")  # counted in the order of appearance
+    keys = distinct[by[0]].tolist() if len(by) == 1 else list(distinct.itertuples(False, None))
     sizes = np.bincount(series)
     # The time is found as for any one series: the longest speaks for all.
     longest = frame.iloc[np.flatnonzero(series == sizes.argmax())].drop(columns=by, errors="ignore")
     index = None if index is None or isinstance(index, pd.RangeIndex) else longest.index
     timeline = read_timeline(longest, index, date)
-    axis = timeline.axis or _counter(find_axis(longest, index, date))
-    if axis is None:
+    axis = timeline.axis or find_axis(longest, index, date)
+    # A counter that rises need not sort one series, but it shows the rows that a series lacks.
+    if axis and (timeline.axis or (axis.fields[0].name and axis.sound and axis.direction > 0)):
+        timeline = timeline._replace(note=f"Time is {axis.title}.", axis=axis)
+
+    def stack(edges: np.ndarray, rows: Any, times: Any, *labels: list[pd.Index]) -> Stack:
+        each = list(map(Series, keys, map(slice, edges[:-1], edges[1:]), *labels))
+        return Stack(each, edges, rows, times, timeline, Clock.of(timeline, date))
+
+    if (axis := timeline.axis) is None:
         order = np.arange(len(frame))[timeline.order]
         order, edges = order[np.argsort(series[order], kind="stable")], np.append(0, sizes.cumsum())
         own = [frame.index[part] for part in np.split(order, edges[1:-1])]
-        return Stack(keys, edges, order, own, own, timeline, Clock.of(timeline, date))
+        return stack(edges, order, None, own, own)
 
     when, times = _times(frame, axis)
     calendar = find_calendar(times, axis.values)
@@ -72,13 +81,12 @@ def stack_series(
             f"Duplicate date {label_text(times[when[row]])} in series {keys[series[row]]!r}: each "
             "row needs its own. Drop or average the duplicates, or list more columns with by=."
         )
-    if names := [repr(keys[k]) for k in np.flatnonzero(grid.apart)]:
+    if apart := [repr(keys[k]) for k in np.flatnonzero(grid.apart)]:
         warn(
-            f"{len(names)} series do not follow the table's calendar, so each keeps its own "
-            f"rows, with no gaps filled: {listing(names)}."
+            f"{len(apart)} series do not follow the table's calendar, so each keeps its own "
+            f"rows, with no gaps filled: {listing(apart)}."
         )
-    if isinstance(calendar.labels, pd.DatetimeIndex):
-        warn_of_gaps(calendar.labels)
+    warn_of_gaps(calendar.labels)
     span = cache(lambda start, size: labels[start : start + size])
     shared = list(map(span, grid.first, np.diff(grid.edges)))
     own = shared.copy()
@@ -90,41 +98,15 @@ def stack_series(
                 shared[k] = own[k]
             elif (part < 0).any():
                 own[k] = own[k].where(part >= 0, shared[k])
-    timeline = timeline._replace(note=f"Time is {axis.title}.", axis=axis)
-    return Stack(keys, grid.edges, grid.rows, own, shared, timeline, Clock.of(timeline, date))
-
-
-def dates_of(frame: pd.DataFrame, axis: Axis) -> pd.DatetimeIndex | None:
-    """The date of every row, on an axis that was found for one series."""
-    when, times = _times(frame, axis)
-    return None if axis.dates is None else parse_dates(times[when])
-
-
-def _series(frame: pd.DataFrame, by: list[Hashable]) -> tuple[np.ndarray, list[Hashable]]:
-    """Each row's series, counted in the order of appearance, and their names."""
-    columns = {name: named_field(frame, frame.index, name, "by").values for name in by}
-    series, distinct = _distinct(columns, "series")
-    return series, distinct[by[0]].tolist() if len(by) == 1 else list(
-        distinct.itertuples(False, None)
-    )
-
-
-def _counter(axis: Axis | None) -> Axis | None:
-    """A counter that rises need not sort one series, but it shows the rows that a series lacks."""
-    usable = (
-        axis is not None and axis.fields[0].name is not None and axis.sound and axis.direction > 0
-    )
-    return axis if usable else None
+    return stack(grid.edges, grid.rows, times[when], own, shared)
 
 
 def _times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
     """The table's distinct times in order, and which of them each row has."""
-    columns = {
-        "date" if name is None else name: frame[name]
-        if level is None
-        else frame.index.get_level_values(level)
-        for name, _, level in axis.fields
-    }
+    columns = {}
+    for name, _, level in axis.fields:
+        column = frame[name] if level is None else frame.index.get_level_values(level)
+        columns["date" if name is None else name] = column
     codes, distinct = _distinct(columns, "date")
     if axis.claim == Claim.COUNTER and len(columns) == 1 and distinct.dtypes.iloc[0].kind in "iuf":
         values = pd.Index(distinct.iloc[:, 0])

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs.align import line_up
-from jaxtvp._inputs.caller import Borrowed, caller_scope
-from jaxtvp._inputs.clock import Clock
-from jaxtvp._inputs.design import Design, complete_rows
-from jaxtvp._inputs.formula import Side, borrow, parse
+from jaxtvp._inputs.formula.matrix import Design, complete_rows
+from jaxtvp._inputs.formula.syntax import Side, borrow, parse, rows_back
+from jaxtvp._inputs.formula.user_names import Borrowed, caller_scope
 from jaxtvp._inputs.frames import has_index, named_columns, numbers
-from jaxtvp._inputs.reach import rows_back
+from jaxtvp._inputs.time.alignment import line_up
+from jaxtvp._inputs.time.new_dates import Clock
 
 
 @dataclass(frozen=True, eq=False)

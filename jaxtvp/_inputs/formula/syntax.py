@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import formulaic
+import numpy as np
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import Factor
@@ -162,3 +163,39 @@ class _Unquote(ast.NodeTransformer):
 
 def _unique(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
+
+
+def operands_of(node: ast.AST) -> list[ast.expr]:
+    return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+
+
+def rows_back(node: ast.AST) -> int | None:
+    """The rows before its own that a factor needs, or None if it may use any others.
+
+    Arithmetic, NumPy's elementwise functions and lags by a written number are known.
+    """
+    shift: Any = 0
+    match node:
+        case ast.Name() | ast.Constant():
+            return 0
+        case ast.BinOp() | ast.UnaryOp() | ast.Compare():
+            parts = operands_of(node)
+        case ast.Call(ast.Name("I"), parts, []):
+            pass
+        case ast.Call(ast.Attribute(ast.Name("np"), name), parts, []) if _is_elementwise(name):
+            pass
+        case ast.Call(ast.Name("lag"), [operand, *steps], []) | ast.Call(
+            ast.Attribute(operand, "shift" | "diff"), steps, []
+        ) if len(steps) < 2:
+            parts, shift = [operand], getattr(steps[0], "value", None) if steps else 1
+        case _:
+            return None
+    known = [back for back in map(rows_back, parts) if back is not None]
+    sure = len(known) == len(parts) and isinstance(shift, int)
+    return max(known, default=0) + shift if sure else None
+
+
+def _is_elementwise(name: str) -> bool:
+    """Of one argument, and missing where that is."""
+    function = getattr(np, name, None)
+    return isinstance(function, np.ufunc) and function.nin == 1 and not name.startswith("is")

@@ -100,6 +100,7 @@ def _are_numbers(values: Iterable[Any]) -> bool:
 
 def _parse(text: str, names: list[str]) -> np.ndarray:
     """Names need not be Python's, so each becomes a placeholder first, the longest foremost."""
+    # formulaic's LinearConstraints cannot read "1e-3 * x" or "2 * -x".
     order = sorted(range(len(names)), key=lambda j: -len(names[j]))
     spellings = ("(" + r"[\s`]*".join(map(re.escape, _squeezed(names[j]))) + ")" for j in order)
     pattern = rf"(?<![\w.])`?(?:{'|'.join(spellings)})`?(?![\w.])"
@@ -119,16 +120,14 @@ def _parse(text: str, names: list[str]) -> np.ndarray:
                 return number * units[-1]
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
                 return -value(operand) if isinstance(sign, ast.USub) else value(operand)
-            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
-                return value(left) + value(right) * (-1 if isinstance(sign, ast.Sub) else 1)
-            case ast.BinOp(left, ast.Mult(), right) if not value(left)[:-1].any():
-                return value(left)[-1] * value(right)
-            case ast.BinOp(left, ast.Mult(), right) if not value(right)[:-1].any():
-                return value(left) * value(right)[-1]
-            case ast.BinOp(left, ast.Div(), right) if (
-                not (by := value(right))[:-1].any() and by[-1]
-            ):
-                return value(left) / by[-1]
+            case ast.BinOp(left, operation, right):
+                a, b = value(left), value(right)
+                if isinstance(operation, ast.Add | ast.Sub):
+                    return a + b if isinstance(operation, ast.Add) else a - b
+                if isinstance(operation, ast.Mult) and not (a[:-1].any() and b[:-1].any()):
+                    return a * b[-1] if a[:-1].any() else a[-1] * b
+                if isinstance(operation, ast.Div) and b[-1] and not b[:-1].any():
+                    return a / b[-1]
         raise fault
 
     try:

@@ -1,23 +1,23 @@
 """Build samples from the arguments of `fit` and `fit_many`."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, require_choice
-from jaxtvp._inputs.align import comparable, line_up
-from jaxtvp._inputs.axis import date_names
-from jaxtvp._inputs.checks import require_complete, require_identified
-from jaxtvp._inputs.clock import Clock
-from jaxtvp._inputs.dates import has_date_type, parse_clock, spelled_as_dates
+from jaxtvp._inputs.coefficients import with_constants
 from jaxtvp._inputs.frames import as_frame, dimensions, has_names, numbers, weights_of
+from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.terms import with_constants
-from jaxtvp._inputs.timeline import read_timeline, warn_of_gaps
-from jaxtvp._inputs.turns import ONE_THREAD
+from jaxtvp._inputs.threads import thread_safe
+from jaxtvp._inputs.time.alignment import comparable, line_up
+from jaxtvp._inputs.time.choice import date_names
+from jaxtvp._inputs.time.dates import has_date_type, parse_clock, spelled_as_dates
+from jaxtvp._inputs.time.new_dates import Clock
+from jaxtvp._inputs.time.timeline import Timeline, read_timeline, warn_of_gaps
 
 
 def read_sample(
@@ -41,6 +41,7 @@ def read_sample(
     return sample
 
 
+@thread_safe
 def read_samples(
     Y: Any,
     X: Any,
@@ -56,14 +57,13 @@ def read_samples(
     require_choice("missing", missing, ("mask", "raise"))
     if by is not None and not isinstance(Y, str):
         raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
-    with ONE_THREAD:
-        frames, index = line_up(_tables(Y, X, data, weights))
-        if by is None:
-            samples = _samples(Y, X, frames, index, date)
-        else:
-            from jaxtvp._inputs.long import split_table  # slow to import
+    frames, index = line_up(_tables(Y, X, data, weights))
+    if by is None:
+        samples = _samples(Y, X, frames, index, date)
+    else:
+        from jaxtvp._inputs.long.samples import split_table  # slow to import
 
-            samples = split_table(Y, frames, index, date, by)
+        samples = split_table(Y, frames, index, date, by)
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
@@ -73,14 +73,15 @@ def read_samples(
 def _samples(
     Y: Any, X: Any, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any
 ) -> dict[Hashable, Sample]:
-    timeline = read_timeline(
-        frames["data"] if "data" in frames else take_time(frames, date), index, date
-    )
-    if timeline.dates is not None:
-        warn_of_gaps(timeline.dates)
+    evidence = frames["data"] if "data" in frames else _take_time(frames, date)
+    timeline = read_timeline(evidence, index, date)
+    warn_of_gaps(timeline.dates)
     recipe = None
     if isinstance(Y, str):
-        from jaxtvp._inputs.recipe import evaluate, gather  # slow to import; arrays do not need it
+        from jaxtvp._inputs.formula.recipe import (  # slow to import; arrays do not need it
+            evaluate,
+            gather,
+        )
 
         dates = None if timeline.axis is None else timeline.axis.dates
         sides, borrowed, columns = gather(
@@ -107,17 +108,18 @@ def _samples(
     }
 
 
+@thread_safe
 def refuse_hindsight(sample: Sample) -> None:
     """Refuse a formula with a term that uses later rows, or the response that is to be forecast."""
     if sample.recipe is not None:
-        from jaxtvp._inputs.hindsight import check_recipe  # slow to import
+        from jaxtvp._inputs.formula.leaks import check_recipe  # slow to import
 
         check_recipe(sample.recipe)
 
 
 def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list[str], list[str]]:
     """The columns that a formula needs if "." stands for `dot`, and those that it names."""
-    from jaxtvp._inputs.formula import borrow, parse  # slow to import
+    from jaxtvp._inputs.formula.syntax import borrow, parse  # slow to import
 
     def used(available: list[str]) -> list[str]:
         sides = parse(formula, available)
@@ -165,7 +167,7 @@ def _is_time(text: pd.Series) -> bool:
     return spelled and pd.to_numeric(text.astype(object), errors="coerce").isna().all()
 
 
-def take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
+def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
     """Move the time out of y and X, and return it beside X. If both have one, they must agree."""
     found = {role: time_columns(frames[role], date) for role in ("y", "X")}
     if not any(found.values()):
@@ -188,3 +190,29 @@ def take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
             frames[role] = frames[role].drop(columns=columns.columns)
     extra = taken["y"][[name for name in taken["y"] if name not in evidence]]
     return pd.concat([extra.reset_index(drop=True), evidence], axis=1) if extra.size else evidence
+
+
+class Variables(NamedTuple):
+    """Our own copy, oldest row first."""
+
+    values: np.ndarray  # (T, k)
+    names: pd.Index
+    exog: np.ndarray  # (T, q)
+    exog_names: pd.Index
+    timeline: Timeline
+
+
+@thread_safe
+def read_variables(Y: Any, exog: Any, date: Any) -> Variables:
+    """No column of Y that gives the time is a series, though it be a plain year."""
+    tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
+    frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
+    timeline = read_timeline(_take_time(frames, date), index, date)
+    warn_of_gaps(timeline.dates)
+    fields = () if timeline.axis is None else timeline.axis.fields
+    used = [field.name for field in fields if field.level is None]
+    series, others = frames["X"].drop(columns=used, errors="ignore"), frames["y"]
+    if not series.shape[1]:
+        raise ValueError("Y has no series: give a table with a column for each.")
+    values, more = (numbers(each.iloc[timeline.order], timeline.time) for each in (series, others))
+    return Variables(values, series.columns, more, others.columns, timeline)

@@ -1,0 +1,1 @@
+"""Evaluate formulas. formulaic is slow to import, so these modules are imported on first use."""

@@ -1,0 +1,1 @@
+"""Split a long table into its series."""
