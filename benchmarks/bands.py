@@ -26,7 +26,7 @@ from study import (
 from tqdm import tqdm
 
 from jaxtvp import core, simulate
-from jaxtvp._device.settings import enable_x64
+from jaxtvp._runtime import enable_x64
 from jaxtvp.core import _steps
 
 PATHS = ("constant", "line and jump", "bump", "sine", "walk", "walk x 3", "mixture")

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtvp import core, simulate
 from jaxtvp._bandwidth import CV_GAMMAS, CV_SCALES, Bootstrap
-from jaxtvp.core._coverage import choose_gamma
+from jaxtvp.core._selection.algorithm1 import choose_gamma
 
 ERRORS = {"iid": simulate.iid, "garch": simulate.garch}
 

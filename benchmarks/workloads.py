@@ -11,7 +11,7 @@ import pandas as pd
 
 import jaxtvp as tvp
 from jaxtvp import simulate
-from jaxtvp._device.settings import enable_x64
+from jaxtvp._runtime import enable_x64
 
 GAMMAS = np.array([-0.5, -0.4, -0.33, -0.2])
 

@@ -9,10 +9,11 @@ import pandas as pd
 
 from jaxtvp._bandwidth import read_window
 from jaxtvp._base import listing, warn
-from jaxtvp._device import Settings, Smoother, read_settings
+from jaxtvp._fitting import Settings, read_settings
 from jaxtvp._inputs import Sample, read_samples, refuse_hindsight, require_identified
 from jaxtvp._many import for_many, forecast
 from jaxtvp._results import Backtest
+from jaxtvp.core._regression.kernels import Smoother
 
 HALF_LIVES = (math.inf, *(6 * 2 ** (k / 2) for k in range(13)))  # in rows, whatever the sample
 

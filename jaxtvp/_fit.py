@@ -13,10 +13,8 @@ from jaxtvp._bandwidth import (
     read_request,
     select_bandwidths,
 )
-from jaxtvp._device import (
-    Family,
-    Smoother,
-    new_batch,
+from jaxtvp._fitting import (
+    estimates_of,
     on_device,
     read_settings,
     without_constants,
@@ -24,6 +22,7 @@ from jaxtvp._device import (
 )
 from jaxtvp._inputs import read_sample
 from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_options
+from jaxtvp.core._regression.kernels import Smoother
 
 
 def fit(
@@ -88,15 +87,15 @@ def fit(
         y, X, data=data, date=date, weights=weights, missing=missing, constant=constant
     )
     if not (chosen := given_bandwidth(request, settings.smoother, len(sample.y))):
-        with on_device(without_constants(sample, settings), settings) as problem:
-            (chosen,) = select_bandwidths(Family(problem, [problem.sample]), request)
+        with on_device([without_constants(sample, settings)], settings) as regression:
+            (chosen,) = select_bandwidths(regression, request)
     bandwidth, selection = chosen
-    batch = new_batch(sample, settings, bandwidth.h)
-    params, identified = batch.estimate(0)
+    estimates = estimates_of(sample, settings, bandwidth.h)
+    params, identified = estimates.estimate()
     params = without_thin_windows(params, sample, settings, bandwidth.h)
     valid = ~np.isnan(params[:, 0])
     if not valid.any():
         raise ValueError(nothing_valid(sample, settings, bandwidth))
     warn_of_losses(sample, settings, bandwidth, valid, identified)
     warn_of_options(sample, settings)
-    return Results(batch, 0, bandwidth, selection, params)
+    return Results(estimates, bandwidth, selection, params)

@@ -17,16 +17,13 @@ from jaxtvp._bandwidth import (
     read_request,
 )
 from jaxtvp._base import listing, warn
-from jaxtvp._device import (
-    Settings,
-    Smoother,
-    over_devices,
-    read_settings,
-)
 from jaxtvp._engine import check_mesh
+from jaxtvp._fitting import Settings, read_settings
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
-from jaxtvp._many import find_families, for_many, in_batches, solve
+from jaxtvp._many import find_families, for_many, joined_estimates, solve
 from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
+from jaxtvp._runtime import over_devices
+from jaxtvp.core._regression.kernels import Smoother
 
 
 def fit_many(
@@ -89,11 +86,13 @@ def fit_many(
 
     parts = [work(slice(None))] if mesh is None else over_devices(work, len(samples), mesh)
     solved = [each for part in parts for each in part]
-    batches = in_batches(samples, families, settings, [bandwidth.h for bandwidth, *_ in solved])
+    estimates = joined_estimates(
+        samples, families, settings, [bandwidth.h for bandwidth, *_ in solved]
+    )
 
     results, failures, singular = Fits(), {}, []
-    for (name, sample), (bandwidth, selection, path), batch in zip(
-        named.items(), solved, batches, strict=True
+    for (name, sample), (bandwidth, selection, path), own in zip(
+        named.items(), solved, estimates, strict=True
     ):
         lost = np.isnan(path[:, 0])
         if lost.all():
@@ -102,7 +101,7 @@ def fit_many(
             failures[name] = selection.reasons[0]
         elif unexpected(sample, settings, bandwidth.h, lost).any():
             singular.append(repr(name))
-        results[name] = Results(*batch, bandwidth, selection, path)
+        results[name] = Results(own, bandwidth, selection, path)
     _warn(named, failures, singular)
     warn_of_options(samples[0], settings)
     return results

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from itertools import repeat
+from typing import Any
 
+import jax
 import numpy as np
 
 from jaxtvp._bandwidth import (
@@ -15,23 +17,24 @@ from jaxtvp._bandwidth import (
     given_bandwidth,
     select_bandwidths,
 )
-from jaxtvp._device import (
-    Batch,
-    Family,
+from jaxtvp._base import groups_of
+from jaxtvp._fitting import (
+    Estimates,
     Settings,
-    estimate_each,
-    estimate_siblings,
-    forecast_siblings,
-    new_batch,
+    estimates_of,
     on_device,
-    padded_length,
-    track,
+    reach_of,
+    rows_in_windows,
+    share_of,
     without_constants,
     without_thin_windows,
 )
 from jaxtvp._inputs import Sample, Unidentified, require_identified
+from jaxtvp._runtime import padded_length, track
+from jaxtvp.core._regression.estimate import coefficients
+from jaxtvp.core._regression.forecast import forecasts
+from jaxtvp.core._regression.many_series import estimate_apart
 
-Key = TypeVar("Key", bound=Hashable)
 _CHOSEN_TOGETHER = 2048  # series whose responses are on the device at one time
 _BATCH = 64  # series whose standard errors or bands are found when one of them asks
 _FEW = 4  # series that typically share a chosen bandwidth
@@ -87,21 +90,29 @@ def _choose(
     choices: dict[int, tuple[Bandwidth, Selection]] = {}
     parts = [
         members[k : k + _CHOSEN_TOGETHER]
-        for members in _groups(families).values()
+        for members in groups_of(families).values()
         for k in range(0, len(members), _CHOSEN_TOGETHER)
     ]
     for members in track(parts, "bandwidths", settings.progress):
         try:
             require_identified(samples[members[0]])
             own = [without_constants(samples[i], settings) for i in members]
-            with on_device(own[0], replace(settings, progress=False)) as problem:
-                found = select_bandwidths(
-                    Family(problem, own, len(own) > 1 and settings.progress), request
-                )
+            with on_device(own, replace(settings, progress=False)) as regression:
+                found = select_bandwidths(regression, request)
         except Unidentified as error:
             found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
         choices |= dict(zip(members, found, strict=True))
     return [choices[i] for i in range(len(samples))]
+
+
+def _shape(sample: Sample) -> tuple[int, int]:
+    return padded_length(len(sample.y)), sample.X.shape[1]
+
+
+def _typical(families: Sequence[int], shares: list[float]) -> int:
+    """How many series share their inverses, roughly, so that batches compile for few shapes."""
+    groups = groups_of(zip(families, shares, strict=True))
+    return max(map(len, groups.values())) if len(groups) == len(set(families)) else _FEW
 
 
 def _estimate(
@@ -109,71 +120,79 @@ def _estimate(
 ) -> dict[int, np.ndarray]:
     paths: dict[int, np.ndarray] = {}
     loners, most = [], _typical(families, shares)
-    for (_, h), members in _groups(zip(families, shares, strict=True)).items():
+    for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
         own = [samples[i] for i in members]
         if np.isnan(h):
             paths |= {i: np.full(own[0].X.shape, np.nan, settings.dtype) for i in members}
         elif own[0].constant:
-            paths |= {i: new_batch(samples[i], settings, h).estimate(0)[0] for i in members}
+            paths |= {i: estimates_of(samples[i], settings, h).estimate()[0] for i in members}
         elif len(members) >= _FEW:
-            paths |= zip(members, estimate_siblings(own, settings, h, most), strict=True)
+            with on_device(own, settings) as regression:
+                found = regression.each(coefficients, h, regression.p, most)
+            paths |= zip(members, found, strict=True)
         else:
             loners += members
 
     def kind(i: int) -> Hashable:
         width = len(samples[i].y) * shares[i]  # that of a given window may differ in its last digit
-        return _shape(samples[i]), int(settings.smoother.reach(width, 2**30)), round(width, 9)
+        return _shape(samples[i]), reach_of(settings, width / 2**30, 2**30), round(width, 9)
 
-    for places in _groups(map(kind, loners)).values():
+    for places in groups_of(map(kind, loners)).values():
         members = [loners[k] for k in places]
         own, most = [samples[i] for i in members], len(loners) if len(members) >= _FEW else 1
-        paths |= zip(members, estimate_each(own, settings, shares[members[0]], most), strict=True)
-    return paths
+        paths |= zip(members, _estimate_apart(own, settings, shares[members[0]], most), strict=True)
+    return {i: path[: len(samples[i].y)] for i, path in paths.items()}
 
 
-def in_batches(
+def _estimate_apart(samples: list[Sample], settings: Settings, h: float, most: int) -> list[Any]:
+    """For series with one padded shape and one width, which is the first one's at `h`."""
+    with on_device(samples, settings) as regression:
+        size = regression.batch_size(regression.p * (regression.p + 3) // 2, most)
+        rest: Iterable[Any] = (regression.batches(size, name) for name in ("X", "weights"))
+        if all(sample.X is samples[0].X for sample in samples):
+            rest = map(repeat, jax.device_put(regression.data[1:]))
+        width = regression.width(h)
+        return regression.map(
+            lambda *batch: estimate_apart(settings.smoother, *batch, width), size, *rest
+        )
+
+
+def joined_estimates(
     samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[float]
-) -> list[tuple[Batch, int]]:
-    """For each series, the batch that will find its standard errors and bands, and its place."""
-    places: dict[int, tuple[Batch, int]] = {}
+) -> list[Estimates]:
+    """Those of each series, which will find their standard errors and bands in batches."""
+    estimates = list(map(estimates_of, samples, repeat(settings), shares))
     most = min(_typical(families, shares), _BATCH)
-    for (_, h), members in _groups(zip(families, shares, strict=True)).items():
-        if len(members) == 1 or samples[members[0]].constant:
-            places |= {i: (new_batch(samples[i], settings, h), 0) for i in members}
-            continue
-        for start in range(0, len(members), _BATCH):
-            part = members[start : start + _BATCH]
-            batch = Batch([samples[i] for i in part], settings, h, most)
-            places |= {i: (batch, place) for place, i in enumerate(part)}
-    return [places[i] for i in range(len(samples))]
+    for members in groups_of(zip(families, shares, strict=True)).values():
+        for start in range(0, len(members) - 1, _BATCH):
+            Estimates.join([estimates[i] for i in members[start : start + _BATCH]], most)
+    return estimates
 
 
 def forecast(samples: Sequence[Sample], settings: Settings, widths: Sequence[float]) -> list[Any]:
     """Each series' one-step forecasts and their coefficients, averaged over these widths."""
     found: dict[int, Any] = {}
-    groups = list(_groups(find_families(samples)).values())
+    groups = list(groups_of(find_families(samples)).values())
     most, quiet = (
         max(map(len, groups)),
         replace(settings, progress=len(groups) == 1 and settings.progress),
     )
     for members in track(groups, "series", len(groups) > 1 and settings.progress):
         own, size = [samples[i] for i in members], most if len(members) >= _FEW else 1
-        found |= zip(members, forecast_siblings(own, quiet, widths, size), strict=True)
+        found |= zip(members, _forecast_together(own, quiet, widths, size), strict=True)
     return [found[i] for i in range(len(samples))]
 
 
-def _shape(sample: Sample) -> tuple[int, int]:
-    return padded_length(len(sample.y)), sample.X.shape[1]
-
-
-def _groups(keys: Iterable[Key]) -> dict[Key, list[int]]:
-    groups = defaultdict(list)
-    for i, key in enumerate(keys):
-        groups[key].append(i)
-    return groups
-
-
-def _typical(families: Sequence[int], shares: list[float]) -> int:
-    """How many series share their inverses, roughly, so that batches compile for few shapes."""
-    groups = _groups(zip(families, shares, strict=True))
-    return max(map(len, groups.values())) if len(groups) == len(set(families)) else _FEW
+def _forecast_together(
+    samples: Sequence[Sample], settings: Settings, widths: Sequence[float], most: int
+) -> list[Any]:
+    with on_device(samples, settings) as regression:
+        regression.require_room(3, 8)
+        lead, rows = regression.sample, regression.rows
+        held = rows_in_windows(lead, settings, share_of(widths[0], rows))
+        flags = np.append(0, held[:-1]) >= settings.min_rows, ~np.isnan(lead.X).any(axis=1)
+        enough, known = (np.pad(each, (0, regression.length - rows)) for each in flags)
+        inputs = regression.design, regression.number(widths), enough, known
+        size = regression.batch_size(2 * regression.p, most)
+        found = regression.map(lambda Y: forecasts(settings.smoother, Y, *inputs), size)
+    return [jax.tree.map(regression.unpad, each) for each in found]

@@ -7,7 +7,7 @@ import matplotlib
 import pandas as pd
 import pytest
 
-from jaxtvp._device.settings import enable_x64
+from jaxtvp._runtime import enable_x64
 
 matplotlib.use("Agg")
 # Compiling is most of these tests' time. The variable reaches the processes that they start.

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import jaxtvp as tvp
-from jaxtvp.core._coverage import choose_gamma
+from jaxtvp.core._selection.algorithm1 import choose_gamma
 
 
 def test_results_are_labelled_float64_and_leave_jax_alone(frame):

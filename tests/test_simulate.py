@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, stats
 
 from jaxtvp import simulate
-from jaxtvp._device.settings import enable_x64
+from jaxtvp._runtime import enable_x64
 
 KEY = jax.random.key(0)
 

@@ -12,7 +12,7 @@ from statsmodels.tsa.api import VAR
 
 import jaxtvp as tvp
 from jaxtvp import core
-from jaxtvp._engine import histogram, histogram_quantiles, typical_size
+from jaxtvp._engine import SIGNED_BINS, typical_size
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +150,8 @@ def test_histogram_quantiles_are_near_the_exact_ones():
     normal = np.random.default_rng(0).normal(size=20_000)
     values = np.c_[normal, normal + 1, np.expm1(3 * normal), normal**5].astype("float32")
     scale, shares = typical_size(values[:16]), np.array([0.025, 0.975], "float32")
-    ours = scale * histogram_quantiles(histogram(values / scale, 20_000), shares)
+    counts = SIGNED_BINS.tally(values / scale, 20_000)
+    ours = np.array([scale * SIGNED_BINS.quantile(counts, share) for share in shares])
     exact = np.quantile(values, shares, axis=0)
     assert (abs(ours - exact) < 0.03 * np.ptp(exact, axis=0)).all()
 

@@ -1,7 +1,9 @@
 """Choose the bandwidth: the selectors' settings, the search, and its evidence."""
 
+from jaxtvp._bandwidth.criteria import by_width
 from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
-from jaxtvp._bandwidth.search import given_bandwidth, select_bandwidths
+from jaxtvp._bandwidth.scoring import Criterion
+from jaxtvp._bandwidth.search import chosen_share, given_bandwidth, select_bandwidths
 from jaxtvp._bandwidth.selectors import (
     CV,
     CV_GAMMAS,
@@ -26,11 +28,14 @@ __all__ = [
     "NO_BANDWIDTH",
     "Bandwidth",
     "Bootstrap",
+    "Criterion",
     "Gamma",
     "Gradient",
     "Request",
     "Scale",
     "Selection",
+    "by_width",
+    "chosen_share",
     "given_bandwidth",
     "read_request",
     "read_window",

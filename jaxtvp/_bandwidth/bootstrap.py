@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jaxtvp._bandwidth.coverage_table import Candidates, CoverageTable
 from jaxtvp._bandwidth.evidence import Choice
 from jaxtvp._bandwidth.scoring import narrow_note, wide_enough
 from jaxtvp._bandwidth.selectors import Bootstrap
-from jaxtvp._device import CoverageTable, Family, choose_gamma, coverage_tables
 from jaxtvp._engine import Draws
+from jaxtvp._fitting import Regression
+from jaxtvp.core._selection.algorithm1 import choose_gamma
 
 _NOISE = 2  # Monte Carlo standard errors within which a rate could have gone the other way
 _CLEAR = 3.3  # and beyond which the draws stop; more than that, since they are looked at often
@@ -18,18 +20,20 @@ _MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the ro
 _MOST_VALUES = 10_000_000  # rows times draws, which lowers the cap below 200 on the longest samples
 
 
-def by_bootstrap(family: Family, options: Bootstrap) -> Iterator[Choice]:
-    lead, gammas = family.problem, np.array(options.candidates)
-    lead.require_room(3)
+def by_bootstrap(regression: Regression, options: Bootstrap) -> Iterator[Choice]:
+    gammas = np.array(options.candidates)
+    regression.require_room(3)
     first = most = int(options.n_boot)
     if options._adaptive:
-        first = next(count for rows, count in _FIRST_DRAWS.items() if lead.rows < rows)
-        most = max(_MOST_DRAWS >> ((lead.rows - 1) // _SHORT).bit_length(), most)
-        most = max(min(most, _MOST_VALUES // lead.rows), 2 * first)
+        first = next(count for rows, count in _FIRST_DRAWS.items() if regression.rows < rows)
+        most = max(_MOST_DRAWS >> ((regression.rows - 1) // _SHORT).bit_length(), most)
+        most = max(min(most, _MOST_VALUES // regression.rows), 2 * first)
     threshold = 1 - options.tolerance
-    draws, wide = Draws(lead.key, first, options.multiplier, mesh=options.mesh), None
-    for table in coverage_tables(family, gammas, draws, options.level):
-        wide = wide_enough(lead, table.candidates.shares, table.dates) if wide is None else wide
+    draws, wide = Draws(regression.key, first, options.multiplier, mesh=options.mesh), None
+    candidates = Candidates(regression, gammas, first)
+    for design in regression.designs():
+        table = CoverageTable(candidates, design, draws, options.level)
+        wide = wide_enough(regression, candidates.shares, table.dates) if wide is None else wide
         while cells := _unsettled(table, np.flatnonzero(wide), threshold, most):
             made = int(table.draws[cells[0]])
             table.add(cells, min(made, most - made))

@@ -2,44 +2,60 @@
 
 from collections.abc import Callable, Iterator
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth.evidence import Choice
-from jaxtvp._bandwidth.scoring import curves, narrow_note, scorable, too_few_rows
+from jaxtvp._bandwidth.scoring import (
+    Criterion,
+    curves,
+    narrow_note,
+    path_errors,
+    prediction_errors,
+    scorable,
+    too_few_rows,
+)
 from jaxtvp._bandwidth.selectors import CV, CV_GAMMAS, CV_SCALES, Gradient
-from jaxtvp._device import Family, Problem
+from jaxtvp._fitting import Regression
+from jaxtvp.core._selection.tune import tune
 
 _NEARLY = 1e-3  # a criterion within this share of the best is nearly as good
 _MATTERS = 0.02  # the share that a window twice or half as wide must gain, for an edge to matter
-_STEPS_PER_DOUBLING = 3  # of the widths that "mse" tries
+_STEPS_PER_DOUBLING = 3  # of the widths that `by_width` tries
 
 
 def by_criterion(
-    family: Family, options: CV, name: str, share: Callable[[np.ndarray], np.ndarray], last: bool
+    regression: Regression,
+    options: CV,
+    name: str,
+    share: Callable[[np.ndarray], np.ndarray],
+    last: bool,
 ) -> Iterator[Choice]:
     """Minimise over the candidates, whose bandwidths are `share(candidates)`.
 
     In the `last` step of a search an edge of the range limits the bandwidth, so look beyond it.
     """
     candidates = np.array(options.candidates or {"gamma": CV_GAMMAS, "c": CV_SCALES}[name])
-    problem, shares, logged = family.problem, share(candidates), options.criterion == "aic"
-    table, wide = curves(family, options.criterion, options.leave_out, shares, name)
+    shares, logged = share(candidates), options.criterion == "aic"
+    table, wide = curves(
+        regression, prediction_errors(regression, options.criterion, options.leave_out), shares
+    )
     if not (table < np.inf).any(axis=1).all():
-        raise too_few_rows(problem)
+        raise too_few_rows(regression)
     best, ends = np.nanargmin(table, axis=1), np.flatnonzero(wide)[[0, -1]]
     gains = np.zeros(len(table))
     for end, factor in zip(ends, (0.5, 2), strict=True):
         if last and not options.candidates and len(members := np.flatnonzero(best == end)):
             pair = shares[end] * np.array([1, factor])
-            here, beyond = curves(
-                family.part(members), options.criterion, options.leave_out, pair, name
-            )[0].T
+            part = regression.part(members)
+            criterion = prediction_errors(part, options.criterion, options.leave_out)
+            here, beyond = curves(part, criterion, pair)[0].T
             with np.errstate(all="ignore"):  # an exact fit gains NaN, which is nothing
                 gains[members] = (here - beyond) / (1 if logged else here)
 
     title, index = (
-        _criterion_name(problem, options.criterion, options.leave_out),
+        _criterion_name(regression, options.criterion, options.leave_out),
         pd.Index(candidates, name=name),
     )
     for losses, k, gain in zip(table, best, gains, strict=True):
@@ -72,12 +88,15 @@ def by_criterion(
         )
 
 
-def by_gradient(family: Family, options: Gradient, unit: float) -> Iterator[Choice]:
+def by_gradient(regression: Regression, options: Gradient, unit: float) -> Iterator[Choice]:
     grid = np.linspace(*options.bounds, len(CV_SCALES))
-    table, wide = curves(family, "cv", options.leave_out, grid * unit, "c")
-    bounds, title = grid[wide][[0, -1]], _criterion_name(family.problem, "cv", options.leave_out)
-    for problem, losses in zip(family, table, strict=True):
-        tuned = problem.tune(unit, bounds, options.leave_out, scorable(problem))
+    table, wide = curves(
+        regression, prediction_errors(regression, "cv", options.leave_out), grid * unit
+    )
+    bounds, title = grid[wide][[0, -1]], _criterion_name(regression, "cv", options.leave_out)
+    inputs = regression.width(unit), regression.number(bounds), options.leave_out
+    for design, losses in zip(regression.designs(), table, strict=True):
+        tuned = jax.device_get(tune(regression.smoother, design, *inputs, scorable(regression)))
         c, converged, at_edge = float(tuned.c), bool(tuned.converged), bool(tuned.at_bound)
         edge = _edge_note(bounds) * at_edge
         reason = (
@@ -90,37 +109,53 @@ def by_gradient(family: Family, options: Gradient, unit: float) -> Iterator[Choi
         yield Choice(c, reason + edge + narrow_note(wide), evidence, False, at_edge)
 
 
-def by_expected_error(family: Family) -> Iterator[Choice]:
-    """Search from a few rows more than the unknowns to the whole sample."""
-    problem = family.problem
-    fewest = (problem.smoother.unknowns(problem.p) + 2) / problem.smoother.shape.bulk
-    steps = max(int(_STEPS_PER_DOUBLING * np.log2(problem.rows / fewest)), 0)
-    shares = 2.0 ** (np.arange(-steps, 1) / _STEPS_PER_DOUBLING)
-    table, wide = curves(family, "mse", 0, shares, "h")
+def by_expected_error(regression: Regression) -> Iterator[Choice]:
+    reason = (
+        "It has the least expected squared error of the paths, under the model of drift and noise"
+    )
+    unknowns = regression.smoother.unknowns(regression.p)
+    return by_width(
+        regression, path_errors(regression), unknowns, "avoidable squared error", reason
+    )
+
+
+def by_width(
+    regression: Regression,
+    criterion: Criterion,
+    unknowns: int,
+    name: str,
+    reason: str,
+    widest: float = 1.0,
+    share: float = 0.5,
+) -> Iterator[Choice]:
+    """Search h from a few rows more than the `unknowns` to the `widest`, as `curves` scores it."""
+    ratio = widest * regression.rows * regression.smoother.shape.bulk / (unknowns + 2)
+    steps = max(int(_STEPS_PER_DOUBLING * np.log2(ratio)), 0)
+    shares = widest * 2.0 ** (np.arange(-steps, 1) / _STEPS_PER_DOUBLING)
+    table, wide = curves(regression, criterion, shares, share)
+    ends = np.flatnonzero(wide)[[0, -1]]
+    reason += ", among windows from {:,.0f} to {:,.0f} rows.".format(
+        *regression.rows * shares[ends]
+    )
     for losses in table:
         if np.isnan(losses).all():
-            raise too_few_rows(problem)
-        best = len(losses) - 1 - int(np.nanargmin(losses[::-1]))
-        reason = (
-            "It has the least expected squared error of the paths, under the model of drift and "
-            f"noise, among windows from {problem.rows * shares[wide][0]:.0f} rows to all."
-        )
-        if best == len(shares) - 1:
-            reason += " That is the widest: the coefficients move too little to be worth tracking."
-        curve = pd.Series(losses, pd.Index(shares, name="h"), name="avoidable squared error")
+            raise too_few_rows(regression)
+        best = steps - int(np.nanargmin(losses[::-1]))
+        note = " That is the widest: the coefficients move too little to be worth tracking."
+        curve = pd.Series(losses, pd.Index(shares, name="h"), name=name)
         yield Choice(
             float(shares[best]),
-            reason,
+            reason + note * (best == steps),
             {"h_curve": curve},
             False,
-            best in np.flatnonzero(wide)[[0, -1]],
+            best in ends,
         )
 
 
-def _criterion_name(problem: Problem, criterion: str, leave_out: int) -> str:
+def _criterion_name(regression: Regression, criterion: str, leave_out: int) -> str:
     if criterion != "cv":
         return criterion.upper()
-    if problem.smoother.side == "past":
+    if regression.smoother.side == "past":
         return f"{leave_out + 1 if leave_out else 'one'}-step-ahead error"
     return f"leave-{2 * leave_out + 1 if leave_out else 'one'}-out CV"
 

@@ -1,48 +1,120 @@
 """Score candidate bandwidths on the same rows, so that none wins by dropping hard dates."""
 
+from collections.abc import Callable
+from typing import Any
+
+import jax
 import numpy as np
 
-from jaxtvp._device import Family, Problem, rows_in_windows
+from jaxtvp._fitting import Regression, rows_in_windows
 from jaxtvp._inputs import Unidentified
+from jaxtvp._runtime import side_by_side, track
+from jaxtvp.core._drift.model import fit_drift_model
+from jaxtvp.core._regression.estimate import local_fit
+from jaxtvp.core._selection.criteria import centred, path_error, score, score_responses
+
+# From shares, and the rows that may count: the (series, shares) losses, and the rows behind each.
+Criterion = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_HALF = 0.5
+_MOST = 64  # series that are scored together; few more share a value of gamma
 
 
 def curves(
-    family: Family, criterion: str, leave_out: int, shares: np.ndarray, name: str
+    regression: Regression, criterion: Criterion, shares: np.ndarray, share: float = _HALF
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (series, shares) criteria, and which of the shares were wide enough."""
-    label = f"choosing {name}"
-    losses, scored = family.scores(criterion, shares, leave_out, scorable(family.problem), label)
-    wide = wide_enough(family.problem, shares, scored.sum(axis=1))
-    common = scored[wide].all(axis=0)
+    losses, scored = criterion(shares, scorable(regression))
+    wide = wide_enough(regression, shares, scored.sum(axis=1), share)
+    if not (common := scored[wide].all(axis=0)).any():
+        raise too_few_rows(regression)
     if (scored[wide] != common).any():
-        losses, _ = family.scores(criterion, shares, leave_out, common, label)
+        losses, _ = criterion(shares, common)
     return np.where(wide, losses, np.nan), wide
 
 
-def scorable(problem: Problem) -> np.ndarray:
+def prediction_errors(regression: Regression, criterion: str, leave_out: int) -> Criterion:
+    """Cross-validation, GCV or AIC."""
+    smoother, design = regression.smoother, regression.design
+
+    def alone(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (own,) = regression.designs()
+        inputs = leave_out, jax.device_put(among)
+        return _table(
+            [
+                [
+                    score(smoother, criterion, own, regression.width(h), *inputs)
+                    for h in track(list(shares), "bandwidths", regression.settings.progress)
+                ]
+            ]
+        )
+
+    def together(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size, omitted = regression.batch_size(2, _MOST), leave_out if criterion == "cv" else None
+        batches = [centred(smoother.side, Y, design) for Y in regression.batches(size)]
+
+        def at(h: float) -> tuple[list[Any], Any]:
+            fit = regression.fit(h, omitted)
+            strip = regression.strip(fit.width, size)
+            found = [score_responses(criterion, strip, Y, fit, omitted, among) for Y in batches]
+            return [losses for losses, _ in found], found[0][1]
+
+        losses, scored = zip(*jax.device_get(side_by_side(at, list(shares))), strict=True)
+        return np.array(losses).reshape(len(shares), -1).T[: len(regression.samples)], np.array(
+            scored
+        )
+
+    return alone if len(regression.samples) == 1 else together
+
+
+def path_errors(regression: Regression) -> Criterion:
+    """The expected squared error of the paths, under the model of drift and noise."""
+
+    def each(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        table = []
+        for design in regression.designs():
+            model = fit_drift_model(design)
+            fits = (local_fit(regression.smoother, design, regression.width(h)) for h in shares)
+            table.append([path_error(fit, model, among) for fit in fits])
+        return _table(table)
+
+    return each
+
+
+def _table(scores: list[list[Any]]) -> tuple[np.ndarray, np.ndarray]:
+    """From a (loss, rows) pair for each series and share. All series score the same rows."""
+    losses = [[loss for loss, _ in each] for each in scores]
+    losses, scored = jax.device_get((losses, [rows for _, rows in scores[0]]))
+    return np.array(losses), np.array(scored)
+
+
+def scorable(regression: Regression) -> np.ndarray:
     """All rows but a one-sided fit's first, whose wild forecasts would drown out the rest."""
-    unknowns = problem.smoother.unknowns(problem.p)
-    earlier = np.pad(problem.sample.usable, (1, problem.length - problem.rows))[:-1].cumsum()
-    return (earlier >= max(2 * unknowns + 1, problem.settings.min_rows)) | (
-        problem.smoother.side == "both"
+    unknowns = regression.smoother.unknowns(regression.p)
+    earlier = np.pad(regression.sample.usable, (1, regression.length - regression.rows))[
+        :-1
+    ].cumsum()
+    return (earlier >= max(2 * unknowns + 1, regression.settings.min_rows)) | (
+        regression.smoother.side == "both"
     )
 
 
-def wide_enough(problem: Problem, shares: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Which candidates can be judged on at least half as many `rows` as the best served."""
-    if least := problem.settings.min_rows:
-        held = [rows_in_windows(problem.sample, problem.settings, h) for h in shares]
+def wide_enough(
+    regression: Regression, shares: np.ndarray, rows: np.ndarray, share: float = _HALF
+) -> np.ndarray:
+    """Which candidates are judged on this `share` of the `rows` that the best served is."""
+    if least := regression.settings.min_rows:
+        held = [rows_in_windows(regression.sample, regression.settings, h) for h in shares]
         rows = np.minimum(rows, (np.array(held) >= least).sum(axis=1))
     if not rows.any():
-        raise too_few_rows(problem)
-    return 2 * rows >= rows.max()
+        raise too_few_rows(regression)
+    return rows >= share * rows.max()
 
 
-def too_few_rows(problem: Problem) -> Unidentified:
-    least = problem.settings.min_rows
+def too_few_rows(regression: Regression) -> Unidentified:
+    least = regression.settings.min_rows
     return Unidentified(
         f"Too few rows to choose a bandwidth: with "
-        f"{problem.sample.usable.sum()} usable rows, no candidate window identifies {problem.p} "
+        f"{regression.sample.usable.sum()} usable rows, no candidate window identifies {regression.p} "
         f"coefficients{f' and holds min_rows={least}' * bool(least)}. Give a wide h, such as h=1, "
         "or drop regressors."
     )

@@ -1,6 +1,5 @@
 """Choose the bandwidth: h at once, or first the exponent gamma and then the scale c."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 
@@ -10,7 +9,9 @@ from jaxtvp._bandwidth.bootstrap import by_bootstrap
 from jaxtvp._bandwidth.criteria import by_criterion, by_expected_error, by_gradient
 from jaxtvp._bandwidth.evidence import Bandwidth, Choice, Selection
 from jaxtvp._bandwidth.selectors import CV, Bootstrap, Gradient, Request
-from jaxtvp._device import Family, Smoother, share_of
+from jaxtvp._base import groups_of
+from jaxtvp._fitting import Regression, share_of
+from jaxtvp.core._regression.kernels import Smoother
 
 Chosen = tuple[Bandwidth, Selection]
 
@@ -27,22 +28,16 @@ def given_bandwidth(request: Request, smoother: Smoother, rows: int) -> Chosen |
     return None
 
 
-def select_bandwidths(family: Family, request: Request) -> list[Chosen]:
+def select_bandwidths(regression: Regression, request: Request) -> list[Chosen]:
     """One for each response. Those that agree on gamma go on to c together."""
-    rows = family.problem.rows
+    rows = regression.rows
     if request.h == "mse":
-        return [
-            (Bandwidth(h.value, None, None, rows * h.value), _selection(h))
-            for h in by_expected_error(family)
-        ]
-    gammas = list(_exponents(family, request))
-    groups = defaultdict(list)
+        return [chosen_share(choice, rows) for choice in by_expected_error(regression)]
+    gammas = list(_exponents(regression, request))
     scales: dict[int, Choice] = {}
-    for i, gamma in enumerate(gammas):
-        groups[gamma.value].append(i)
-    for value, members in groups.items():
+    for value, members in groups_of(gamma.value for gamma in gammas).items():
         scales |= dict(
-            zip(members, _scales(family.part(members), request, rows**value), strict=True)
+            zip(members, _scales(regression.part(members), request, rows**value), strict=True)
         )
     return [
         (_bandwidth(gamma.value, scales[i].value, rows), _selection(gamma, scales[i]))
@@ -50,23 +45,27 @@ def select_bandwidths(family: Family, request: Request) -> list[Chosen]:
     ]
 
 
-def _exponents(family: Family, request: Request) -> Iterable[Choice]:
+def chosen_share(choice: Choice, rows: int) -> Chosen:
+    return Bandwidth(choice.value, None, None, rows * choice.value), _selection(choice)
+
+
+def _exponents(regression: Regression, request: Request) -> Iterable[Choice]:
     if isinstance(request.gamma, Bootstrap):
-        return by_bootstrap(family, request.gamma)
+        return by_bootstrap(regression, request.gamma)
     if isinstance(request.gamma, CV):
-        share = partial(np.power, float(family.problem.rows))
-        return by_criterion(family, request.gamma, "gamma", share, isinstance(request.c, float))
+        share = partial(np.power, float(regression.rows))
+        return by_criterion(regression, request.gamma, "gamma", share, isinstance(request.c, float))
     return [Choice(request.gamma, f"gamma = {request.gamma:g} was given.", {})] * len(
-        family.samples
+        regression.samples
     )
 
 
-def _scales(family: Family, request: Request, unit: float) -> Iterable[Choice]:
+def _scales(regression: Regression, request: Request, unit: float) -> Iterable[Choice]:
     if isinstance(request.c, Gradient):
-        return by_gradient(family, request.c, unit)
+        return by_gradient(regression, request.c, unit)
     if isinstance(request.c, CV):
-        return by_criterion(family, request.c, "c", partial(np.multiply, unit), True)
-    return [Choice(request.c, f"c = {request.c:g} was given.", {})] * len(family.samples)
+        return by_criterion(regression, request.c, "c", partial(np.multiply, unit), True)
+    return [Choice(request.c, f"c = {request.c:g} was given.", {})] * len(regression.samples)
 
 
 def _bandwidth(gamma: float, c: float, rows: int) -> Bandwidth:

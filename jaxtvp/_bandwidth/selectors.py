@@ -16,8 +16,8 @@ from jaxtvp._base import (
     require_level,
     require_positive,
 )
-from jaxtvp._device import check_criterion
 from jaxtvp._engine import check_draws
+from jaxtvp.core._selection.criteria import check_criterion
 
 CV_GAMMAS = tuple(hundredths / 100 for hundredths in range(-50, -19))
 CV_SCALES = tuple(twentieths / 20 for twentieths in range(10, 31))

@@ -18,6 +18,7 @@ from jaxtvp._base.figures import (
     new_figure,
     plotted_time,
 )
+from jaxtvp._base.groups import groups_of
 from jaxtvp._base.messages import label_text, listing, runs_text, warn
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "INK",
     "add_legend",
     "finish_panel",
+    "groups_of",
     "label_text",
     "label_time",
     "listing",

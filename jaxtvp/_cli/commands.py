@@ -12,10 +12,10 @@ import pandas as pd
 from jaxtvp import _backtest, _fit, _fit_many, simulate
 from jaxtvp._base import require_seed
 from jaxtvp._cli.outputs import check_outputs, figure_bytes, table_bytes, write_all
-from jaxtvp._device import BandOptions
 from jaxtvp._inputs import columns_used
 from jaxtvp._read import is_french, pick, read_file, read_french, read_options
 from jaxtvp._results import Fits, add_truth
+from jaxtvp.core._inference.bands import BandOptions
 
 _READING = (
     "na_values",

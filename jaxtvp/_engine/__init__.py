@@ -1,25 +1,39 @@
 """Machinery with no statistics in it: window sums, small solves, recursions, draws and sizes."""
 
+from jaxtvp._engine.arrays import (
+    frozen,
+    in_numpy,
+    in_turn,
+    lagged,
+    normal_quantile,
+    pick,
+    put,
+    scan,
+    segment_sums,
+    sigmoid,
+    uses_numpy,
+    vmap,
+    xp,
+)
 from jaxtvp._engine.banded import Strip
-from jaxtvp._engine.capacity import default_device, device_memory, layout, sizes
+from jaxtvp._engine.capacity import device_memory, layout, sizes
 from jaxtvp._engine.draws import (
     DRAWS,
     MULTIPLIERS,
+    THREEFRY,
     Draws,
     Plan,
     add_up,
     check_draws,
     check_mesh,
-    draw_chunk,
     multipliers,
     seeded_key,
-    sum_over_draws,
 )
-from jaxtvp._engine.histograms import histogram, histogram_quantiles, typical_size
-from jaxtvp._engine.quantiles import count_within, normal_quantile, quantile_of
-from jaxtvp._engine.recursion import lagged, recur
-from jaxtvp._engine.sharding import jit_public, scan
+from jaxtvp._engine.quantiles import SIGNED_BINS, SIZE_BINS, typical_size
+from jaxtvp._engine.recursion import recur
+from jaxtvp._engine.sharding import jit_public
 from jaxtvp._engine.solve import (
+    cholesky,
     combine,
     diagonal,
     dot,
@@ -29,17 +43,21 @@ from jaxtvp._engine.solve import (
     matmul,
     matvec,
     outer_triangle,
+    product_diagonal,
     ratio,
     root,
     symmetric,
     transform,
 )
-from jaxtvp._engine.tiles import map_rows, take
+from jaxtvp._engine.tiles import map_rows, take, total_of
 from jaxtvp._engine.window import Window, window_sum
 
 __all__ = [
     "DRAWS",
     "MULTIPLIERS",
+    "SIGNED_BINS",
+    "SIZE_BINS",
+    "THREEFRY",
     "Draws",
     "Plan",
     "Strip",
@@ -47,16 +65,15 @@ __all__ = [
     "add_up",
     "check_draws",
     "check_mesh",
+    "cholesky",
     "combine",
-    "count_within",
-    "default_device",
     "device_memory",
     "diagonal",
     "dot",
-    "draw_chunk",
     "einsum",
-    "histogram",
-    "histogram_quantiles",
+    "frozen",
+    "in_numpy",
+    "in_turn",
     "invert",
     "invert_lower_blocks",
     "jit_public",
@@ -68,17 +85,24 @@ __all__ = [
     "multipliers",
     "normal_quantile",
     "outer_triangle",
-    "quantile_of",
+    "pick",
+    "product_diagonal",
+    "put",
     "ratio",
     "recur",
     "root",
     "scan",
     "seeded_key",
+    "segment_sums",
+    "sigmoid",
     "sizes",
-    "sum_over_draws",
     "symmetric",
     "take",
+    "total_of",
     "transform",
     "typical_size",
+    "uses_numpy",
+    "vmap",
     "window_sum",
+    "xp",
 ]

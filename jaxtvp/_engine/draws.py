@@ -1,24 +1,21 @@
-"""Wild-bootstrap multipliers, and sums over any number of draws in bounded memory."""
+"""Wild-bootstrap multipliers, and how they are laid out in chunks."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import AxisType, Mesh, PartitionSpec
+from jax.sharding import Mesh
 
 from jaxtvp._base import require_choice, require_count
 from jaxtvp._engine.capacity import sizes
-from jaxtvp._engine.tiles import total_of
 
 DRAWS = 999  # for a band or a test
 MULTIPLIERS = ("normal", "rademacher", "mammen")
-_THREEFRY = "threefry2x32"
-_CHUNKS = (1, 2, 4, 8, 10, 25, 50, 100, 200)  # they divide the usual numbers of draws
+THREEFRY = "threefry2x32"
+_CHUNKS = (1, 2, 4, 8, 10, 25, 50, 100)  # they divide the usual numbers of draws
 
 
 def check_draws(n_boot: int, multiplier: str, mesh: Mesh | None) -> None:
@@ -52,18 +49,21 @@ class Draws(NamedTuple):
     mesh: Mesh | None = None
     first: int = 0
 
-    def plan(self, shape: tuple[int, ...], dtype: np.dtype, values: int) -> Plan:
-        """Check the options, and size the chunks for draws that each work on so many `values`."""
+    def plan(self, like: Array, values: int, shape: tuple[int, ...] = ()) -> Plan:
+        """Check the options, and size the chunks for draws that each work on so many `values`.
+
+        A draw's multipliers are `like` this series, unless they have another `shape`.
+        """
         check_draws(self.n_boot, self.multiplier, self.mesh)
         size = self.chunk_size
         if size is None:
             most = max(1, sizes().chunk // values)
-            size = max(
-                most // each * each if each == 200 else each for each in _CHUNKS if each <= most
-            )
+            size = most // 200 * 200 or max(each for each in _CHUNKS if each <= most)
         require_count("chunk_size", size, 1)
         share = math.ceil(self.n_boot / (self.mesh.size if self.mesh else 1))
-        return Plan(self.multiplier, shape, dtype, min(size, share), self.mesh)
+        return Plan(
+            self.multiplier, shape or like.shape[-1:], like.dtype, min(size, share), self.mesh
+        )
 
 
 def multipliers(key: Array, like: Any, kind: str) -> Array:
@@ -76,56 +76,12 @@ def multipliers(key: Array, like: Any, kind: str) -> Array:
     return jnp.where(below, low, high).astype(like.dtype)
 
 
-@partial(jax.jit, static_argnums=0)
-def draw_chunk(plan: Plan, key: Array, first: Any) -> Array:
-    """The multipliers of a chunk of draws, on the first axis."""
-    if not jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
-        key = jax.random.wrap_key_data(key)
-    if jax.random.key_impl(key) != _THREEFRY:  # under vmap, the others' values follow the batch
-        key = jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_THREEFRY)
-    index = jnp.int32(first) + jnp.arange(plan.chunk, dtype=jnp.int32)
-    return jax.vmap(lambda i: multipliers(jax.random.fold_in(key, i), plan, plan.multiplier))(index)
-
-
 def seeded_key(seed: int) -> Array:
     """What `jax.random.key(seed)` is under JAX's default settings, whatever they are now."""
-    return jax.random.wrap_key_data(jax.device_put(np.array([0, seed], np.uint32)), impl=_THREEFRY)
+    return jax.random.wrap_key_data(jax.device_put(np.array([0, seed], np.uint32)), impl=THREEFRY)
 
 
 def add_up(values: Array, wanted: Any) -> Array:
     """The sum over the first `wanted` draws of a chunk."""
     keep = lax.broadcasted_iota(jnp.int32, values.shape, 0) < jnp.int32(wanted)
     return jnp.where(keep, values, 0).sum(axis=0, dtype=values.dtype)
-
-
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
-def sum_over_draws(
-    step: Callable[..., Array],
-    options: tuple[Any, ...],
-    plan: Plan,
-    n_boot: int,
-    key: Array,
-    first: Any,
-    *args: Any,
-) -> Array:
-    """Add up `step(*options, *args, multipliers, wanted)` in a loop of known length."""
-
-    def share(devices: int, rank: Any, key: Array, first: Any, *args: Any) -> Array:
-        def chunk(i: Array) -> Array:
-            done = (i * devices + rank) * plan.chunk
-            return step(*options, *args, draw_chunk(plan, key, first + done), n_boot - done)
-
-        return total_of(
-            chunk, jnp.arange(math.ceil(n_boot / (plan.chunk * devices)), dtype=jnp.int32)
-        )
-
-    if plan.mesh is None:
-        return share(1, 0, key, first, *args)
-    mesh = Mesh(plan.mesh.devices, names := plan.mesh.axis_names, (AxisType.Auto,) * len(names))
-
-    def on_device(*inputs: Any) -> Array:
-        return lax.psum(share(mesh.size, lax.axis_index(names), *inputs), names)
-
-    whole = PartitionSpec()
-    sharded = jax.shard_map(on_device, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
-    return sharded(key, first, *args)

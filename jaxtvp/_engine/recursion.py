@@ -1,18 +1,12 @@
 """A linear recursion over a long series, without a step for each row."""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from jaxtvp._engine.arrays import lagged, xp
 from jaxtvp._engine.solve import dot, invert_lower
 
 _BLOCK = 32
-
-
-def lagged(series: Array, lag: int) -> Array:
-    """The series `lag` rows earlier, with zeros before its start. Time is the last axis."""
-    widths = [(0, 0, 0)] * (series.ndim - 1) + [(lag, -lag, 0)]
-    return lax.pad(series, jnp.zeros((), series.dtype), widths)
 
 
 def recur(taps: Array, shocks: Array) -> Array:
@@ -23,10 +17,10 @@ def recur(taps: Array, shocks: Array) -> Array:
     """
     order, length = len(taps) - 1, len(shocks)
     apart = np.subtract.outer(np.arange(_BLOCK), np.arange(-order, _BLOCK))
-    band = jnp.where((apart >= 0) & (apart <= order), taps[np.clip(apart, 0, order)], 0)
+    band = xp.where((apart >= 0) & (apart <= order), taps[np.clip(apart, 0, order)], 0)
     impulse = invert_lower(band[:, order:])
     inherited = -dot(impulse, band[:, :order])
-    own = dot(jnp.pad(shocks, (0, -length % _BLOCK)).reshape(-1, _BLOCK), impulse.T)
+    own = dot(xp.pad(shocks, (0, -length % _BLOCK)).reshape(-1, _BLOCK), impulse.T)
     handed, carry = lagged(own[:, -order:].T, 1), inherited[-order:]
     for step in range((len(own) - 1).bit_length()):
         handed, carry = handed + dot(carry, lagged(handed, 2**step)), dot(carry, carry)

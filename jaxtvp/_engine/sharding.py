@@ -6,8 +6,6 @@ from functools import wraps
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import lax
 from jax.sharding import AxisType, PartitionSpec, auto_axes, get_abstract_mesh, use_abstract_mesh
 
 
@@ -47,17 +45,3 @@ def _with_auto_axes(
             lambda traced: function(**given | traced), axes=explicit, out_sharding=PartitionSpec()
         )
         return run(traced)
-
-
-def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) -> Any:
-    """`lax.scan`, whose `start` may be a constant even inside the caller's `shard_map`.
-
-    There a carry must vary over the same devices before a step as after it. Selecting it over
-    the step's result gives it that type, and the compiler drops the unused step.
-    """
-    if AxisType.Manual in get_abstract_mesh().axis_types:
-        first = jax.tree.map(lambda each: each[0], items)
-        for _ in range(2):  # one part of the carry may pass its variation on to another
-            after = step(start, first)[0]
-            start = jax.tree.map(lambda new, old: jnp.where(False, new, old), after, start)
-    return lax.scan(step, start, items)

@@ -1,40 +1,43 @@
 """Small symmetric matrices, batched on trailing axes so that arithmetic runs along the batch."""
 
+from functools import reduce
+from typing import Any
+
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxtvp._engine.arrays import scan, uses_numpy, vmap, xp
 from jaxtvp._engine.capacity import layout
-from jaxtvp._engine.sharding import scan
 
 _UNROLL_LIMIT = 16
 
 
 def ratio(top: ArrayLike, bottom: Array) -> Array:
     """`top / bottom` where `bottom` is positive and 0 elsewhere, with finite derivatives."""
-    return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
+    return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), 0)
 
 
 def root(square: Array) -> Array:
     """A square root that is zero, with a zero derivative, where `square` is not positive."""
-    return jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+    return xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1)), 0)
 
 
-def dot(left: ArrayLike, right: ArrayLike) -> Array:
+def dot(left: ArrayLike, right: ArrayLike) -> Any:
     """`left @ right` at full precision, which keeps a GPU from rounding to TF32."""
-    return jnp.matmul(left, right, precision="highest")
+    return np.matmul(left, right) if uses_numpy() else xp.matmul(left, right, precision="highest")
 
 
-def einsum(indices: str, *operands: ArrayLike) -> Array:
-    return jnp.einsum(indices, *operands, precision="highest")
+def einsum(indices: str, *operands: Any) -> Array:
+    options: dict[str, Any] = {"optimize": True} if uses_numpy() else {"precision": "highest"}
+    return xp.einsum(indices, *operands, **options)
 
 
 def outer_triangle(x: Array, weight: Array | None = None) -> Array:
     """The p(p+1)/2 distinct entries of `weight * x x'`, for x of shape (p, ...)."""
     left = x if weight is None else x * weight[None]
-    return jnp.concatenate([left[i : i + 1] * x[: i + 1] for i in range(len(x))])
+    return xp.concatenate([left[i : i + 1] * x[: i + 1] for i in range(len(x))])
 
 
 def symmetric(triangle: Array, p: int) -> Array:
@@ -45,8 +48,10 @@ def symmetric(triangle: Array, p: int) -> Array:
 
 def matvec(matrix: Array, vector: Array) -> Array:
     """Contract (..., q, T) with (q, T) over q."""
+    if uses_numpy():
+        return xp.einsum("...qt,qt->...t", matrix, vector)
     if len(vector) > _UNROLL_LIMIT:
-        return jnp.einsum("...qt,qt->...t", matrix, vector, precision="highest")
+        return einsum("...qt,qt->...t", matrix, vector)
     lead = (None,) * (matrix.ndim - 2)
     first, *rest = (matrix[..., k, :] * vector[k][lead] for k in range(len(vector)))
     return sum(rest, first)
@@ -55,19 +60,36 @@ def matvec(matrix: Array, vector: Array) -> Array:
 def combine(rows: Array | list[Array], coefficients: Array) -> Array:
     """`sum_k coefficients[k] * rows[k]`, with the same coefficients at every date."""
     if len(rows) > _UNROLL_LIMIT:
-        return jnp.tensordot(coefficients, jnp.asarray(rows), 1, precision="highest")
+        return einsum("k,k...->...", coefficients, xp.asarray(rows))
     first, *rest = (row * coefficient for row, coefficient in zip(rows, coefficients, strict=True))
     return sum(rest, first)
 
 
 def transform(matrix: Array, values: Array) -> Array:
     """Apply one (a, q) matrix to (q, ...) values, with no transpose of the batch."""
-    return jax.vmap(combine, (None, 0))(values, matrix)
+    if uses_numpy():
+        return dot(matrix, values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    return vmap(combine, (None, 0))(values, matrix)
+
+
+def cholesky(matrices: Array) -> Any:
+    """The lower factors of (..., q, q) matrices; NaN for one that is not positive definite."""
+    if not uses_numpy():
+        return lax.linalg.cholesky(matrices)
+    try:
+        return np.linalg.cholesky((matrices + matrices.swapaxes(-1, -2)) / 2)
+    except np.linalg.LinAlgError:
+        return vmap(cholesky)(matrices) if matrices.ndim > 2 else np.full_like(matrices, np.nan)
 
 
 def matmul(left: Array, right: Array) -> Array:
     """Multiply (a, q, T) by (q, b, T), date by date."""
-    return jax.vmap(matvec, (None, 1), 1)(left, right)
+    return vmap(matvec, (None, 1), 1)(left, right)
+
+
+def product_diagonal(bread: Array, meat: Array) -> Array:
+    """The (p, T) diagonal of `bread meat bread'`."""
+    return vmap(lambda row: matvec(matvec(meat, row), row))(bread)
 
 
 def diagonal(matrix: Array) -> Array:
@@ -83,7 +105,7 @@ def invert(gram: Array) -> tuple[Array, Array]:
     that earlier ones explain gets a zero row and column, which leaves a generalised inverse:
     finite, with finite derivatives, and still right for fitted values.
     """
-    inverse = _sweep(gram)
+    inverse = _eliminate(gram) if uses_numpy() else _sweep(gram)
     inflation = diagonal(inverse) * diagonal(gram)
     return inverse, (inflation > 0) & (inflation * _tolerance(gram) < 1)
 
@@ -93,57 +115,68 @@ def invert_lower(matrix: Array) -> Array:
 
     LAPACK's solver starts threads of its own, which costs far more than a matrix this small.
     """
-    row, column = (lax.broadcasted_iota(jnp.int32, matrix.shape, axis) for axis in (0, 1))
+    if uses_numpy():
+        return xp.linalg.inv(matrix)
+    row, column = (lax.broadcasted_iota(xp.int32, matrix.shape, axis) for axis in (0, 1))
 
     def join(inverse: Array, level: Array) -> tuple[Array, None]:
-        corners = jnp.where((row ^ column) >> level == 1, matrix, 0)
+        corners = xp.where((row ^ column) >> level == 1, matrix, 0)
         return inverse - dot(dot(inverse, corners), inverse), None
 
-    levels = jnp.arange((len(matrix) - 1).bit_length(), dtype=jnp.int32)
-    return scan(join, jnp.diag(1 / jnp.diagonal(matrix)), levels)[0]
+    levels = xp.arange((len(matrix) - 1).bit_length(), dtype=xp.int32)
+    return scan(join, xp.diag(1 / xp.diagonal(matrix)), levels)[0]
 
 
 def invert_lower_blocks(matrix: Array, count: int) -> Array:
     """`invert_lower` in fewer operations, for a matrix of `count` blocks each way."""
+    if uses_numpy():
+        return invert_lower(matrix)
     rows, index = matrix.reshape(count, -1, len(matrix)), np.arange(count)
     size = rows.shape[1]
-    corners = jax.vmap(invert_lower)(rows.reshape(count, size, count, size)[index, :, index])
-    unit = jnp.eye(len(matrix), dtype=matrix.dtype).reshape(rows.shape)
+    corners = vmap(invert_lower)(rows.reshape(count, size, count, size)[index, :, index])
+    unit = xp.eye(len(matrix), dtype=matrix.dtype).reshape(rows.shape)
 
     def substitute(inverse: Array, each: tuple[Array, ...]) -> tuple[Array, None]:
         start, row, corner, unit = each
         solved = dot(corner, unit - dot(row, inverse))
         return lax.dynamic_update_slice_in_dim(inverse, solved, start, 0), None
 
-    starts = jnp.asarray(index * size, jnp.int32)
-    return scan(substitute, jnp.zeros_like(matrix), (starts, rows, corners, unit))[0]
+    starts = xp.asarray(index * size, xp.int32)
+    return scan(substitute, xp.zeros_like(matrix), (starts, rows, corners, unit))[0]
 
 
 def _tolerance(gram: Array) -> float:
     """The smallest share of a column's sum of squares that others must leave unexplained."""
-    return float(jnp.finfo(gram.dtype).eps) ** 0.75
+    return float(xp.finfo(gram.dtype).eps) ** 0.75
 
 
-@jax.custom_jvp
-def _sweep(gram: Array) -> Array:
+def _eliminate(gram: Array) -> Array:
     """Gauss-Jordan elimination in its symmetric form, the sweep operator."""
     floor = diagonal(gram) * _tolerance(gram)
-    index = jnp.arange(len(gram)).reshape(-1, *[1] * (gram.ndim - 2))
+    index = xp.arange(len(gram)).reshape(-1, *[1] * (gram.ndim - 2))
+
+    def entry(a: Array, k: Any) -> Array:
+        return a[k % len(a)] if uses_numpy() else lax.dynamic_index_in_dim(a, k, keepdims=False)
 
     def pivot_on(k: Array | int, a: Array) -> tuple[Array, Array, Array]:
-        column = lax.dynamic_index_in_dim(a, k, keepdims=False)
-        pivot = lax.dynamic_index_in_dim(column, k)
-        scale = jnp.where(pivot > lax.dynamic_index_in_dim(floor, k), 1 / pivot, 0)
-        return a, jnp.where(index == k, -1, column), scale
+        column = entry(a, k)
+        pivot = entry(column, k)
+        scale = xp.where(pivot > entry(floor, k), 1 / pivot, 0)[None]
+        return a, xp.where(index == k, -1, column), scale
 
     # Carrying the next pivot column lets XLA update the matrix in place, with no copy per step.
-    def step(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def step(k: Any, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         a, column, scale = state
-        cleared = jnp.where((index == k)[:, None] | (index == k)[None], 0, a)
+        cleared = xp.where((index == k)[:, None] | (index == k)[None], 0, a)
         return pivot_on(k + 1, cleared - (column * scale)[:, None] * column[None])
 
+    if uses_numpy():
+        return -reduce(lambda state, k: step(k, state), range(len(gram)), pivot_on(0, gram))[0]
     unroll = layout() == "accelerator" and len(gram) <= _UNROLL_LIMIT
     return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram), unroll=unroll or 1)[0]
+
+
+_sweep = jax.custom_jvp(_eliminate)
 
 
 @_sweep.defjvp

@@ -6,8 +6,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxtvp._engine.arrays import uses_numpy, vmap, xp
 from jaxtvp._engine.capacity import layout, sizes
 
 
@@ -18,11 +20,13 @@ def take(array: Array, start: Array | int, size: int) -> Array:
     that follows, which on a CPU then loses its vector instructions; it does not fuse a branch.
     """
     length = array.shape[-1]
-    zeros = jnp.zeros((*array.shape[:-1], size), array.dtype)
+    zeros = xp.zeros((*array.shape[:-1], size), array.dtype)
 
     def padded(values: Array) -> Array:
-        return jnp.concatenate([zeros, values, zeros], axis=-1)
+        return xp.concatenate([zeros, values, zeros], axis=-1)
 
+    if uses_numpy():
+        return padded(array)[..., np.clip(start + size, 0, length + size) :][..., :size]
     if layout() == "accelerator":
         return _slice(padded(array), jnp.clip(start + size, 0, length + size), size)
     if length <= size:
@@ -64,7 +68,7 @@ def total_of(part: Callable[[Array], Array], items: Array, unroll: bool = False)
 def map_rows(work: Callable[[Any], Any], rows: Any, values: int) -> Any:
     """`work` on each entry of the first axis, of so many `values`, a tile's worth at a time."""
     count, most = len(jax.tree.leaves(rows)[0]), max(1, 2 * sizes().tile // values)
-    if most >= count:
-        return jax.vmap(work)(rows)
+    if most >= count or uses_numpy():
+        return vmap(work)(rows)
     size = max(each for each in range(1, most + 1) if count % each == 0)  # leave no remainder
     return lax.map(work, rows, batch_size=size if size > 1 else None)

@@ -21,12 +21,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.lib.stride_tricks import sliding_window_view
 
+from jaxtvp._engine.arrays import uses_numpy, xp
 from jaxtvp._engine.blocks import Blocked, Level, contract
 from jaxtvp._engine.solve import dot
 from jaxtvp._engine.tiles import total_of
 
 _DIRECT_POINTS = 256  # a series this short takes one matrix product
+_BANDED_BLOCK = 32  # dates
 
 
 class Window(NamedTuple):
@@ -50,9 +53,26 @@ def window_sum(
     maps zeros to zero. They run on one tile at a time, so neither the terms nor the sums of a
     long sample are ever held whole.
     """
+    if uses_numpy():
+        return finish(_banded_sums(window, terms(*rows)), *dates)
     first = jax.tree.leaves(rows)[0]
     level = Level(first.shape[-1], 1, np.zeros(1), jnp.zeros(1, first.dtype), 0)
     return _sums(window, level, terms, rows, finish, dates)
+
+
+def _banded_sums(window: Window, values: Array) -> np.ndarray:
+    """In NumPy the sample is short and the spans are known, so one banded product does."""
+    (channels, length), size = values.shape, _BANDED_BLOCK
+    spans = np.clip(window.spans, -length, length)
+    offsets = np.arange(min(spans.min(), 0) - size + 1, max(spans.max(), 0) + size)
+    inside = ((spans[:, :1] <= offsets) & (offsets <= spans[:, 1:])).any(axis=0)
+    line = np.where(inside, window.weight(xp.where(inside, offsets, 0.0)), 0)
+    weights = np.ascontiguousarray(sliding_window_view(line, size, axis=1)[..., ::-1])
+    before, span = -offsets[size - 1], weights.shape[1]
+    padded = np.zeros((channels, (length - 1) // size * size + span))
+    padded[:, before : before + length] = values
+    blocks = np.ascontiguousarray(sliding_window_view(padded, span, axis=1)[:, ::size])
+    return (blocks @ weights[:, None]).reshape(len(line), channels, -1)[..., :length]
 
 
 def _sums(

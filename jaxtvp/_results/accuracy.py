@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtvp._device import hac_lags
+from jaxtvp.core._inference.covariance import hac_lags
 
 
 def column_means(values: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import listing
-from jaxtvp._device import track
 from jaxtvp._results.results import Results
+from jaxtvp._runtime import track
 
 
 class Fits(dict[Hashable, Results]):

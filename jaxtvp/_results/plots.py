@@ -16,8 +16,8 @@ from jaxtvp._base import (
     new_figure,
     plotted_time,
 )
-from jaxtvp._device import Smoother
 from jaxtvp._inputs import Sample
+from jaxtvp.core._regression.kernels import Smoother
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

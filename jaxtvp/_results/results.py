@@ -11,13 +11,15 @@ from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text
-from jaxtvp._device import BandOptions, Batch, rows_in_windows, side_by_side
 from jaxtvp._engine import DRAWS
+from jaxtvp._fitting import Estimates, rows_in_windows
 from jaxtvp._inputs import read_contrast, read_new_rows
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.report import Summary
 from jaxtvp._results.summary import summarise
+from jaxtvp._runtime import side_by_side
+from jaxtvp.core._inference.bands import BandOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,16 +44,11 @@ class Results:
     selection: Selection
 
     def __init__(
-        self,
-        batch: Batch,
-        place: int,
-        bandwidth: Bandwidth,
-        selection: Selection,
-        params: np.ndarray,
+        self, estimates: Estimates, bandwidth: Bandwidth, selection: Selection, params: np.ndarray
     ) -> None:
         self.bandwidth, self.selection = bandwidth, selection
-        self._batch, self._place, self._params = batch, place, params
-        self._sample, self._settings = batch.samples[place], batch.settings
+        self._estimates, self._params = estimates, params
+        self._sample, self._settings = estimates.sample, estimates.settings
 
     @cached_property
     def params(self) -> pd.DataFrame:
@@ -68,12 +65,12 @@ class Results:
         """The paper's (T, p) sandwich standard errors. They leave out bias and persistence."""
         if not self.valid.any():
             return self._sample.frame(self._params)
-        return self._sample.frame(self._where_measured(self._batch.standard_errors(self._place)))
+        return self._sample.frame(self._where_measured(self._estimates.standard_errors()))
 
     def cov_params(self) -> pd.DataFrame:
         """The sandwich covariances, (T p, p), on a (date, term) index like that of RollingOLS."""
         (length, p), index, names = self._params.shape, self._sample.index, self._sample.names
-        matrices = self._batch.covariances(self._place) if self.valid.any() else np.nan
+        matrices = self._estimates.covariances() if self.valid.any() else np.nan
         shown = self._where_measured(np.ones_like(self._params))
         rows = pd.MultiIndex.from_product(
             [index.to_flat_index(), names.to_flat_index()], names=[index.name or "date", "term"]
@@ -96,9 +93,7 @@ class Results:
     @cached_property
     def rsquared(self) -> pd.Series:
         """(T,): the R-squared of each date's fit over its own window, in the kernel's weights."""
-        return self._series(
-            self._batch.rsquared(self._place) if self.valid.any() else np.nan, "rsquared"
-        )
+        return self._series(self._estimates.rsquared() if self.valid.any() else np.nan, "rsquared")
 
     def _series(self, values: Any, name: str) -> pd.Series:
         return pd.Series(np.where(self.valid, values, np.nan), self._sample.index, name=name)
@@ -109,7 +104,7 @@ class Results:
 
         It does not depend on the bandwidth. That of `resid` does, and a narrow window hides it.
         """
-        return float(self._batch.errors(self._place).persistence) if self.valid.any() else np.nan
+        return float(self._estimates.errors().persistence) if self.valid.any() else np.nan
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -123,7 +118,7 @@ class Results:
 
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
-        fitted, resid = self._batch.in_sample(self._place) if self.valid.any() else (np.nan, np.nan)
+        fitted, resid = self._estimates.in_sample() if self.valid.any() else (np.nan, np.nan)
         return self._series(fitted, "fitted"), self._series(resid, "resid")
 
     def bands(
@@ -151,7 +146,7 @@ class Results:
             mesh: Devices to share the draws among.
         """
         band = BandOptions(level, method, simultaneous, lags, n_boot, multiplier, mesh)
-        radius = self._batch.radius(self._place, band) if self.valid.any() else self._params
+        radius = self._estimates.radius(band) if self.valid.any() else self._params
         radius = self._where_measured(radius) if band.local else radius
         lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
         lower.attrs["band"] = upper.attrs["band"] = band.title
@@ -167,7 +162,7 @@ class Results:
         multipliers, added = read_contrast(self._sample, contrast)
         radius = estimate = self._params @ multipliers.astype(self._params.dtype) + added
         if self.valid.any():
-            radius = self._batch.contrast_radius(self._place, multipliers, kind)
+            radius = self._estimates.contrast_radius(multipliers, kind)
         if kind.local:
             radius = radius * self._where_measured(np.ones_like(self._params))[
                 :, multipliers != 0
@@ -193,7 +188,7 @@ class Results:
 
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
         """Test whether anything varies at all. The result does not depend on the bandwidth."""
-        statistic, pvalue = self._batch.constancy(self._place, n_boot)
+        statistic, pvalue = self._estimates.constancy(n_boot)
         each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
         return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)
 
@@ -218,11 +213,11 @@ class Results:
         if self.valid.any():
             tasks.append(partial(self.test_constancy, draws))
         if len(self._params) <= _LONG_SAMPLE and options.get("mesh") is None:
-            limits, *tests = side_by_side(call, tasks, self._settings.dtype)
+            limits, *tests = side_by_side(call, tasks)
         else:  # for the sake of memory, and of the order in which processes meet
             limits, *tests = map(call, tasks)
         test = tests[0] if tests else None
-        errors = self._batch.errors(self._place) if test else None
+        errors = self._estimates.errors() if test else None
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
         return summarise(*context, self.params, bse, limits, method, test, errors)

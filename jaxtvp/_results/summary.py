@@ -8,11 +8,12 @@ import pandas as pd
 from jaxtvp import theory
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text, runs_text
-from jaxtvp._device import Autoregression, Settings
+from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Sample
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.warnings import CONSTANTS_SEE_AHEAD
+from jaxtvp.core._drift.autoregression import Autoregression
 
 _PAPERS_BANDS = ("sandwich", "stationary")
 _PERSISTENT = 0.12  # the least multiple correlation of the errors with their past that matters

@@ -4,8 +4,9 @@ import numpy as np
 
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import runs_text, warn
-from jaxtvp._device import Settings, rows_in_windows, weight_limit
+from jaxtvp._fitting import Settings, rows_in_windows
 from jaxtvp._inputs import Sample
+from jaxtvp.core._regression.design import weight_limit
 
 CONSTANTS_SEE_AHEAD = (
     "Constant coefficients are estimated from the whole sample, so with side='past' later rows "

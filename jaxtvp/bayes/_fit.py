@@ -20,9 +20,9 @@ from jaxtvp._base import (
     require_seed,
     warn,
 )
-from jaxtvp._device import own_configuration, track
 from jaxtvp._engine import seeded_key
 from jaxtvp._inputs import Sample, read_sample, require_room
+from jaxtvp._runtime import own_configuration, track
 from jaxtvp.bayes._kalman import States, kalman_filter, kalman_smoother
 
 _SMOOTHED_DRAWS = 256  # paths held at once; one such evenly spaced set gives the bands

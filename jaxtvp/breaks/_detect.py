@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import require_between, require_choice, require_count
-from jaxtvp._device import own_configuration
 from jaxtvp._inputs import read_sample
+from jaxtvp._runtime import own_configuration
 from jaxtvp.breaks._partition import CRITERIA, best_partitions, select
 from jaxtvp.breaks._segments import standardise
 from jaxtvp.breaks._sequential import critical_values, sequential_dates

@@ -6,16 +6,16 @@ raises ValueError. A bad value, such as a non-positive h or a negative weight, c
 under `jit`, and gives NaN with `valid` False.
 """
 
-from jaxtvp.core._bootstrap import bootstrap_band, wild_bootstrap
-from jaxtvp.core._constancy import Constancy, constancy_test
-from jaxtvp.core._covariance import covariance
-from jaxtvp.core._coverage import Coverage, bootstrap_coverage
-from jaxtvp.core._cv import cv_loss
-from jaxtvp.core._drift import drift_band
-from jaxtvp.core._estimate import Band, Estimate, estimate
-from jaxtvp.core._impulses import impulse_responses
-from jaxtvp.core._tune import Tuning, tune_scale
-from jaxtvp.core._var import VarEstimate, estimate_var
+from jaxtvp.core._inference.bootstrap import bootstrap_band, wild_bootstrap
+from jaxtvp.core._inference.constancy import Constancy, constancy_test
+from jaxtvp.core._inference.covariance import covariance
+from jaxtvp.core._inference.drift_band import drift_band
+from jaxtvp.core._regression.estimate import Band, Estimate, estimate
+from jaxtvp.core._selection.algorithm1 import Coverage, bootstrap_coverage
+from jaxtvp.core._selection.criteria import cv_loss
+from jaxtvp.core._selection.tune import Tuning, tune_scale
+from jaxtvp.core._var.estimate import VarEstimate, estimate_var
+from jaxtvp.core._var.impulses import impulse_responses
 
 __all__ = [
     "Band",

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxtvp._device import var_regressors
 from jaxtvp._inputs import MOST_COEFFICIENTS, Sample, Variables, require_identified, require_room
+from jaxtvp.core._var.estimate import var_regressors
 
 
 def coefficients(data: Variables, lags: int) -> int:

@@ -13,13 +13,15 @@ from jaxtvp._base import (
     runs_text,
     warn,
 )
-from jaxtvp._device import Smoother, System, read_settings, rows_in_windows
+from jaxtvp._fitting import read_settings, rows_in_windows
 from jaxtvp._inputs import Variables, read_variables
 from jaxtvp._results import unexpected
+from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.var._equations import equations
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._results import VarResults
 from jaxtvp.var._select import PENALTIES, choose_bandwidth, lag_criteria
+from jaxtvp.var._system import estimate_system
 
 
 def fit(
@@ -83,9 +85,12 @@ def fit(
         raise ValueError('max_lags bounds a criterion; give lags="bic", or drop max_lags.')
     require_count("lags", lags, 0)
 
-    system = System(equations(data, lags), settings)
-    bandwidth, selection = choose_bandwidth(system, lags, request)
-    (params, sigma, resid, valid), lead = system.estimate(bandwidth.h)[0], system.samples[0]
+    samples = equations(data, lags)
+    bandwidth, selection = choose_bandwidth(samples, settings, lags, request)
+    (params, sigma, resid, valid), lead = (
+        estimate_system(samples, settings, bandwidth.h)[0],
+        samples[0],
+    )
     held, (k, m) = rows_in_windows(lead, settings, bandwidth.h), params.shape[1:]
     valid &= held >= settings.min_rows
     params[~valid] = resid[~valid] = np.nan
@@ -107,7 +112,7 @@ def fit(
             f"The window cannot identify the coefficients at {lost.sum()} dates "
             f"({runs_text(lost, lead.time)}). They are NaN; a wider bandwidth may help."
         )
-    paths = Paths(data, lags, system, bandwidth.h, params, sigma, resid)
+    paths = Paths(data, lags, samples, settings, bandwidth.h, params, sigma, resid)
     return VarResults(paths, bandwidth, selection, criteria)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text
-from jaxtvp._device import Impulses, System
-from jaxtvp._inputs import Variables
+from jaxtvp._fitting import Settings, on_device
+from jaxtvp._inputs import Sample, Variables, require_room
+from jaxtvp.core._var.impulses import Impulses, responses
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,8 @@ class Paths:
 
     data: Variables
     lags: int
-    system: System
+    samples: list[Sample]  # the equations
+    settings: Settings
     h: float
     params: np.ndarray  # (rows, k, m)
     sigma: np.ndarray  # (rows, k, k)
@@ -39,7 +41,12 @@ class Paths:
         )
 
     def responses(self, impulses: Impulses) -> np.ndarray:
-        return self.whole(self.system.responses(impulses, self.params, self.sigma))
+        """(T, horizon + 1, k, k)."""
+        rows, k, m = self.params.shape
+        require_room(rows, m, 4 * (impulses.horizon + 1) * k * k)
+        with on_device(self.samples, self.settings) as regression:
+            found = responses(impulses, regression.pad(self.params), regression.pad(self.sigma))
+            return self.whole(regression.unpad(found))
 
     def tidy(self, axes: Mapping[str, Any], **columns: np.ndarray) -> pd.DataFrame:
         """A row for each entry of (T, ...) arrays, whose later `axes` have these labels."""

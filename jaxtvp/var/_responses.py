@@ -7,10 +7,12 @@ import pandas as pd
 from jax.sharding import Mesh
 
 from jaxtvp._base import label_text
-from jaxtvp._device import BandOptions, Impulses
 from jaxtvp._engine import DRAWS
+from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp.core._var.impulses import Impulses
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import Panels, plot_horizons, plot_map
+from jaxtvp.var._system import band_limits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,10 +49,9 @@ class Responses:
         return limits[0], limits[1]
 
     def _limits(self, rows: np.ndarray, level: float, n_boot: int, mesh: Mesh | None) -> np.ndarray:
-        BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)
-        paths = self._paths
-        limits = paths.system.limits(
-            self._impulses, paths.h, rows - paths.lags, level, n_boot, mesh
+        paths, band = self._paths, BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)
+        limits = band_limits(
+            paths.samples, paths.settings, paths.h, self._impulses, rows - paths.lags, band
         )
         own = np.arange(limits.shape[-1])  # a shock's impact on its own series is positive
         limits[:, :, 0, own, own] = limits[:, :, 0, own, own].clip(0)

@@ -8,8 +8,10 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text, require_choice, require_count, runs_text
-from jaxtvp._device import Batch, Impulses
+from jaxtvp._fitting import on_device
 from jaxtvp._results import Section, Summary, about_sample, describe_bandwidth, lay_out
+from jaxtvp.core._inference.covariance import sandwich_errors
+from jaxtvp.core._var.impulses import Impulses
 from jaxtvp.var._connectedness import Connectedness
 from jaxtvp.var._forecast import forecast
 from jaxtvp.var._paths import Paths
@@ -47,8 +49,10 @@ class VarResults:
     def bse(self) -> pd.DataFrame:
         """Their sandwich standard errors, which leave out smoothing bias."""
         paths = self._paths
-        batch = Batch(paths.system.samples, paths.system.settings, paths.h, len(self._names))
-        errors = np.stack([batch.standard_errors(i) for i in range(len(self._names))], axis=1)
+        with on_device(paths.samples, paths.settings) as regression:
+            values = regression.p * (regression.p + 1)
+            each = regression.each(sandwich_errors, paths.h, values, len(self._names))
+        errors = regression.unpad(np.stack(each, axis=1))
         return self._by_term(np.where(np.isnan(paths.sigma[:, :, :1]), np.nan, errors))
 
     def _by_term(self, values: np.ndarray) -> pd.DataFrame:
@@ -62,7 +66,7 @@ class VarResults:
 
     @property
     def _terms(self) -> pd.Index:
-        return self._paths.system.samples[0].names
+        return self._paths.samples[0].names
 
     @cached_property
     def sigma(self) -> np.ndarray:
@@ -156,9 +160,9 @@ class VarResults:
 
     def summary(self) -> Summary:
         """The fit in words, as text that shows as HTML in a notebook."""
-        paths, settings = self._paths, self._paths.system.settings
+        paths, settings = self._paths, self._paths.settings
         about: Section = [
-            *about_sample(paths.system.samples[0], settings, self.valid.to_numpy()[self.lags :])
+            *about_sample(paths.samples[0], settings, self.valid.to_numpy()[self.lags :])
         ]
         if (criteria := self.lag_criteria) is not None:
             about.append(

@@ -1,64 +1,78 @@
 """Choose a VAR's bandwidth, and its number of lags."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import Bandwidth, Request, Selection, given_bandwidth
-from jaxtvp._device import Settings, System, rows_in_windows
-from jaxtvp._inputs import Unidentified, Variables
+from jaxtvp._bandwidth import (
+    Bandwidth,
+    Criterion,
+    Request,
+    Selection,
+    by_width,
+    chosen_share,
+    given_bandwidth,
+)
+from jaxtvp._fitting import Regression, Settings, rows_in_windows
+from jaxtvp._inputs import Sample, Unidentified, Variables
+from jaxtvp._runtime import track
+from jaxtvp.core._var.estimate import system_losses
 from jaxtvp.var._equations import equations, shortfall
+from jaxtvp.var._system import estimate_system, loaded
 
 PENALTIES: dict[str, Callable[[int], float]] = {
     "aic": lambda n: 2,
     "bic": np.log,
     "hqic": lambda n: 2 * np.log(np.log(n)),
 }
-_STEPS_PER_DOUBLING = 3
+_SCORED = 0.95  # of the rows that any width can score, the share that a candidate must
 _WIDEST = 2.0  # at which every window holds the whole sample, with nearly equal weights
 _MOST_LAGS = 4
 
 
-def choose_bandwidth(system: System, lags: int, request: Request) -> tuple[Bandwidth, Selection]:
+def choose_bandwidth(
+    samples: Sequence[Sample], settings: Settings, lags: int, request: Request
+) -> tuple[Bandwidth, Selection]:
     """By the Gaussian likelihood of each row, given the others in its window."""
-    sample, settings, k = system.samples[0], system.settings, len(system.samples)
-    (rows, m), smoother = sample.X.shape, settings.smoother
-    if given := given_bandwidth(request, smoother, rows):
+    (rows, m), past = samples[0].X.shape, settings.smoother.side == "past"
+    if given := given_bandwidth(request, settings.smoother, rows):
         return given
-    steps = int(_STEPS_PER_DOUBLING * np.log2(_WIDEST * rows * smoother.shape.bulk / (m + k + 2)))
-    shares = _WIDEST * 2.0 ** (np.arange(-max(steps, 0), 1) / _STEPS_PER_DOUBLING)
-    # A one-sided fit's first errors are wild, and so are the covariances of the next few.
-    earlier = sample.usable.cumsum() - 1 if smoother.side == "past" else np.full(rows, np.inf)
-    # The next rows hold this one as a lag, and would give it away to a narrow window.
-    leave_out = lags * (smoother.side == "both")
-    losses = system.losses(shares, leave_out, earlier > 2 * m)
-    held = np.array([rows_in_windows(sample, settings, h) for h in shares])
-    scored = (
-        ~np.isnan(losses)
-        & (earlier > 2 * (m + k) + 2)
-        & (held >= max(m + k + 1, settings.min_rows))
-    )
-    wide = scored.sum(axis=1) >= 0.95 * scored.sum(axis=1).max()
-    if not (common := scored[wide].all(axis=0)).any():
-        raise Unidentified(
-            f"Too few rows to choose a bandwidth: {sample.usable.sum()} complete rows, for {m} "
-            "coefficients in each equation. Give a wide h, such as h=2, or use fewer lags."
-        )
-    curve = np.where(wide, losses[:, common].mean(axis=1), np.nan)
-    best, narrowest = int(np.nanargmin(curve)), int(wide.argmax())
-    way = "one-step-ahead" if smoother.side == "past" else "cross-validated"
+    way = "one-step-ahead" if past else "cross-validated"
     reason = (
-        f"It has the highest {way} Gaussian likelihood, of coefficients and covariance together, "
-        f"among widths from {rows * shares[narrowest]:.0f} rows to twice the sample."
+        f"It has the highest {way} Gaussian likelihood, of coefficients and covariance together"
     )
-    if best == len(shares) - 1:
-        reason += " That is the widest: the system moves too little to be worth tracking."
-    evidence = pd.Series(curve, pd.Index(shares, name="h"), name=f"{way} deviance")
-    h, at_edge = float(shares[best]), best in (narrowest, len(shares) - 1)
-    return Bandwidth(h, None, None, rows * h), Selection(
-        (reason,), at_edge=at_edge, h_curve=evidence
-    )
+    with loaded(samples, settings) as (regression, Y):
+        # The next rows hold this one as a lag, and would give it away to a narrow window.
+        criterion = _deviance(regression, jax.device_put(Y), 0 if past else lags)
+        (choice,) = by_width(
+            regression, criterion, m + len(samples), f"{way} deviance", reason, _WIDEST, _SCORED
+        )
+    return chosen_share(choice, rows)
+
+
+def _deviance(regression: Regression, Y: Any, leave_out: int) -> Criterion:
+    sample, settings, m, k = regression.sample, regression.settings, regression.p, len(Y)
+    # A one-sided fit's first errors are wild, and so are the covariances of the next few.
+    earlier = np.where(settings.smoother.side == "past", sample.usable.cumsum() - 1, np.inf)
+    counted = np.pad(earlier > 2 * m, (0, regression.length - regression.rows))
+
+    @cache
+    def by_row(h: float) -> np.ndarray:
+        inputs = regression.design, Y, regression.width(h), leave_out, counted
+        full = rows_in_windows(sample, settings, h) >= max(m + k + 1, settings.min_rows)
+        losses = regression.unpad(system_losses(settings.smoother, *inputs))
+        return regression.pad(np.where(full & (earlier > 2 * (m + k) + 2), losses, np.nan))
+
+    def criterion(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        losses = np.array([by_row(h) for h in track(list(shares), "bandwidths", settings.progress)])
+        scored = among & ~np.isnan(losses)
+        return np.where(scored, losses, 0).sum(axis=1)[None] / scored.sum(axis=1).clip(1), scored
+
+    return criterion
 
 
 def lag_criteria(
@@ -69,10 +83,10 @@ def lag_criteria(
         most = next((lags for lags in range(_MOST_LAGS, 1, -1) if not shortfall(data, lags)), 1)
     fits = []
     for lags in range(most, -1, -1):  # the largest first, since it may be refused
-        system = System(equations(data, lags, most), settings)
-        h = choose_bandwidth(system, lags, request)[0].h
-        (_, sigma, resid, _), trace = system.estimate(h)
-        lead = system.samples[0]
+        samples = equations(data, lags, most)
+        h = choose_bandwidth(samples, settings, lags, request)[0].h
+        (_, sigma, resid, _), trace = estimate_system(samples, settings, h)
+        lead = samples[0]
         known = ~np.isnan(resid[:, 0]) & (
             rows_in_windows(lead, settings, h) >= len(lead.names) + len(data.names)
         )

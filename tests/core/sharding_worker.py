@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import jaxtvp as tvp
 from jaxtvp import core
-from jaxtvp._device import Problem
+from jaxtvp._runtime import Step, current_job
 
 KEY = jax.random.key(0)
 MESH = jax.make_mesh((4,), ("series",), axis_types=(AxisType.Explicit,))
@@ -78,9 +78,9 @@ def layouts():
 
     # A stop is a read of the device that follows a launch.
     events, array = [], type(jax.numpy.zeros(1))
-    read, launch = array._value.fget, Problem.call
+    read, launch = array._value.fget, Step.__call__
     array._value = property(lambda self: events.append("read") or read(self))
-    Problem.call = lambda *args: events.append("launch") or launch(*args)
+    Step.__call__ = lambda *args: (current_job() and events.append("launch")) or launch(*args)
     tvp.fit(Y[0], X, gamma=tvp.Bootstrap(n_boot=200))
     assert 2 <= " ".join(events).count("launch read") <= 8
 

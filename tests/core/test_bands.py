@@ -10,7 +10,7 @@ from scipy.stats import norm, t
 
 import jaxtvp as tvp
 from jaxtvp import core, simulate
-from jaxtvp.core._drift import student_quantile
+from jaxtvp.core._inference.drift_band import student_quantile
 
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(0)

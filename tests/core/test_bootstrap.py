@@ -16,10 +16,9 @@ from scipy.stats import norm
 import jaxtvp as tvp
 from jaxtvp import core
 from jaxtvp._engine import Strip, multipliers
-from jaxtvp.core._estimate import fit_at
-from jaxtvp.core._job import Job
-from jaxtvp.core._kernels import Smoother
-from jaxtvp.core._redraw import redraw, truth_at
+from jaxtvp.core._inference.redraw import redraw, truth_at
+from jaxtvp.core._regression.estimate import fit_data
+from jaxtvp.core._regression.kernels import Smoother
 
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(3)
@@ -130,17 +129,12 @@ def test_banded_matrices_and_window_sums_give_the_same_draws(options):
     y, X = dense.sample(300, 3)
     X[:, 1] += 1e3
     y[[4, 100]] = np.nan
-    job = Job.of(
-        1e4 * X[:, 2] + y, X * [2, 1e9, 1], np.linspace(1, 3, 300), smoother := Smoother(**options)
-    )
-    used, drawn = fit_at(job, 30.5), fit_at(job, 60.5)
-    truth = truth_at(smoother, job.design, 30.5, used, drawn)
-
-    eta = normal_draws(300, 5).T
+    y, X, weights = 1e4 * X[:, 2] + y, X * [2, 1e9, 1], np.linspace(1, 3, 300)
+    used, drawn = (fit_data(y, X, H / 300, weights, Smoother(**options)) for H in (30.5, 60.5))
+    truth, eta = truth_at(used, drawn), normal_draws(300, 5).T
 
     @partial(jax.jit, static_argnums=0)
     def statistics(strip):
-        inputs = job.design, job.number(30.5), used.inverse, truth, eta
-        return redraw(smoother, strip, *inputs, lambda error, variance, _: error / variance**0.5)
+        return redraw(strip, used, truth, eta, lambda error, variance, _: error / variance**0.5)
 
     assert_allclose(statistics(Strip(300, 40, 40))[20:], statistics(None)[20:], atol=1e-3)

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxtvp import core
-from jaxtvp._device.settings import enable_x64
+from jaxtvp._runtime import enable_x64
 
 KEY = jax.random.key(0)
 OUTPUTS = {

@@ -1,0 +1,21 @@
+"""The bridge from labelled samples to `core`: a regression on the device, and its estimates."""
+
+from jaxtvp._fitting.constants import estimates_of
+from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.occupancy import reach_of, rows_in_windows, share_of, without_thin_windows
+from jaxtvp._fitting.regression import Regression, on_device, without_constants
+from jaxtvp._fitting.settings import Settings, read_settings
+
+__all__ = [
+    "Estimates",
+    "Regression",
+    "Settings",
+    "estimates_of",
+    "on_device",
+    "reach_of",
+    "read_settings",
+    "rows_in_windows",
+    "share_of",
+    "without_constants",
+    "without_thin_windows",
+]

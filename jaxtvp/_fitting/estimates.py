@@ -1,0 +1,162 @@
+"""What can be asked of a series once its bandwidth is known."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxtvp._fitting.regression import Regression, on_device, varying_part, without_constants
+from jaxtvp._fitting.settings import Settings
+from jaxtvp._inputs import Sample, spans_constant, with_combination
+from jaxtvp.core._drift.autoregression import Autoregression
+from jaxtvp.core._drift.model import fit_drift_model
+from jaxtvp.core._inference.bands import BandOptions, band_radius
+from jaxtvp.core._inference.constancy import Constancy, constancy
+from jaxtvp.core._inference.covariance import covariances, sandwich_errors
+from jaxtvp.core._inference.drift_band import pointwise_drift
+from jaxtvp.core._regression.estimate import Fit, coefficients, report
+from jaxtvp.core._regression.rsquared import rsquared
+
+_LEVEL_ROWS = 19  # the first rows, whose median takes a large level out of y
+_COUNT_VALUES = 128  # memory of a drawn band's counts, for each coefficient and date
+
+
+class Siblings(NamedTuple):
+    """Series with the same rows and bandwidth. What one is asked is found for all, and kept."""
+
+    samples: list[Sample]
+    kept: list[dict[Hashable, Any]]
+    most: int = 1
+
+
+class Estimates:
+    """One series at one bandwidth. It holds nothing on the device between calls."""
+
+    def __init__(self, sample: Sample, settings: Settings, h: float) -> None:
+        self.sample, self.settings, self.h = sample, settings, h
+        self._kept: dict[Hashable, Any] = {}
+        self._siblings = Siblings([sample], [self._kept])
+
+    @staticmethod
+    def join(group: Sequence["Estimates"], most: int) -> None:
+        """Let series with the same rows and bandwidth find their errors and bands together."""
+        siblings = Siblings([each.sample for each in group], [each._kept for each in group], most)
+        for each in group:
+            each._siblings = siblings
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_siblings": Siblings([self.sample], [self._kept])}
+
+    def estimate(self) -> tuple[np.ndarray, np.ndarray]:
+        """The (T, p) coefficients, and which of them are identified."""
+        with on_device([self.sample], self.settings) as regression:
+            fit = regression.fit(self.h)
+            params, identified = jax.device_get((coefficients(fit), fit.identified))
+        return regression.unpad(params), regression.unpad(identified.T)
+
+    def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fitted values and the residuals."""
+        with on_device([self.sample], self.settings) as regression:
+            found = report(regression.fit(self.h), *regression.data)
+            return regression.unpad(found.fitted), regression.unpad(found.resid)
+
+    def rsquared(self, whole: Sample | None = None) -> np.ndarray:
+        """That of the `whole` regression, if ours is its varying part."""
+        whole = whole or self.sample
+        y, centred = whole.y, spans_constant(whole)
+        y = np.where(whole.usable, y - centred * np.median(y[whole.usable][:_LEVEL_ROWS]), 0)
+        with on_device([self.sample], self.settings) as regression:
+            inputs = regression.design, regression.width(self.h), np.nan_to_num(regression.pad(y))
+            return regression.unpad(rsquared(regression.smoother, *inputs, centred))
+
+    def covariances(self) -> np.ndarray:
+        """The (T, p, p) sandwich."""
+        with on_device([self.sample], self.settings) as regression:
+            regression.require_room(4)
+            return regression.unpad(covariances("sandwich", 0, regression.fit(self.h)))
+
+    def standard_errors(self) -> np.ndarray:
+        return self._for_siblings("bse", sandwich_errors, 1)[: len(self.sample.y)]
+
+    def radius(self, band: BandOptions) -> np.ndarray:
+        """The (T, p) half-width of a band."""
+        if band.method == "drift" and not band.simultaneous:
+            level = np.asarray(band.level, self.settings.dtype)
+            radius, self._kept["errors"] = self._for_siblings(
+                band.level, pointwise_drift, 12, level
+            )
+            return radius[: len(self.sample.y)]
+        if band.mesh is not None:  # which would keep these results from being pickled
+            return self.radius_under(band, self.sample)
+        return self._once(band, lambda: self.radius_under(band, self.sample))
+
+    def contrast_radius(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
+        """The (T,) half-width for a linear combination, under the same model as the others'."""
+        sample, change, k = with_combination(self.sample, multipliers)
+        other = type(self)(sample, self.settings, self.h)
+        return other.radius_under(band, self.sample, change)[:, k]
+
+    def radius_under(self, band: BandOptions, source: Sample, change: Any = None) -> np.ndarray:
+        """Under the model of `source`, of whose coefficients ours are `change` times."""
+        with on_device([self.sample], self.settings) as regression:
+            model = model_for(regression, band, source, change)
+            return regression.unpad(own_radius(regression, band, regression.fit(self.h), model))
+
+    def errors(self) -> Autoregression:
+        """The model of the errors, which the bandwidth plays no part in."""
+
+        def find() -> Autoregression:
+            with on_device([without_constants(self.sample, self.settings)], self.settings) as own:
+                return jax.device_get(fit_drift_model(own.design).errors)
+
+        return self._once("errors", find)
+
+    def constancy(self, n_boot: int) -> Constancy:
+        """It has NaN for a coefficient that is held constant."""
+
+        def find() -> Constancy:
+            with varying_part(self.sample, self.settings) as (regression, held):
+                found = constancy(regression.design, regression.key, n_boot, held)
+            test = np.full((2, 1 + len(self.sample.names)), np.nan, self.settings.dtype)
+            test[:, [0, *np.add(self.sample.varying, 1)]] = jax.device_get(found)
+            return Constancy(*test)
+
+        return self._once(("constancy", n_boot), find)
+
+    def _once(self, key: Hashable, find: Callable[[], Any]) -> Any:
+        if key not in self._kept:
+            self._kept[key] = find()
+        return self._kept[key]
+
+    def _for_siblings(self, key: Hashable, procedure: Any, matrices: int, *args: Any) -> Any:
+        """`procedure(fit, *args)`, which holds about so many `matrices` for each date."""
+        if key not in self._kept:
+            samples, kept, most = self._siblings
+            with on_device(samples, replace(self.settings, progress=False)) as regression:
+                regression.require_room(3, 8)
+                values = matrices * regression.p * (regression.p + 1)
+                found = regression.each(procedure, self.h, values, most, *args)
+            for own, value in zip(kept, found, strict=True):
+                own[key] = value
+        return self._kept[key]
+
+
+def model_for(regression: Regression, band: BandOptions, source: Sample, change: Any) -> Any:
+    """The `DriftModel` of `source` that this band needs, if any, in the regression's units."""
+    if not band.modelled:
+        return None
+    if source is regression.sample:
+        model = fit_drift_model(regression.design)
+    else:
+        theirs = Regression([source], regression.settings).design
+        model = fit_drift_model(theirs).mixed(theirs, regression.design, change)
+    return model if band.method == "drift" else model.standing_still()
+
+
+def own_radius(regression: Regression, band: BandOptions, fit: Fit, model: Any) -> Array:
+    regression.require_room(3, _COUNT_VALUES if band.drawn else 8)
+    strip = regression.strip(fit.width, band.n_boot)
+    return band_radius(band, fit, model, strip, regression.key)

@@ -1,0 +1,49 @@
+"""How many observed rows each date's window holds."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxtvp._engine import in_numpy
+from jaxtvp._fitting.settings import Settings
+from jaxtvp._inputs import Sample
+
+
+def share_of(width: float, rows: int) -> float:
+    """The h for which `rows * h` is `width`, or just under it: over would let in one more row."""
+    h = width / rows
+    return h if rows * h <= width else float(np.nextafter(h, 0))
+
+
+def reach_of(settings: Settings, h: float, rows: int) -> int:
+    """The farthest row with a positive weight."""
+    with in_numpy():
+        return int(settings.smoother.reach(np.asarray(rows * h, settings.dtype), rows))
+
+
+def rows_in_windows(sample: Sample, settings: Settings, h: float, among: Any = True) -> np.ndarray:
+    length, smoother = len(sample.y), settings.smoother
+    back = max(reach_of(settings, h, length), 0)
+    ahead = back * (smoother.side == "both")
+    seen = np.cumsum(
+        np.concatenate([np.zeros(back + 1, bool), sample.usable & among, np.zeros(ahead, bool)])
+    )
+    return seen[back + ahead + 1 :] - seen[:length]
+
+
+def without_thin_windows(
+    params: np.ndarray, sample: Sample, settings: Settings, h: float
+) -> np.ndarray:
+    """The (T, p) estimates, with NaN where the window has fewer than `min_rows`.
+
+    Also where float32 has rounded weights to zero that would have counted in it.
+    """
+    if np.isnan(h):
+        return params
+    thin = np.zeros(len(params), bool)
+    if settings.min_rows:
+        thin = rows_in_windows(sample, settings, h) < settings.min_rows
+    tiny, eps = float(np.finfo(np.float32).tiny), float(np.finfo(np.float32).eps)
+    if settings.dtype == "float32" and (sample.usable & (sample.weights < tiny)).any():
+        thin = thin | (rows_in_windows(sample, settings, h, sample.weights > tiny / eps) == 0)
+    return np.where(thin[:, None], np.nan, params) if thin.any() else params

@@ -1,0 +1,40 @@
+"""The options of a fit that are neither data nor bandwidth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+
+from jaxtvp._base import require_choice, require_count, require_seed, warn
+from jaxtvp.core._regression.kernels import Smoother
+
+_WITHOUT_FLOAT64 = ("tpu", "metal")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything about a fit but its data and its bandwidth."""
+
+    smoother: Smoother
+    seed: int
+    dtype: str
+    progress: bool | None
+    min_rows: int = 0
+    many: bool = False  # whether this is one of many series, over which compiling pays off
+
+
+def read_settings(
+    smoother: Smoother, seed: Any, dtype: Any, progress: bool | None, min_rows: Any
+) -> Settings:
+    require_seed(seed)
+    if min_rows is not None:
+        require_count("min_rows", min_rows, 1)
+    name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
+    require_choice("dtype", name, ("float64", "float32"))
+    if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:
+        name = "float32"
+        warn(
+            f"The {device} device has no float64, so this fit uses float32. Pass dtype='float32' "
+            "to accept that, or set JAX_PLATFORMS=cpu for full precision."
+        )
+    return Settings(smoother, int(seed), name, progress, int(min_rows or 0))

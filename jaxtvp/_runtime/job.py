@@ -1,0 +1,52 @@
+"""The conditions under which the labelled layer runs its steps, one by one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+import jax
+import jax.experimental
+import numpy as np
+from jax.sharding import Mesh
+
+enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
+
+
+class Job(NamedTuple):
+    dtype: str
+    size: float  # rows times coefficients; infinite for one of so many that compiling pays
+    progress: bool | None
+
+
+# None inside a traced function, where a step is only a part of a larger program.
+_JOB = ContextVar[Job | None]("job", default=None)
+current_job = _JOB.get
+
+
+@contextmanager
+def running(job: Job | None) -> Iterator[None]:
+    token = _JOB.set(job)
+    try:
+        yield
+    finally:
+        _JOB.reset(token)
+
+
+@contextmanager
+def own_configuration(dtype: str) -> Iterator[None]:
+    """Set what our results depend on, and leave the caller's JAX configuration as it was.
+
+    NaN marks a missing row, so it is no fault for JAX to report.
+    """
+    with (
+        enable_x64(dtype == "float64"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.threefry_partitionable(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        jax.set_mesh(Mesh(np.empty((), object), ())),
+    ):
+        yield

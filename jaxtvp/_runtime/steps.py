@@ -1,0 +1,78 @@
+"""A step: one program, which declares its static arguments and its cost where it is defined."""
+
+import ctypes
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from enum import IntEnum
+from functools import update_wrapper
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtvp._engine import in_numpy, layout, uses_numpy
+from jaxtvp._runtime.job import current_job, running
+
+_HUGE = 2**22  # the size of job whose peak memory is worth some care
+
+
+class Cost(IntEnum):
+    """The size of job up to which a step runs in NumPy, which is then about as quick."""
+
+    LIGHT = 2**16  # it runs once, and has no window sum
+    SUMS = 2**13  # it runs once
+    SEARCH = 2**12  # it runs for each candidate of a search
+    HEAVY = 0  # it works on many draws or series, or needs derivatives
+
+
+class Step:
+    """Inside a traced function it is a jitted call. In a `Job` it is a program of its own."""
+
+    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], cost: Cost) -> None:
+        assert tuple(inspect.signature(function).parameters)[: len(static)] == static
+        self.function, self.static, self.cost = function, len(static), cost
+        self._jitted = jax.jit(function, static_argnums=range(self.static))
+        update_wrapper(self, function)
+
+    def __call__(self, *args: Any) -> Any:
+        if uses_numpy():
+            return self.function(*args)
+        if (job := current_job()) is None:
+            return self._jitted(*args)
+        if suits_numpy(self.cost):
+            with in_numpy():
+                return self.function(*args[: self.static], *_read_only(args[self.static :]))
+        with running(None):
+            if _HUGE < job.size < np.inf and layout() == "cpu":
+                self._compile_and_tidy(args)
+            return self._jitted(*args)
+
+    def _compile_and_tidy(self, args: tuple[Any, ...]) -> None:
+        """Compile now, and hand back the hundreds of megabytes that glibc would keep afterwards."""
+        jax.block_until_ready(args)
+        self._jitted.lower(*args).compile()
+        with suppress(AttributeError, OSError, TypeError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def step(*static: str, cost: Cost = Cost.HEAVY) -> Callable[[Callable[..., Any]], Step]:
+    """Make a step of a function whose first arguments, so named, are options and not arrays."""
+    return lambda function: Step(function, static, cost)
+
+
+def suits_numpy(cost: Cost) -> bool:
+    """Whether a step of this cost runs in NumPy, in the current job."""
+    job = current_job()
+    return job is not None and job.size <= cost and job.dtype == "float64" and layout() == "cpu"
+
+
+def _read_only(tree: Any) -> Any:
+    """So that `a += b` cannot change an argument, as it never does in JAX."""
+
+    def view(leaf: Any) -> np.ndarray:
+        leaf = np.asarray(leaf).view()
+        leaf.flags.writeable = False
+        return leaf
+
+    return jax.tree.map(view, tree)

@@ -1,0 +1,1 @@
+"""The model of drift and noise, behind the default band and the expected error."""

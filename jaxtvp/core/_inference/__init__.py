@@ -1,0 +1,1 @@
+"""Standard errors, bands and the constancy test."""

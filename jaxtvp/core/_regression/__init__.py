@@ -1,0 +1,1 @@
+"""The kernel regression itself: its data, its weights and its estimators."""

@@ -1,0 +1,47 @@
+"""The estimator as a banded matrix L: the quicker way for many columns and short windows."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtvp._engine import Strip, dot
+from jaxtvp.core._regression.design import Design
+from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.kernels import Smoother
+
+_SPAN = 160  # rows for each of p + 3, up to which the banded matrix is the quicker
+_FEWEST = 25  # columns that repay the making of it
+
+
+def choose_strip(smoother: Smoother, design: Design, width: float, columns: int) -> Strip | None:
+    """The band that holds windows up to `width`, or None if window sums would do better.
+
+    This is the one rule that chooses between them. `columns` counts the draws or the series.
+    A band holds float32, so it is only for weights known to be within that range of each other.
+    """
+    p, length = design.shape
+    reach = int(min(width * smoother.shape.radius, length))
+    strip = Strip(length, reach, reach if smoother.side == "both" else 0)
+    return strip if strip.span * max(_FEWEST / columns, 1) <= _SPAN * (p + 3) else None
+
+
+def window_weights(fit: Fit, leave_out: Any, offsets: Array) -> Array:
+    """`K(u) u**k` at these offsets, for k up to the degree, and zero outside the window."""
+    smoother, width = fit.smoother, fit.width
+    reach = smoother.reach(width, fit.design.length)
+    inside = (-reach <= offsets) & (offsets <= (reach if smoother.side == "both" else 0))
+    if leave_out is not None:
+        inside &= abs(offsets) > leave_out
+    at = jnp.where(inside, offsets, 0).astype(width.dtype)
+    return jnp.where(inside[None], smoother.weight(width, 1, smoother.degree)(at), 0)
+
+
+def rows_of_estimator(weights: Array, bread: Array, weighted: Array) -> Array:
+    """A block of L, (dates * m, span), from (dates, m, q) rows of `S_t^-1` and (span, p) `w x`."""
+    dates, m, p = *bread.shape[:2], weighted.shape[1]
+    parts = [
+        dot(columns.reshape(-1, p), weighted.T).reshape(dates, m, -1) * each[:, None]
+        for columns, each in zip(jnp.split(bread, len(weights), axis=-1), weights, strict=True)
+    ]
+    return sum(parts[1:], parts[0]).reshape(dates * m, -1)

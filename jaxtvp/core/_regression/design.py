@@ -1,0 +1,205 @@
+"""Check, mask, centre and scale the data, and map coefficients back to the caller's units."""
+
+import math
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike, DTypeLike
+
+from jaxtvp._engine import combine, frozen, layout, put, transform, xp
+from jaxtvp._runtime import Cost, current_job, step
+
+_PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
+_PAST_PROBE_ROWS = 18
+
+
+class Design(NamedTuple):
+    """A well-conditioned equivalent regression, whose `b` is `basis @ b + offset` to the caller."""
+
+    rows: Array  # (p + 2, T): regressors, response, weights; the weight is 0 on a missing row
+    basis: Array  # (p, p)
+    constant: Array  # (p,): the caller's coefficients that give y = 1; zeros if there are none
+    centre: Array  # what was taken off y
+    dates: Array  # how many there are, without padding
+
+    @property
+    def x(self) -> Array:
+        return self.rows[:-2]
+
+    @property
+    def y(self) -> Array:
+        return self.rows[-2]
+
+    @property
+    def weights(self) -> Array:
+        return self.rows[-1]
+
+    @property
+    def offset(self) -> Array:
+        return self.constant * self.centre
+
+    @property
+    def ones(self) -> Array:
+        """The design's coefficients that give y = 1; zeros if there is no constant column."""
+        return self.constant / xp.diag(self.basis)
+
+    @property
+    def unitless(self) -> "Design":
+        """With each of the caller's coefficients at a scale near 1, for statistics of no unit."""
+        return self._replace(basis=self.basis / abs(self.basis).max(axis=1, keepdims=True))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of `x`, without computing it: (p, T)."""
+        return len(self.basis), self.length
+
+    @property
+    def length(self) -> int:
+        return self.rows.shape[-1]
+
+    @property
+    def observed(self) -> Array:
+        """The number of rows that carry weight."""
+        return (self.weights > 0).sum(dtype=self.rows.dtype)
+
+    @property
+    def extent(self) -> tuple[Array, Array]:
+        """The first and the last row that carry weight."""
+        dates, seen = xp.arange(self.length, dtype=self.rows.dtype), self.weights > 0
+        return xp.where(seen, dates, self.length).min(), xp.where(seen, dates, 0).max()
+
+    def residuals(self, fitted: Array) -> Array:
+        """`y - fitted`, and zero on a row without weight, whatever that row holds."""
+        return xp.where(self.weights > 0, self.y - fitted, 0)
+
+    def restore(self, change: Array) -> Array:
+        """Express a (p, ...) difference or derivative of coefficients in the caller's units."""
+        return transform(self.basis, change)
+
+    def coefficients(self, params: Array, valid: Array) -> Array:
+        """The caller's (T, p) coefficients, NaN where not `valid`."""
+        return xp.where(valid[None], self.restore(params) + self.offset[:, None], xp.nan).T
+
+    @property
+    def in_sample(self) -> Array:
+        """(T,): False on the padding."""
+        return xp.arange(self.length, dtype=xp.int32) < self.dates
+
+    def number(self, value: Any) -> Array:
+        """A value at the precision of the data."""
+        return (np if current_job() else xp).asarray(value, self.rows.dtype)
+
+    def width(self, h: Any) -> Array:
+        """H = T h, the half-width in rows, of a design with no padding."""
+        if xp.ndim(h):
+            raise ValueError(f"h must be a scalar, not of shape {xp.shape(h)}; vmap over several.")
+        return self.number(h) * self.length
+
+
+@step("side", cost=Cost.LIGHT)
+def prepare(side: str, y: Any, X: Any, weights: Any, dates: Any = None) -> Design:
+    """Build the design. A row with a value that is not finite is missing, as padding is."""
+    weighted = weights is not None
+    y, X, weights = _as_floats(y, X, weights)
+    data, mask = _masked(y, X, weights)
+    index, count = _probe(mask > 0, side)
+    # Masking the probe again is cheaper than holding a masked copy of a long sample.
+    probe, _ = _masked(*frozen((y[index], X[index], weights[index])))
+    least, most, centre = _locate(xp.stack(probe), count)
+    constant = (least == most) & (most != 0)
+    anchor = (xp.arange(len(data)) == xp.argmax(constant[:-1])) & constant
+    pick = xp.where(anchor, 1 / most, 0)[:-1]
+    centre = xp.where(anchor | ~anchor.any(), 0, centre)
+    size = xp.maximum(most - centre, centre - least)[:-1]
+    scale = xp.where(size > 0, xp.exp2(-xp.round(xp.log2(size))), 1)
+
+    ones = combine(data[:-1], pick)
+    rows = [(row - centre[k] * ones) * xp.append(scale, 1)[k] for k, row in enumerate(data)]
+    basis = (xp.eye(len(pick), dtype=X.dtype) - xp.outer(pick, centre[:-1])) * scale[None]
+    rows.append(mask * _rescaling(mask) if weighted else mask)
+    dates = xp.asarray(len(y) if dates is None else dates, xp.int32)
+    return Design(xp.stack(rows), basis, pick, centre[-1], dates)
+
+
+@step("side", cost=Cost.LIGHT)
+def with_response(side: str, design: Design, y: Array) -> Design:
+    """The design of another response that is observed on the same rows."""
+    y = xp.where(design.weights > 0, y, 0)
+    index, count = _probe(design.weights > 0, side)
+    centre = _locate(y[index][None], count)[2][0]
+    y -= centre * combine(design.x, design.ones)
+    return design._replace(rows=put(design.rows, -2, y), centre=centre)
+
+
+def weight_limit(dtype: DTypeLike) -> float:
+    """Between this and its inverse, a weight's square leaves room for the data's."""
+    return float(xp.finfo(dtype).max) ** 0.5 / 1e7
+
+
+def _rescaling(weights: Array) -> Array:
+    """A factor that puts extreme weights within `weight_limit`, the heaviest first; else 1."""
+    weights = frozen(weights)
+    used, step = weights > 0, xp.finfo(weights.dtype).maxexp // 32
+    top = xp.log2(xp.where(used, weights, 0).max())
+    middle = (top + xp.log2(xp.where(used, weights, xp.inf).min())) / 2
+    least = xp.ceil((top - math.log2(weight_limit(weights.dtype))) / step)
+    shift = step * xp.maximum(xp.round(middle / step), least)
+    return xp.where(used.any(), xp.exp2(-shift), 1)
+
+
+def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array, Array]:
+    y, X = xp.asarray(y), xp.asarray(X)
+    weights = xp.ones_like(y) if weights is None else xp.asarray(weights)
+    if y.ndim != 1 or X.ndim != 2 or len(X) != len(y) or not X.shape[1]:
+        raise ValueError(
+            f"y must have shape (T,) and X shape (T, p), not {y.shape} and {X.shape}. "
+            "Use X[:, None] for one regressor, and vmap for several responses."
+        )
+    if weights.shape != y.shape:
+        raise ValueError(f"weights must have y's shape {y.shape}, not {weights.shape}.")
+    if len(y) < X.shape[1]:
+        raise ValueError(f"Too few rows: {len(y)} rows cannot fit {X.shape[1]} coefficients.")
+    if xp.iscomplexobj(y) or xp.iscomplexobj(X):
+        raise ValueError("y and X must be real, not complex.")
+    with jax.numpy_dtype_promotion("standard"):
+        dtype = xp.promote_types(jnp.result_type(y, X, float), xp.float32)
+    return y.astype(dtype), X.astype(dtype), weights.astype(dtype)
+
+
+def _masked(y: Array, X: Array, weights: Array) -> tuple[list[Array], Array]:
+    """The columns of X, then y, with zeros for what is missing; and weights that leave it out."""
+    known = reduce(xp.logical_and, map(xp.isfinite, X.T))
+    present = known & xp.isfinite(y) & xp.isfinite(weights)
+    columns = [*(xp.where(known, x, 0) for x in X.T), xp.where(present, y, 0)]
+    return columns, xp.where(present, xp.where(weights < 0, xp.nan, weights), 0)
+
+
+def _probe(used: Array, side: str) -> tuple[Array, Array]:
+    """Used rows that settle the centre and scale, and how many of the list are real.
+
+    They are evenly spaced. A one-sided fit takes its first ones instead, so that later rows
+    cannot move its rounding.
+    """
+    seen = xp.cumsum(used, dtype=xp.int32)
+    size = _PAST_PROBE_ROWS if side == "past" else _PROBE_ROWS
+    stride = 1 if side == "past" else xp.maximum(seen[-1] // size, 1)
+    options: dict[str, Any] = {} if layout() == "cpu" else {"method": "scan_unrolled"}
+    index = xp.searchsorted(seen, 1 + stride * xp.arange(size, dtype=xp.int32), **options)
+    return xp.minimum(index, len(used) - 1), xp.minimum(seen[-1], size)
+
+
+def _locate(probe: Array, count: Array) -> tuple[Array, Array, Array]:
+    """Each row's least value, greatest value and centre, over its first `count` entries.
+
+    The centre is the point nearest zero of the range without its outer eighths. Subtracting it
+    takes a large common level out and, unlike a median, puts none in where a series is small.
+    """
+    real = xp.arange(probe.shape[1], dtype=count.dtype) < count
+    ordered = xp.sort(xp.where(real[None], probe, xp.inf), axis=1)
+    last, trim = xp.maximum(count - 1, 0), (count + 5) // 8
+    ends = xp.where(count > 0, ordered[:, xp.stack([0 * last, trim, last - trim, last])], 0)
+    return ends[:, 0], ends[:, 3], xp.clip(0, ends[:, 1], ends[:, 2])

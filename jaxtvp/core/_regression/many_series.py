@@ -1,0 +1,35 @@
+"""Steps on a batch of series, which are the first axis."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+from jax import Array
+
+from jaxtvp._engine import vmap
+from jaxtvp._runtime import Cost, step
+from jaxtvp.core._regression.design import prepare, with_response
+from jaxtvp.core._regression.estimate import Fit, coefficients, local_fit
+from jaxtvp.core._regression.kernels import Smoother
+
+
+@step("procedure")
+def for_responses(procedure: Callable[..., Any], Y: Array, fit: Fit, *args: Any) -> Any:
+    """`procedure(fit, *args)` for each response on the rows of `fit`, whose inverses they share."""
+    design_of = partial(with_response, fit.smoother.side, fit.design)
+    return jax.vmap(lambda y: procedure(fit.on(design_of(y)), *args))(Y)
+
+
+@step("smoother", cost=Cost.SEARCH)
+def estimate_apart(smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array) -> Array:
+    """The (N, T, p) coefficients of series that each have rows of their own.
+
+    X and the weights are the same for all, or else have a first axis of series too.
+    """
+
+    def one(y: Array, X: Array, weights: Array) -> Array:
+        return coefficients(local_fit(smoother, prepare(smoother.side, y, X, weights), width))
+
+    axis = 0 if X.ndim == 3 else None
+    return vmap(one, (0, axis, axis))(Y, X, weights)

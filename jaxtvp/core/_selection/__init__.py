@@ -1,0 +1,1 @@
+"""What a bandwidth is chosen by."""

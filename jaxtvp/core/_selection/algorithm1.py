@@ -1,0 +1,129 @@
+"""Algorithm 1: how often each bandwidth's bands hold a wider one's estimate, in the bootstrap."""
+
+import math
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh
+from jax.typing import ArrayLike
+
+from jaxtvp._engine import Draws, Strip, add_up, dot, jit_public, normal_quantile, pick
+from jaxtvp._runtime import over_draws, step
+from jaxtvp.core._inference.bootstrap import DRAW_ARGS
+from jaxtvp.core._inference.redraw import Truth, redraw, truth_at, values_per_draw
+from jaxtvp.core._regression.banded import choose_strip
+from jaxtvp.core._regression.design import Design, prepare
+from jaxtvp.core._regression.estimate import Fit, local_fit
+from jaxtvp.core._regression.kernels import Smoother
+
+
+class Coverage(NamedTuple):
+    """Cell [i, j] is for data drawn at `gammas[i]` and refitted at `gammas[j] <= gammas[i]`."""
+
+    rate: Array  #: (G, G); NaN where gammas[j] > gammas[i]
+    stderr: Array  #: (G, G); the Monte Carlo standard error of `rate`
+
+
+@jit_public(*DRAW_ARGS)
+def bootstrap_coverage(
+    key: Array,
+    y: ArrayLike,
+    X: ArrayLike,
+    gammas: ArrayLike,
+    n_boot: int = 200,
+    level: ArrayLike = 0.95,
+    *,
+    multiplier: str = "normal",
+    chunk_size: int | None = None,
+    mesh: Mesh | None = None,
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Coverage:
+    """Algorithm 1's coverage table, (G, G), for the bandwidths `T**gammas`, of shape (G,).
+
+    Draw i uses `fold_in(key, i)`, whatever the `chunk_size` or the `mesh` of devices.
+
+    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
+    >>> rate = core.bootstrap_coverage(jax.random.key(0), y, X, [-0.5, -0.2], n_boot=20).rate
+    >>> np.isnan(rate).tolist()
+    [[False, True], [False, False]]
+    """
+    smoother, design = Smoother(kernel, degree, side), prepare(side, y, X, weights)
+    gammas, level = design.number(gammas), design.number(level)
+    if gammas.ndim != 1 or not len(gammas):
+        raise ValueError(f"gammas must list one or more exponents, not have shape {gammas.shape}.")
+    ordered = jnp.sort(gammas)
+    strip = choose_strip(smoother, design, math.inf, n_boot) if weights is None else None
+    widths = design.length * design.length**ordered
+    fits = lax.map(lambda width: local_fit(smoother, design, width)[2:], widths)
+    drawn, used = (jnp.asarray(index, jnp.int32) for index in np.tril_indices(len(gammas)))
+    truths = lax.map(
+        lambda pair: truth_at(*(_fit(smoother, design, fits, k) for k in pair)), (used, drawn)
+    )
+    inputs = smoother, strip, design, fits, used, truths, jnp.stack([level, normal_quantile(level)])
+    draws = Draws(key, n_boot, multiplier, chunk_size, mesh)
+    plan = draws.plan(design.rows, values_per_draw(design, strip))
+    cells = coverage_table(over_draws(_every_cell, draws, plan, "", inputs)[0].T, n_boot, level)
+    rank = (gammas[:, None] > ordered[None]).sum(axis=1, dtype=jnp.int32)
+    i, j = rank[:, None], rank[None]
+    return Coverage(
+        *(jnp.where(j <= i, pick(each, i * (i + 1) // 2 + j), jnp.nan) for each in cells)
+    )
+
+
+@step("smoother", "strip")
+def _every_cell(
+    smoother: Smoother,
+    strip: Strip | None,
+    design: Design,
+    fits: Any,
+    used: Array,
+    truths: Truth,
+    *rest: Any,
+) -> Array:
+    def cell(each: tuple[Array, Truth]) -> Array:
+        return cell_tally(strip, _fit(smoother, design, fits, each[0]), each[1], *rest)
+
+    return lax.map(cell, (used, truths))
+
+
+def _fit(smoother: Smoother, design: Design, stacked: Any, index: Array) -> Fit:
+    return Fit(smoother, design, *(each[index] for each in stacked))
+
+
+@step("strip")
+def cell_tally(
+    strip: Strip | None, fit: Fit, truth: Truth, levels: Array, eta: Array, wanted: Any
+) -> Array:
+    """Over a chunk of draws, the sums of `coverage - level` and of its square: (2,).
+
+    `levels` holds the level and its normal quantile.
+    """
+    level, critical = levels[0], levels[1] ** 2
+
+    def held(error: Array, variance: Array, counted: Array) -> Array:
+        inside = (error**2 <= critical.astype(error.dtype) * variance) & counted[:, None, None]
+        return reduce(jnp.add, (inside[:, j].astype(error.dtype) for j in range(len(fit.params))))
+
+    each = redraw(strip, fit, truth, eta, held)
+    count = dot(jnp.ones(len(each), each.dtype), each).astype(level.dtype)
+    excess = count / jnp.maximum(truth.counted.sum(dtype=level.dtype) * len(fit.params), 1) - level
+    return add_up(jnp.stack([excess, excess**2], axis=1), wanted)
+
+
+def coverage_table(tally: Any, n_boot: Any, level: Any) -> Coverage:
+    """Means and their standard errors from (2, ...) sums of `cell_tally`, in NumPy or in JAX."""
+    mean, square = tally[0] / n_boot, tally[1] / n_boot
+    return Coverage(level + mean, (abs(square - mean**2) / (n_boot - 1)) ** 0.5)
+
+
+def choose_gamma(rate: Any, threshold: float) -> Any:
+    """Algorithm 1's pick among ascending candidates: the last row that passes, or the first."""
+    lower = np.tri(len(rate), dtype=bool)
+    passes = ((rate >= threshold) | ~lower).all(axis=1)
+    return (passes * np.arange(len(rate))).max()

@@ -1,0 +1,128 @@
+"""Criteria for the bandwidth: cross-validation, GCV, AIC, and the expected error of the paths."""
+
+from functools import partial
+from typing import Any
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtvp._base import require_choice, require_count
+from jaxtvp._engine import Strip, Window, dot, jit_public, matvec, vmap, xp
+from jaxtvp._runtime import Cost, step
+from jaxtvp.core._drift.model import DriftModel
+from jaxtvp.core._regression.banded import rows_of_estimator, window_weights
+from jaxtvp.core._regression.design import Design, prepare, with_response
+from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Fit, local_fit, solve_windows
+from jaxtvp.core._regression.kernels import Smoother
+
+CRITERIA = ("cv", "gcv", "aic")
+
+
+@jit_public(*SMOOTHER_ARGS, "leave_out", "criterion")
+def cv_loss(
+    y: ArrayLike,
+    X: ArrayLike,
+    h: ArrayLike,
+    leave_out: int = 0,
+    *,
+    criterion: str = "cv",
+    kernel: str = "epanechnikov",
+    degree: int = 0,
+    side: str = "both",
+    weights: ArrayLike | None = None,
+) -> Array:
+    """The mean squared error of predicting `y_t` without rows `t - leave_out..t + leave_out`.
+
+    With `side="past"` that is the error `leave_out + 1` steps ahead. `criterion` may instead be
+    "gcv" or "aic". The mean is over the observed rows that can be predicted, NaN if there is none.
+
+    >>> loss = core.cv_loss(np.array([0.0, 3.0, 0.0]), np.ones((3, 1)), 0.5)
+    >>> round(float(loss), 4)
+    9.0
+    """
+    check_criterion(criterion, leave_out)
+    smoother, design = Smoother(kernel, degree, side), prepare(side, y, X, weights)
+    return score(smoother, criterion, design, design.width(h), leave_out, design.in_sample)[0]
+
+
+def check_criterion(criterion: str, leave_out: int) -> None:
+    require_choice("criterion", criterion, CRITERIA)
+    require_count("leave_out", leave_out, 0)
+    if leave_out and criterion != "cv":
+        raise ValueError(f"{criterion!r} leaves no rows out; drop leave_out or use 'cv'.")
+
+
+@step("smoother", "criterion", cost=Cost.SEARCH)
+def score(
+    smoother: Smoother, criterion: str, design: Design, width: Array, leave_out: Any, among: Array
+) -> tuple[Array, Array]:
+    """The criterion, and the rows behind it: those `among` the given that this width can score."""
+    fit = local_fit(smoother, design, width, leave_out if criterion == "cv" else None)
+    return _value(criterion, fit, among, design.y - fit.fitted)
+
+
+@step("side")
+def centred(side: str, Y: Array, design: Design) -> Array:
+    """(N, T) responses on a design's rows, each as its own design would hold it."""
+    return vmap(lambda y: with_response(side, design, y).y)(Y)
+
+
+@step("criterion", "strip")
+def score_responses(
+    criterion: str, strip: Strip | None, Y: Array, fit: Fit, leave_out: Any, among: Array
+) -> tuple[Array, Array]:
+    """`score` for each `centred` response, from a fit that leaves the same rows out."""
+    design = fit.design
+
+    def hat(weights: Array, bread: Array, rows: tuple[Array, Array]) -> Array:
+        return dot(rows_of_estimator(weights, bread[:, None], rows[0]), rows[1])
+
+    if strip is None:
+        fitted = vmap(lambda y: matvec(design.x, fit.refit(y, leave_out)))(Y)
+    else:
+        weight = partial(window_weights, fit, leave_out)
+        bread = matvec(fit.inverse.swapaxes(0, 1), design.x)
+        fitted = strip.map(hat, weight, bread.T, ((design.x * design.weights[None]).T, Y.T)).T
+    return jax.vmap(partial(_value, criterion, fit, among), out_axes=(0, None))(Y - fitted)
+
+
+def _value(criterion: str, fit: Fit, among: Array, errors: Array) -> tuple[Array, Array]:
+    mse, scored = _mean_square(fit.design, errors, among & fit.valid)
+    if criterion == "cv":
+        return mse, scored
+    n, trace = scored.sum(dtype=mse.dtype), xp.where(scored, fit.leverage, 0).sum()
+    return {"gcv": _gcv, "aic": _aic}[criterion](mse, trace, n), scored
+
+
+def prediction_error(design: Design, window: Window, among: Array) -> Array:
+    _, fitted, *_, valid = solve_windows(design, window)
+    return _mean_square(design, design.y - fitted, among & valid)[0]
+
+
+def _mean_square(design: Design, errors: Array, rows: Array) -> tuple[Array, Array]:
+    weights = xp.where(rows, design.weights, 0)
+    return (weights * xp.where(rows, errors, 0) ** 2).sum() / weights.sum(), weights > 0
+
+
+def _gcv(mse: Array, trace: Array, n: Array) -> Array:
+    """Craven and Wahba's generalised cross-validation; inf for a fit that interpolates."""
+    return xp.where(n - trace < 0.5, xp.inf, mse / (1 - trace / n) ** 2)
+
+
+def _aic(mse: Array, trace: Array, n: Array) -> Array:
+    """The corrected AIC of Hurvich, Simonoff and Tsai, less its constant."""
+    return xp.where(n - trace <= 2, xp.inf, xp.log(mse) + 2 * (trace + 1) / (n - trace - 2))
+
+
+@step(cost=Cost.SUMS)
+def path_error(fit: Fit, model: DriftModel, among: Array) -> tuple[Array, Array]:
+    """The posterior mean squared error of the paths, less the part that no estimate can avoid.
+
+    It is a sum over the coefficients of the standardised regressors, so units do not matter. The
+    second result is the rows behind it, as for `score`.
+    """
+    rows = among & fit.valid & (fit.design.weights > 0)
+    params = dot(xp.linalg.inv(model.standardiser).T, fit.params)
+    squares = xp.where(rows[None], params - model.path, 0) ** 2
+    return squares.sum() / rows.sum(dtype=squares.dtype), rows

@@ -1,0 +1,1 @@
+"""Vector autoregressions: their paths, their impulse responses, and bands for those."""

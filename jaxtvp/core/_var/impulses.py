@@ -1,0 +1,109 @@
+"""A VAR's impulse responses and variance decompositions at each date."""
+
+from dataclasses import dataclass
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxtvp._base import require_choice, require_count
+from jaxtvp._engine import cholesky, diagonal, frozen, jit_public, matmul, scan, xp
+from jaxtvp._runtime import Cost, step
+
+KINDS = ("orthogonalised", "generalised")
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """What to compute at the horizons from 0 to `horizon`.
+
+    `form` is "level", "cumulative", or "shares" of the forecast error's variance.
+    """
+
+    lags: int
+    horizon: int
+    kind: str
+    form: str
+
+    def __post_init__(self) -> None:
+        require_count("lags", self.lags, 0)
+        require_count("horizon", self.horizon, 0)
+        require_choice("kind", self.kind, KINDS)
+
+
+@jit_public("lags", "horizon", "kind")
+def impulse_responses(
+    params: ArrayLike, sigma: ArrayLike, lags: int, horizon: int = 10, kind: str = "orthogonalised"
+) -> Array:
+    """The (T, horizon + 1, response, impulse) responses to shocks of one standard deviation.
+
+    `params` and `sigma` are those of `estimate_var`. Each date holds its coefficients fixed.
+    `kind` is "orthogonalised", by Cholesky in the order of the series, or "generalised".
+
+    >>> params, sigma = np.array([[[0.0, 0.5]]]), np.array([[[4.0]]])
+    >>> core.impulse_responses(params, sigma, 1, horizon=2).ravel().tolist()
+    [2.0, 1.0, 0.5]
+    """
+    impulses, params, sigma = (
+        Impulses(lags, horizon, kind, "level"),
+        xp.asarray(params),
+        xp.asarray(sigma),
+    )
+    if (
+        params.ndim != 3
+        or sigma.shape != (*params.shape[:2], params.shape[1])
+        or params.shape[2] <= lags * params.shape[1]
+    ):
+        raise ValueError(
+            f"params must have shape (T, k, m) with m > k * lags, and sigma (T, k, k), not "
+            f"{params.shape} and {sigma.shape}."
+        )
+    return responses(impulses, params, sigma)
+
+
+@step("impulses", cost=Cost.SEARCH)
+def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
+    """(T, horizon + 1, k, k), NaN where an input is, or where sigma is not positive definite."""
+    slopes = lag_columns(impulses, xp.moveaxis(params, 0, -1))
+    return xp.moveaxis(propagate(impulses, slopes, impact_matrix(xp.moveaxis(sigma, 0, -1))), -1, 0)
+
+
+def lag_columns(impulses: Impulses, params: Array) -> Array:
+    """The lags' columns of (k, m, T) coefficients."""
+    return params[:, 1 : 1 + impulses.lags * len(params)]
+
+
+def propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:
+    """`Theta_h = sum_l A_l Theta_(h - l)`, (horizon + 1, k, k, T), from Sigma's Cholesky factor."""
+    k, unit = len(factor), xp.eye(len(factor), dtype=factor.dtype)[..., None]
+    known = xp.isfinite(slopes).all(axis=(0, 1)) & xp.isfinite(factor).all(axis=(0, 1))
+    slopes, impact = (
+        xp.where(known[None, None], slopes, 0),
+        xp.where(known[None, None], factor, unit),
+    )
+    if impulses.kind == "generalised":
+        sigma = matmul(impact, impact.swapaxes(0, 1))
+        impact = sigma / xp.sqrt(diagonal(sigma))[None]
+
+    def advance(recent: Array, _: Array) -> tuple[Array, Array]:
+        now = matmul(slopes, recent)
+        return xp.concatenate([now, recent[:-k]]), now
+
+    later = xp.zeros((impulses.horizon, *impact.shape), impact.dtype)
+    if impulses.lags and impulses.horizon:
+        start = xp.pad(impact, ((0, (impulses.lags - 1) * k), (0, 0), (0, 0)))
+        later = scan(advance, start, xp.zeros(impulses.horizon, bool))[1]
+    values = xp.concatenate([impact[None], later])
+    if impulses.form == "cumulative":
+        values = values.cumsum(axis=0)
+    elif impulses.form == "shares":
+        values = (values**2).cumsum(axis=0)
+        values /= values.sum(axis=2, keepdims=True)
+    return xp.where(known[None, None, None], values, xp.nan)
+
+
+def impact_matrix(sigma: Array) -> Array:
+    """The Cholesky factors of (k, k, T) matrices; NaN, with a finite derivative, for none."""
+    sigma, unit = xp.moveaxis(sigma, -1, 0), xp.eye(len(sigma), dtype=sigma.dtype)[None]
+    known = xp.isfinite(cholesky(frozen(sigma))).all(axis=(1, 2), keepdims=True)
+    factor = cholesky(xp.where(known, sigma, unit))
+    return xp.moveaxis(xp.where(known, factor, xp.nan), 0, -1)
