@@ -165,3 +165,16 @@ def test_bad_input(frame):
         tvp.backtest("y ~ x", data=frame[:4])
     with pytest.raises(ValueError, match="collinear"):
         tvp.backtest("y ~ x + I(2 * x)", data=frame)
+
+
+def test_row_weights_and_gaps_count_in_the_errors_that_weigh_the_half_lives():
+    y, X = dense.sample(200, 2)
+    y += 3 * np.sin(np.arange(200) / 10) * X[:, 1]
+    w = np.random.default_rng(1).uniform(0.2, 5, 200) * (np.arange(200) % 17 != 16)
+    root = np.sqrt(w + 1e-30)
+    each = [exponential_forecasts(y * root, X * root[:, None], life) / root for life in HALF_LIVES]
+    each = np.array(each)[:, 5:]
+    past, count = np.cumsum(w[5:] * (y[5:] - each) ** 2, axis=1), np.cumsum(w[5:] > 0)
+    weights = np.c_[np.ones(14), (past ** (-0.05 * count))[:, :-1]]
+    forecast = tvp.backtest(np.where(w > 0, y, np.nan), X, weights=w).forecast
+    assert_allclose(forecast[5:], (weights * each).sum(axis=0) / weights.sum(axis=0), atol=1e-9)

@@ -226,3 +226,16 @@ def test_the_core_agrees_and_is_differentiable(Y, model, x64):
 def test_bad_systems(Y, change, options, message):
     with pytest.raises(ValueError, match=message):
         tvp.var.fit(change(Y), **options)
+
+
+def test_the_bandwidths_deviance_leaves_out_the_rows_that_hold_a_row_as_a_lag():
+    Y = dense.drifting_var(120)[0]
+    curve = tvp.var.fit(Y, 1).selection.h_curve.dropna()
+    X, apart = np.c_[np.ones(119), Y[:-1]], np.subtract.outer(np.arange(119), np.arange(119))
+    for h in curve.index[[-1, -7]]:
+        errors = np.column_stack([dense.residuals(y, X, h, leave_out=1) for y in Y[1:].T])
+        weights = dense.KERNELS["epanechnikov"](apart / (119 * h)) * (abs(apart) > 1)
+        sigma = np.einsum("ti,ia,ib->tab", weights / weights.sum(1)[:, None], errors, errors)
+        squares = np.einsum("ta,tab,tb->t", errors, np.linalg.inv(sigma), errors)
+        losses = np.linalg.slogdet(sigma)[1] + squares
+        assert_allclose(curve[h], losses.mean(), atol=1e-9)

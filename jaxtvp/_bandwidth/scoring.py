@@ -113,10 +113,10 @@ def wide_enough(
 def too_few_rows(regression: Regression) -> Unidentified:
     least = regression.settings.min_rows
     return Unidentified(
-        f"Too few rows to choose a bandwidth: with "
-        f"{regression.sample.usable.sum()} usable rows, no candidate window identifies {regression.p} "
-        f"coefficients{f' and holds min_rows={least}' * bool(least)}. Give a wide h, such as h=1, "
-        "or drop regressors."
+        f"Too few rows to choose a bandwidth: with {regression.sample.usable.sum()} usable rows, "
+        f"no candidate window identifies {regression.p} coefficients"
+        f"{f' and holds min_rows={least}' * bool(least)}. Give a wide h, such as h=1, or drop "
+        "regressors."
     )
 
 
