@@ -16,6 +16,7 @@ from jaxtvp._base.figures import (
     finish_panel,
     label_time,
     new_figure,
+    panel_axes,
     plotted_time,
 )
 from jaxtvp._base.groups import groups_of
@@ -32,6 +33,7 @@ __all__ = [
     "label_time",
     "listing",
     "new_figure",
+    "panel_axes",
     "plotted_time",
     "require_between",
     "require_choice",

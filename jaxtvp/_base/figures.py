@@ -63,3 +63,16 @@ def add_legend(figure: "Figure") -> None:
     figure.legends.clear()
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+
+
+def panel_axes(ax: Any, count: int) -> list["Axes"]:
+    """The caller's Axes as a flat list, with one for each of `count` panels."""
+    from matplotlib.axes import Axes
+
+    given = list(np.ravel(np.array(ax, object)))
+    if len(given) != count or not all(isinstance(each, Axes) for each in given):
+        raise ValueError(
+            f"ax must hold one matplotlib Axes for each panel, and this plot has {count}. Make "
+            f"them with plt.subplots({count}), or leave ax out."
+        )
+    return given
