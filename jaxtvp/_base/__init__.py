@@ -16,7 +16,6 @@ from jaxtvp._base.figures import (
     finish_panel,
     label_time,
     new_figure,
-    panel_axes,
     plotted_time,
 )
 from jaxtvp._base.groups import groups_of
@@ -33,7 +32,6 @@ __all__ = [
     "label_time",
     "listing",
     "new_figure",
-    "panel_axes",
     "plotted_time",
     "require_between",
     "require_choice",

@@ -66,9 +66,14 @@ def total_of(part: Callable[[Array], Array], items: Array, unroll: bool = False)
 
 
 def map_rows(work: Callable[[Any], Any], rows: Any, values: int) -> Any:
-    """`work` on each entry of the first axis, of so many `values`, a tile's worth at a time."""
+    """`work` on each entry of the first axis, of so many `values`, a tile's worth at a time.
+
+    In NumPy it gets them all at once, so it must allow for that axis.
+    """
+    if uses_numpy():
+        return work(rows)
     count, most = len(jax.tree.leaves(rows)[0]), max(1, 2 * sizes().tile // values)
-    if most >= count or uses_numpy():
+    if most >= count:
         return vmap(work)(rows)
     size = max(each for each in range(1, most + 1) if count % each == 0)  # leave no remainder
     return lax.map(work, rows, batch_size=size if size > 1 else None)

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from jaxtvp._engine import in_numpy, layout, uses_numpy
+from jaxtvp._runtime.blas import ONE_BLAS_THREAD
 from jaxtvp._runtime.job import current_job, running
 
 _HUGE = 2**22  # the size of job whose peak memory is worth some care
@@ -41,7 +42,7 @@ class Step:
         if (job := current_job()) is None:
             return self._jitted(*args)
         if suits_numpy(self.cost):
-            with in_numpy():
+            with in_numpy(), ONE_BLAS_THREAD:
                 return self.function(*args[: self.static], *_read_only(args[self.static :]))
         with running(None):
             if _HUGE < job.size < np.inf and layout() == "cpu":

@@ -159,19 +159,19 @@ def _cross_products(observed: Observed, rows: Array) -> tuple[Array, Array]:
     Also those values themselves for the sample's first row, in its bin, with zeros elsewhere.
     """
     index, inside = observed.bins()
-    by_row, lags = rows.T, xp.arange(LAGS + 1, dtype=xp.int32)
+    by_row = rows.T
 
     def one(each: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         index, inside, middle = each
-        index = xp.maximum(index[:, None] - lags[None], 0)
-        values = xp.where(inside[:, None, None], xp.take(by_row, index, axis=0, mode="clip"), 0)
+        index = xp.maximum(xp.stack([index - lag for lag in range(LAGS + 1)], axis=-1), 0)
+        values = xp.where(inside[..., None, None], xp.take(by_row, index, axis=0, mode="clip"), 0)
         x, place = values[..., :-1], observed.place(index, rows.dtype)[..., None] - middle
         columns = xp.concatenate([x, x * place, values[..., -1:]], axis=-1)
-        first = xp.where(index[0, 0] == 0, columns[0, 0], 0)
-        return einsum("ila,imb->lmab", columns, columns), first
+        first = xp.where(index[..., 0, :1] == 0, columns[..., 0, 0, :], 0)
+        return einsum("...ila,...imb->...lmab", columns, columns), first
 
-    middles = xp.arange(BINS, dtype=rows.dtype) + 0.5
-    return map_rows(one, (index, inside, middles), index.shape[1] * 2 * len(rows) * len(lags))
+    middles = xp.arange(BINS, dtype=rows.dtype)[:, None, None, None] + 0.5
+    return map_rows(one, (index, inside, middles), index.shape[1] * 2 * len(rows) * (LAGS + 1))
 
 
 def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, Array, Array, Array]:
