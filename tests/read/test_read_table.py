@@ -46,6 +46,7 @@ MESSY = {
     "thousands": CLEAN.replace("1234567", '"1,234,567"').replace("2345,", '"2,345",'),
     "European thousands": EUROPEAN.replace("1234567", "1.234.567").replace(";2345", ";2\u202f345"),
     "Unicode minus": CLEAN.replace("-2.62", "\u22122.62"),
+    "trailing minus": CLEAN.replace("-2.62", "2.62-"),
     "accounting": CLEAN.replace("1.45", "$1.45").replace("-2.62", "($2.62)"),
     "day first": CLEAN.replace("1952-01-31", "31.01.1952").replace("1952-02-29", "29.02.1952"),
     "date codes": CLEAN.replace("1952-0", "19520").replace("-31", "31").replace("-29", "29"),
@@ -163,10 +164,12 @@ def test_formats_with_types(tmp_path, kind):
         read_table(tmp_path / "table", skiprows=1)
 
 
-def test_an_old_workbook(tmp_path):
+@pytest.mark.parametrize("from_1904", [False, True])
+def test_an_old_workbook(tmp_path, from_1904):
     pytest.importorskip("xlrd")
     xlwt = pytest.importorskip("xlwt")
     sheet = (book := xlwt.Workbook()).add_sheet("returns")
+    book.dates_1904 = from_1904
     table = EXPECTED.reset_index().astype(object).fillna("")
     table["marché"] = [0.0145, -0.0262, ""]
     styles = [xlwt.easyxf(num_format_str=shown) for shown in ("D-MMM-YY", "0.00%", "0", "@")]
@@ -239,6 +242,10 @@ def test_bad_paths(tmp_path):
 def workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["About these data"])
+    hidden = book.create_sheet("workings")
+    hidden.sheet_state = "hidden"
+    for row in (["y"], [1], [2]):
+        hidden.append(row)
     sheet = book.create_sheet("returns")
     for row in (
         ["Monthly returns"],
@@ -259,7 +266,7 @@ def workbook(tmp_path):
 
 def test_workbook(workbook):
     assert_frame_equal(read_table(workbook), EXPECTED)
-    for sheet in ("other", 2):
+    for sheet in ("other", 3):
         assert read_table(workbook, sheet=sheet)["y"].tolist() == [1.234, 2.5]
     with pytest.raises(ValueError, match=r"no sheet 'x'.*'returns', 'other'"):
         read_table(workbook, sheet="x")
