@@ -1,20 +1,24 @@
 """The `jaxtvp` command."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-
-from jaxtvp._cli.arguments import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Bad input gives one line on standard error, and status 1 or 2."""
-    arguments = build_parser().parse_args(argv)
-    _keep_compilations()
-    from jaxtvp._cli import commands  # after parsing, so that --help is instant
-    from jaxtvp._read import out_of_memory
+    with _quitting_on_interrupt():
+        from jaxtvp._cli.arguments import build_parser
+
+        arguments = build_parser().parse_args(argv)
+        _keep_compilations()
+        from jaxtvp._cli import commands  # after parsing, so that --help is instant
+        from jaxtvp._read import out_of_memory
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -35,6 +39,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+@contextmanager
+def _quitting_on_interrupt() -> Iterator[None]:
+    """Quit at once on Ctrl-C: an import may turn KeyboardInterrupt into another error, or none."""
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours := ours and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, lambda *_: os._exit(130))
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _say(kind: str, message: object) -> None:

@@ -1,5 +1,6 @@
 """Write the command's files: never over its input, and whole or not at all."""
 
+import csv
 import io
 import os
 import re
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
+_FORMULA = re.compile(r"[\s\0-\x1f\x7f-\x9f\u200b-\u200f\ufeff\"]*[-=+@\uff0d\uff1d\uff0b\uff20]")
+_CONTROL = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
 def check_outputs(outputs: dict[str, Path], source: Path | None) -> None:
@@ -34,18 +37,31 @@ def check_outputs(outputs: dict[str, Path], source: Path | None) -> None:
 
 
 def table_bytes(table: pd.DataFrame) -> bytes:
-    """CSV in which a spreadsheet takes no name for a formula."""
+    """CSV in which a spreadsheet takes no text for a formula, or for the end of a cell."""
+    texts = set()
 
-    def as_text(name: Any) -> str:
-        text = "/".join(map(str, name)) if isinstance(name, tuple) else str(name)
-        return f"'{text}" if re.match(r"\s*[=+@-]", text) else text
+    def as_text(cell: Any) -> Any:
+        cell = "/".join(map(str, cell)) if isinstance(cell, tuple) else cell
+        if not isinstance(cell, str):
+            return cell
+        texts.add(cell)
+        return f"'{cell}" if _FORMULA.match(cell) else cell
 
-    names = table.columns.intersection(["series", "term"])
-    text = table.assign(**{name: table[name].map(as_text) for name in names}).to_csv(index=False)
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # the mark tells Excel
+    safe = table.apply(lambda column: column.map(as_text) if column.dtype.kind == "O" else column)
+    header = list(map(as_text, table.columns))
+    # By itself, the writer quotes no tab, semicolon or carriage return.
+    odd = any(";" in text or _CONTROL.search(text) for text in texts)
+    text = safe.to_csv(index=False, header=header, quoting=csv.QUOTE_NONNUMERIC if odd else None)
+    encoding = "ascii" if text.isascii() else "utf-8-sig"  # the mark tells Excel
+    return text.encode(encoding, "backslashreplace")
 
 
 def figure_bytes(figure: "Figure", path: Path) -> bytes:
+    """The figure with its control characters spelled out, as fonts and SVG have none."""
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], text.get_text()))
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
     return buffer.getvalue()
