@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs import date_names, is_date, spelled_as_dates
-from jaxtvp._read.cells import NO_NUMBER, is_number
-from jaxtvp._read.columns import readings_of
+from jaxtvp._read.cells import NO_NUMBER, SPELLED_MISSING, Row, is_number
+from jaxtvp._read.columns import are_codes, readings_of
 from jaxtvp._read.decode import decode, detect_encoding, read_at, size_of
 from jaxtvp._read.delimited import split_rows
 from jaxtvp._read.layout import Layout, find_table
@@ -28,7 +28,6 @@ _PLAIN = {
     for mark in ".,"
 }
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+]\d\d:\d\d)?)?")
-_NO_NUMBER = {"NaN", "NaT"} | {f(s) for s in NO_NUMBER for f in (str.lower, str.upper, str.title)}
 # Before 3.1, pandas makes strings of dates first, and misreads the last digit of long numbers
 # unless it is asked to take twice the time.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -42,6 +41,7 @@ class Body(NamedTuple):
     names: list[str]  # of all the file's columns, though some may not have been read
     delimiter: str | None
     proven: set[str]  # the decimal marks that its numbers prove
+    rest: list[Row]  # what lies outside the table
 
 
 class _Ends(NamedTuple):
@@ -87,6 +87,8 @@ def _read_ends(file: BinaryIO, options: Options) -> _Ends | None:
     first, last = layout.body[0].line, layout.body[-1].line
     if not max(options.skipped, default=-1) + 1 < first <= _HEAD < last:
         return None
+    if any(first <= row.line <= last for row in layout.rest):
+        return None
     start, stop = sum(map(len, lines[: first - 1])), size_of(file) - sum(map(len, lines[last:]))
     return _Ends(layout, delimiter, encoding, start, stop)
 
@@ -126,17 +128,18 @@ def _parse(
     numeric = [
         name
         for name, texts in cells.items()
-        if name not in options.verbatim and _are_plain(texts, mark, options)
+        if name not in options.verbatim and not are_codes(name, texts, False)
+        if _are_plain(texts, mark, options)
     ]
     dated = [positions[name] for name in _iso_column(cells, options)]
     # A column that is not kept is parsed as one byte a cell, which is quick and cannot fail.
     dtypes: dict[int, Any] = dict.fromkeys(range(len(first.cells)), "S1")
     for name, texts in cells.items():
-        text = (
-            "category" if 2 * len(set(texts)) < len(texts) and _stay_text(texts, mark) else object
-        )
+        # From 3.1, pandas converts categories that are all numbers or truth values.
+        words = any(not is_number(text) and text.lower() not in ("true", "false") for text in texts)
+        text = "category" if words and 2 * len(set(texts)) < len(texts) else object
         dtypes[positions[name]] = float if name in numeric else text
-    absent = _NO_NUMBER | {code for code in options.na_values if not is_number(code)}
+    absent = SPELLED_MISSING | {code for code in options.na_values if not is_number(code)}
 
     long = any(len(text) > _SHORT or "e" in text.lower() for n in numeric for text in cells[n])
     has_footer = ends.stop < size_of(file)
@@ -163,7 +166,9 @@ def _parse(
     columns = {name: _tidy(parsed[positions[name]], texts) for name, texts in cells.items()}
     table = pd.DataFrame(columns, copy=False)
     table.index = lines
-    return Body(table, list(positions), ends.delimiter, proven)
+    unseen = lines[-1] - ends.layout.body[-1].line  # the lines between the two ends
+    rest = [Row(line + unseen * (line > first.line), row) for line, row in ends.layout.rest]
+    return Body(table, list(positions), ends.delimiter, proven, rest)
 
 
 def _are_plain(texts: list[str], mark: str, options: Options) -> bool:
@@ -173,14 +178,6 @@ def _are_plain(texts: list[str], mark: str, options: Options) -> bool:
     if options.date_format is not None:
         return not spelled_as_dates(pd.Index(texts), options.date_format)
     return all(map(str.isdigit, texts)) or 2 * sum(map(is_date, texts)) <= len(texts)
-
-
-def _stay_text(texts: list[str], mark: str) -> bool:
-    """Whether pandas leaves these as text. From 3.1 it converts categories where it can."""
-    cells = pd.Series(texts).str.replace(mark or ".", ".").str.lower()
-    return bool(
-        (pd.to_numeric(cells, errors="coerce").isna() & ~cells.isin(["true", "false"])).any()
-    )
 
 
 def _iso_column(cells: dict[str, list[str]], options: Options) -> list[str]:
@@ -221,11 +218,8 @@ def _tidy(column: pd.Series, sample: list[str]) -> pd.Series:
     if column.dtype.kind == "M":
         return column if column.dt.tz is None else column.dt.tz_convert("UTC")
     if column.dtype != float:
-        return (
-            column
-            if column.dtype.name in ("object", "category")
-            else column.astype(object).fillna("")
-        )
+        read = column.dtype.name in ("object", "category")
+        return column if read else column.astype(object).fillna("")
     if all(text.lstrip("+-").isdigit() for text in sample) and (abs(column) < 2**53).all():
         whole = column.astype(np.int64)
         return whole if (whole == column).all() else column

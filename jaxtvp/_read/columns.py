@@ -4,20 +4,19 @@ import re
 import shlex
 import unicodedata
 from collections.abc import Callable, Collection, Hashable
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import listing, warn
-from jaxtvp._inputs import names_identifier
+from jaxtvp._inputs import names_identifier, names_time
 from jaxtvp._read.cells import MISSING, NO_NUMBER, NUMBER, Stored, bare, is_number
 from jaxtvp._read.decode import INVISIBLE
 from jaxtvp._read.options import Options
 
-_OPTION = "decimal='.' or ',' (--decimal)"
 _IDENTIFIER = re.compile(r"(?=.*\d)[\dA-Z]{6,}", re.ASCII)
+_PADDED = re.compile(r"0\d+")
 _USUAL_CODES = {-99.99, -99.9, -999, -999.9, -999.99, -9999, -99999}
 _MOST_CODES = 8
 _TRUTH = {"true": True, "false": False}
@@ -42,8 +41,8 @@ class Cells(NamedTuple):
 
 def convert(
     table: pd.DataFrame, options: Options, delimiter: str | None, proven: Collection[str] = ()
-) -> dict[str, np.ndarray]:
-    """Give each column of text its type, and set the codes in `na_values` to NaN.
+) -> pd.DataFrame:
+    """Give each column of text its type.
 
     A column that reads under both decimal marks, such as 1,234, follows the others in its file,
     and the marks that are `proven` already. Without a `delimiter`, the cells are a workbook's.
@@ -52,21 +51,22 @@ def convert(
     converted: dict[Hashable, Any] = {
         name: table[name].str.strip().replace("", None).array
         for name in options.verbatim
-        if name in table and delimiter is not None
+        if name in table
     }
     columns = [
         _cells(str(name), column, options, distinct=delimiter is not None)
         for name, column in table.items()
         if column.dtype.kind == "O" and name not in converted
     ]
+    coded = {cells.name for cells in columns if are_codes(cells.name, cells.texts, not delimiter)}
     readings = [
-        {} if _are_identifiers(cells.texts) else readings_of(cells.texts, decimal or ".,")
+        {} if cells.name in coded else readings_of(cells.texts, decimal or ".,")
         for cells in columns
     ]
     proven = {*proven, *(mark for each in readings if len(each) == 1 for mark in each)}
     for cells, each in zip(columns, readings, strict=True):
         if not each:
-            if not (_are_identifiers(cells.texts) or names_identifier(cells.name)):
+            if not (cells.name in coded or names_identifier(cells.name)):
                 _refuse_strays(cells, decimal)
             converted[cells.name] = pd.Series(_categories(cells.texts)).values.take(cells.codes)
             continue
@@ -78,23 +78,21 @@ def convert(
             elif proven or delimiter == ";" or "," in cells.texts[text]:
                 raise ValueError(
                     f"{cells.quote(text)} may be {values[text]:g} or {others[0][text]:g}; "
-                    f"set {_OPTION}"
+                    "set decimal='.' or ',' (--decimal)"
                 )
-        _refuse_mixed_units(cells, without_codes(values, options))
+        _refuse_mixed_units(cells, values, options)
         converted[cells.name] = values[cells.codes]
-    return {
-        name: without_codes(converted.get(name, column.values), options)
-        for name, column in table.items()
-    }
+    typed = {name: converted.get(name, column.values) for name, column in table.items()}
+    return pd.DataFrame(typed, table.index, copy=False)
 
 
-def without_codes(values: np.ndarray, options: Options) -> np.ndarray:
-    """Numbers with NaN for those in `na_values`, however the file spells them."""
-    if values.dtype.kind not in "if" or not options.na_values:
-        return values
-    codes = pd.to_numeric(pd.Series(list(options.na_values)), errors="coerce").dropna()
-    found = np.isin(values, codes)
-    return np.where(found, np.nan, values) if found.any() else values
+def without_codes(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """A table with NaN for the codes in `na_values`, however the file spells the numbers."""
+    if not (texts := list(options.na_values)):
+        return table
+    numbers = list(pd.to_numeric(pd.Series(texts), errors="coerce").dropna())
+    codes = {name: numbers if kind.kind in "if" else texts for name, kind in table.dtypes.items()}
+    return table.mask(table.isin(codes))
 
 
 def warn_of_codes(frame: pd.DataFrame) -> None:
@@ -122,15 +120,16 @@ def _cells(name: str, column: pd.Series, options: Options, distinct: bool) -> Ce
     return Cells(name, texts, codes, column.index)
 
 
-def _are_identifiers(texts: list[str]) -> bool:
-    """Whether cells are codes of one length in digits and letters, as 22222E102 is."""
-    filled = (text for text in texts if text.lower() not in NO_NUMBER)
-    first, lettered = next(filled, ""), False
-    for text in chain([first], filled):
-        if len(text) != len(first) or not _IDENTIFIER.fullmatch(text):
-            return False
-        lettered |= not text.isdigit()
-    return lettered
+def are_codes(name: str, texts: list[str], workbook: bool) -> bool:
+    """Whether cells are codes of one length, such as 22222E102 or 000400, and so stay text.
+
+    In a workbook, which tells text from numbers, one leading zero is enough.
+    """
+    filled = [text for text in texts if text.lower() not in NO_NUMBER]
+    alike = all(len(text) == len(filled[0]) and _IDENTIFIER.fullmatch(text) for text in filled)
+    if alike and not all(map(str.isdigit, filled)):
+        return True
+    return (alike or workbook) and not names_time(name) and any(map(_PADDED.fullmatch, filled))
 
 
 def _na_advice(codes: list[str], spell: Callable[[str], str]) -> str:
@@ -181,29 +180,17 @@ def _refuse_strays(cells: Cells, decimal: str | None) -> None:
             f"{cells.quote(strays[0])} is text among numbers; correct it"
             + f", or if it marks a missing value, {advice}" * codes
         )
-    misfit = {
-        mark: next(
-            f"{text!r} on line {cells.line(i)}"
-            for i, text in filled.items()
-            if not isinstance(text, Stored) and not NUMBER[mark].fullmatch(bare(text))
-        )
-        for mark in decimal or ".,"
-    }
-    if decimal:
-        raise ValueError(
-            f"{misfit[decimal]} of column {name!r} does not have {decimal!r} as its decimal mark; "
-            f"check {_OPTION}"
-        )
-    raise ValueError(
-        f"column {name!r} mixes decimal points and commas: {misfit[',']} and {misfit['.']}"
-    )
+    found = (next(i for i in filled if not readings_of([filled[i]], m)) for m in decimal or ",.")
+    misfits = " and ".join(f"{filled[i]!r} on line {cells.line(i)}" for i in found)
+    cause = "does not fit decimal= (--decimal)" if decimal else "mixes decimal points and commas"
+    raise ValueError(f"column {name!r} {cause}: {misfits}")
 
 
-def _refuse_mixed_units(cells: Cells, values: np.ndarray) -> None:
+def _refuse_mixed_units(cells: Cells, values: np.ndarray, options: Options) -> None:
     if "%" not in "".join(cells.texts):
         return
-    for i, (text, value) in enumerate(zip(cells.texts, values, strict=True)):
-        if abs(value) > 0 and "%" not in text:
+    for i, value in without_codes(pd.DataFrame(values), options)[0].items():
+        if abs(value) > 0 and "%" not in cells.texts[i]:
             raise ValueError(
                 f"{cells.quote(i)} has no percent sign and others have one; write them all in "
                 "the same unit"

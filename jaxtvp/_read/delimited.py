@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from jaxtvp._read.cells import Row, is_value
-from jaxtvp._read.limits import require_columns
 
 _DELIMITERS = "\t;|,"  # the comma is last because it also turns up inside numbers
 _END = "\0"
+_MOST_COLUMNS = 100_000
 _HEAD = 200  # rows that show the delimiter
 
 
@@ -23,7 +23,11 @@ def split_rows(text: str, skipped: Collection[int] = ()) -> tuple[list[Row], str
         lines = enumerate(io.StringIO(text, newline=None))
         text = "".join("\n" if number in skipped else line for number, line in lines)
     for line in islice(re.finditer(r"[^\r\n]+", text), _HEAD):
-        require_columns(max(map(line[0].count, _DELIMITERS)) + 1)
+        if (count := max(map(line[0].count, _DELIMITERS)) + 1) > _MOST_COLUMNS:
+            raise ValueError(
+                f"a line has {count:,} columns, past the limit of {_MOST_COLUMNS:,}; check that "
+                "each row is on a line of its own, or split the file"
+            )
     if declared := re.match(r'"?sep=(.)"?[\t;, ]*(?=[\r\n])', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], declared[1]
     else:
@@ -49,12 +53,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 def _detect(text: str) -> str:
     """Pick the first delimiter that splits a fair share of the rows into numbers or dates."""
     head = text[: csv.field_size_limit()]
-    split = {
-        delimiter: [
-            row.cells for row in islice(_rows(head, delimiter), _HEAD) if len(row.cells) > 1
-        ]
-        for delimiter in _DELIMITERS
-    }
+    split = {mark: [row.cells for row in islice(_rows(head, mark), _HEAD)] for mark in _DELIMITERS}
+    split = {mark: [cells for cells in rows if len(cells) > 1] for mark, rows in split.items()}
     scores = {key: sum(any(map(is_value, cells)) for cells in rows) for key, rows in split.items()}
     if not any(scores.values()):
         scores = {key: len(rows) - 1 for key, rows in split.items()}

@@ -1,28 +1,32 @@
-"""From a workbook to rows of cells."""
+"""From a workbook to rows of cells, in time that follows the cells that hold something."""
 
 import io
 import re
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, BinaryIO, NamedTuple
 
 from jaxtvp._read.cells import Row, Stored, is_number
-from jaxtvp._read.decode import ZIP_MARK
+from jaxtvp._read.decode import ZIP_MARK, open_archive, parsing
+from jaxtvp._read.limits import require_compact
 from jaxtvp._read.options import Options
 
 WORKBOOK_MARKS = ZIP_MARK, b"\xd0\xcf\x11\xe0"
+# Cells and rows that are formatted but empty, unless the next one counts its place from them.
+_BLANKS = rb'<c r="[^<>]*(/>|></c>)(?=<c r=|</)', rb'<row r="[^<>]*(/>|></row>)(?=<row r=|</)'
+_Cells = Iterator[tuple[int, int, str]]  # the line, the column and the text
 
 
 class _Sheet(NamedTuple):
     title: str
     visible: bool
-    rows: Iterable[list[str]]
+    cells: _Cells
 
 
 def sheet_rows(data: bytes, options: Options) -> list[Row]:
     """Return the rows that are not empty of a sheet, by default the first that shows numbers."""
-    sheets = _xlsx_sheets(data) if data.startswith(ZIP_MARK) else _xls_sheets(data)
+    sheets = _xlsx_sheets(io.BytesIO(data)) if data.startswith(ZIP_MARK) else _xls_sheets(data)
     if (sheet := options.sheet) is None:
         chosen = [each for each in sheets if each.visible]
     else:
@@ -32,46 +36,49 @@ def sheet_rows(data: bytes, options: Options) -> list[Row]:
             raise ValueError(f"no sheet {sheet!r}; set sheet= (--sheet) to one of {titles}")
     first: list[Row] = []
     for each in chosen:
-        numbered = enumerate(each.rows)
-        rows = [Row(n + 1, row) for n, row in numbered if any(row) and n not in options.skipped]
+        rows = _rows(each.cells, options)
         if sum(any(map(is_number, row.cells)) for row in rows[:200]) > 1:
             return rows
         first = first or rows
     return first
 
 
-def _xlsx_sheets(data: bytes) -> list[_Sheet]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise ValueError("reading xlsx needs openpyxl: pip install openpyxl") from None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            sheets = openpyxl.load_workbook(io.BytesIO(data), data_only=True).worksheets
-    except MemoryError:
-        raise
-    except Exception:  # a damaged workbook fails in the zip, XML or openpyxl layer
-        raise ValueError("not a readable xlsx workbook; if it is an archive, unpack it") from None
+def _rows(cells: _Cells, options: Options) -> list[Row]:
+    """Lay cells out on the rows and columns that have any."""
+    lines: dict[int, dict[int, str]] = {}
+    with parsing("workbook"):
+        for line, column, text in cells:
+            if text and line - 1 not in options.skipped:
+                lines.setdefault(line, {})[column] = text
+    columns = sorted(set().union(*lines.values()))
+    require_compact(len(lines), len(columns), sum(map(len, lines.values())))
+    return [Row(n, [lines[n].get(column, "") for column in columns]) for n in sorted(lines)]
 
-    def rows(sheet: Any) -> Iterator[list[str]]:
-        for row in sheet.rows:
-            yield [_text(cell.value, cell.number_format) for cell in row]
 
-    return [_Sheet(each.title, each.sheet_state == "visible", rows(each)) for each in sheets]
+def _xlsx_sheets(file: BinaryIO) -> list[_Sheet]:
+    """Use openpyxl's parser directly, as its worksheets fill in every cell up to the farthest."""
+    open_archive(file, "xlsx workbook")
+
+    def cells(sheet: Any) -> _Cells:
+        xml = sheet._get_source().read()
+        for blank in _BLANKS:
+            xml = re.sub(blank, b"", xml)
+        dates = book.epoch, book._date_formats, book._timedelta_formats
+        shown = cache(lambda style: ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format)
+        for n, row in WorkSheetParser(io.BytesIO(xml), sheet._shared_strings, True, *dates).parse():
+            yield from ((n, c["column"], _text(c["value"], shown(c["style_id"] or 0))) for c in row)
+
+    with parsing("xlsx workbook", "openpyxl"):
+        from openpyxl import load_workbook
+        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.worksheet._reader import WorkSheetParser
+
+        book = load_workbook(file, read_only=True, keep_links=False)
+        return [_Sheet(s.title, s.sheet_state == "visible", cells(s)) for s in book.worksheets]
 
 
 def _xls_sheets(data: bytes) -> list[_Sheet]:
     """Ask pandas' engine directly, as pandas drops the formats that show a percentage."""
-    try:
-        import xlrd
-    except ImportError:
-        raise ValueError("reading xls needs xlrd: pip install xlrd") from None
-    try:
-        book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-    except MemoryError:
-        raise
-    except Exception:
-        raise ValueError("not a readable xls workbook; save it as xlsx or CSV") from None
 
     def text(cell: Any) -> str:
         value = cell.value
@@ -83,17 +90,25 @@ def _xls_sheets(data: bytes) -> list[_Sheet]:
         elif cell.ctype == xlrd.XL_CELL_NUMBER and value.is_integer():
             value = int(value)
         shown = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _text(value, getattr(shown, "format_str", None) or "")
+        return _text(value, getattr(shown, "format_str", None))
 
-    return [
-        _Sheet(each.name, not each.visibility, (list(map(text, row)) for row in each.get_rows()))
-        for each in book.sheets()
-    ]
+    def cells(sheet: Any) -> _Cells:
+        for n in range(sheet.nrows):
+            values = enumerate(sheet.row_values(n))
+            yield from ((n + 1, i, text(sheet.cell(n, i))) for i, value in values if value != "")
+
+    with parsing("xls workbook", "xlrd"):
+        import xlrd
+
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
+    return [_Sheet(each.name, not each.visibility, cells(each)) for each in book.sheets()]
 
 
-def _text(value: Any, number_format: str) -> str:
+def _text(value: Any, shown: str | None) -> str:
     if type(value) not in (int, float):
         return "" if value is None else str(value).strip()
-    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):  # as shown, and as saved to CSV
+    if shown and "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown):  # as saved to CSV
         return Stored(f"{float(Decimal(str(value)) * 100)}%")
     return Stored(value)

@@ -1,9 +1,7 @@
 """Read the CSV and text files of Kenneth French's data library."""
 
-import io
 import re
-import zipfile
-import zlib
+from contextlib import suppress
 from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
@@ -11,11 +9,10 @@ import pandas as pd
 
 from jaxtvp._inputs import parse_dates
 from jaxtvp._read.cells import Row, is_number
-from jaxtvp._read.columns import convert
-from jaxtvp._read.decode import ZIP_MARK, FilePath, decode, opened, read_at, read_whole, size_of
+from jaxtvp._read.columns import convert, without_codes
+from jaxtvp._read.decode import FilePath, decode, opened, read_at, read_whole, size_of, unzipped
 from jaxtvp._read.delimited import split_rows
 from jaxtvp._read.layout import clean_name, layout_of
-from jaxtvp._read.limits import AS_CELLS, require_memory
 from jaxtvp._read.options import Options
 
 _MISSING = frozenset({"-99.99", "-999"})
@@ -59,7 +56,7 @@ def read_french(path: FilePath, block: str | None = None) -> pd.DataFrame:
         [6.5]
     """
     with opened(path) as file:
-        text = decode(_unzipped(read_whole(file)))
+        text = decode(read_whole(unzipped(file)))
         rows, delimiter = (fixed, ",") if (fixed := _fixed_width_rows(text)) else split_rows(text)
         _, header, body = _choose(_blocks(rows), block)
         table = layout_of(header, body, ragged=False).cells()
@@ -67,8 +64,10 @@ def read_french(path: FilePath, block: str | None = None) -> pd.DataFrame:
         if dates is None:
             raise ValueError(f"{body[0].cells[0]!r} on line {body[0].line} is not a date")
         options = Options(decimal="." if delimiter == "," else None, na_values=_MISSING)
-        values = convert(table, options, delimiter)
-        return pd.DataFrame(values, index=dates.rename("date")).astype(float)
+        values = without_codes(convert(table, options, delimiter), options)
+        for name, column in values.select_dtypes(exclude="number").items():
+            raise ValueError(f"column {name!r} has text, such as {column.dropna().max()!r}")
+        return values.set_axis(dates.rename("date")).astype(float)
 
 
 def is_french(path: FilePath) -> bool:
@@ -78,11 +77,8 @@ def is_french(path: FilePath) -> bool:
 
 
 def has_french_layout(file: BinaryIO) -> bool:
-    if read_at(file, 0, len(ZIP_MARK)) == ZIP_MARK:
-        try:
-            file = io.BytesIO(_unzipped(read_at(file, 0)))
-        except ValueError:
-            return False
+    with suppress(ValueError):
+        file = unzipped(file)
     ends = read_at(file, 0, 8192) + read_at(file, max(size_of(file) - 512, 0))
     ends = ends.replace(b"\0", b"")  # the notices are ASCII, even in UTF-16
     return bool((_SIGNATURE.search(ends) and _DATA_LINE.search(ends)) or _TEXT_LAYOUT.search(ends))
@@ -114,26 +110,6 @@ def _names(header: str, first_row: str) -> list[str]:
     return [header[start:end].strip() for start, end in pairwise(ends)]
 
 
-def _unzipped(data: bytes) -> bytes:
-    if not data.startswith(ZIP_MARK):
-        return data
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = [
-                name
-                for name in archive.namelist()
-                if name.lower().endswith((".csv", ".txt")) and not name.startswith("__MACOSX/")
-            ]
-            if len(names) != 1:
-                raise ValueError(
-                    f"the archive must hold one CSV or text file, and has {len(names)}"
-                )
-            require_memory(archive.getinfo(names[0]).file_size, AS_CELLS)
-            return archive.read(names[0])
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(f"cannot unpack the archive: {error}") from None
-
-
 def _blocks(rows: list[Row]) -> list[_Block]:
     """Cut the rows into runs of dated rows, each under its header and title."""
     blocks: list[_Block] = []
@@ -141,7 +117,8 @@ def _blocks(rows: list[Row]) -> list[_Block]:
     for row in rows:
         first, *rest = row.cells
         if not (first.isdigit() and len(first) in _FREQUENCY):
-            if all(is_number(cell) for cell in rest if cell) and "." in "".join(rest):
+            numbers = any(rest) and all(is_number(cell) for cell in rest if cell)
+            if numbers and (re.match(r"\d{4}", first) or "." in "".join(rest)):
                 raise ValueError(f"{first!r} on line {row.line} is not a date such as 195201")
             above.append(row)
         elif above:

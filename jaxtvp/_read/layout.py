@@ -1,4 +1,4 @@
-"""Find the header and the data among a file's titles and footers."""
+"""Find the header and the data among a file's titles and footers, and account for the rest."""
 
 import re
 import unicodedata
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import warn
-from jaxtvp._inputs import date_names, is_date, names_time, spelled_as_dates
-from jaxtvp._read.cells import Row, is_number, is_text, is_value
+from jaxtvp._inputs import date_names, is_date, names_time
+from jaxtvp._read.cells import Row, is_dated, is_figure, is_number, is_text, is_value, name_lines
+from jaxtvp._read.limits import require_compact
 from jaxtvp._read.options import Options
 
 _HEAD = 200  # rows searched for the header
@@ -21,10 +22,11 @@ _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECAS
 
 
 class Layout(NamedTuple):
-    """The columns' positions by name, and the rows of data."""
+    """The columns' positions by name, the rows of data, and all that is neither data nor header."""
 
     positions: dict[str, int]
     body: list[Row]
+    rest: list[Row]
 
     def cells(self) -> pd.DataFrame:
         """The table as text, indexed by line number."""
@@ -44,17 +46,32 @@ def find_table(rows: list[Row], options: Options) -> Layout:
     """Find the header and the rows of data. After `skiprows` lines, the header comes first."""
     if not rows:
         raise ValueError("the file is empty" + " past the skipped rows" * bool(options.skipped))
-    start = 0 if 0 in options.skipped else _find_header(rows[:_HEAD])
-    header = rows[start]
-    body = [row for row in rows[start + 1 :] if not _is_comment(row, header)]
-    units = bool(body) and all(_UNIT.fullmatch(cell) for cell in body[0].cells if cell)
-    undated = 0 if options.date is False else _count_undated(header, body[:_HEAD], options)
-    below, body = body[: max(units, undated)], body[max(units, undated) :]
-    while body and _is_footer(body[-1], body[0], header):
-        body.pop()
+    top = 0 if 0 in options.skipped else _find_header(rows[:_HEAD])
+    header, width = rows[top], _width(rows[top])
+    body = [row for row in rows[top + 1 :] if width == 1 or not _is_comment(row)]
+    start, stop = _find_data(header, body, options)
+    header, body = _completed(header, body[:start]), body[start:stop]
+    # What stands right of the last name is a note, unless it shows that the names have shifted.
+    beside = [row for row in body if any(row.cells[width:]) and len(row.cells) <= len(header.cells)]
+    if 2 * len(beside) > len(body) and not names_time(header.cells[0]):
+        beside = []
+    cut = {row.line: Row(row.line, row.cells[:width]) for row in beside}
+    body = [row for row in (cut.get(row.line, row) for row in body) if any(row.cells)]
     if not body:
         raise ValueError(f"there are no data below the header on line {header.line}")
-    return layout_of(_completed(header, below), body, ragged=True)
+    read = {header.line, *(row.line for row in body)}
+    rest = [row for row in rows if row.line not in read and any(map(is_figure, row.cells))]
+    rest += [Row(row.line, row.cells[width:]) for row in beside if row.line in read]
+    return layout_of(header, body, ragged=True)._replace(rest=sorted(rest))
+
+
+def report(rest: list[Row]) -> None:
+    """Name what is left out: the rows that hold numbers, and the cells in no named column."""
+    if rest:
+        warn(
+            f"Skipped what lies outside the table on {name_lines(dict(rest))}. To be read, a row "
+            "needs a date or label like the others', and a column needs a name."
+        )
 
 
 def layout_of(header: Row, body: list[Row], ragged: bool) -> Layout:
@@ -64,15 +81,17 @@ def layout_of(header: Row, body: list[Row], ragged: bool) -> Layout:
     """
     width = _width(header)
     lengths = Counter(len(row.cells) for row in body)
+    ragged = ragged and max(lengths) >= width
     for row in body:
         length = len(row.cells)
         excused = ragged and length > 1 and (lengths[length] > 1 or row is body[0])
-        if (length < width and not (excused and max(lengths) >= width)) or any(row.cells[width:]):
+        if (length < width and not excused) or any(row.cells[width:]):
             raise ValueError(
                 f"line {row.line} has {length} cells, but the header on line {header.line} has "
-                f"{width} names; give each row a cell for each name"
+                f"{width} names; give each column a name, and each row a cell for each"
             )
     if min(lengths) < width:
+        require_compact(len(body), width, sum(len(row.cells) for row in body))
         body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body]
     titles = [clean_name(title) for title in header.cells[:width]]
     taken, repeats = set(titles), Counter[str]()
@@ -84,48 +103,58 @@ def layout_of(header: Row, body: list[Row], ragged: bool) -> Layout:
             name = f"{title}.{repeats[title]}"
         if title or any(row.cells[position] for row in body):
             positions[name] = position
-    return Layout(positions, body)
+    return Layout(positions, body, [])
 
 
-def _count_undated(header: Row, body: list[Row], options: Options) -> int:
-    """How many rows, such as units or codes, come before the first date."""
+def _find_data(header: Row, body: list[Row], options: Options) -> tuple[int, int]:
+    """Where the data start and stop: at the outer dates, or the rows beside them that look alike.
 
-    def dated(cell: str) -> bool:
-        return is_date(cell) or (
-            options.date_format is not None
-            and spelled_as_dates(pd.Index([cell]), options.date_format)
-        )
+    Such a row has a damaged or flagged date. It stays, so that it is refused by name.
+    """
+    stop, first = len(body), min(_filled(header))
+    dated = [
+        position
+        for position, name in enumerate(header.cells)
+        for named in [bool(name) and (names_time(name) or name in date_names(options.date))]
+        if options.date is not False and (named or position in (0, first))
+        if _holds_dates([row.at(position) for row in body[:_HEAD]], named, options)
+    ]
+    if not dated:
+        start = int(bool(body) and all(_UNIT.fullmatch(cell) for cell in body[0].cells if cell))
+        while stop > start and _is_footer(body[stop - 1], body[start], header):
+            stop -= 1
+        return start, stop
 
-    counts = []
-    for position, name in enumerate(header.cells):
-        named = names_time(name) or clean_name(name) in date_names(options.date)
-        if not (position == min(_filled(header)) or (name and named)):
-            continue
-        cells = ["".join(row.cells[position : position + 1]) for row in body]
-        first = next((row for row, cell in enumerate(cells[:_MOST_UNDATED]) if dated(cell)), None)
-        if first is None:
-            continue
-        dates = [cell for cell in cells[first : first + 24] if dated(cell)]
-        if 2 * len(dates) > len(cells[first : first + 24]) and (named or _is_calendar(dates)):
-            counts.append((first, cells))
-    count, labels = min(counts, default=(0, []))
-    for row, label in zip(body[:count], labels, strict=False):
-        if any(map(is_number, row.cells)):
-            if label[:1].isdigit():  # a damaged date, which is reported later
-                return 0
-            if not is_text(label):
-                warn(f"Line {row.line} comes before the first date and has none; it is skipped.")
-    return count
+    def has_date(index: int) -> bool:
+        return any(is_dated(body[index].at(position), options.date_format) for position in dated)
+
+    def is_like(row: Row, other: Row, blank: bool) -> bool:
+        label = row.at(dated[0])
+        timelike = any(map(str.isdigit, label)) or (blank and not is_text(label))
+        return (timelike and _fits(row, other, dated[0])) or (label.isdigit() and len(label) > 3)
+
+    start = next(filter(has_date, range(stop)))
+    stop = next(filter(has_date, reversed(range(stop)))) + 1
+    while start and is_like(body[start - 1], body[start], blank=False):
+        start -= 1
+    while stop < len(body) and is_like(body[stop], body[stop - 1], blank=True):
+        stop += 1
+    return start, stop
 
 
-def _is_calendar(dates: list[str]) -> bool:
-    """Tell dates from numbers that could be years, in a column whose name does not."""
-    if not all(map(is_number, dates)):
+def _holds_dates(cells: list[str], named: bool, options: Options) -> bool:
+    """Whether a column's first cells are dates, below any such as units or codes."""
+    found = (i for i, c in enumerate(cells[:_MOST_UNDATED]) if is_dated(c, options.date_format))
+    cells = cells[next(found, len(cells)) :][:24]
+    dates = [cell for cell in cells if is_dated(cell, options.date_format)]
+    notes = sum(is_text(cell) and cell not in dates for cell in cells) if len(dates) > 2 else 0
+    if 2 * len(dates) <= len(cells) - notes:
+        return False
+    if named or not all(map(is_number, dates)):
         return True
-    whole = len(dates) > 3 and all(map(str.isdigit, dates))
-    return whole and (
-        len(dates[0]) > 4 or {abs(int(a) - int(b)) for a, b in pairwise(dates)} == {1}
-    )
+    whole = len(dates) > 3 and all(map(str.isdigit, dates))  # numbers that could be years
+    steps = {abs(int(a) - int(b)) for a, b in pairwise(dates) if whole}
+    return whole and (len(dates[0]) > 4 or steps == {1})
 
 
 def _completed(header: Row, below: list[Row]) -> Row:
@@ -158,19 +187,34 @@ def _find_header(rows: list[Row]) -> int:
     """Find the first row that spans the data and is no title. The first name may be blank."""
     data = [row for row in rows if _has_value(row)] or rows
     counts = Counter(position for row in data for position in _filled(row))
-    used = sorted(position for position, count in counts.items() if count >= min(2, len(data) - 1))
+    tops = {position: row for row in reversed(rows) for position in _filled(row)}
+    used = sorted(
+        position
+        for position, count in counts.items()
+        if count >= min(2, len(data) - 1)
+        if 2 * count > len(data) or not _has_value(tops[position])  # else notes beside the table
+    )
     needed = set(used[1:] or used)
     spanning = [index for index, row in enumerate(rows) if needed <= _filled(row)] or [0]
+    first = min(used, default=0)
+
+    def names_dates(index: int) -> bool:
+        name = rows[index].at(first)
+        return len(name.split()) == 1 and names_time(name) and not _has_value(rows[index])
 
     start, valued = spanning[0], 0
-    for above, index in pairwise(spanning):
+    if _has_value(rows[start]) and not names_time(rows[start].at(first)):
+        start = next(filter(names_dates, spanning), start)
+    for above, index in pairwise(spanning[spanning.index(start) :]):
         valued += _has_value(rows[above])
         if valued > 2 or index + 1 == len(rows):
             break
-        names = all(
-            is_text(cell) and not _UNIT.fullmatch(cell) for cell in rows[index].cells if cell
-        )
-        if names and _has_value(rows[index + 1]) and _is_title(rows[above], rows[index]):
+        header, row = rows[start], rows[index]
+        covers = _width(header) > _width(row) and not (header.at(first) or _has_value(header))
+        if (covers or names_dates(start)) and not names_dates(index):
+            continue  # it describes the columns
+        names = all(is_text(cell) and not _UNIT.fullmatch(cell) for cell in row.cells if cell)
+        if names and _has_value(rows[index + 1]) and _is_title(rows[above], row):
             start = index
 
     header, below = rows[start], rows[start + 1 : start + 20]
@@ -179,27 +223,17 @@ def _find_header(rows: list[Row]) -> int:
         for row in below
         for name, cell in zip(header.cells, row.cells, strict=False)
     )
-    if _has_value(header) and not any(labels_values):
-        raise ValueError(_why_no_header(rows, start))
-    return start
-
-
-def _why_no_header(rows: list[Row], start: int) -> str:
-    """Explain why the first row that spans the data does not name them."""
-    row, width = rows[start], _width(rows[start])
-    values = [cell for cell in row.cells if is_value(cell)]
+    if not _has_value(header) or any(labels_values):
+        return start
+    values = [cell for cell in header.cells if is_value(cell)]
     if len(values) > 1 and all(map(is_date, values)) and len(set(values)) == len(values):
-        return (
-            f"the dates run across line {row.line}, from {values[0]} to {values[-1]}; transpose "
-            "the table, so that each row is a date"
+        raise ValueError(
+            f"the dates run across line {header.line}, from {values[0]} to {values[-1]}; "
+            "transpose the table, so that each row is a date"
         )
-    above = rows[start - 1]
-    if start and _width(above) > 1 and not _has_value(above):
-        return (
-            f"the header on line {above.line} has {_width(above)} names for {width} cells in line "
-            f"{row.line}; add the missing names"
-        )
-    return f"line {row.line} holds data, but no row above it names its {width} columns; add one"
+    if start and _width(rows[start - 1]) > 1 and not _has_value(rows[start - 1]):
+        return start - 1  # it lacks some names
+    raise ValueError(f"line {header.line} holds data, but no row above names its columns; add one")
 
 
 def _is_title(row: Row, names: Row) -> bool:
@@ -215,23 +249,22 @@ def _is_title(row: Row, names: Row) -> bool:
     )
 
 
-def _is_comment(row: Row, header: Row) -> bool:
-    first = row.cells[0]
-    return first.startswith("#") and is_text(first) and _width(row) == 1 < _width(header)
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("#") and is_text(row.cells[0]) and _width(row) == 1
 
 
 def _is_footer(row: Row, first: Row, header: Row) -> bool:
-    """Tell whether a last row is a note or a total, given the first row of data."""
-    position = min(_filled(row))
-    label = row.cells[position]
-    if not is_text(label) or position > min(_filled(header)):
-        return False
-    if _width(header) == 1:
-        return row.line > first.line and " " in label and is_value(first.cells[0])
-    short = len(row.cells) < _width(header)
-    among_values = any(map(is_value, first.cells[position : position + 1]))
-    if _SUMMARY.fullmatch(label):
-        return among_values or label.lower().startswith(("total", "grand"))
-    if _has_value(row):
-        return short and among_values
-    return short or among_values or (" " in label and len(_filled(row)) == 1)
+    """Tell whether a last row without dates is a note or a total, given the first row of data."""
+    label, width = row.at(position := min(_filled(first) | _filled(header))), _width(header)
+    if is_value(first.at(position)):
+        note = " " in label if width == 1 else not _fits(row, first, position)
+    else:
+        note = width > 1 == len(_filled(row)) and " " in label
+    short = len(row.cells) < width and (is_value(first.at(position)) or not _has_value(row))
+    return is_text(label) and (note or short or bool(_SUMMARY.fullmatch(label)))
+
+
+def _fits(row: Row, other: Row, label: int) -> bool:
+    """Whether, apart from its `label`, a row has no words where the other has numbers."""
+    cells = [c for i, c in enumerate(row.cells) if c and i != label and is_figure(other.at(i))]
+    return bool(cells) and all(is_figure(cell) or not is_text(cell) for cell in cells)

@@ -1,18 +1,17 @@
-"""Refuse at once a file that is too wide or too large."""
+"""Refuse at once a file that would not fit in memory."""
 
 from contextlib import suppress
 
 from jaxtvp._inputs import machine_memory
 
-MOST_COLUMNS = 100_000
 AS_CELLS = 8  # the least memory that text takes once it is cut into cells, in bytes a byte
 
 
-def require_columns(count: int) -> None:
-    if count > MOST_COLUMNS:
+def require_compact(rows: int, columns: int, cells: int) -> None:
+    if rows * columns > max(10**7, 100 * cells):
         raise ValueError(
-            f"a line has {count:,} columns, past the limit of {MOST_COLUMNS:,}; check that each "
-            "row is on a line of its own, or split the file"
+            f"its {cells:,} cells are scattered over {rows:,} rows and {columns:,} columns, past "
+            "the limit of 100 places for each; keep only the table"
         )
 
 

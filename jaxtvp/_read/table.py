@@ -7,14 +7,14 @@ import pandas as pd
 
 from jaxtvp._inputs import date_names, names_identifier, names_time, spelled_as_dates
 from jaxtvp._read.bulk import Body, read_bulk
-from jaxtvp._read.cells import few, is_number
+from jaxtvp._read.cells import NO_NUMBER, is_number
 from jaxtvp._read.columns import convert, warn_of_codes, without_codes
 from jaxtvp._read.dating import date_rows
 from jaxtvp._read.decode import FilePath, decode, opened, read_at, read_whole, size_of
 from jaxtvp._read.delimited import split_rows
 from jaxtvp._read.excel import WORKBOOK_MARKS, sheet_rows
 from jaxtvp._read.french import has_french_layout
-from jaxtvp._read.layout import clean_name, find_table
+from jaxtvp._read.layout import clean_name, find_table, report
 from jaxtvp._read.limits import require_memory
 from jaxtvp._read.options import Options, as_list, read_options
 from jaxtvp._read.typed import read_typed, typed_format
@@ -46,7 +46,7 @@ def read_table(
     """Read a CSV, TSV, Excel, Parquet or Stata file as people and programs write them.
 
     The encoding, delimiter, header row, decimal mark and date column are detected. Titles, footers
-    and empty rows are skipped, and 1.45% is read as 1.45.
+    and empty rows are skipped, with a warning if they hold numbers. 1.45% is read as 1.45.
 
     Args:
         path: The file. Its content decides the format, not its extension.
@@ -99,16 +99,19 @@ def read_file(path: FilePath, choose: Choice, options: Options) -> Table:
             table = read_typed(file, kind)
             clues = names = list(table.columns)
         else:
-            table, names, delimiter, proven = _read_cells(file, choose, options)
+            table, names, delimiter, proven, rest = _read_cells(file, choose, options)
+            report(rest)
             clues = _clues(table, options)
         if not len(table):
             raise ValueError("the file has no rows")
         if options.date:
             options = options._replace(date=_look_up(date_names(options.date), names, "date"))
-        index, spent = date_rows(table[clues], options)
-        chosen = table[[name for name in choose(names) if name not in spent]]
-        values = _blanked(chosen, options) if kind else convert(chosen, options, delimiter, proven)
-        data = pd.DataFrame(values, index, copy=False)
+        wanted = choose(names)
+        table, index, spent = date_rows(table, clues, names, wanted, options)
+        chosen = table[[name for name in wanted if name not in spent]]
+        typed = chosen if kind else convert(chosen, options, delimiter, proven)
+        data = without_codes(typed, options)
+        data.index = index
     warn_of_codes(data)
     others = [name for name in clues if name not in spent and name not in data]
     return Table(data, table[others].set_axis(index), table[spent].set_axis(index))
@@ -128,8 +131,8 @@ def _read_cells(file: BinaryIO, choose: Choice, options: Options) -> Body:
         if body := read_bulk(file, options, keep):
             return body
         rows, delimiter = split_rows(decode(read_whole(file), options.encoding), options.skipped)
-    table = find_table(rows, options).cells()
-    return Body(table, list(table.columns), delimiter, set())
+    layout = find_table(rows, options)
+    return Body(layout.cells(), list(layout.positions), delimiter, set(), layout.rest)
 
 
 def _clues(table: pd.DataFrame, options: Options) -> list[str]:
@@ -143,7 +146,8 @@ def _clues(table: pd.DataFrame, options: Options) -> list[str]:
             return column.dtype.kind == "M"
         if options.date_format is not None and spelled_as_dates(column, options.date_format):
             return True
-        return not all(map(is_number, few(column.values)))
+        some = column.values[:: len(column) // 24 + 1]
+        return not all(is_number(cell) or cell.lower() in NO_NUMBER for cell in some)
 
     return [name for i, (name, column) in enumerate(table.items()) if is_clue(i, name, column)]
 
@@ -162,16 +166,6 @@ def _look_up(wanted: list[Any], names: list[str], option: str) -> list[str]:
 
 def _spellings(name: Any) -> list[str]:
     return [clean_name(text) for text in (str(name), *str(name).split(","))]
-
-
-def _blanked(table: pd.DataFrame, options: Options) -> dict[str, Any]:
-    """Columns that have their types already, with NaN for the codes in `na_values`."""
-    return {
-        name: without_codes(column.to_numpy(), options)
-        if column.dtype.kind in "if" and options.na_values
-        else column.mask(column.isin(options.na_values)).array
-        for name, column in table.items()
-    }
 
 
 def _refuse_options(kind: str, options: Options, *names: str) -> None:

@@ -5,6 +5,8 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from jaxtvp._read.decode import parsing
+
 _MARKS = {
     "Parquet": re.compile(rb"PAR1"),
     "Stata": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
@@ -18,16 +20,8 @@ def typed_format(start: bytes) -> str | None:
 def read_typed(file: BinaryIO, kind: str) -> pd.DataFrame:
     """The table with its stored index among the columns, and its rows numbered from 1."""
     file.seek(0)
-    try:
+    with parsing(f"{kind} file", "pyarrow"):
         frame = pd.read_parquet(file) if kind == "Parquet" else pd.read_stata(file)
-    except ImportError:
-        raise ValueError("reading Parquet needs pyarrow: pip install pyarrow") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # each engine has errors of its own
-        raise ValueError(
-            f"not a readable {kind} file: {str(error).partition(chr(10))[0]}"
-        ) from None
     frame = frame.set_axis(frame.columns.to_flat_index().map(str), axis=1)
     for level, name in reversed(list(enumerate(frame.index.names))):
         labels = frame.index.get_level_values(level)

@@ -23,7 +23,6 @@ def every(frequency, start, count):
         ("epoch_newest_first", {}, every("D", "2023-11-15", 60)[::-1], "y x"),
         ("year_month_newest_first", {}, every("MS", "2000", 60)[::-1], "year month y x"),
         ("quarters_colon", {}, every("QS", "1990", 12), "y x"),
-        ("fred_md", {}, every("MS", "1959", 14), "AAA BBB"),
         ("yfinance", {}, every("D", "2024-01-02", 3), "Close Volume"),
         ("units_row", {}, every("MS", "1952", 2), "mkt G"),
         ("decimal_months", {}, every("MS", "1871-08", 5), "P D"),
@@ -42,7 +41,6 @@ def test_dates_and_names(name, options, dates, columns):
 @pytest.mark.parametrize(
     ("name", "options", "column", "values"),
     [
-        ("fred_md", {}, "AAA", 100 + np.arange(14) / 2),
         ("yfinance", {}, "Volume", [10, 11, 12]),
         ("letter_codes", {"na_values": "C"}, "RET", [NAN, 0.027, 0.026]),
         ("identifiers", {}, "cusip", ["111111101", "111111101", "22222G102"]),
@@ -62,7 +60,9 @@ def test_values(name, options, column, values):
         ("letter_codes.csv", 'na_values="C"'),
         ("two_digit_years.csv", 'date_format="%b %y"'),
         ("years_across.csv", "dates run across line 5"),
-        ("short_header.csv", "3 names for 4 cells"),
+        ("short_header.csv", "has 4 cells, but the header on line 2 has 3 names"),
+        ("provisional_rows.csv", r"no date on lines 2 to 3 \('Q4 2021 \(p\)'; 'Q3 2021 \(p\)'"),
+        ("two_date_columns.csv", "two calendars: 'Date' and 'Date.1' differ on line 4"),
         ("french_fixed_width.txt", "use read_french"),
     ],
 )
@@ -70,6 +70,29 @@ def test_refusals(name, message):
     with pytest.raises(ValueError, match=message) as error:
         read_table(FILES / name)
     assert "date=False" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "message", "dates", "column", "values"),
+    [
+        ("fred_md", "line 2 .'Transform", ("MS", "1959"), "AAA", 100 + np.arange(14) / 2),
+        ("description_row", "line 3 .'Dec", ("D", "2011-04-03"), "RATE", [NAN, 1.2345, 1.2367]),
+        ("notes_below", "line 15 .'A1", ("MS", "2020"), "A1", np.arange(10, 16) / 10),
+        (
+            "stray_cell",
+            "line 4 .'check",
+            ("MS", "2020"),
+            "y",
+            [0.01, -0.05, 0.03, -0.12, -0.05, -0.02],
+        ),
+        ("gbk", "to be gbk.*or else cp949", ("D", "2020-01-02"), "收盘", np.arange(10.5, 14)),
+    ],
+)
+def test_what_is_skipped_or_guessed_is_named(name, message, dates, column, values):
+    with pytest.warns(UserWarning, match=message):
+        frame = read_table(FILES / f"{name}.csv")
+    assert frame.index.tolist() == every(*dates, len(values)).tolist()
+    assert_array_equal(frame[column], values)
 
 
 def test_frenchs_code_without_its_notice():

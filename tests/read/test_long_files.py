@@ -30,7 +30,7 @@ def table():
 def outcome(path, **options):
     try:
         return read_table(path, **options)
-    except ValueError as error:
+    except (ValueError, UserWarning) as error:
         return str(error)
 
 

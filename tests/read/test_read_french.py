@@ -54,7 +54,7 @@ def test_zipped(path):
     assert is_french(zipped)
     pd.testing.assert_frame_equal(read_french(zipped), read_french(path))
     zipped.write_bytes(zipped.read_bytes()[:100])
-    with pytest.raises(ValueError, match="cannot unpack"):
+    with pytest.raises(ValueError, match="not a readable zip"):
         read_french(zipped)
 
 
@@ -91,6 +91,7 @@ def test_a_wrong_block_lists_the_titles(path):
     [
         ("195202,    -999,", "1952x2,    1.00,", "'1952x2' on line 6"),
         ("195202,    -999,", "1952x2,    -999,", "'1952x2' on line 6"),
+        ("19520102,   10,   20", "19520102,10,20\n1952013,10,20", "'1952013' on line 16"),
         ("195202", "195213", "not a date"),
         (",   -2.25", "", "line 6 has 2 cells"),
         ("-2.25", "oops", "'oops'"),

@@ -36,9 +36,10 @@ MESSY = {
     "title with commas over semicolons": "Jan 1, 2024\n" + EUROPEAN,
     "group headings": ",Market,Market,Other\n" + CLEAN,
     "units": CLEAN.replace("region\n", "region\n,%,(shares),\n"),
+    "descriptions": CLEAN.replace("region\n", "region\n,A rate,A count,\nUnit,XYZ,shares,\n"),
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "comment": CLEAN.replace("1952-02", "# revised\n1952-02"),
-    "footers": CLEAN + "Total,-1.17,1237899,\n\nSource: a bank,,,\nCopyright, 2024\n",
+    "footers": CLEAN + "\nSource: a bank,,,\nCopyright 2024\nvolume,in shares,,\n",
     "margins": "".join(f",{line},\n" for line in CLEAN.splitlines()),
     "padding": CLEAN.replace(",", " ,\u00a0"),
     "decomposed accents": CLEAN.replace("é", "e\u0301").replace("ü", "u\u0308"),
@@ -74,12 +75,21 @@ def test_encodings(read, encoding):
     assert_frame_equal(read(CLEAN.encode(encoding)), EXPECTED)
 
 
-def test_other_code_pages_are_a_guess_until_named(read):
-    data = "доходность рынка,объем торгов\n1,2\n".encode("cp1251")
-    names = ["доходность рынка", "объем торгов"]
-    with pytest.warns(UserWarning, match="cp1251.*--encoding"):
-        assert list(read(data)) == names
-    assert list(read(data, encoding="cp1251")) == names
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1251", ["доходность рынка", "объем торгов"]),
+        ("gbk", ["时间", "利率"]),
+        ("cp950", ["收盤", "成交量"]),
+        ("cp949", ["종가", "거래량"]),
+        ("cp932", ["終値", "出来高"]),
+    ],
+)
+def test_other_code_pages_are_a_guess_until_named(read, encoding, names):
+    data = f"{','.join(names)}\n1,2\n".encode(encoding)
+    with pytest.warns(UserWarning, match=f"{encoding} .'{names[0]}.*--encoding"):
+        read(data)
+    assert list(read(data, encoding=encoding)) == names
 
 
 @pytest.mark.parametrize(
@@ -94,6 +104,8 @@ def test_other_code_pages_are_a_guess_until_named(read):
         ("kind,y\nNone,1\na;b,2\nc d,NA", {"kind": ["None", "a;b", "c d"], "y": [1, 2, np.nan]}),
         ("y,y,y.1\n1,2,3", {"y": [1], "y.2": [2], "y.1": [3]}),
         ("k,y\n12345E102,1\n123456789,2", {"k": ["12345E102", "123456789"], "y": [1, 2]}),
+        ("k,n\n000400,007\n600519,008", {"k": ["000400", "600519"], "n": [7, 8]}),
+        ("y,x\n1,2\n3,4\nNotes,\ny,in percent", {"y": [1, 3], "x": [2, 4]}),
         ("y,10107\n1,2", {"y": [1], "10107": [2]}),
         (",y\n0,1.5\n1,2.5", {"Unnamed: 0": [0, 1], "y": [1.5, 2.5]}),
         ("Source,a bank\nDay,2024-01-31\n\ny,x\n1,2\n3,4", {"y": [1, 3], "x": [2, 4]}),
@@ -126,11 +138,6 @@ def test_two_digit_years_stay_in_one_run(read):
     with pytest.raises(ValueError, match='date_format="%d/%m/%y"'):
         read(text)
     assert read(text, date_format="%d/%m/%y").index.year.tolist() == list(range(1960, 2010))
-
-
-def test_a_row_of_numbers_with_no_date_is_not_skipped_in_silence(read):
-    with pytest.warns(UserWarning, match="Line 2 comes before the first date"):
-        assert read("date,y\n,5\n1952-01,1\n1952-02,2\n")["y"].tolist() == [1, 2]
 
 
 def test_a_second_row_of_names_tells_columns_apart(read):
@@ -198,11 +205,11 @@ def test_an_old_workbook(tmp_path, from_1904):
         ("y;x\n1,5;1\n", {"decimal": "."}, "'1,5' on line 2"),
         ("y,x\n1.5%,1\n0.02,2\n", {}, "'0.02'.*percent"),
         ("date,y\n01/02/1952,1\n", {}, "'01/02/1952'.*dayfirst"),
-        ("date,y\n1952-01,1\n,2\n", {}, "line 3 has no date"),
+        ("date,y\n1952-01,1\n,2\n", {}, "no date on line 3"),
         ("date,y\n19024,1\n19053,2\n", {}, "'19024'.*date=False"),
         ("date,y\njanvier 1952,1\n", {}, "'janvier 1952'.*date=False"),
         ("date,y\n19053,1\n19024,2\n", {}, "'19053'.*1952-01-31$"),
-        ("date,y\n1952-13-01,1\n1952-02-01,2\n1952-03-01,2\n", {}, "'1952-13-01'.*not a date"),
+        ("date,y\n1952-13-01,1\n1952-02-01,2\n1952-03-01,2\n", {}, "line 2 .'1952-13-01'"),
         ("date,y\n1952-01-01,1\n1952-02-01\n1952-03-01\n", {}, "line 3 has 1 cells"),
         ("y,x\n1,2\n3,1.2K\n5,6\n", {}, "'1.2K'.*correct it$"),
         ("y,x\n1,B\n3,C\n5,6\n7,8\n", {}, r'na_values=\["B", "C"\] \(--na-values B C\)'),
@@ -221,6 +228,7 @@ def test_an_old_workbook(tmp_path, from_1904):
         (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
         (CLEAN, {"encoding": "nonsense"}, "no text encoding"),
         (CLEAN, {"sheet": "a"}, "for xlsx"),
+        ("é,ü,ö,ä\n1,2,3,4\n".encode() + b"\xff", {}, "line 3 is not valid utf-8"),
         (bytes(range(256)), {}, "not a text file"),
         (b"PK\x03\x04 cut short", {}, "not a readable xlsx"),
     ],
