@@ -1,4 +1,5 @@
 """Turn formulas, frames and arrays into checked samples in date order."""
+# ruff: noqa: F401
 
 from jaxtvp._inputs.arguments import (
     Variables,
@@ -10,7 +11,7 @@ from jaxtvp._inputs.arguments import (
     time_columns,
 )
 from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, with_combination
-from jaxtvp._inputs.frames import as_frame, has_names, numbers
+from jaxtvp._inputs.frames import as_frame, has_index, has_names, numbers
 from jaxtvp._inputs.identification import Unidentified, require_identified, spans_constant
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room
 from jaxtvp._inputs.new_rows import read_new_rows
@@ -19,38 +20,5 @@ from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names, find_axis
 from jaxtvp._inputs.time.column_names import names_event, names_identifier, names_time
 from jaxtvp._inputs.time.dates import parse_dates, spelled_as_dates
+from jaxtvp._inputs.time.new_dates import Clock
 from jaxtvp._inputs.time.spelling import is_date
-
-__all__ = [
-    "MOST_COEFFICIENTS",
-    "Axis",
-    "Sample",
-    "Unidentified",
-    "Variables",
-    "as_frame",
-    "as_terms",
-    "columns_used",
-    "date_names",
-    "find_axis",
-    "has_names",
-    "is_date",
-    "is_term",
-    "machine_memory",
-    "names_event",
-    "names_identifier",
-    "names_time",
-    "numbers",
-    "parse_dates",
-    "read_contrast",
-    "read_new_rows",
-    "read_sample",
-    "read_samples",
-    "read_variables",
-    "refuse_hindsight",
-    "require_identified",
-    "require_room",
-    "spans_constant",
-    "spelled_as_dates",
-    "time_columns",
-    "with_combination",
-]

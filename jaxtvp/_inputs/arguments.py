@@ -12,44 +12,34 @@ from jaxtvp._inputs.frames import as_frame, dimensions, has_names, numbers, weig
 from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.threads import thread_safe
+from jaxtvp._inputs.threads import filters_kept
 from jaxtvp._inputs.time.alignment import comparable, line_up
 from jaxtvp._inputs.time.choice import date_names
 from jaxtvp._inputs.time.dates import has_date_type, parse_clock, spelled_as_dates
 from jaxtvp._inputs.time.new_dates import Clock
-from jaxtvp._inputs.time.timeline import Timeline, read_timeline, warn_of_gaps
+from jaxtvp._inputs.time.spacing import warn_of_gaps
+from jaxtvp._inputs.time.timeline import Timeline, read_timeline
 
 
-def read_sample(
-    y: Any,
-    X: Any = None,
-    *,
-    data: Any = None,
-    date: Any = None,
-    weights: Any = None,
-    missing: str = "mask",
-    constant: Any = (),
-) -> Sample:
+def read_sample(y: Any, X: Any = None, *, date: Any = None, **options: Any) -> Sample:
     """The one sample that a formula or `y` and `X` describe, fit to be estimated on."""
     if not isinstance(y, str) and (shape := dimensions(y, "y"))[1] != 1:
         dated = len(time_columns(as_frame(y, "y"), date)) if has_names(y) else 0
         if shape[1] - dated != 1:
             raise ValueError(f"y must be one column, not of shape {shape}; fit_many takes several.")
-    options = {"data": data, "date": date, "weights": weights, "missing": missing}
-    (sample,) = read_samples(y, X, constant=constant, **options).values()
+    (sample,) = read_samples(y, X, date=date, **options).values()
     require_identified(sample)
     return sample
 
 
-@thread_safe
 def read_samples(
     Y: Any,
     X: Any,
     *,
-    data: Any,
+    data: Any = None,
     date: Any = None,
-    weights: Any,
-    missing: str,
+    weights: Any = None,
+    missing: str = "mask",
     constant: Any = (),
     by: Any = None,
 ) -> dict[Hashable, Sample]:
@@ -57,13 +47,14 @@ def read_samples(
     require_choice("missing", missing, ("mask", "raise"))
     if by is not None and not isinstance(Y, str):
         raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
-    frames, index = line_up(_tables(Y, X, data, weights))
-    if by is None:
-        samples = _samples(Y, X, frames, index, date)
-    else:
-        from jaxtvp._inputs.long.samples import split_table  # slow to import
+    with filters_kept():
+        frames, index = line_up(_tables(Y, X, data, weights))
+        if by is None:
+            samples = _samples(Y, X, frames, index, date)
+        else:
+            from jaxtvp._inputs.long.samples import split_table  # slow to import
 
-        samples = split_table(Y, frames, index, date, by)
+            samples = split_table(Y, frames, index, date, by)
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
@@ -78,19 +69,14 @@ def _samples(
     warn_of_gaps(timeline.dates)
     recipe = None
     if isinstance(Y, str):
-        from jaxtvp._inputs.formula.recipe import (  # slow to import; arrays do not need it
-            evaluate,
-            gather,
-        )
+        from jaxtvp._inputs.formula.recipe import evaluate, gather  # slow to import
 
         dates = None if timeline.axis is None else timeline.axis.dates
-        sides, borrowed, columns = gather(
-            Y, frames["data"], index is not None, dates, timeline.spent
-        )
+        formula, columns = gather(Y, frames["data"], index is not None, dates, timeline.spent)
         table = pd.DataFrame(columns, pd.RangeIndex(len(timeline.index)))
         table = table.iloc[timeline.order].reset_index(drop=True)
         numbers(table.select_dtypes(float), timeline.time)  # name an infinity before it spreads
-        responses, regressors, recipe = evaluate(sides, borrowed, table, Clock.of(timeline, date))
+        responses, regressors, recipe = evaluate(formula, table, Clock.of(timeline, date))
     else:
         responses, regressors = (frames[role].iloc[timeline.order] for role in ("y", "X"))
     require_table(len(regressors), regressors.shape[1], responses.shape[1])
@@ -108,13 +94,13 @@ def _samples(
     }
 
 
-@thread_safe
-def refuse_hindsight(sample: Sample) -> None:
-    """Refuse a formula with a term that uses later rows, or the response that is to be forecast."""
+def refuse_hindsight(sample: Sample, horizon: int = 1) -> None:
+    """Refuse a formula whose regressors use later rows, or a response under `horizon` rows old."""
     if sample.recipe is not None:
-        from jaxtvp._inputs.formula.leaks import check_recipe  # slow to import
+        from jaxtvp._inputs.formula.leaks import refuse_leaks  # slow to import
 
-        check_recipe(sample.recipe)
+        with filters_kept():
+            refuse_leaks(sample.recipe, horizon)
 
 
 def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list[str], list[str]]:
@@ -136,7 +122,7 @@ def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
         if data is None or X is not None:
             raise ValueError("A formula takes its table as data=..., and no X.")
         if not has_names(data):
-            raise ValueError(f"data must be a pandas or polars frame, not {type(data).__name__}.")
+            raise ValueError(f"data must be a pandas, polars or Arrow table, not {type(data)}.")
         tables = {"data": data}
     else:
         if X is None or data is not None:
@@ -186,8 +172,7 @@ def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
                 "the index of each."
             )
     for role, columns in taken.items():
-        if columns.shape[1]:
-            frames[role] = frames[role].drop(columns=columns.columns)
+        frames[role] = frames[role].drop(columns=columns.columns)
     extra = taken["y"][[name for name in taken["y"] if name not in evidence]]
     return pd.concat([extra.reset_index(drop=True), evidence], axis=1) if extra.size else evidence
 
@@ -202,12 +187,12 @@ class Variables(NamedTuple):
     timeline: Timeline
 
 
-@thread_safe
 def read_variables(Y: Any, exog: Any, date: Any) -> Variables:
     """No column of Y that gives the time is a series, though it be a plain year."""
-    tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
-    frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
-    timeline = read_timeline(_take_time(frames, date), index, date)
+    with filters_kept():
+        tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
+        frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
+        timeline = read_timeline(_take_time(frames, date), index, date)
     warn_of_gaps(timeline.dates)
     fields = () if timeline.axis is None else timeline.axis.fields
     used = [field.name for field in fields if field.level is None]

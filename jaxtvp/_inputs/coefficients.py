@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -73,14 +73,16 @@ def _squeezed(name: Any) -> str:
 
 def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
     """The (p,) multipliers of a linear combination of the coefficients, and the number added."""
-    p = len(sample.names)
+    p, named = len(sample.names), isinstance(contrast, Mapping | pd.Series)
+    given = dict(contrast).values() if named else np.ravel(contrast).tolist()
+    real = all(isinstance(each, Real) for each in given)
     if isinstance(contrast, str):
         values = _parse(contrast, [str(name) for name in sample.names])
-    elif isinstance(contrast, Mapping | pd.Series) and _are_numbers(dict(contrast).values()):
+    elif named and real:
         values = np.zeros(p + 1)
         for term, multiplier in contrast.items():
             values[_columns(sample, term)] += multiplier
-    elif np.shape(contrast) == (p,) and _are_numbers(np.asarray(contrast).tolist()):
+    elif np.shape(contrast) == (p,) and real:
         values = np.append(np.asarray(contrast, float), 0)
     else:
         raise ValueError(
@@ -88,14 +90,8 @@ def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
             f"{contrast!r:.60}."
         )
     if not (np.isfinite(values).all() and values[:-1].any()):
-        raise ValueError(
-            f"The contrast {contrast!r} needs finite multipliers, not all of them zero."
-        )
+        raise ValueError(f"The contrast {contrast!r} needs finite multipliers, not all zero.")
     return values[:-1], float(values[-1])
-
-
-def _are_numbers(values: Iterable[Any]) -> bool:
-    return all(isinstance(each, Real) for each in values)
 
 
 def _parse(text: str, names: list[str]) -> np.ndarray:

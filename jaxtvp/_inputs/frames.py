@@ -11,7 +11,8 @@ from jaxtvp._base import label_text
 
 def _is_foreign(value: Any) -> bool:
     """Whether it is a frame or a column of another library, which narwhals reads."""
-    return type(value).__module__.startswith("polars.")
+    library = type(value).__module__.split(".")[0]
+    return library == "polars" or (library == "pyarrow" and type(value).__name__ == "Table")
 
 
 def has_names(value: Any) -> bool:

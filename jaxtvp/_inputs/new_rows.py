@@ -1,19 +1,15 @@
 """The regressors of rows to forecast."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs.frames import as_frame, has_index, has_names, named_columns, numbers
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.threads import thread_safe
-
-if TYPE_CHECKING:
-    from jaxtvp._inputs.formula.recipe import Recipe
+from jaxtvp._inputs.threads import filters_kept
 
 
-@thread_safe
 def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
     """The (n, p) regressors in `new`, and its labels. Named columns are matched by name.
 
@@ -28,7 +24,8 @@ def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndar
     frame = as_frame(new, "X_new")
     index = frame.index
     if recipe is not None and has_names(new):
-        frame = _by_recipe(recipe, sample, frame, has_index(new), params)
+        with filters_kept():
+            frame = _by_recipe(sample, frame, has_index(new), params)
     elif sample.named and has_names(new):
         if absent := [name for name in sample.names if name not in frame.columns]:
             raise ValueError(f"X_new has no column {absent[0]!r}; it needs {list(sample.names)}.")
@@ -63,12 +60,13 @@ def _from_array(sample: Sample, new: Any) -> Any:
     return new
 
 
-def _by_recipe(
-    recipe: "Recipe", sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.ndarray
-) -> pd.DataFrame:
+def _by_recipe(sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.ndarray) -> Any:
     """Build the regressors in the order of time, and return them in the caller's."""
     from jaxtvp._inputs.formula.multistep import iterated_regressors  # slow to import
+    from jaxtvp._inputs.formula.recipe import stacked
 
+    recipe = sample.recipe
+    assert recipe is not None
     history, clock = recipe.history, recipe.clock
     columns = named_columns(frame, None)
     needs_dates = "date" in history.columns and "date" not in columns
@@ -76,19 +74,22 @@ def _by_recipe(
     axis = clock.read(frame, frame.index if labelled else None) if timed or needs_dates else None
     if axis is not None:
         columns = named_columns(frame, axis.dates)
-    new = pd.DataFrame(
-        {name: columns[name] for name in recipe.columns if name in columns}, frame.index
-    )
-    order, rows_before = np.arange(len(frame)), None
-    if timed and axis is not None:
-        rows_before, order = clock.rows_before(axis), axis.values.argsort()
-    if timed and rows_before is None:
-        places = _places(sample, frame, labelled)
-        order, rows_before = _among_sample(
-            history, places, new[[name for name in history if name in new]]
-        ) or (order, None)
-    rows_before = len(history) if rows_before is None else rows_before
-    return iterated_regressors(recipe, new.iloc[order], rows_before, params).iloc[order.argsort()]
+    new = pd.DataFrame({k: columns[k] for k in recipe.columns if k in columns}, frame.index)
+    recipe.require_columns(new)
+    ranks = clock.ranks(axis) if timed and axis is not None else None
+    if ranks is None:
+        order = axis.values.argsort().argsort() if timed and axis else np.arange(len(new))
+        places = _places(sample, frame, labelled) if timed else np.full(len(new), -1)
+        own = _repeats_sample(history, places, new)
+        ranks = np.arange(len(history)), np.where(own, places, len(history) + order)
+    # The sample fills in its own rows between the new ones.
+    old, fresh = ranks
+    before = old < fresh.min(initial=len(old) + len(new))
+    between = ~before & (old < fresh.max(initial=0)) & ~np.isin(old, fresh)
+    new = stacked(recipe.table[between], new) if between.any() else new
+    order = np.append(old[between], fresh).argsort()
+    regressors = iterated_regressors(recipe, new.iloc[order], int(before.sum()), params)
+    return regressors.iloc[order.argsort()[between.sum() :]]
 
 
 def _places(sample: Sample, frame: pd.DataFrame, labelled: bool) -> np.ndarray:
@@ -107,15 +108,11 @@ def _places(sample: Sample, frame: pd.DataFrame, labelled: bool) -> np.ndarray:
     return np.append(single, -1)[own[single].get_indexer(labels)]
 
 
-def _among_sample(
-    history: pd.DataFrame, places: np.ndarray, new: pd.DataFrame
-) -> tuple[np.ndarray, int] | None:
-    """The order and the start of undated rows, if those with a place repeat the sample's values."""
-    own = places >= 0
-    if not own.any() or (_cells(history.iloc[places[own]][new.columns]) != _cells(new[own])).any():
-        return None
-    return np.where(own, places, len(history)).argsort(kind="stable"), int(places[own].min())
-
-
-def _cells(frame: pd.DataFrame) -> np.ndarray:
-    return frame.astype(object).where(frame.notna(), None).to_numpy()
+def _repeats_sample(history: pd.DataFrame, places: np.ndarray, new: pd.DataFrame) -> np.ndarray:
+    """The undated rows with a place, if they all have the sample's values there."""
+    own, names = places >= 0, [name for name in history if name in new]
+    cells = (
+        rows.astype(object).where(rows.notna(), None).to_numpy()
+        for rows in (history.iloc[places[own]][names], new.loc[own, names])
+    )
+    return own & np.array_equal(*cells)

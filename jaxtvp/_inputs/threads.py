@@ -1,22 +1,32 @@
-"""Let one thread at a time read inputs.
+"""Let threads read inputs side by side.
 
-pandas changes the process's warning filters for a moment in many common calls. Two threads that
-do so at once can leave a filter behind for good.
+pandas swaps the process's warning filters for a moment in many common calls. Two threads that do
+so at once can leave the temporary ones behind for good, so the last to finish puts the old back.
 """
 
 import threading
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-_T = TypeVar("_T")
-_LOCK = threading.RLock()
+_LOCK = threading.Lock()  # held only to count
+_running = 0
+_met: list = []  # the filters that the first and the latest of overlapping calls met
 
 
-def thread_safe(function: Callable[..., _T]) -> Callable[..., _T]:
-    @wraps(function)
-    def guarded(*args: Any, **options: Any) -> _T:
+@contextmanager
+def filters_kept() -> Iterator[None]:
+    global _running
+    with _LOCK:
+        _running += 1
+        _met[1:] = [warnings.filters]
+    try:
+        yield
+    finally:
         with _LOCK:
-            return function(*args, **options)
-
-    return guarded
+            _running -= 1
+            if not _running:
+                # If some have gone, the first were a caller's temporary ones themselves.
+                if len(_met) > 1 and set(_met[0]) <= set(warnings.filters):
+                    warnings.filters = _met[0]
+                _met.clear()

@@ -9,17 +9,20 @@ from jaxtvp._inputs import find_axis, parse_dates
 SPELLINGS = {
     "1952-01-01": "1952|195201|195201.0|1952-01|1952/1|1952M01|1952m1|1952:01|01/1952|01.1952"
     "|Jan 1952|January, 1952|1952-Jan|1952Q1|Q1 1952|01/01/1952",
-    "1952-10-01": "1952Q4|1952-Q4|4Q1952|1952.10|Oct. 1952",
+    "1952-10-01": "1952Q4|1952-Q4|4Q1952|1952.10|Oct. 1952|T4 1952|1952年10月|Oktober 1952",
+    "2019-12-30": "2020-W01|2020w1|Week 1, 2020|2020-W01-1|30-déc-2019|30 декабря 2019",
+    "2021-01-03": "2020-W53-7|2021年01月03日|2021년 1월 3일|domingo, 3 de enero de 2021",
     "1952-01-31": "19520131|1952-01-31|1952/1/31|31.01.1952|1/31/1952|31-Jan-1952|31jan1952"
     "|Jan 31, 1952|Thursday, 31st January 1952|1952-01-31T00:00:00+01:00|1/31/1952 12:00 AM",
-    "1952-01-31 14:30": "1952-01-31 14:30:00|1952-01-31T14:30|1/31/1952 2:30 PM",
+    "1952-01-31 14:30": "1952-01-31 14:30:00|1952-01-31T14:30|1/31/1952 2:30 PM"
+    "|1952年1月31日 14:30",
 }
 
 
 @pytest.mark.parametrize("expected", SPELLINGS)
 def test_spellings(expected):
     for text in SPELLINGS[expected].split("|"):
-        assert parse_dates(pd.Index([text])).tolist() == [pd.Timestamp(expected)], text
+        assert parse_dates(pd.Index([text, text]))[0] == pd.Timestamp(expected), text
 
 
 @pytest.mark.parametrize(
@@ -49,6 +52,13 @@ def test_missing_dates_are_nat():
 @pytest.mark.parametrize("values", [[], ["a", "b"], [1.5, 2.5], [1, 2], ["May", "June"], [None]])
 def test_not_dates(values):
     assert parse_dates(pd.Series(values)) is None
+
+
+@pytest.mark.parametrize(
+    "values", [["listopad 2020", "listopad 2021"], ["S1 2020", "S2 2020"], ["a 2020", "a 2021"]]
+)
+def test_words_that_may_mean_something_else_are_not_guessed(values):
+    assert parse_dates(pd.Series(values)) is None  # November in Poland is October in Croatia
 
 
 def test_day_or_month_first():
@@ -89,6 +99,7 @@ def test_numbered_periods(values, months):
         (["13/01/1952"], False, "cannot have the month first"),
         (["1952-01-31", "1952-02-30"], None, "'1952-02-30'.*not a date"),
         (["1952-01", "1952-02", "soon"], None, "'soon'.*not a date"),
+        (["2021-W52", "2021-W53"], None, "'2021-W53'.*not a date"),
         (["31/01/52"], None, "century"),
         (["Jan-52"], None, "century"),
     ],

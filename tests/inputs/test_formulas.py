@@ -112,7 +112,8 @@ def test_predict_takes_lags_from_the_sample(frame):
     assert_allclose(res.predict(frame[190:191].drop(columns="y")), expected[190])
     assert_allclose(res.predict(frame.iloc[190]), expected[190])
     assert_allclose(res.predict(frame[190:].tz_localize("UTC")), expected[190:])
-    with pytest.warns(UserWarning, match="gap from 2015-10-01 to 2016-08-01"):
+    assert_allclose(res.predict(frame.iloc[[190, 100, 50]]), expected[[190, 100, 50]])
+    with pytest.raises(ValueError, match="gap from 2015-10 to 2016-08"):
         res.predict(frame[199:])
     with pytest.raises(ValueError, match=r"Unknown category.*'c'"):
         res.predict(frame[190:].assign(g="c"))

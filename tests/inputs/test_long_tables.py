@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtvp as tvp
+from jaxtvp._inputs import read_samples
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing values")
 MONTHS = pd.date_range("2000-01", periods=120, freq="ME", name="date")
@@ -176,3 +177,74 @@ def test_a_series_may_lack_a_constant_category(long):
     data = long.assign(g=long["g"].where(long["permno"] != 10, 0))
     fits = tvp.fit_many("ret ~ C(g)", data=data, by="permno", h=0.3, constant="C(g)")
     assert list(fits[10].params) == ["Intercept"] and fits[20].params["C(g)[T.1]"].nunique() == 1
+
+
+def split(formula, data, weights=None, **options):
+    options |= {"weights": weights, "missing": "mask", "by": "permno"}
+    return read_samples(formula, None, data=data, **options)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "lag(lag(mkt))",
+        "lag(mkt.diff(), 2)",
+        "I(lag(mkt).shift(2) * lag(ret))",
+        "np.exp(lag(lag(mkt) + ret))",
+        "I((date > '2004-03-31') * mkt)",
+    ],
+)
+def test_no_term_reaches_into_another_series(long, term):
+    data = long.sample(frac=1, random_state=0).assign(w=long["w"].mask(long.index % 50 == 9))
+    for key, sample in split(f"ret ~ 0 + {term}", data, "w").items():
+        own = data[data["permno"] == key].set_index("date").reindex(sample.index)
+        names = {"lag": pd.Series.shift, "I": np.asarray, "np": np, "date": own.index, **own}
+        expected = np.asarray(eval(term, names))
+        assert_allclose(sample.X[:, 0], expected)
+        assert (sample.complete == ~np.isnan(expected + own["w"])).all()
+
+
+def stacked(*times, name="date"):
+    parts = [pd.DataFrame({"permno": k, name: own}) for k, own in enumerate(times)]
+    table = pd.concat(parts, ignore_index=True)
+    return table.assign(ret=table.index * table.index / 7, mkt=np.cos(table.index))
+
+
+@pytest.mark.filterwarnings("ignore:.*keeps its own rows")
+@pytest.mark.parametrize("days", [2, 5, 6, 7, 8, 9, 10, 14, 28, 30, 31, 32, 35, 42, 100, 120, 400])
+def test_no_row_is_invented_for_a_regular_spacing(days):
+    own = pd.date_range("2000", periods=60, freq=f"{days}D")
+    weeks = pd.date_range("2000", periods=200, freq="W")
+    for other in (own, own[7:] + pd.Timedelta(days=1), weeks, MONTHS):
+        assert split("ret ~ mkt", stacked(own, other))[0].index.equals(own)
+
+
+@pytest.mark.parametrize("frequency", ["W-FRI", "BME", "WOM-3FRI", "BQS", "13W", "YE"])
+def test_a_period_that_every_series_lacks_has_a_row(frequency):
+    dates = pd.date_range("1980-02", periods=30, freq=frequency)
+    sample = split("ret ~ mkt", stacked(dates.delete(9), dates.delete(9)))[1]
+    assert np.flatnonzero(np.isnan(sample.y)).tolist() == [9]
+
+
+@pytest.mark.parametrize("step", [1, 1.0, 5, 0.25])
+def test_a_count_that_every_series_lacks_has_a_row(step):
+    counts = np.delete(np.arange(30), 9) * step
+    for date in (None, "t"):
+        sample = split("ret ~ mkt", stacked(counts, counts, name="t"), date=date)[1]
+        assert np.flatnonzero(np.isnan(sample.y)).tolist() == [9] and sample.index[9] == 9 * step
+
+
+@pytest.mark.parametrize("name", ["month", "mdate", "ym", "wave", "t"])
+@pytest.mark.parametrize("kind", [int, float, str])
+def test_a_counter_out_of_order_is_named(name, kind):
+    counts = np.arange(480, 520).astype(kind)
+    data = stacked(counts, counts[5:], name=name)
+    expected = split("ret ~ mkt", data)[1].y
+    shuffled = data.sample(frac=1, random_state=0)
+    with pytest.warns(UserWarning, match=f"'{name}' may count time.*date=") as said:
+        split("ret ~ mkt", shuffled)
+    assert len(said) == 1
+    assert_allclose(split("ret ~ mkt", shuffled, date=name)[1].y, expected)
+    if name != "t":  # which is followed, as it rises in the longest series
+        with pytest.warns(UserWarning, match="does not rise"):
+            split("ret ~ mkt", pd.concat([data[:40], data[:39:-1]]))

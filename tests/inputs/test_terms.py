@@ -1,6 +1,9 @@
 """The regressors that a formula gives, on the sample and on new rows. Nothing is fitted."""
 
 import pickle
+import subprocess
+import sys
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -13,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxtvp._inputs import read_new_rows, read_sample, read_samples
+from jaxtvp._inputs import read_contrast, read_new_rows, read_sample, read_samples
 
 T = 60
 QUICK = settings(derandomize=True, max_examples=80, deadline=None, database=None)
@@ -102,6 +105,7 @@ def test_the_last_rows_get_their_own_regressors_again(term, count, dated):
         "C(g, contr.sum) + poly(x, 2) + scale(z)",
         "C(g, Treatment('b')):z + bs(x, df=4) + Q('BRK.B')",
         "0 + g:C(x > 0, levels=[True, False]) + cr(z, df=3)",
+        "I((x.round() >= 0) * 1) + I((x.round() <= 0) * -z) + I(x // 1 + z % 2 + (x.round() != 0))",
         "lag(x > 0) + x.apply(lambda v: v**2) + np.arange(len(x))",
     ],
 )
@@ -214,6 +218,8 @@ def test_a_forecast_does_not_depend_on_the_other_new_rows():
     data = table()
     sample = design("y ~ I(x - x.mean())", data[:50])
     assert_allclose(new_rows(sample, data[50:])[0][:, 1], data["x"][50:] - data["x"][:50].mean())
+    centred = new_rows(design("y ~ center(x)", data[:50]), data[50:])[0][:, 1]
+    assert_allclose(centred, data["x"][50:] - data["x"][:50].mean())
     with pytest.raises(ValueError, match=r"change 'x.rank\(\)'.*center"):
         new_rows(design("y ~ x.rank()", data[:50]), data[50:])
 
@@ -251,3 +257,121 @@ def test_threads_leave_the_warning_filters_alone():
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(work, range(48)))
     assert warnings.filters == before
+
+
+def test_formulas_run_side_by_side_and_crossed_filters_are_put_back():
+    inside, first_left = threading.Barrier(2, timeout=20), threading.Event()
+    first_entered = threading.Event()
+
+    def work(first):
+        def meet(x):  # the order in which pandas would leave the first one's filter behind
+            assert first or first_entered.wait(20)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "temporary")
+                first_entered.set()
+                inside.wait()
+                assert first or first_left.wait(20)
+            first_left.set()
+            return x
+
+        started.wait()
+        return read_sample("y ~ meet(x)", data=data)
+
+    data, started = table(), threading.Barrier(2, timeout=20)
+    design("y ~ x", data)
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(work, [True, False]))
+    assert warnings.filters == before
+
+
+def test_a_plain_formula_imports_no_tables_of_languages_and_no_plots():
+    code = (
+        "import sys, pandas; from jaxtvp._inputs import read_sample;"
+        "data = pandas.DataFrame({'date': ['Jan 2020', 'Feb 2020'], 'x': [1, 2], 'y': [1, 3]});"
+        "read_sample('y ~ x', data=data); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "formulaic" in loaded and not {"babel", "matplotlib", "scipy.stats"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", ["replace", "nanny", "shift", "isna", "diff", "where", "len"])
+def test_the_name_of_the_callers_function_is_irrelevant(name):
+    data = table(gaps=True)
+    scope = {"read_sample": read_sample, "data": data, name: lambda x, na=0: (x > 0) * 1.0}
+    sample = eval(f"read_sample('y ~ 0 + np.exp({name}(x, na=1))', data=data)", scope)
+    assert_array_equal(sample.X[:, 0], np.exp((data["x"] > 0) * 1.0).mask(data["x"].isna()))
+    with pytest.raises(ValueError, match="no column 'x'"):
+        new_rows(sample, {"z": 1})
+
+
+def test_a_function_is_known_under_another_name():
+    data, fill, previous = table(gaps=True), np.nan_to_num, lambda z: z.shift()  # noqa: F841
+    sample = read_sample(
+        "y ~ 0 + fill(x) + previous(z) + lag(z, k=2) + lag(z, offset=3)", data=data
+    )
+    assert_array_equal(sample.X.T, [fill(data["x"]), *map(data["z"].shift, (1, 2, 3))])
+    assert new_rows(sample, {"x": 1})[0].tolist() == [[1, *data["z"][:-4:-1]]]
+
+
+@pytest.mark.parametrize("term", ["lag(x, banana=2)", "center(x, banana=2)", "Q('x', banana=2)"])
+def test_unknown_arguments_are_refused(term):
+    with pytest.raises(ValueError, match="unexpected keyword argument 'banana'"):
+        design(f"y ~ {term}", table())
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "*".join(f"lag(x, {k})" for k in range(20)),
+        "*".join(f"lag(x, {k})" for k in range(8)),
+        "(x + z + g) ** 40",
+        "x ** 10000000000",
+        "poly(x, 1000000000)",
+        "bs(x, df=1000000000)",
+        "C(x):C(z):C(y):C(`BRK.B`):C(x + z)",
+    ],
+)
+def test_too_many_terms_are_refused_before_they_are_made(terms):
+    with pytest.raises(ValueError, match="past the limit of"):
+        design(f"y ~ {terms}", table())
+
+
+def test_a_contrast_is_arithmetic():
+    sample = design("y ~ x + z", table())
+    multipliers, added = read_contrast(sample, "x * -2 - -1e-1 * (z - 3) + Intercept / -4")
+    assert_allclose([*multipliers, added], [-0.25, -2, 0.1, -0.3])
+
+
+@pytest.mark.parametrize("frequency", ["MS", "BME", "QE", "W", "10D", "B", "D", "h"])
+@pytest.mark.parametrize("seed", range(3))
+def test_dated_rows_get_their_own_regressors_or_a_refusal(frequency, seed):
+    data = table().set_axis(pd.date_range("2001", periods=T, freq=frequency))
+    formula = "y ~ lag(x) + z.diff(2)"
+    sample, whole = design(formula, data[:50]), design(formula, data).X
+    rows = np.random.default_rng(seed).permutation([*range(3, 50, 4 + seed), 50, 51])
+    assert_allclose(new_rows(sample, data.iloc[rows])[0], whole[rows])
+    for rows in ([51 + seed], [50, 52 + seed]):
+        with pytest.raises(ValueError, match="leave a gap"):
+            new_rows(sample, data.iloc[rows])
+
+
+def test_a_holiday_is_no_gap():
+    days = pd.bdate_range("2001", periods=T + 2).delete([20, 51])
+    data = table().set_axis(days)
+    sample = design("y ~ lag(x)", data[:50])
+    assert_array_equal(new_rows(sample, data[50:])[0][:, 1], data["x"][49:-1])
+    with pytest.warns(UserWarning, match="leave a gap"):
+        new_rows(sample, data[55:])
+
+
+def test_a_forecast_is_fed_back_only_if_it_settles_the_lag():
+    data, params = table(), np.array([0.5, 0.2])
+    sample = design("np.abs(y) ~ lag(y)", data[:57])
+    assert read_new_rows(sample, data[57:58][[]], params)[0][0, 1] == data["y"].iloc[56]
+    with pytest.raises(ValueError, match="several values"):
+        read_new_rows(sample, data[57:][[]], params)
+    X = read_new_rows(design("I(y**2) ~ I(lag(y)**2)", data[:57]), data[57:][[]], params)[0]
+    assert_allclose(X[1:, 1], X[:-1] @ params)
+    with pytest.raises(ValueError, match="limit of 10,000 steps"):
+        read_new_rows(sample, pd.DataFrame(index=range(10**5)), params)

@@ -1,12 +1,17 @@
 """Which candidate is the time. In every table, y counts the rows from the oldest."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from babel.dates import format_skeleton
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from jaxtvp._inputs import read_sample, read_samples
+from jaxtvp._inputs import read_sample, read_samples, read_variables
 
 T = 48
 ROWS = np.arange(T)
@@ -40,6 +45,10 @@ TABLES = {
     "named months": (table(Year=MONTHS.year, Month=MONTHS.strftime("%b")), MONTHS),
     "quarters": (table(year=QUARTERS.year, qtr=[f"Q{q}" for q in QUARTERS.quarter]), QUARTERS),
     "four parts": (table(year=2020, month=1, day=HOURS.day, hour=HOURS.hour), HOURS),
+    "five parts": (
+        table(year=2020, month=1, day=1, hour=ROWS // 4, minute=ROWS % 4 * 15),
+        pd.date_range("2020", periods=T, freq="15min"),
+    ),
     "parts in the index": (
         table(year=MONTHS.year, month=MONTHS.month).set_index(["year", "month"]),
         MONTHS,
@@ -152,6 +161,10 @@ def test_a_panel_is_refused(data):
         table(year=QUARTERS.year, season=np.tile(["winter", "spring", "summer", "fall"], 12)),
         table(time=np.random.default_rng(0).exponential(size=T)),
         table(volume=SECONDS[::-1]),
+        table(name=[f"case {row}" for row in SHUFFLE]),
+        table(quarter=np.tile(["Q1", "Q2", "Q3", "Q4"], 12)),
+        table(time_to_maturity=ROWS[::-1]),
+        table(t=ROWS, week=SHUFFLE),
         table(ipo_date=DAYS[0]),
     ],
 )
@@ -207,3 +220,80 @@ def test_the_same_days_are_aligned(one, other):
 def test_times_with_and_without_a_zone_are_not_guessed():
     with pytest.raises(ValueError, match="y has dates with no time zone, and X has dates in the"):
         read_sample(pd.Series(ROWS, HOURS), pd.Series(ROWS, HOURS.tz_localize("Asia/Tokyo")))
+
+
+LANGUAGES = "ar cs de el es fi fr hi hu id it ja ko nl pl pt ru sv th tr vi zh"
+LAYOUTS = (
+    "%F|%d/%m/%Y|%m/%d/%y|%Y%m%d|%G-W%V|%G KW %V|FY%Y P%m D%d|%Y-%j|%d %b %Y|%Y年%m月%d日"
+    "|R%y.%m.%d|%d de %m de %Y|%y%b%d"
+)
+
+
+@pytest.mark.parametrize("language", LANGUAGES.split())
+def test_dates_in_other_languages(language):
+    for dates, spell in [
+        (
+            MONTHS + pd.Timedelta(days=16),
+            lambda day: format_skeleton("yMMMd", day, locale=language),
+        ),
+        (MONTHS, lambda day: format_skeleton("yMMMM", day, locale=language)),
+    ]:
+        assert read(table(when=dates.map(spell))[::-1]).time.tolist() == dates.tolist()
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@given(
+    st.sampled_from(["date", "Période", "week", "日期", "Unnamed: 0"]),
+    st.sampled_from([MONTHS, QUARTERS, pd.date_range("2019-06-03", periods=T, freq="7D")]),
+    st.sampled_from(LAYOUTS.split("|")),
+    st.sampled_from([ROWS, ROWS[::-1], SHUFFLE]),
+    st.booleans(),
+)
+def test_respelled_and_reordered_rows_are_put_right_or_reported(name, dates, layout, rows, index):
+    data = table(**{name: dates.strftime(layout)}).iloc[rows].reset_index(drop=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        try:
+            sample = read(data.set_index(name) if index else data)
+        except (ValueError, UserWarning) as message:
+            assert name in str(message) and "date=" in str(message)
+        else:
+            assert_array_equal(sample.y, ROWS)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"z": ROWS * ROWS, "label": [f"{2000 + row // 2}H{row % 2 + 1}" for row in ROWS]},
+        {"z": ROWS * ROWS, "week": [f"wk {row}" for row in ROWS]},
+        {
+            "Período": [
+                format_skeleton("yMMM", day, locale="es").replace(" 20", "-") for day in MONTHS
+            ]
+        },
+        {"month": ROWS + 480},
+        {"obs": ROWS[::-1], "week": [f"wk {row}" for row in ROWS]},
+    ],
+)
+def test_what_looks_like_time_and_is_not_read_is_named(columns):
+    with pytest.warns(UserWarning, match=f"keep their order.*{list(columns)[-1]}"):
+        read(table(**columns)[::-1].reset_index(drop=True))
+    assert_array_equal(read(table(**columns), date=False).y, ROWS)
+
+
+def test_a_pyarrow_table():
+    pa = pytest.importorskip("pyarrow")
+    data = table(when=DAYS.tz_localize("Asia/Tokyo"), g=pd.Categorical(FIRMS))[::-1]
+    data["x"] = data["x"].mask(ROWS == 3)
+    sample, expected = (
+        read_sample("y ~ x + g", data=each) for each in (pa.Table.from_pandas(data), data)
+    )
+    assert_array_equal(sample.X, expected.X)
+    assert sample.time.tolist() == expected.time.tolist() and str(sample.time.tz) == "Asia/Tokyo"
+
+
+def test_every_argument_is_sorted_with_the_rows():
+    data = table(date=DAYS).iloc[SHUFFLE]
+    assert_array_equal(read_variables(data[["date", "x"]], data[["y"]], None).exog[:, 0], ROWS)
+    masked = np.ma.array(data["y"], mask=data["y"] == 5)
+    assert np.flatnonzero(np.isnan(read_sample(masked, data[["date", "x"]]).y)).tolist() == [5]

@@ -6,8 +6,9 @@ of its operands is, and a truth value can be missing too, so a later lag moves t
 
 import ast
 import builtins
+import inspect
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS
 
-from jaxtvp._inputs.formula.syntax import SHIFTS, called_name, operands_of, variables_in
+from jaxtvp._inputs.formula.syntax import called_name, operands_of, variables_in
+from jaxtvp._inputs.formula.user_names import Borrowed
+from jaxtvp._inputs.limits import require_room
 from jaxtvp._inputs.time.dates import parse_dates
 from jaxtvp._inputs.time.spelling import is_date
 
@@ -26,8 +29,10 @@ _RENAMED = {"Mult": "mul", "Div": "truediv", "USub": "neg", "UAdd": "pos"}
 _RENAMED |= {"LtE": "le", "GtE": "ge", "NotEq": "ne"}
 _TESTS = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite"}
 _FILLS = {"fillna", "ffill", "bfill", "interpolate", "combine_first", "replace", "fmax", "fmin"}
+_FILLERS = {"fill_value", "na"}  # arguments
 _WINDOWS = {"roll", "diff", "rolling", "expanding", "ewm", "groupby"}
-_MIND_GAPS = _TESTS | _FILLS | _WINDOWS | SHIFTS  # these deal with missing values themselves
+_SHIFTS = {"lag", "shift"}
+_MIND_GAPS = _TESTS | _FILLS | _WINDOWS | _SHIFTS  # these deal with missing values themselves
 _NUMBERS = {"boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"}
 
 
@@ -47,11 +52,10 @@ class Evaluator:
     and applied to later ones.
     """
 
-    def __init__(
-        self, table: pd.DataFrame, borrowed: Mapping[str, Any], learned: dict[str, Any]
-    ) -> None:
-        self.table, self.borrowed, self.learned = table, borrowed, learned
+    def __init__(self, table: pd.DataFrame, borrowed: Borrowed, learned: dict[str, Any]) -> None:
+        self.table, self.borrowed, self.learned = table, borrowed.restored(), learned
         self._gaps: dict[ast.AST, np.ndarray] = {}  # of calls that give several columns
+        self._called: dict[ast.AST, str] = {}  # the `_library_name` of each call's function
 
     def factor(self, text: str, tree: ast.expr) -> tuple[Any, np.ndarray]:
         """A factor's values, and the rows on which it is missing."""
@@ -66,7 +70,10 @@ class Evaluator:
         if isinstance(value, Category) and self._is_column(value.values):
             return value, value.values.isna().to_numpy()
         if self._is_column(value):
-            return _encodable(text, tree, value), value.isna().to_numpy()
+            # A shifted comparison is a category, as it is in formulaic.
+            compared = any(isinstance(node, ast.Compare) for node in ast.walk(tree))
+            coded = value.dtype == "boolean" and self._called.get(tree) in _SHIFTS and compared
+            return Category(value) if coded else _encodable(text, value), value.isna().to_numpy()
         if isinstance(value, dict) or (np.ndim(value) and len(value) == len(self.table)):
             return value, self._gaps.get(tree, np.zeros(len(self.table), bool))
         raise ValueError(
@@ -115,9 +122,12 @@ class Evaluator:
             function = TRANSFORMS.get(name) or self.borrowed.get(name) or getattr(builtins, name)
         else:
             function = self._visit(node.func)
+        self._called[node] = name = _library_name(function)
         exact = exact or function is TRANSFORMS["C"] or name in ("where", "mask")
         args = [self._visit(each, exact) for each in node.args]
         options = {str(each.arg): self._visit(each.value, exact) for each in node.keywords}
+        if function is TRANSFORMS["lag"] and "k" in options:  # formulaic documents k, takes offset
+            options = {"offset": options.pop("k"), **options}
         key, operands = ast.dump(node), [owner, *args, *options.values()]
 
         if function is TRANSFORMS["C"]:
@@ -125,11 +135,9 @@ class Evaluator:
             if column is not None and column.dtype.kind in "iu":  # whole, even beside gaps
                 args[0] = column
             return Category(self._column(args[0]), *args[1:], **options)
-        if function is TRANSFORMS["lag"]:  # which calls its second argument k, and offset
-            return self._column(function(*args, *options.values()))
         if getattr(function, "__is_stateful_transform__", False):
             value = self._transform(function, key, _flags_as(float, args), options)
-        elif name in _MIND_GAPS or name.startswith("nan") or options.keys() & {"fill_value", "na"}:
+        elif name in _MIND_GAPS or name.startswith("nan") or (name and options.keys() & _FILLERS):
             return self._remembered(key, node, self._column(function(*args, **options)))
         else:
             filled = {option: _flags_as(bool, each) for option, each in options.items()}
@@ -137,16 +145,18 @@ class Evaluator:
 
         if isinstance(node.func, ast.Attribute) and isinstance(node.func.value, ast.Attribute):
             operands.append(self._visit(node.func.value.value))  # the g of g.str.startswith
-        if any(called_name(each) in _TESTS for each in ast.walk(node)):
+        if any(self._called.get(each, called_name(each)) in _TESTS for each in ast.walk(node)):
             operands = [each for each in _series_in(operands) if each.dtype == "boolean"]
         self._gaps[node] = gaps = self._missing(operands)
         value = self._column(value)
-        if name in self.borrowed and self._is_column(value) and (value.isna() & ~gaps).any():
+        if not name and self._is_column(value) and (value.isna() & ~gaps).any():
             return value  # the caller's function moves values between rows, and their gaps too
         return self._masked(value, gaps)
 
     def _transform(self, function: Any, key: str, args: list[Any], options: dict[str, Any]) -> Any:
         """Run a transform such as `center`, which learns from the sample's observed values."""
+        given = inspect.signature(function).bind_partial(*args, **options).arguments
+        require_room(0, given.get("df") or given.get("degree") or 0, 0)
         state = self.learned.setdefault(key, {})
         if not state and self._is_column(args[0]) and args[0].hasnans:
             function(args[0].dropna(), *args[1:], _state=state, **options)
@@ -154,7 +164,7 @@ class Evaluator:
 
     def _remembered(self, key: str, node: ast.Call, value: Any) -> Any:
         """A summary of columns, such as `x.mean()`, keeps the value that it has in the sample."""
-        summary = pd.api.types.is_scalar(value) and called_name(node) != "len"
+        summary = pd.api.types.is_scalar(value) and self._called[node] != "len"
         return self.learned.setdefault(key, value) if summary else value
 
     def _own_rows(self, node: ast.expr, value: Any) -> Any:
@@ -165,11 +175,8 @@ class Evaluator:
         return self._column(value)
 
     def _is_column(self, value: Any) -> bool:
-        return (
-            isinstance(value, pd.Series)
-            and not isinstance(value, FactorValues)
-            and value.index.equals(self.table.index)
-        )
+        plain = isinstance(value, pd.Series) and not isinstance(value, FactorValues)
+        return plain and value.index.equals(self.table.index)
 
     def _column(self, value: Any) -> Any:
         """Anything with one value a row as a Series, whose truth values can be missing."""
@@ -189,11 +196,16 @@ class Evaluator:
         return value.mask(gaps) if self._is_column(value) and gaps.any() else value
 
 
+def _library_name(function: Any) -> str:
+    """Its own name in NumPy, pandas or the formula's language; "" if it is anyone else's."""
+    module = "numpy" if isinstance(function, np.ufunc) else getattr(function, "__module__", None)
+    known = str(module).split(".")[0] in ("numpy", "pandas", "formulaic", "builtins")
+    return getattr(function, "__name__", "") if known else ""
+
+
 def _unpacks(node: ast.expr) -> bool:
-    return any(
-        isinstance(child, ast.Starred) or (isinstance(child, ast.keyword) and child.arg is None)
-        for child in ast.iter_child_nodes(node)
-    )
+    parts = ast.iter_child_nodes(node)
+    return any(isinstance(part, ast.Starred) or getattr(part, "arg", "") is None for part in parts)
 
 
 def _series_in(value: Any) -> Iterator[pd.Series]:
@@ -239,9 +251,8 @@ def _plain(column: pd.Series, exact: bool) -> pd.Series:
 
 def _dated_like(value: Any, other: Any) -> Any:
     """A column of dates in text as true dates, if it is compared with a date."""
-    date = hasattr(other, "toordinal") or (
-        isinstance(other, str) and not other.isdigit() and is_date(other)
-    )
+    spelled = isinstance(other, str) and not other.isdigit() and is_date(other)
+    date = spelled or hasattr(other, "toordinal")
     if date and isinstance(value, pd.Series) and not isinstance(value.dtype, pd.PeriodDtype):
         dates = parse_dates(value)
         return value if dates is None else pd.Series(dates, value.index)
@@ -250,16 +261,12 @@ def _dated_like(value: Any, other: Any) -> Any:
     return value
 
 
-def _encodable(text: str, tree: ast.expr, column: pd.Series) -> pd.Series | Category:
+def _encodable(text: str, column: pd.Series) -> pd.Series | Category:
     """A factor's column as floats or as a category."""
     if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.PeriodDtype):
         raise ValueError(
             f"{text!r} holds {column.dtype} values, not real numbers. Take a part of a date, as "
             "in C(date.dt.month), or compare it, as in I(date > '2020-06-01')."
         )
-    # A shifted comparison is a category, as it is in formulaic.
-    compared = any(isinstance(node, ast.Compare) for node in ast.walk(tree))
-    if column.dtype == "boolean" and called_name(tree) in SHIFTS and compared:
-        return Category(column)
     column = _plain(column, exact=False)
     return column if column.dtype == float else Category(column)

@@ -1,6 +1,7 @@
 """Turn one side of a formula into columns of numbers, on the sample and on other rows."""
 
-from collections.abc import Mapping
+import math
+from functools import reduce
 from typing import Any
 
 import formulaic
@@ -12,7 +13,8 @@ from formulaic.transforms import C
 
 from jaxtvp._inputs.formula.evaluation import Category, Evaluator
 from jaxtvp._inputs.formula.syntax import Side
-from jaxtvp._inputs.limits import MOST_COEFFICIENTS
+from jaxtvp._inputs.formula.user_names import Borrowed
+from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_room
 
 Factors = dict[str, tuple[Any, np.ndarray]]  # by text: the values, and where they are missing
 
@@ -20,18 +22,14 @@ Factors = dict[str, tuple[Any, np.ndarray]]  # by text: the values, and where th
 class Design:
     """One side of a formula. The first table that it meets fixes its means, levels and columns."""
 
-    def __init__(self, side: Side) -> None:
-        self.side = side
+    def __init__(self, side: Side, borrowed: Borrowed) -> None:
+        self.side, self.borrowed = side, borrowed
         self._learned: dict[str, Any] = {}
-        self._levels: dict[str, pd.Index] = {}
+        self.levels: dict[str, pd.Index] = {}
         self._spec = formulaic.ModelSpec(_as_lookups(side), na_action="ignore", output="numpy")
 
-    @property
-    def has_categories(self) -> bool:
-        return bool(self._levels)
-
-    def evaluate(self, table: pd.DataFrame, borrowed: Mapping[str, Any]) -> Factors:
-        evaluator = Evaluator(table, borrowed, self._learned)
+    def evaluate(self, table: pd.DataFrame) -> Factors:
+        evaluator = Evaluator(table.reset_index(drop=True), self.borrowed, self._learned)
         return {text: evaluator.factor(text, tree) for text, tree in self.side.factors.items()}
 
     def encode(self, factors: Factors, counted: np.ndarray) -> pd.DataFrame:
@@ -39,11 +37,16 @@ class Design:
 
         The `counted` rows decide the levels of a category, and must later keep to them.
         """
-        context, gaps = {}, {}
+        context, gaps, widths = {}, {}, {}
         for text, (value, missing) in factors.items():
             if isinstance(value, Category):
                 value, missing = self._code(text, value, counted)
+                widths[text] = max(len(self.levels[text]) - 1, 1)
+            elif isinstance(value, dict) or np.ndim(value) > 1:
+                widths[text] = len(value) if isinstance(value, dict) else np.shape(value)[1]
             context[text], gaps[text] = value, missing
+        each = (math.prod(widths.get(f.expr, 1) for f in term.factors) for term in self.side.terms)
+        require_room(0, sum(each), 0)  # before so many columns are made
         rows = pd.DataFrame(index=pd.RangeIndex(len(counted)))
         try:
             with np.errstate(all="ignore"):
@@ -60,9 +63,9 @@ class Design:
 
     def _code(self, text: str, category: Category, counted: np.ndarray) -> tuple[Any, np.ndarray]:
         values = category.values
-        if text not in self._levels:
-            self._levels[text] = _levels(text, category, counted)
-        levels = self._levels[text]
+        if text not in self.levels:
+            self.levels[text] = _levels(text, category, counted)
+        levels = self.levels[text]
         own, distinct = pd.factorize(values)
         places = {level: place for place, level in enumerate(levels)}
         codes = np.array([*(places.get(value, -1) for value in distinct), -1])[own]
@@ -77,11 +80,8 @@ class Design:
 
 def complete_rows(length: int, *sides: Factors) -> np.ndarray:
     """The rows on which no factor is missing."""
-    complete = np.ones(length, bool)
-    for factors in sides:
-        for _, missing in factors.values():
-            complete &= ~missing
-    return complete
+    gaps = (missing for factors in sides for _, missing in factors.values())
+    return ~reduce(np.logical_or, gaps, np.zeros(length, bool))
 
 
 def _levels(text: str, category: Category, counted: np.ndarray) -> pd.Index:
@@ -104,9 +104,6 @@ def _levels(text: str, category: Category, counted: np.ndarray) -> pd.Index:
 
 def _as_lookups(side: Side) -> formulaic.SimpleFormula:
     """The terms with each factor looked up by its text, as its values are computed already."""
-
-    def lookup(factor: Factor) -> Factor:
-        return Factor(factor.expr, eval_method="lookup") if factor.expr in side.factors else factor
-
-    terms = [Term(map(lookup, term.factors)) for term in side.terms]
+    lookups = {text: Factor(text, eval_method="lookup") for text in side.factors}
+    terms = [Term(lookups.get(each.expr, each) for each in term.factors) for term in side.terms]
     return formulaic.SimpleFormula(terms, _ordering="none")

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,14 @@ from jaxtvp._inputs.time.alignment import line_up
 from jaxtvp._inputs.time.new_dates import Clock
 
 
+class Formula(NamedTuple):
+    """What the series of one table share."""
+
+    sides: tuple[Side, Side]
+    borrowed: Borrowed
+    tried: dict[Hashable, int]  # the most rows and the longest gaps on which it showed no leak
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """How to build the regressors of new rows. Lags reach back into `history`."""
@@ -23,7 +31,7 @@ class Recipe:
     response: Design
     design: Design
     columns: dict[str, Any]  # the variables of both sides, oldest row first
-    borrowed: Borrowed
+    formula: Formula
     clock: Clock
     rows: int
 
@@ -41,14 +49,20 @@ class Recipe:
         """Whether the order of rows matters, as it does to a lag or a moving average."""
         return bool(_differ(self._in_sample, self._matrix(self.history[::-1])[::-1]).any())
 
+    def require_columns(self, new: pd.DataFrame) -> None:
+        """Refuse rows without a variable that is needed on its own row, and not only in lags."""
+        for name in self.history.columns.difference(new.columns, sort=False):
+            row = len(self.history) - 1 - self._in_sample[::-1].notna().all(axis=1).argmax()
+            before, last = self.history.iloc[:row], self.history.iloc[row : row + 1]
+            absent = self._matrix(stacked(before, last.drop(columns=name)))
+            if _differ(self._matrix(stacked(before, last)), absent)[-1].any():
+                raise ValueError(f"X_new has no column {name!r}, which the formula needs.")
+
     def regressors(self, new: pd.DataFrame, rows_before: int) -> pd.DataFrame:
         """The regressors of `new`, taken to follow the first `rows_before` rows of the sample."""
-        for name in self.design.side.current_variables:
-            if name in self.history.columns and name not in new.columns:
-                raise ValueError(f"X_new has no column {name!r}, which the formula needs.")
         if not rows_before:  # there would be no row of the sample to check against
             self.regressors(new, len(self.history))
-        matrix = self._matrix(_stacked(self.history.iloc[:rows_before], new), rows_before)
+        matrix = self._matrix(stacked(self.history.iloc[:rows_before], new), rows_before)
         known = self._in_sample.iloc[:rows_before]
         changed = (_differ(known, matrix.iloc[:rows_before]) & known.notna().to_numpy()).any(axis=0)
         if changed.any():
@@ -59,31 +73,25 @@ class Recipe:
             )
         return matrix.iloc[rows_before:]
 
-    def response_at(self, new: pd.DataFrame, rows_before: int) -> float:
-        """The left side on the last row of `new`, which follows so many rows of the sample."""
-        table = _stacked(self.table.iloc[:rows_before], new)
-        factors = self.response.evaluate(table, self.borrowed.restored())
-        return float(self.response.encode(factors, np.zeros(len(table), bool)).iloc[-1, 0])
+    def left_side(self, table: pd.DataFrame) -> np.ndarray:
+        factors = self.response.evaluate(table)
+        return self.response.encode(factors, np.zeros(len(table), bool)).to_numpy()[:, 0]
 
     @cached_property
     def _in_sample(self) -> pd.DataFrame:
         return self._matrix(self.history)
 
     def _matrix(self, table: pd.DataFrame, first_new: int | None = None) -> pd.DataFrame:
-        factors = self.design.evaluate(table.reset_index(drop=True), self.borrowed.restored())
+        factors = self.design.evaluate(table)
         counted = complete_rows(len(table), factors)
         counted[:first_new] = False
         return self.design.encode(factors, counted)
 
 
 def gather(
-    formula: str,
-    data: pd.DataFrame,
-    labelled: bool,
-    dates: pd.DatetimeIndex | None,
-    spent: list[Hashable],
-) -> tuple[tuple[Side, Side], Borrowed, dict[str, Any]]:
-    """The formula's sides, what it takes from the caller, and its columns in the rows' order."""
+    formula: str, data: pd.DataFrame, labelled: bool, dates: pd.Index | None, spent: list[Hashable]
+) -> tuple[Formula, dict[str, Any]]:
+    """The formula, with what it takes from the caller, and its columns in the rows' order."""
     left, right = parse(formula, [name for name in data.columns if name not in spent])
     columns = named_columns(data, dates)
     borrowed = Borrowed(borrow((left, right), columns, caller_scope()))
@@ -92,35 +100,31 @@ def gather(
         value = value if labelled or not has_index(value) else value.to_numpy()
         columns[name] = line_up({"data": data, name: value})[0][name].iloc[:, 0].array
     used = [name for name in dict.fromkeys(left.variables + right.variables) if name in columns]
-    return (left, right), borrowed, {name: columns[name] for name in used}
+    return Formula((left, right), borrowed, {}), {name: columns[name] for name in used}
 
 
 def evaluate(
-    sides: tuple[Side, Side],
-    borrowed: Borrowed,
-    table: pd.DataFrame,
-    clock: Clock,
-    age: np.ndarray | None = None,
+    formula: Formula, table: pd.DataFrame, clock: Clock, age: np.ndarray | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame, Recipe]:
     """The response and the regressors of a sorted table, with NaN where a term is missing.
 
     If it stacks several series, `age` counts the rows of each, and no lag reaches into another.
     """
-    response, regressors = map(Design, sides)
-    values = [design.evaluate(table, borrowed) for design in (response, regressors)]
-    for side, factors in zip(sides, values, strict=True):
+    response, regressors = (Design(side, formula.borrowed) for side in formula.sides)
+    values = [design.evaluate(table) for design in (response, regressors)]
+    for side, factors in zip(formula.sides, values, strict=True):
         for text, tree in side.factors.items():
             if age is not None and (back := rows_back(tree)):
                 factors[text] = factors[text][0], factors[text][1] | (age < back)
     counted = complete_rows(len(table), *values)
     y = response.encode(values[0], counted)
-    if y.shape[1] != 1 or response.has_categories:
+    if y.shape[1] != 1 or response.levels:
         raise ValueError(
             f"The left side of the formula must be one column of numbers, but it gives "
             f"{list(y.columns[:3])}. Convert text to numbers, or use fit_many for several."
         )
     columns = {str(name): column.array for name, column in table.items()}
-    recipe = Recipe(response, regressors, columns, borrowed, clock, len(table))
+    recipe = Recipe(response, regressors, columns, formula, clock, len(table))
     return y, regressors.encode(values[1], counted), recipe
 
 
@@ -132,11 +136,11 @@ def _has_rows(value: Any, data: pd.DataFrame) -> bool:
     return shape == (len(data),)
 
 
-def _stacked(history: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+def stacked(history: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """The new rows under the old, in the types of the old. An absent column is missing."""
     rows = pd.RangeIndex(len(history) + len(new))
     columns = {}
-    for name, old in history.items():
+    for name, old in history.reset_index(drop=True).items():
         if name not in new.columns or new[name].isna().all():
             columns[name] = (old.astype(object) if old.dtype == bool else old).reindex(rows)
             continue
@@ -146,11 +150,9 @@ def _stacked(history: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
             more = more.astype(object).astype(old.dtype)
         elif old.dtype.kind == "M":
             dates, zone = pd.DatetimeIndex(more), pd.DatetimeIndex(old).tz
-            converts = dates.tz is not None and zone is not None and not dates.is_normalized
-            dates = (
-                dates.tz_convert(zone) if converts else dates.tz_localize(None).tz_localize(zone)
-            )
-            old, more = pd.Series(pd.DatetimeIndex(old)), pd.Series(dates)
+            instants = dates.tz is not None and zone is not None and not dates.is_normalized
+            more = dates.tz_convert(zone) if instants else dates.tz_localize(None).tz_localize(zone)
+            old, more = pd.Series(pd.DatetimeIndex(old)), pd.Series(more)
         elif old.dtype.kind in "iuf" and more.dtype.kind not in "iuf":
             more = pd.Series(numbers(more.to_frame(), new.index)[:, 0])
         elif old.dtype != more.dtype and not {old.dtype.kind, more.dtype.kind} <= set("iuf"):

@@ -2,18 +2,25 @@
 
 import ast
 import builtins
+import math
+import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos import tokenize
-from formulaic.parser.types import Factor
+from formulaic.parser.types import ASTNode, Factor
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
-SHIFTS = {"lag", "shift"}
+from jaxtvp._inputs.limits import MOST_COEFFICIENTS
+
+_UNARY = {name for name, f in vars(np).items() if isinstance(f, np.ufunc) and f.nin == 1}
+_ELEMENTWISE = {name for name in _UNARY if not name.startswith("is")}  # missing where x is
+_MOST_PRODUCTS = 10_000  # terms that formulaic may form, before it merges those that are alike
 
 
 class Side(NamedTuple):
@@ -25,19 +32,8 @@ class Side(NamedTuple):
     @property
     def variables(self) -> list[str]:
         """The names that stand for values, in the order written."""
-        return _unique(name for tree in self.factors.values() for name in variables_in(tree))
-
-    @property
-    def current_variables(self) -> list[str]:
-        """Those of them that are needed on the row itself, and not only through a lag."""
-        trees = self.factors.values()
-        return _unique(name for tree in trees for name in variables_in(tree, lagged=False))
-
-    @property
-    def functions(self) -> list[str]:
-        nodes = (node for tree in self.factors.values() for node in ast.walk(tree))
-        called = (node.func for node in nodes if isinstance(node, ast.Call))
-        return _unique(node.id for node in called if isinstance(node, ast.Name))
+        names = (name for tree in self.factors.values() for name in variables_in(tree))
+        return list(dict.fromkeys(names))
 
 
 def parse(formula: str, available: Iterable[Hashable]) -> tuple[Side, Side]:
@@ -58,7 +54,9 @@ def borrow(sides: Iterable[Side], columns: Collection[str], scope: Mapping[str, 
     """The caller's values for the names that are neither columns nor the formula's own."""
     found = {}
     for side in sides:
-        functions = [name for name in side.functions if name not in TRANSFORMS]
+        nodes = (node for tree in side.factors.values() for node in ast.walk(tree))
+        called = (node.func for node in nodes if isinstance(node, ast.Call))
+        functions = [f.id for f in called if isinstance(f, ast.Name) and f.id not in TRANSFORMS]
         for name in functions + [name for name in side.variables if name not in columns]:
             bare = name in side.factors  # a term by itself, so nothing built in will do
             if name in scope:
@@ -78,23 +76,15 @@ def called_name(node: ast.AST) -> str:
     return getattr(function, "attr", None) or getattr(function, "id", "")
 
 
-def variables_in(node: ast.AST, lagged: bool = True) -> Iterator[str]:
+def variables_in(node: ast.AST) -> Iterator[str]:
     if isinstance(node, ast.Name):
         yield node.id
-    elif lagged or not _is_lag(node):
+    else:
         called = node.func if isinstance(node, ast.Call) else None
         bound = _bound_by(node)
         for child in ast.iter_child_nodes(node):
             if not (child is called and isinstance(child, ast.Name)):
-                yield from (name for name in variables_in(child, lagged) if name not in bound)
-
-
-def _is_lag(node: ast.AST) -> bool:
-    """Whether it calls a shift, by anything but a written 0."""
-    if not isinstance(node, ast.Call) or called_name(node) not in SHIFTS:
-        return False
-    steps = [*node.args, *(each.value for each in node.keywords if each.arg != "fill_value")]
-    return not any(isinstance(each, ast.Constant) and each.value == 0 for each in steps)
+                yield from (name for name in variables_in(child) if name not in bound)
 
 
 def _bound_by(node: ast.AST) -> set[str]:
@@ -107,14 +97,33 @@ def _bound_by(node: ast.AST) -> set[str]:
 def _sides(formula: str, available: list[str]) -> list[Side]:
     try:
         context = {"__formulaic_variables_available__": available}
-        parsed = formulaic.Formula.from_spec(_with_chains_braced(formula), context=context)
+        braced = _with_chains_braced(formula)
+        tree = DefaultFormulaParser().get_ast(braced, context=context)
+        if _products(tree, len(available)) > _MOST_PRODUCTS:
+            raise ValueError(
+                f"The formula expands past the limit of {_MOST_PRODUCTS:,} terms, and a fit takes "
+                f"{MOST_COEFFICIENTS} coefficients. Write out the interactions that you need."
+            )
+        parsed = formulaic.Formula.from_spec(braced, context=context)
         sides: list[Any] = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
         if all(isinstance(side, formulaic.SimpleFormula) for side in sides):
             return [Side(side, _factors(side)) for side in sides]
-    except (FormulaicError, SyntaxError) as error:
+    except (FormulaicError, SyntaxError, RecursionError) as error:
         cause = str(error).splitlines()[0]
-        raise ValueError(f"Cannot read the formula {formula!r}: {cause}") from error
+        raise ValueError(f"Cannot read the formula {formula!r:.200}: {cause}") from error
     raise ValueError(f"The formula must have the form 'y ~ x1 + x2', not {formula!r}.")
+
+
+def _products(node: Any, columns: int) -> int:
+    """How many terms formulaic would form for a node of its syntax tree."""
+    if not isinstance(node, ASTNode):
+        return 1
+    sizes, symbol = [_products(each, columns) for each in node.args], node.operator.symbol
+    if symbol in ("**", "^"):
+        power = max(map(int, re.findall(r"\d+", str(node.args[1]))), default=1)
+        return max(sizes[0] ** min(power, 64), power)
+    product, total = math.prod(sizes), sum(sizes)
+    return {".": columns, ":": product, "*": product + total}.get(symbol, total)
 
 
 def _with_chains_braced(formula: str) -> str:
@@ -156,13 +165,9 @@ class _Unquote(ast.NodeTransformer):
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match node:
-            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
+            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))], []):
                 return ast.Name(name, ast.Load())
         return self.generic_visit(node)
-
-
-def _unique(names: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(names))
 
 
 def operands_of(node: ast.AST) -> list[ast.expr]:
@@ -182,7 +187,7 @@ def rows_back(node: ast.AST) -> int | None:
             parts = operands_of(node)
         case ast.Call(ast.Name("I"), parts, []):
             pass
-        case ast.Call(ast.Attribute(ast.Name("np"), name), parts, []) if _is_elementwise(name):
+        case ast.Call(ast.Attribute(ast.Name("np"), name), parts, []) if name in _ELEMENTWISE:
             pass
         case ast.Call(ast.Name("lag"), [operand, *steps], []) | ast.Call(
             ast.Attribute(operand, "shift" | "diff"), steps, []
@@ -193,9 +198,3 @@ def rows_back(node: ast.AST) -> int | None:
     known = [back for back in map(rows_back, parts) if back is not None]
     sure = len(known) == len(parts) and isinstance(shift, int)
     return max(known, default=0) + shift if sure else None
-
-
-def _is_elementwise(name: str) -> bool:
-    """Of one argument, and missing where that is."""
-    function = getattr(np, name, None)
-    return isinstance(function, np.ufunc) and function.nin == 1 and not name.startswith("is")

@@ -5,13 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-_PERIODS = ("Y", "Q", "M", "W")
-_SPARSE = 0.6  # a series with a smaller share of the dates in its span may have its own calendar
-
-
-class Calendar(NamedTuple):
-    places: np.ndarray  # of each of the table's distinct times
-    labels: pd.Index  # of each place
+from jaxtvp._inputs.time.spacing import PERIOD_DAYS, period_of
 
 
 class Grid(NamedTuple):
@@ -22,23 +16,16 @@ class Grid(NamedTuple):
     first: np.ndarray  # each series' first place on the calendar
     apart: np.ndarray  # whether it keeps its own rows, and not the calendar's
 
-    @property
-    def filled(self) -> np.ndarray:
-        """How many of each series' slots have a row."""
-        if self.rows is None:
-            return np.diff(self.edges)
-        return np.add.reduceat(self.rows >= 0, self.edges[:-1], dtype=np.intp)
 
-
-def find_calendar(times: pd.Index, typical: pd.Index) -> Calendar:
-    """How to count a table's sorted, distinct `times`.
+def find_calendar(times: pd.Index, typical: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    """A place for each of a table's sorted, distinct `times`, and the label of every place.
 
     If a `typical` series has one row a month, say, the calendar is of months. Then series may
     date a month differently, and a month that all of them lack has a place too.
     """
     if isinstance(times, pd.DatetimeIndex):
         local, own = times.tz_localize(None), pd.DatetimeIndex(typical).tz_localize(None)
-        if period := next((p for p in _PERIODS if _steps_by_one(own.to_period(p).asi8)), None):
+        if period := period_of(own):
             periods = local.to_period(period)
             every = pd.period_range(periods[0], periods[-1])
             starts = (periods.start_time == local).all()
@@ -47,16 +34,17 @@ def find_calendar(times: pd.Index, typical: pd.Index) -> Calendar:
             return _counted(periods.asi8, times, made)
         if own.normalize().is_unique:
             places = pd.factorize(local.normalize())[0]
-            return Calendar(places, times[np.unique(places, return_index=True)[1]])
-    elif isinstance(times, pd.PeriodIndex) and times.freqstr[0] in _PERIODS:
+            return places, times[np.unique(places, return_index=True)[1]]
+    elif isinstance(times, pd.PeriodIndex) and times.freqstr[0] in PERIOD_DAYS:
         return _counted(times.asi8, times, pd.period_range(times[0], times[-1]))
-    elif (
-        times.dtype.kind in "iu"
-        and _steps_by_one(np.asarray(typical))
-        and np.ptp(times) < 2 * len(times)
-    ):
-        return _counted(np.asarray(times), times, pd.Index(np.arange(times[0], times[-1] + 1)))
-    return Calendar(np.arange(len(times)), times)
+    elif times.dtype.kind in "iuf" and len(steps := np.diff(np.sort(typical))):
+        step = np.sort(steps)[len(steps) // 2]
+        counts = np.asarray(times - times[0]) / step
+        whole = np.allclose(counts, counts.round(), rtol=0, atol=1e-3)
+        if whole and np.isclose(steps / step, 1).mean() > 0.5 and counts[-1] < 2 * len(times):
+            made = times[0] + step * np.arange(round(counts[-1]) + 1)
+            return _counted(counts.round(), times, pd.Index(made, times.dtype))
+    return np.arange(len(times)), times
 
 
 def without_weekends(
@@ -75,51 +63,43 @@ def without_weekends(
     return labels.append(labels[~weekend]), np.where(trades[series], places, second[places])
 
 
-def _steps_by_one(ordinals: np.ndarray) -> bool:
-    """Whether they mostly do, with no more than a stray repeat."""
-    steps = np.diff(np.sort(ordinals))
-    return bool(len(steps) and (steps == 1).mean() > 0.5 and (steps == 0).mean() < 0.05)
-
-
-def _counted(ordinals: np.ndarray, times: pd.Index, made: pd.Index) -> Calendar:
+def _counted(counts: np.ndarray, times: pd.Index, made: pd.Index) -> tuple[np.ndarray, pd.Index]:
     """A place takes its label from the table's `times` if they have one, and else from `made`."""
-    places = (ordinals - ordinals[0]).astype(np.intp)
+    places = (counts - counts[0]).astype(np.intp)
     source = np.arange(len(made)) + len(times)
     source[places] = np.arange(len(times))
-    return Calendar(places, times.append(made)[source].rename(times.name))
+    return places, times.append(made)[source].rename(times.name)
 
 
-def lay_out(series: np.ndarray, sizes: np.ndarray, places: np.ndarray, when: np.ndarray) -> Grid:
+def lay_out(
+    series: np.ndarray, sizes: np.ndarray, places: np.ndarray, when: np.ndarray, times: pd.Index
+) -> Grid:
     """The grid for rows of these `series`, of so many rows each, at these places of a calendar.
 
-    A series that usually skips places, or has two rows at one, is set apart in the order of `when`.
+    `when` picks each row's time from `times`. A series that does not fit is set apart in its order.
     """
-    ends, apart = np.cumsum(sizes), np.zeros(len(sizes), bool)
+    starts, apart = np.cumsum(sizes) - sizes, np.zeros(len(sizes), bool)
     breaks = np.flatnonzero(np.diff(places) != 1) + 1
-    if np.isin(breaks, ends).all() and (series[1:] >= series[:-1]).all():
-        return Grid(np.append(0, ends), None, places[ends - sizes], apart)
-    first, last = np.full(len(sizes), places.max()), np.zeros(len(sizes), places.dtype)
-    np.minimum.at(first, series, places)
-    np.maximum.at(last, series, places)
-    spans, steps = last - first + 1, places - first[series]
+    if np.isin(breaks, starts).all() and (series[1:] >= series[:-1]).all():
+        return Grid(np.append(starts, len(series)), None, places[starts], apart)
+    order = np.argsort(series * len(times) + when)
+    clock = times.tz_localize(None).asi8 if isinstance(times, pd.DatetimeIndex) else None
+    steps = np.diff(places[order], prepend=0)
+    steps[starts] = 1
+    for k in pd.unique(series[order[steps != 1]]):
+        own = when[order[starts[k] : starts[k] + sizes[k]]]
+        later = steps[starts[k] + 1 : starts[k] + sizes[k]]
+        if not _fits(later, later if clock is None else np.diff(clock[own])):
+            later[:], apart[k] = np.diff(own) > 0, True
+    slots = np.cumsum(steps) - 1
+    rows = np.full(slots[-1] + 1, -1)
+    rows[slots] = order
+    return Grid(np.append(slots[starts], len(rows)), rows, places[order[starts]], apart)
 
-    def set_apart(doubtful: np.ndarray, surely: bool) -> None:
-        rows = np.flatnonzero(doubtful[series])
-        parts = np.split(rows[np.lexsort((when[rows], series[rows]))], sizes[doubtful].cumsum())
-        for k, own in zip(np.flatnonzero(doubtful), parts, strict=False):
-            if surely or np.median(np.diff(steps[own])) > 1:
-                steps[own] = np.append(0, np.cumsum(np.diff(when[own]) > 0))
-                apart[k], spans[k] = True, sizes[k]
 
-    def grid() -> Grid:
-        edges = np.append(0, np.cumsum(spans))
-        rows = np.full(edges[-1], -1)
-        rows[edges[series] + steps] = np.arange(len(series))
-        return Grid(edges, rows, first, apart)
-
-    set_apart(sizes < _SPARSE * spans, False)
-    found = grid()
-    if (crowded := found.filled < sizes).any():
-        set_apart(crowded, True)
-        return grid()
-    return found
+def _fits(steps: np.ndarray, lengths: np.ndarray) -> bool:
+    """Not if two rows share a place, or a series skips places usually or at a regular spacing."""
+    usual = lengths == np.sort(lengths)[len(lengths) // 2]
+    regular = usual.sum() > max(0.75 * len(steps), 2) and (steps[usual] > 1).mean() > 0.01
+    sparse = len(steps) + 1 < 0.6 * (steps.sum() + 1) and np.median(steps) > 1
+    return bool(steps.all() and not regular and not sparse)

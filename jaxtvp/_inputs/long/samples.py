@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text
-from jaxtvp._inputs.formula.recipe import Recipe, evaluate, gather
-from jaxtvp._inputs.formula.syntax import Side, rows_back
-from jaxtvp._inputs.formula.user_names import Borrowed
+from jaxtvp._inputs.formula.recipe import Formula, Recipe, evaluate, gather
+from jaxtvp._inputs.formula.syntax import rows_back
 from jaxtvp._inputs.frames import numbers, weights_of
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.long.stacking import Stack, stack_series
@@ -21,15 +20,15 @@ Built = tuple[Hashable, pd.Index, np.ndarray, np.ndarray, Recipe]  # the names, 
 
 
 def split_table(
-    formula: str, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any, by: Any
+    text: str, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any, by: Any
 ) -> dict[Hashable, Sample]:
     data, by = frames["data"], list(by) if isinstance(by, list | tuple) else [by]
     if not by or not all(isinstance(name, str | int) for name in by):
         raise ValueError("by must be the name of a column or an index level, or a list of names.")
     stack = stack_series(data, index, date, by)
     spent = [*stack.timeline.spent, *by]
-    dates = typed_dates(stack.times) if stack.times is not None and "date" in formula else None
-    sides, borrowed, columns = gather(formula, data, index is not None, dates, spent)
+    dates = typed_dates(stack.times) if stack.times is not None and "date" in text else None
+    formula, columns = gather(text, data, index is not None, dates, spent)
     slots = pd.RangeIndex(stack.edges[-1])
     table = pd.DataFrame({k: stack.arrange(v) for k, v in columns.items()}, slots, copy=False)
     _require_finite(table.select_dtypes(float), stack)
@@ -38,7 +37,7 @@ def split_table(
         weights = np.asarray(stack.arrange(weights_of(frames["weights"], data.index)))
 
     samples, note = {}, stack.timeline.note
-    built = _together(sides, borrowed, table, stack) or _one_by_one(sides, borrowed, table, stack)
+    built = _together(formula, table, stack) or _one_by_one(formula, table, stack)
     for (key, rows, index, shared), (response, names, y, X, recipe) in zip(
         stack.series, built, strict=True
     ):
@@ -49,17 +48,15 @@ def split_table(
     return samples
 
 
-def _together(
-    sides: tuple[Side, Side], borrowed: Borrowed, table: pd.DataFrame, stack: Stack
-) -> list[Built] | None:
+def _together(formula: Formula, table: pd.DataFrame, stack: Stack) -> list[Built] | None:
     """Evaluate the formula once for all series, unless a term learns from the rows that it sees."""
-    backs = [rows_back(tree) for side in sides for tree in side.factors.values()]
+    backs = [rows_back(tree) for side in formula.sides for tree in side.factors.values()]
     if None in backs or any(dtype.kind not in "biufM" for dtype in table.dtypes):
         return None
     starts = np.repeat(stack.edges[:-1], np.diff(stack.edges)) if any(backs) else None
     age = None if starts is None else np.arange(len(table)) - starts
-    response, regressors, recipe = evaluate(sides, borrowed, table, stack.clock, age)
-    if recipe.design.has_categories:
+    response, regressors, recipe = evaluate(formula, table, stack.clock, age)
+    if recipe.design.levels:
         return None
     require_table(len(table), regressors.shape[1], 1)
     for frame in (response, regressors):
@@ -72,13 +69,11 @@ def _together(
     return built
 
 
-def _one_by_one(
-    sides: tuple[Side, Side], borrowed: Borrowed, table: pd.DataFrame, stack: Stack
-) -> Iterator[Built]:
+def _one_by_one(formula: Formula, table: pd.DataFrame, stack: Stack) -> Iterator[Built]:
     for key, rows, labels, _ in stack.series:
         own = table.iloc[rows].reset_index(drop=True)
         try:
-            y, X, recipe = evaluate(sides, borrowed, own, stack.clock.at(labels))
+            y, X, recipe = evaluate(formula, own, stack.clock.at(labels))
             require_table(len(X), X.shape[1], 1)
             yield y.columns[0], X.columns, numbers(y, labels)[:, 0], numbers(X, labels), recipe
         except ValueError as error:

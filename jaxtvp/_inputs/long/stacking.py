@@ -13,7 +13,8 @@ from jaxtvp._inputs.long.calendar import find_calendar, lay_out, without_weekend
 from jaxtvp._inputs.time.candidates import Axis, Claim
 from jaxtvp._inputs.time.choice import find_axis, named_field
 from jaxtvp._inputs.time.new_dates import Clock
-from jaxtvp._inputs.time.timeline import Timeline, read_timeline, require_sound, warn_of_gaps
+from jaxtvp._inputs.time.spacing import warn_of_gaps
+from jaxtvp._inputs.time.timeline import Timeline, read_timeline, require_sound
 
 
 class Series(NamedTuple):
@@ -55,7 +56,12 @@ def stack_series(
     # The time is found as for any one series: the longest speaks for all.
     longest = frame.iloc[np.flatnonzero(series == sizes.argmax())].drop(columns=by, errors="ignore")
     index = None if index is None or isinstance(index, pd.RangeIndex) else longest.index
-    timeline = read_timeline(longest, index, date)
+
+    def rises(name: Hashable) -> bool:
+        numbers = pd.to_numeric(frame[name], "coerce").astype(float)
+        return not (numbers.groupby(series).diff() < 0).any()
+
+    timeline = read_timeline(longest, index, date, rises)
     axis = timeline.axis or find_axis(longest, index, date)
     # A counter that rises need not sort one series, but it shows the rows that a series lacks.
     if axis and (timeline.axis or (axis.fields[0].name and axis.sound and axis.direction > 0)):
@@ -72,10 +78,10 @@ def stack_series(
         return stack(edges, order, None, own, own)
 
     when, times = _times(frame, axis)
-    calendar = find_calendar(times, axis.values)
-    labels, places = without_weekends(calendar.labels, series, calendar.places[when])
-    grid = lay_out(series, sizes, places, when)
-    if (grid.filled < sizes).any():
+    places, calendar = find_calendar(times, axis.values)
+    labels, places = without_weekends(calendar, series, places[when])
+    grid = lay_out(series, sizes, places, when, times)
+    if grid.rows is not None and (grid.rows >= 0).sum() < len(frame):
         row = pd.DataFrame({"series": series, "when": when}).duplicated().argmax()
         raise ValueError(
             f"Duplicate date {label_text(times[when[row]])} in series {keys[series[row]]!r}: each "
@@ -86,7 +92,7 @@ def stack_series(
             f"{len(apart)} series do not follow the table's calendar, so each keeps its own "
             f"rows, with no gaps filled: {listing(apart)}."
         )
-    warn_of_gaps(calendar.labels)
+    warn_of_gaps(calendar)
     span = cache(lambda start, size: labels[start : start + size])
     shared = list(map(span, grid.first, np.diff(grid.edges)))
     own = shared.copy()
@@ -116,8 +122,7 @@ def _times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
         require_sound(replace(read, values=read.values.unique()))
         values = read.values
     order, times = pd.factorize(values, sort=True)
-    rank = codes if (np.diff(order) == 1).all() else order[codes]
-    return rank, times.set_names(axis.values.names)
+    return order[codes], times.set_names(axis.values.names)
 
 
 def _distinct(columns: dict[Hashable, Any], what: str) -> tuple[np.ndarray, pd.DataFrame]:

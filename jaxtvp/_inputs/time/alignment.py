@@ -19,8 +19,7 @@ def line_up(tables: dict[str, Any]) -> tuple[dict[str, pd.DataFrame], pd.Index |
         if role in labelled and not frame.index.equals(index):
             ours, theirs = comparable(index, frame.index)
             if not ours.equals(theirs):
-                if cause := _mismatch(ours, theirs):
-                    raise ValueError(_unaligned(lead, index, role, frame.index, cause))
+                _require_same_labels({lead: index, role: frame.index}, ours, theirs)
                 if len(labelled) < len(tables):
                     raise ValueError(
                         f"{lead} and {role} have their index in different orders, so an "
@@ -58,23 +57,22 @@ def comparable(one: pd.Index, other: pd.Index) -> tuple[pd.Index, pd.Index]:
     return first, second
 
 
-def _mismatch(ours: pd.Index, theirs: pd.Index) -> str:
+def _require_same_labels(given: dict[str, pd.Index], ours: pd.Index, theirs: pd.Index) -> None:
     if not (ours.is_unique and theirs.is_unique):
-        return "duplicate labels, and the two differ"
-    if len(odd := ours[~ours.isin(theirs)]) or len(odd := theirs[~theirs.isin(ours)]):
-        return f"label {label_text(odd[0])} in only one of them"
-    return ""
-
-
-def _unaligned(role: str, index: pd.Index, other_role: str, other: pd.Index, cause: str) -> str:
-    start = f"{role} and {other_role} cannot be aligned by index: there is {cause}."
-    join = "with y, X = y.align(X, join='inner', axis=0)"
-    if _kind(index) == _kind(other):
-        return f"{start} Give them the same index, as {join}."
-    return (
-        f"{start} {role} has {_kind(index)}, and {other_role} has {_kind(other)}. Give both one "
-        "kind, with tz_localize, to_period, pandas.to_datetime or set_axis, and then keep the "
-        f"rows that they share, {join}."
+        cause = "duplicate labels, and the two differ"
+    elif len(odd := ours[~ours.isin(theirs)]) or len(odd := theirs[~theirs.isin(ours)]):
+        cause = f"label {label_text(odd[0])} in only one of them"
+    else:
+        return
+    advice = "Give them the same index, as"
+    if len(set(map(_kind, given.values()))) > 1:
+        advice = ", and ".join(f"{role} has {_kind(labels)}" for role, labels in given.items()) + (
+            ". Give both one kind, with tz_localize, to_period, pandas.to_datetime or set_axis, "
+            "and then keep the rows that they share,"
+        )
+    raise ValueError(
+        f"{' and '.join(given)} cannot be aligned by index: there is {cause}. {advice} with "
+        "y, X = y.align(X, join='inner', axis=0)."
     )
 
 

@@ -51,6 +51,11 @@ class Field(NamedTuple):
     values: pd.Series
     level: int | None = None
 
+    @property
+    def title(self) -> str:
+        kind = "the column" if self.level is None else "the index"
+        return kind if self.name is None else f"{kind} {self.name!r}"
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -64,11 +69,7 @@ class Axis:
 
     @property
     def title(self) -> str:
-        def title(field: Field) -> str:
-            kind = "the column" if field.level is None else "the index"
-            return kind if field.name is None else f"{kind} {field.name!r}"
-
-        return " with ".join(map(title, self.fields))
+        return " with ".join(field.title for field in self.fields)
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
@@ -108,7 +109,7 @@ class Axis:
         return unnamed and self.claim != Claim.DECLARED and not self.direction
 
 
-def fields_of(frame: pd.DataFrame, index: pd.Index | None) -> list[Field]:
+def fields_of(frame: pd.DataFrame, index: pd.Index | None, every: bool = False) -> list[Field]:
     """The index levels and the columns that could bear on time, or tell series apart."""
     fields = []
     counts_rows = isinstance(index, pd.RangeIndex) and index.step > 0 and index.name is None
@@ -116,8 +117,8 @@ def fields_of(frame: pd.DataFrame, index: pd.Index | None) -> list[Field]:
         levels = map(index.get_level_values, range(index.nlevels))
         fields = [Field(each.name, pd.Series(each), level) for level, each in enumerate(levels)]
     for position, (name, dtype) in enumerate(frame.dtypes.items()):
-        numeric = dtype.kind in "biufc"
-        if not numeric or position == 0 or names.names_time(name) or names.names_identifier(name):
+        plain = dtype.kind in "biufc" and not every
+        if not plain or position == 0 or names.names_time(name) or names.names_identifier(name):
             fields.append(Field(name, frame[name]))
     return fields
 
@@ -155,7 +156,7 @@ def read_named(fields: list[Field], spelling: Spelling) -> Axis:
 
 
 def holds_years(values: pd.Series | pd.Index) -> bool:
-    numbers = _numbers(pd.Series(values))
+    numbers = as_numbers(pd.Series(values))
     return numbers is not None and bool(numbers.dropna().between(*_YEARS).all())
 
 
@@ -163,7 +164,7 @@ def _labels(field: Field, spelling: Spelling) -> pd.Index:
     """A field's values as dates, durations or numbers."""
     if isinstance(field.values.dtype, pd.PeriodDtype):
         return pd.PeriodIndex(field.values)
-    if spelling.date_format is None and (numbers := _numbers(field.values)) is not None:
+    if spelling.date_format is None and (numbers := as_numbers(field.values)) is not None:
         dates = dates_or_none(field.values)  # a counter may pass through numbers like years
         dates = parse_stamps(numbers) if dates is None else dates
         return pd.Index(numbers) if dates is None else dates
@@ -178,7 +179,7 @@ def _read_dates(field: Field, first: bool, spelling: Spelling) -> Axis | None:
     name, values = field.name, field.values
     claim = _claim(name)
     plain = spelling.date_format is None and not has_date_type(values.dtype)
-    numbers = _numbers(values) if plain else None
+    numbers = as_numbers(values) if plain else None
     try:
         if has_date_type(values.dtype) or (
             numbers is None and spelled_as_dates(values, spelling.date_format)
@@ -222,7 +223,7 @@ def _read_counter(field: Field) -> Axis | None:
     labels = parse_clock(field.values) if counts or in_index else None
     may_be_years = names.names_year(name) or (in_index and name is None)
     if labels is None and (counts or may_be_years):
-        numbers = _numbers(field.values)
+        numbers = as_numbers(field.values)
         if numbers is not None and (counts or holds_years(numbers)):
             labels = pd.Index(numbers)
     return None if labels is None else Axis((field,), labels, Claim.COUNTER, loose=True)
@@ -247,7 +248,7 @@ def _unknown_spelling(field: Field, spelling: Spelling) -> str:
     )
 
 
-def _numbers(values: pd.Series) -> pd.Series | None:
+def as_numbers(values: pd.Series) -> pd.Series | None:
     """The values as numbers, if they are numbers or a file's text for them."""
     if values.dtype.kind in "iuf":
         return values if isinstance(values.dtype, np.dtype) else pd.to_numeric(values.astype(float))
@@ -262,17 +263,13 @@ def _refined(axis: Axis, others: list[Field]) -> Axis:
     if axis.problem or axis.dates is None or axis.sound:
         return axis
     finer = list(_refinements(axis, others))
-    if finer and axis.direction and not finer[0].direction and _wraps(finer[0]):
-        return axis
+    if finer and axis.direction and not finer[0].direction and holds_years(axis.fields[0].values):
+        steps = np.diff(pd.DatetimeIndex(finer[0].values).month) % 12
+        if len(set(steps) - {0}) == 1:  # the months run on, in years that start after January
+            return axis
     sound = [each for each in finer if each.sound]
     ordered = [each for each in finer if each.direction]
     return (sound or ordered[-1:] or finer or [axis])[0]
-
-
-def _wraps(axis: Axis) -> bool:
-    """Whether months follow one another in years that do not start in January."""
-    months = pd.DatetimeIndex(axis.values).month
-    return holds_years(axis.fields[0].values) and len(set(np.diff(months) % 12) - {0}) == 1
 
 
 def _refinements(axis: Axis, others: list[Field]) -> Iterator[Axis]:

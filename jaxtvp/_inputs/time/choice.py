@@ -18,12 +18,8 @@ def find_axis(
 ) -> Axis | None:
     """The time of a table's rows, or None. It may repeat: a long table has a time too.
 
-    Args:
-        frame: The columns.
-        index: The row labels, if the caller gave any.
-        date: What holds the time: a name, a list of names, False for nothing, or None to look.
-        dayfirst: Whether 01/02/1952 is in February.
-        date_format: The `strptime` format of dates in text.
+    `index` holds the row labels, if the caller gave any. `date` is a name, a list of names, False
+    for no time, or None to look for it. `dayfirst` and `date_format` say how dates are written.
 
     >>> find_axis(pd.DataFrame({"sales": [1999, 2004], "year": [1952, 1953]})).title
     "the column 'year'"

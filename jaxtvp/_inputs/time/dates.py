@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from jaxtvp._inputs.time.languages import in_english
 from jaxtvp._inputs.time.spelling import date_format_of, date_parts, is_date, iso_stamp
 
 Values: TypeAlias = pd.Series | pd.Index
@@ -46,7 +47,8 @@ def spelled_as_dates(values: Values, date_format: str | None = None) -> bool:
     """Tell from a few values whether most of a column reads as dates."""
     sample = sample_texts(values)
     if date_format is None:
-        found = sum(map(is_date, _name_periods(sample)))
+        texts = _name_periods(sample)  # one alone may be a title, and is not worth translating
+        found = sum(map(is_date, in_english(texts) if len(texts) > 1 else texts))
     else:
         found = _strptime(sample, date_format).notna().sum()
     return bool(2 * found > len(sample))
@@ -72,7 +74,7 @@ def parse_dates(
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
         texts = _texts(distinct)
         if date_format is None:
-            dates = _read_each(_name_periods(texts), dayfirst, where)
+            dates = _read_each(in_english(_name_periods(texts)), dayfirst, where)
         else:
             dates = _in_one_century(_strptime(texts, date_format), date_format)
         for row in np.flatnonzero(dates.isna()):
@@ -131,10 +133,8 @@ def _read_alike(values: Values, dayfirst: bool | None) -> pd.DatetimeIndex | Non
     """Let pandas read days that are all spelled like the first, if that leaves no doubt."""
     first = values.array[0]
     parts = date_parts(first) if isinstance(first, str) and not first.isdigit() else {}
-    if "year" not in parts or not parts.keys() & {"day", "first"}:
-        return None
-    zoned = "zone" in parts
-    if zoned and _is_midnight(iso_stamp(parts, False)[0]):
+    zoned, daily = "zone" in parts, "year" in parts and parts.keys() & {"day", "first"}
+    if not daily or (zoned and _is_midnight(iso_stamp(parts, False)[0])):
         return None
     orders = (True, False) if dayfirst is None else (dayfirst,)
     layouts = {date_format_of(first, order) for order in orders}
@@ -208,7 +208,7 @@ def _name_periods(texts: list[str]) -> list[str]:
 
 
 def _refuse_stacked(parts: dict[str, dict[str, str]], where: str) -> None:
-    names = {"first": "days", "day": "days", "month": "months", "quarter": "quarters"}
+    names = {"first": "days"} | {key: f"{key}s" for key in ("day", "week", "month", "quarter")}
     examples: dict[str, str] = {}
     for text, each in parts.items():
         if each:

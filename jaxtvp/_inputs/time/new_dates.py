@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtvp._base import label_text, warn
 from jaxtvp._inputs.time.alignment import comparable
 from jaxtvp._inputs.time.candidates import Axis, Claim
 from jaxtvp._inputs.time.choice import find_axis
-from jaxtvp._inputs.time.dates import has_date_type, parse_dates
-from jaxtvp._inputs.time.timeline import Timeline, require_sound, warn_of_gaps
+from jaxtvp._inputs.time.dates import has_date_type, typed_dates
+from jaxtvp._inputs.time.spacing import period_of, steps_of
+from jaxtvp._inputs.time.timeline import Timeline, require_sound
 
 _RECENT = 400  # rows kept as they were written, to settle what a new date alone leaves open
 
@@ -61,15 +63,39 @@ class Clock:
         assert both is not None
         return axis if both.problem else replace(both, values=both.values[len(self.recent) :])
 
-    def rows_before(self, axis: Axis) -> int | None:
-        """How many of the sample's rows precede the new ones, if their times can be compared."""
+    def ranks(self, axis: Axis) -> tuple[np.ndarray, np.ndarray] | None:
+        """The joint order of the sample's times and of new ones, if they can be compared."""
         require_sound(axis)
         if self.times is None or has_date_type(self.times.dtype) != (axis.dates is not None):
             return None
-        known, new = comparable(self.times, axis.values.sort_values())
-        if getattr(known, "tz", None) != getattr(new, "tz", None):  # take them as local times
-            known, new = known.tz_localize(None), new.tz_localize(None)
-        count = int((known < new[0]).sum())
+        known, new = comparable(self.times, axis.values)
         if axis.dates is not None:
-            warn_of_gaps(parse_dates(known[:count][-3:].append(new[:1])))
-        return count
+            known, new = typed_dates(known), typed_dates(new)
+            assert known is not None and new is not None
+            if known.tz != new.tz:  # take them as local times
+                known, new = known.tz_localize(None), new.tz_localize(None)
+            period = period_of(known[-_RECENT:])
+            if period and (periods := known.tz_localize(None).to_period(period)).is_unique:
+                known, new = periods, new.tz_localize(None).to_period(period)
+                require_sound(replace(axis, values=new))
+        _require_next(known[-_RECENT:], new.sort_values())
+        ranks = pd.factorize(known.append(new), sort=True)[0]
+        return ranks[: len(known)], ranks[len(known) :]
+
+
+def _require_next(known: pd.Index, new: pd.Index) -> None:
+    """Refuse later times that skip a step. If the sample's own steps vary, only warn."""
+    if known.nlevels > 1 or len(known) < 2:
+        return
+    times = known.append(new[new > known[-1]])
+    old, steps = np.split(steps_of(times), [len(known) - 1])
+    old = np.ones(1) if isinstance(known, pd.PeriodIndex) else old
+    if len(skips := np.flatnonzero(steps > 1.01 * old.max())):
+        before, after = map(label_text, times[len(known) - 1 + skips[0] :][:2])
+        cause = f"The new rows leave a gap from {before} to {after}"
+        if old.max() <= 1.01 * old.min():
+            raise ValueError(
+                f"{cause}, and lags need the rows between. Add those, or leave out the dates to "
+                "take each row as the next."
+            )
+        warn(f"{cause}, longer than the sample's recent steps. Each row is taken as the next.")

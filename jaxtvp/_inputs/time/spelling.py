@@ -1,14 +1,13 @@
 """The ways in which people spell one date."""
 
 import re
+from contextlib import suppress
+from datetime import date
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
+YEAR = re.compile(r"(?<!\d)(1[5-9]\d\d|2[0-2]\d\d)")
+NAMES = "january february march april may june july august september october november december"
 MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, None)
+    name[:length]: number for number, name in enumerate(NAMES.split(), 1) for length in (3, 4, None)
 }
 _PARTS = {
     "Y": r"(?P<year>1[5-9]\d\d|2[0-2]\d\d)",
@@ -17,6 +16,7 @@ _PARTS = {
     "M": r"(?P<month>0?[1-9]|1[0-2])",
     "name": f"(?P<month>{'|'.join(MONTHS)})",
     "Q": r"(?P<quarter>[1-4])",
+    "week": r"w(?:eek ?)?(?P<week>0?[1-9]|[1-4]\d|5[0-3])",
     "DD": r"(?P<day>[0-3]\d)",
     "D": r"(?P<day>[0-3]?\d)(?:st|nd|rd|th)?",
     "either": r"(?P<first>[0-3]?\d)[-/.] ?(?P<second>[0-3]?\d)[-/.] ?",
@@ -28,7 +28,7 @@ _PARTS = {
 _SPELLINGS = [
     re.compile(spelling.format(**_PARTS), re.ASCII)
     for spelling in (
-        "{Y}[-/.] ?{M}[-/.] ?{D}{time}",
+        "{Y}[-/.] ?{M}[-/.] ?{D}[.]?{time}",
         "{Y}(?:{MM}(?:{DD}{time})?)?(?:[.]0)?",
         "{either}(?:{Y}|{y}){time}",
         "{Y}(?:[-/:]|[- ]?m){M}",
@@ -37,9 +37,11 @@ _SPELLINGS = [
         "{MM}[.]{Y}",
         "{Y}[-/:. ]?q{Q}",
         "q{Q}{_}{Y}",
+        "{Y}{_}{week}(?:-(?P<weekday>[1-7]))?",
+        "{week}[-/., ]+{Y}",
         "{Q}q{_}{Y}",
         "{name}{_}(?:{Y}|{y})",
-        "{Y}{_}{name}(?:{_}{D})?",
+        "{Y}{_}{name}(?:{_}{D}{time})?",
         "{weekday}{D}{_}{name}{_}(?:{Y}|{y}){time}",
         "{weekday}{name}{_}{D}[-/., ]+(?:{Y}|{y}){time}",
     )
@@ -82,6 +84,10 @@ def iso_stamp(parts: dict[str, str], dayfirst: bool) -> tuple[str, str]:
         day, month = (parts["first"], parts["second"])[:: 1 if dayfirst else -1]
     elif "quarter" in parts:
         month = str(3 * int(parts["quarter"]) - 2)
+    elif "week" in parts:  # ISO's, of which only some years have a 53rd
+        month, week = "0", (int(year), int(parts["week"]), int(parts.get("weekday", 1)))
+        with suppress(ValueError):
+            year, month, day = str(date.fromisocalendar(*week)).split("-")
     hour = int(parts.get("hour", 0))
     if "half" in parts:
         hour = hour % 12 + 12 * (parts["half"] == "pm")

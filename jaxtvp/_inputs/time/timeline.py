@@ -1,20 +1,19 @@
 """Put a table's rows in the order of their time, or say why that cannot be done."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, warn
-from jaxtvp._inputs.time.candidates import Axis, Claim, Field, fields_of, holds_years
+from jaxtvp._inputs.time.candidates import Axis, Claim, Field, as_numbers, fields_of, holds_years
 from jaxtvp._inputs.time.choice import date_names, find_axis
-from jaxtvp._inputs.time.column_names import names_identifier, names_time, words
-from jaxtvp._inputs.time.dates import spelled_as_dates
-
-_GAP_STEPS = 3.5  # a gap is this many usual steps, and longer than any run of holidays
-_HOLIDAYS = pd.Timedelta(days=12)
-_ROW_ORDER = "Time is the order of the rows."
+from jaxtvp._inputs.time.column_names import names_event, names_identifier, names_time, words
+from jaxtvp._inputs.time.dates import sample_texts, spelled_as_dates
+from jaxtvp._inputs.time.spacing import is_counter
+from jaxtvp._inputs.time.spelling import YEAR
 
 
 class Timeline(NamedTuple):
@@ -32,17 +31,25 @@ class Timeline(NamedTuple):
         return self.index if self.dates is None else self.dates
 
 
-def read_timeline(frame: pd.DataFrame, index: pd.Index | None, date: Any) -> Timeline:
-    """Order the rows of `frame`, whose `index` is None if the caller gave it none."""
+def read_timeline(
+    frame: pd.DataFrame, index: pd.Index | None, date: Any, rises: Callable | None = None
+) -> Timeline:
+    """Order the rows of `frame`, whose `index` is None if the caller gave it none.
+
+    For a series of a long table, `rises` tells whether a column rises in all the series.
+    """
     axis = find_axis(frame, index, date)
+    unsure = axis is None or (axis.claim == Claim.COUNTER and not axis.direction)
     if axis is not None and not _orders_rows(axis, frame, index):
         axis = None
+    if axis is None and unsure and date is None:
+        _warn_of_unread(frame, index, rises)
     labels = pd.RangeIndex(len(frame)) if index is None else index
     if axis is None:
         if date is None and _runs_backwards(index):
             note = "Time is the index, in reverse."
             return Timeline(slice(None, None, -1), labels[::-1], None, None, [], note)
-        return Timeline(slice(None), labels, None, None, [], _ROW_ORDER)
+        return Timeline(slice(None), labels, None, None, [], "Time is the order of the rows.")
     order = slice(None) if axis.direction > 0 else axis.values.argsort()
     if (dates := axis.dates) is not None:
         labels, dates = dates if index is None else index, dates[order]
@@ -104,14 +111,38 @@ def _counter_orders_rows(axis: Axis) -> bool:
         or words(field.name) == "date"
         or (field.name is not None and holds_years(values))
     )
-    if axis.direction > 0:
-        return False
     if sure and axis.sound and (axis.direction or words(field.name) == "date"):
-        return True
-    counts = axis.sound and values.dtype.kind in "iu" and np.ptp(values) == len(values) - 1
-    if field.name is not None and (axis.direction or counts):
+        return axis.direction <= 0
+    if field.name is not None and axis.direction < 0:
         return _keep_order(f"{axis.title} may count time, and does not rise")
     return False
+
+
+def _warn_of_unread(frame: pd.DataFrame, index: pd.Index | None, rises: Callable | None) -> bool:
+    """No time was taken, so name a field that looks like one and does not bear out the order."""
+    for field in fields_of(frame, index, every=rises is not None):
+        name, numbers = field.name, as_numbers(field.values)
+        named = bool(name) and names_time(name) and not names_event(name)
+        if numbers is None:
+            if _resembles_dates(field.values, named, name not in frame.columns[1:]):
+                return _keep_order(f"{field.title} is not in a known spelling of dates")
+            continue
+        coded = numbers.min() > 1e5 and spelled_as_dates(numbers)
+        if (coded or (name and (named or rises) and is_counter(numbers))) and not (
+            rises(name) if rises and field.level is None else numbers.is_monotonic_increasing
+        ):
+            return _keep_order(f"{field.title} may count time, and does not rise")
+    return False
+
+
+def _resembles_dates(values: pd.Series, named: bool, leads: bool) -> bool:
+    """Whether texts with digits mostly differ, and their name, their form or a year tells why."""
+    sample = sample_texts(values) if values.dtype.kind == "O" else []
+    texts = {text for text in sample if re.search(r"\d", text)}
+    forms = {re.sub(r"\d+", "0", text) for text in texts}  # twelve at most, with months' names
+    shaped = leads and (len(forms) > 3 or all(form.count("0") > 1 for form in forms))
+    dated = len(forms) <= 12 and (shaped or all(map(YEAR.search, texts)))
+    return 2 * len(texts) > max(len(sample), 2) and (named or dated)
 
 
 def _keep_order(cause: str) -> bool:
@@ -122,20 +153,6 @@ def _keep_order(cause: str) -> bool:
 def _runs_backwards(index: pd.Index | None) -> bool:
     """Labels such as (2020, 12), (2020, 11) need not be dates to show the direction."""
     return isinstance(index, pd.MultiIndex) and index.is_monotonic_decreasing and index.is_unique
-
-
-def warn_of_gaps(dates: pd.Index | None) -> None:
-    if not isinstance(dates, pd.DatetimeIndex):
-        return
-    steps = dates[1:] - dates[:-1]
-    if len(steps) and (gaps := (steps > max(steps.median() * _GAP_STEPS, _HOLIDAYS)).sum()):
-        longest = steps.argmax()
-        warn(
-            f"The dates have a gap from {label_text(dates[longest])} to "
-            f"{label_text(dates[longest + 1])}"
-            + (f", the longest of {gaps}" if gaps > 1 else "")
-            + ". Rows are taken as evenly spaced; add rows of NaN to keep the two sides apart."
-        )
 
 
 def _refuse_panel(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> None:
