@@ -91,8 +91,11 @@ def without_codes(table: pd.DataFrame, options: Options) -> pd.DataFrame:
     if not (texts := list(options.na_values)):
         return table
     numbers = list(pd.to_numeric(pd.Series(texts), errors="coerce").dropna())
-    codes = {name: numbers if kind.kind in "if" else texts for name, kind in table.dtypes.items()}
-    return table.mask(table.isin(codes))
+    columns = {
+        name: each.mask(np.isin(each, numbers) if each.dtype.kind in "if" else each.isin(texts))
+        for name, each in table.items()
+    }
+    return pd.DataFrame(columns, table.index, copy=False)
 
 
 def warn_of_codes(frame: pd.DataFrame) -> None:

@@ -32,7 +32,8 @@ def date_rows(
     if axis.problem or axis.missing.any():
         undated = (_texts(cells) == "") | (False if axis.problem else axis.missing)
         if "is not a date" in axis.problem and options.date_format is None:
-            undated |= ~_texts(cells).map(is_date)
+            odd = ~_texts(cells).map(is_date)  # though some dates read only beside one another
+            undated |= odd & (not spelled_as_dates(cells[odd]))
         if axis.problem and undated.nunique() == 1:
             raise ValueError(axis.problem)
         if others and not any(any(_texts(table[each][undated])) for each in (name, *chosen)):

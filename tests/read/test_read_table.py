@@ -211,6 +211,11 @@ def test_an_old_workbook(tmp_path, from_1904):
         ("date,y\n19053,1\n19024,2\n", {}, "'19053'.*1952-01-31$"),
         ("date,y\n1952-13-01,1\n1952-02-01,2\n1952-03-01,2\n", {}, "line 2 .'1952-13-01'"),
         ("date,y\n1952-01-01,1\n1952-02-01\n1952-03-01\n", {}, "line 3 has 1 cells"),
+        (
+            "date,y\nfévr. 2021,1\nmars 2021,2\nsoon,3\nmai 2021,4\noct. 2021,5\njuil. 2022,6\n",
+            {},
+            "'soon' in column 'date' is not a date",
+        ),
         ("y,x\n1,2\n3,1.2K\n5,6\n", {}, "'1.2K'.*correct it$"),
         ("y,x\n1,B\n3,C\n5,6\n7,8\n", {}, r'na_values=\["B", "C"\] \(--na-values B C\)'),
         ("a_date,b_date\n1952-01,1953-02\n1952-02,1953-01\n", {}, "'a_date'.*'b_date'.*date="),
