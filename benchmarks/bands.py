@@ -27,7 +27,6 @@ from tqdm import tqdm
 
 from jaxtvp import core, simulate
 from jaxtvp._runtime import enable_x64
-from jaxtvp.core import _steps
 
 PATHS = ("constant", "line and jump", "bump", "sine", "walk", "walk x 3", "mixture")
 TRIO = ("constant", "sine", "walk")  # the intercept and two slopes of the design with p = 3
@@ -83,16 +82,8 @@ def pointwise_sample(key, T, design, kind):
     y, X, truth = draw(for_sample, T, design, kind)
     reference = judge(sandwich_band(y, X, T**-0.5), truth)[1:2]
 
-    job = _steps.Job.of(y, X, None, _steps.Smoother())
-    assert job.motion is not None  # made once, outside the loop
-
     def both(h):
-        fit = _steps.fit_at(job, width := job.width(h))
-        params, radius = (
-            _steps.paths(job, width, fit),
-            _steps.drift_radius(job, None, width, fit, 0.95),
-        )
-        drift = params - radius, params + radius
+        drift = core.drift_band(y, X, h)
         return jnp.concatenate(
             [judge(drift, truth), judge(sandwich_band(y, X, h), truth), reference]
         )

@@ -14,7 +14,6 @@ from study import gamma_by_bootstrap, h_by_cv, over_samples, sample_keys
 
 import jaxtvp as tvp
 from jaxtvp import core, simulate
-from jaxtvp.core import _steps
 
 BURN = 200
 PATHS = ("constant", "sine", "walk", "prices")  # the last is constant, on a random-walk regressor
@@ -53,32 +52,23 @@ def draw(key, T, path, kind):
     return simulate.response(X, truth, errors), X, truth
 
 
-def error_and_radius(job, h, truth):
-    fit = _steps.fit_at(job, width := job.width(h))
-    radius = _steps.drift_radius(job, None, width, fit, 0.95)
-    return jnp.stack([abs(_steps.paths(job, width, fit) - truth), radius])
+def error_and_radius(y, X, h, truth):
+    params = core.estimate(y, X, h).params
+    return jnp.stack([abs(params - truth), core.drift_band(y, X, h).upper - params])
 
 
 def fixed_and_mse(key, T, path, kind):
     """`error_and_radius` at h = T**-0.35 and at "mse"; and the MSE at each of GRID."""
     y, X, truth = draw(key, T, path, kind)
-    job = _steps.Job.of(y, X, None, _steps.Smoother())
-    motion = job.motion
-
-    def losses(h):
-        fit = _steps.fit_at(job, width := job.width(h))
-        expected = _steps.path_error(job.design, fit, motion, fit.valid)[0]
-        return expected, jnp.mean((_steps.paths(job, width, fit) - truth) ** 2)
-
-    expected, actual = jax.lax.map(losses, GRID)
-    shares = jnp.array([T**-0.35, jnp.array(GRID)[expected.argmin()]])
-    return jnp.append(jax.lax.map(lambda h: error_and_radius(job, h, truth), shares), actual)
+    actual = jax.lax.map(lambda h: jnp.mean((core.estimate(y, X, h).params - truth) ** 2), GRID)
+    shares = jnp.array([T**-0.35, core.choose_bandwidth(y, X)])
+    return jnp.append(jax.vmap(lambda h: error_and_radius(y, X, h, truth))(shares), actual)
 
 
 def papers_choice(key, T, path, kind):
     y, X, truth = draw(key, T, path, kind)
     h = h_by_cv(y, X, gamma_by_bootstrap(jax.random.fold_in(key, 9), y, X))
-    return error_and_radius(_steps.Job.of(y, X, None, _steps.Smoother()), h, truth)
+    return error_and_radius(y, X, h, truth)
 
 
 def judge(results):

@@ -13,7 +13,7 @@ if _TYPE_CHECKING:
     from jaxtvp._fit import fit
     from jaxtvp._fit_many import fit_many
     from jaxtvp._read import read_french, read_table
-    from jaxtvp._results import Backtest, ConstancyTest, Fits, Results
+    from jaxtvp._results import Backtest, Comparison, ConstancyTest, Fits, Results, compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Backtest",
     "Bandwidth",
     "Bootstrap",
+    "Comparison",
     "ConstancyTest",
     "Fits",
     "Gradient",
@@ -29,6 +30,7 @@ __all__ = [
     "backtest",
     "bayes",
     "breaks",
+    "compare",
     "core",
     "fit",
     "fit_many",
@@ -43,7 +45,7 @@ _HOMES = {
     "_fit": ("fit",),
     "_fit_many": ("fit_many",),
     "_read": ("read_french", "read_table"),
-    "_results": ("Backtest", "ConstancyTest", "Fits", "Results"),
+    "_results": ("Backtest", "Comparison", "ConstancyTest", "Fits", "Results", "compare"),
     "_bandwidth": ("Bandwidth", "Selection", "CV", "Bootstrap", "Gradient"),
 }
 

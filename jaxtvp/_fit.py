@@ -9,7 +9,8 @@ from jaxtvp._bandwidth import (
     DEFAULT_GAMMA,
     Gamma,
     Scale,
-    given_bandwidth,
+    Widths,
+    given_bandwidths,
     read_request,
     select_bandwidths,
 )
@@ -31,8 +32,8 @@ def fit(
     *,
     data: Any = None,
     date: Any = None,
-    window: float | None = None,
-    h: float | str | None = None,
+    window: Widths | None = None,
+    h: Widths | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
@@ -56,9 +57,11 @@ def fit(
             False to keep the rows' order. By default it is found from the values.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
             weight. For the Gaussian kernel it is the standard deviation, and for the exponential
-            the half-life.
-        h: The bandwidth, as a share of the sample, or "mse" for the one with the least expected
-            squared error, which suits persistent errors. It excludes `gamma` and `c`.
+            the half-life. Like `h`, it may have an entry for each coefficient.
+        h: The bandwidth, as a share of the sample. It excludes `gamma` and `c`. "each" chooses
+            one for each coefficient, and is the choice for applied work; "mse" chooses the single
+            one with the least expected squared error. A list, or a dict by name, gives each
+            coefficient its own, where an infinite one means a constant.
         gamma: A number, "bootstrap", "cv", or the settings `Bootstrap(...)` or `CV(...)`.
             With `side="past"` the default is "cv", which is then the one-step-ahead error.
         c: A number, "cv", "gradient", or the settings `CV(...)` or `Gradient(...)`.
@@ -86,11 +89,11 @@ def fit(
     sample = read_sample(
         y, X, data=data, date=date, weights=weights, missing=missing, constant=constant
     )
-    if not (chosen := given_bandwidth(request, settings.smoother, len(sample.y))):
+    if not (chosen := given_bandwidths(request, settings.smoother, [sample])):
         with on_device([without_constants(sample, settings)], settings) as regression:
-            (chosen,) = select_bandwidths(regression, request)
-    bandwidth, selection = chosen
-    estimates = estimates_of(sample, settings, bandwidth.h)
+            chosen = select_bandwidths(regression, request)
+    ((bandwidth, selection),) = chosen
+    estimates = estimates_of(sample, settings, bandwidth._shares)
     params, identified = estimates.estimate()
     params = without_thin_windows(params, sample, settings, bandwidth.h)
     valid = ~np.isnan(params[:, 0])

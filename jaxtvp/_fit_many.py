@@ -14,6 +14,7 @@ from jaxtvp._bandwidth import (
     Gamma,
     Scale,
     Selection,
+    Widths,
     read_request,
 )
 from jaxtvp._base import listing, warn
@@ -33,8 +34,8 @@ def fit_many(
     data: Any = None,
     by: Any = None,
     date: Any = None,
-    window: float | None = None,
-    h: float | str | None = None,
+    window: Widths | None = None,
+    h: Widths | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
@@ -87,7 +88,7 @@ def fit_many(
     parts = [work(slice(None))] if mesh is None else over_devices(work, len(samples), mesh)
     solved = [each for part in parts for each in part]
     estimates = joined_estimates(
-        samples, families, settings, [bandwidth.h for bandwidth, *_ in solved]
+        samples, families, settings, [bandwidth._shares for bandwidth, *_ in solved]
     )
 
     results, failures, singular = Fits(), {}, []

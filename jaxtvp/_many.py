@@ -14,13 +14,14 @@ from jaxtvp._bandwidth import (
     Bandwidth,
     Request,
     Selection,
-    given_bandwidth,
+    given_bandwidths,
     select_bandwidths,
 )
 from jaxtvp._base import groups_of
 from jaxtvp._fitting import (
     Estimates,
     Settings,
+    Shares,
     estimates_of,
     on_device,
     reach_of,
@@ -70,10 +71,10 @@ def solve(
 ) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
     """Each series' bandwidth, its evidence, and the (T, p) estimates."""
     choices = _choose(samples, families, settings, request)
-    shares = [bandwidth.h for bandwidth, _ in choices]
+    shares = [bandwidth._shares for bandwidth, _ in choices]
     paths = _estimate(samples, families, settings, shares)
     return [
-        (*choice, without_thin_windows(paths[i], samples[i], settings, shares[i]))
+        (*choice, without_thin_windows(paths[i], samples[i], settings, choice[0].h))
         for i, choice in enumerate(choices)
     ]
 
@@ -81,12 +82,8 @@ def solve(
 def _choose(
     samples: Sequence[Sample], families: Sequence[int], settings: Settings, request: Request
 ) -> list[tuple[Bandwidth, Selection]]:
-    given = {
-        rows: given_bandwidth(request, settings.smoother, rows)
-        for rows in {len(s.y) for s in samples}
-    }
-    if found := [choice for sample in samples if (choice := given[len(sample.y)])]:
-        return found
+    if given := given_bandwidths(request, settings.smoother, samples):
+        return given
     choices: dict[int, tuple[Bandwidth, Selection]] = {}
     parts = [
         members[k : k + _CHOSEN_TOGETHER]
@@ -97,7 +94,9 @@ def _choose(
         try:
             require_identified(samples[members[0]])
             own = [without_constants(samples[i], settings) for i in members]
-            with on_device(own, replace(settings, progress=False)) as regression:
+            with on_device(
+                own, replace(settings, progress=len(parts) == 1 and settings.progress)
+            ) as regression:
                 found = select_bandwidths(regression, request)
         except Unidentified as error:
             found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
@@ -109,22 +108,22 @@ def _shape(sample: Sample) -> tuple[int, int]:
     return padded_length(len(sample.y)), sample.X.shape[1]
 
 
-def _typical(families: Sequence[int], shares: list[float]) -> int:
+def _typical(families: Sequence[int], shares: list[Shares]) -> int:
     """How many series share their inverses, roughly, so that batches compile for few shapes."""
     groups = groups_of(zip(families, shares, strict=True))
     return max(map(len, groups.values())) if len(groups) == len(set(families)) else _FEW
 
 
 def _estimate(
-    samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[float]
+    samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[Shares]
 ) -> dict[int, np.ndarray]:
     paths: dict[int, np.ndarray] = {}
     loners, most = [], _typical(families, shares)
     for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
         own = [samples[i] for i in members]
-        if np.isnan(h):
+        if np.isnan(h).any():
             paths |= {i: np.full(own[0].X.shape, np.nan, settings.dtype) for i in members}
-        elif own[0].constant:
+        elif own[0].constant or isinstance(h, tuple):
             paths |= {i: estimates_of(samples[i], settings, h).estimate()[0] for i in members}
         elif len(members) >= _FEW:
             with on_device(own, settings) as regression:
@@ -134,7 +133,9 @@ def _estimate(
             loners += members
 
     def kind(i: int) -> Hashable:
-        width = len(samples[i].y) * shares[i]  # that of a given window may differ in its last digit
+        width = len(samples[i].y) * np.min(
+            shares[i]
+        )  # that of a given window may differ in its last digit
         return _shape(samples[i]), reach_of(settings, width / 2**30, 2**30), round(width, 9)
 
     for places in groups_of(map(kind, loners)).values():
@@ -144,7 +145,7 @@ def _estimate(
     return {i: path[: len(samples[i].y)] for i, path in paths.items()}
 
 
-def _estimate_apart(samples: list[Sample], settings: Settings, h: float, most: int) -> list[Any]:
+def _estimate_apart(samples: list[Sample], settings: Settings, h: Shares, most: int) -> list[Any]:
     """For series with one padded shape and one width, which is the first one's at `h`."""
     with on_device(samples, settings) as regression:
         size = regression.batch_size(regression.p * (regression.p + 3) // 2, most)
@@ -158,12 +159,14 @@ def _estimate_apart(samples: list[Sample], settings: Settings, h: float, most: i
 
 
 def joined_estimates(
-    samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[float]
+    samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[Shares]
 ) -> list[Estimates]:
     """Those of each series, which will find their standard errors and bands in batches."""
     estimates = list(map(estimates_of, samples, repeat(settings), shares))
     most = min(_typical(families, shares), _BATCH)
-    for members in groups_of(zip(families, shares, strict=True)).values():
+    for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
+        if samples[members[0]].constant or isinstance(h, tuple):
+            continue
         for start in range(0, len(members) - 1, _BATCH):
             Estimates.join([estimates[i] for i in members[start : start + _BATCH]], most)
     return estimates

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import Gamma, Scale
+from jaxtvp._bandwidth import Gamma, Scale, Widths
 from jaxtvp._base import warn
 from jaxtvp._fit import fit
 from jaxtvp._inputs import (
@@ -58,7 +58,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
     def __init__(
         self,
         *,
-        h: float | str | None = None,
+        h: Widths | str | None = None,
         gamma: Gamma | None = None,
         c: Scale | None = None,
         kernel: str = "epanechnikov",
@@ -67,7 +67,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         fit_intercept: bool = True,
         seed: int = 0,
         date: Any = None,
-        window: float | None = None,
+        window: Widths | None = None,
         min_rows: int | None = None,
         constant: Any = (),
     ) -> None:

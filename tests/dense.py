@@ -93,3 +93,18 @@ def drifting_var(T, seed=0, height=0.25):
     for t in range(T):
         Y[t + 1] = slopes[t] @ Y[t] + impact[t] @ shocks[t]
     return Y[1:], slopes, impact
+
+
+def separate_operator(y, X, shares, **options):
+    """L, (T, p, T), for a bandwidth for each coefficient: stage by stage, then substituted back."""
+    shares, (T, p) = np.array(shares), X.shape
+    columns, stages = np.c_[np.nan_to_num(X), np.eye(T)], {}
+    for h in np.unique(shares):
+        z, flat = columns[:, :p][:, shares == h], {"degree": 0} if h == np.inf else {}
+        stages[h] = operator(y + X.sum(axis=1), z, min(h, 1e15), **options | flat) @ columns
+        later = np.append(shares > h, np.ones(T, bool))
+        columns[:, later] -= np.einsum("ta,tab->tb", z, np.nan_to_num(stages[h]))[:, later]
+    L = np.zeros((T, p, T))
+    for h in np.unique(shares)[::-1]:
+        L[:, shares == h] = stages[h][..., p:] - stages[h][..., :p] @ L
+    return L

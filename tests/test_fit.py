@@ -92,7 +92,7 @@ def test_summary_says_what_and_why(frame):
     res = tvp.fit("y ~ x", data=frame)
     text, size = " ".join(res.summary().split()), res.bandwidth
     assert f"{size.window:.1f} rows on each side" in text
-    assert f"gamma = {size.gamma:g} is the" in text and f"c = {size.c:g} has the lowest" in text
+    assert f"gamma = {size.gamma:g} gives the" in text and f"c = {size.c:g} has the lowest" in text
     assert "95% pointwise drift band" in text and "2000-01-01 to 2016-08-01" in text
     assert f"p-value {res.test_constancy().pvalue:.3g}" in text
     theory = f"smoothness above {tvp.theory.admissible_smoothness(size.gamma)[0]:.2f}"

@@ -134,7 +134,7 @@ def test_the_summary_names_persistence_and_the_remedy():
         for each in (res.summary(), res.summary(method="sandwich"), remedied.summary())
     )
     assert (
-        f"is {res.persistence:.2f}" in text and 'Refit with h="mse"' in text and "edge" not in text
+        f"is {res.persistence:.2f}" in text and 'Refit with h="each"' in text and "edge" not in text
     )
     assert (
         "does not allow for them, and is too narrow" in sandwich

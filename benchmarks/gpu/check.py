@@ -15,6 +15,7 @@ from jaxtvp import core
 KEY, GAMMAS = jax.random.key(0), [-0.5, -0.4, -0.33, -0.2]
 SMOOTH = {
     "estimate": lambda y, X, h: core.estimate(y, X, h).params,
+    "estimate, h for each": lambda y, X, h: core.estimate(y, X, h * jnp.arange(1, 3)).params,
     "covariance": core.covariance,
     "covariance, stationary": partial(core.covariance, kind="stationary"),
     "covariance, hac": partial(core.covariance, kind="hac"),
@@ -26,10 +27,12 @@ SMOOTH = {
         *core.estimate_var(X, h)[:2], 2
     ),
 }
-COUNTING = {  # these count draws, and so have no gradient
+COUNTING = {  # these count draws or pick from a grid, and so have no gradient
     "drift_band, simultaneous": partial(core.drift_band, simultaneous_key=KEY),
     "bootstrap_coverage": lambda y, X, h: core.bootstrap_coverage(KEY, y, X, GAMMAS, 100_000),
     "bootstrap_band": partial(core.bootstrap_band, KEY),
+    "choose_bandwidth": lambda y, X, h: core.choose_bandwidth(y, X),
+    "choose_bandwidth, each": lambda y, X, h: core.choose_bandwidth(y, X, True),
     "constancy_test": lambda y, X, h: core.constancy_test(KEY, y, X),
 }
 MOST_OPS = {"estimate, T = 1e6, p = 5": 200, "bootstrap_coverage": 5000, "drift_band": 1000}

@@ -3,7 +3,12 @@
 from jaxtvp._bandwidth.criteria import by_width
 from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
 from jaxtvp._bandwidth.scoring import Criterion
-from jaxtvp._bandwidth.search import chosen_share, given_bandwidth, select_bandwidths
+from jaxtvp._bandwidth.search import (
+    chosen_share,
+    given_bandwidth,
+    given_bandwidths,
+    select_bandwidths,
+)
 from jaxtvp._bandwidth.selectors import (
     CV,
     CV_GAMMAS,
@@ -15,6 +20,7 @@ from jaxtvp._bandwidth.selectors import (
     Gradient,
     Request,
     Scale,
+    Widths,
     read_request,
     read_window,
 )
@@ -34,9 +40,11 @@ __all__ = [
     "Request",
     "Scale",
     "Selection",
+    "Widths",
     "by_width",
     "chosen_share",
     "given_bandwidth",
+    "given_bandwidths",
     "read_request",
     "read_window",
     "select_bandwidths",

@@ -69,14 +69,15 @@ def _choice(
     made = f"{fewest:,} draws" + f", and up to {most:,} where it was close" * bool(most > fewest)
     if worst >= threshold:
         reason = (
-            f"gamma = {gammas[best]:g} is the largest candidate whose {100 * options.level:g}% "
-            f"bands keep a coverage of {threshold:g} in the bootstrap (its lowest rate is "
-            f"{worst:.3f}, from {made})."
+            f"gamma = {gammas[best]:g} gives the widest window at which, in the bootstrap, "
+            f"{100 * options.level:g}% bands still hold the path at least {100 * threshold:g}% of "
+            f"the time (at worst {worst:.1%}, from {made})."
         )
     else:
         reason = (
-            f"gamma = {gammas[best]:g} is the smallest candidate, taken because none kept a "
-            f"coverage of {threshold:g} in the bootstrap ({made})."
+            f"gamma = {gammas[best]:g} gives the narrowest window that was tried. It is the "
+            f"fallback: in the bootstrap, the {100 * options.level:g}% bands of every window held "
+            f"the path less than {100 * threshold:g}% of the time ({made})."
         )
     if lowest != highest:
         other = gammas[highest if highest != best else lowest]

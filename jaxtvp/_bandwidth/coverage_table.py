@@ -12,7 +12,7 @@ from jaxtvp._fitting import Regression
 from jaxtvp._runtime import over_draws
 from jaxtvp.core._inference.redraw import truth_at, values_per_draw
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.local_fit import Fit
 from jaxtvp.core._selection.algorithm1 import Coverage, cell_tally, coverage_table
 
 Cell = tuple[int, int]  # the candidate that draws, and the one that refits

@@ -18,11 +18,13 @@ from jaxtvp._bandwidth.scoring import (
 )
 from jaxtvp._bandwidth.selectors import CV, CV_GAMMAS, CV_SCALES, Gradient
 from jaxtvp._fitting import Regression
+from jaxtvp.core._drift.model import fit_drift_of_each
+from jaxtvp.core._selection.choose import candidate_shares
+from jaxtvp.core._selection.each import choose_widths
 from jaxtvp.core._selection.tune import tune
 
 _NEARLY = 1e-3  # a criterion within this share of the best is nearly as good
 _MATTERS = 0.02  # the share that a window twice or half as wide must gain, for an edge to matter
-_STEPS_PER_DOUBLING = 3  # of the widths that `by_width` tries
 
 
 def by_criterion(
@@ -119,6 +121,27 @@ def by_expected_error(regression: Regression) -> Iterator[Choice]:
     )
 
 
+def by_each(regression: Regression) -> Iterator[tuple[np.ndarray, Choice]]:
+    """The h of each coefficient, and the evidence."""
+    regression.require_room(5)
+    reason = (
+        "Each window is the one whose estimate has the least expected squared error, under a model "
+        "in which every coefficient may drift and the errors may be autocorrelated. A coefficient "
+        "is left constant unless letting it move gains clearly, and its band then allows for "
+        "drift too slight to track."
+    )
+    for design in regression.designs():
+        model, fewest = fit_drift_of_each(design), regression.settings.min_rows
+        found = jax.device_get(choose_widths(regression.smoother, design, model, fewest))
+        shares, every = (np.asarray(each, float) / regression.rows for each in found[:2])
+        curves = pd.DataFrame(found.distances, pd.Index(every, name="h"), regression.sample.names)
+        at_edge = bool(((curves.notna().idxmax() == shares) & np.isfinite(shares)).any())
+        yield (
+            shares,
+            Choice(shares.min(), reason, {"h_curve": curves.dropna(how="all")}, False, at_edge),
+        )
+
+
 def by_width(
     regression: Regression,
     criterion: Criterion,
@@ -129,9 +152,8 @@ def by_width(
     share: float = 0.5,
 ) -> Iterator[Choice]:
     """Search h from a few rows more than the `unknowns` to the `widest`, as `curves` scores it."""
-    ratio = widest * regression.rows * regression.smoother.shape.bulk / (unknowns + 2)
-    steps = max(int(_STEPS_PER_DOUBLING * np.log2(ratio)), 0)
-    shares = widest * 2.0 ** (np.arange(-steps, 1) / _STEPS_PER_DOUBLING)
+    shares = candidate_shares(regression.smoother, regression.rows, unknowns, widest)
+    steps = len(shares) - 1
     table, wide = curves(regression, criterion, shares, share)
     ends = np.flatnonzero(wide)[[0, -1]]
     reason += ", among windows from {:,.0f} to {:,.0f} rows.".format(

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from jaxtvp._fitting import Shares
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -14,7 +16,8 @@ if TYPE_CHECKING:
 class Bandwidth:
     """`h = c * T**gamma`, a share of the sample. With `h=` or `window=`, `gamma` and `c` are None.
 
-    `window` is `T * h`, the half-width in rows on each side, not rounded.
+    `window` is `T * h`, the half-width in rows on each side, not rounded. If each coefficient has
+    a bandwidth of its own, this is the narrowest, and `Results.bandwidths` has them all.
 
     >>> tvp.fit(np.arange(100.0), np.ones(100), gamma=-0.5, c=2).bandwidth
     Bandwidth(h=0.2, gamma=-0.5, c=2.0, window=20.0)
@@ -24,6 +27,11 @@ class Bandwidth:
     gamma: float | None
     c: float | None
     window: float
+    _each: tuple["Bandwidth", ...] = field(default=(), repr=False)  # of the varying, if they differ
+
+    @property
+    def _shares(self) -> Shares:
+        return tuple(each.h for each in self._each) or self.h
 
 
 NO_BANDWIDTH = Bandwidth(math.nan, None, None, math.nan)
@@ -48,19 +56,20 @@ class Selection:
     c_curve: pd.Series | None = None  #: the criterion at each c, given gamma
     converged: bool | None = None  #: whether gradient tuning reached a local minimum
     coverage_draws: pd.DataFrame | None = None  #: the draws behind each rate
-    h_curve: pd.Series | None = None  #: for `h="mse"`, the avoidable squared error at each h
+    #: the avoidable squared error at each h: a Series for "mse", and a column a term for "each"
+    h_curve: Any = None
     _edge: str = field(default="", repr=False)  # the part of `reasons` that is about an edge
+    _by: str = field(default="", repr=False)  # "gamma", "mse" or "each"; empty if it was given
 
-    def plot(self) -> "Figure":
-        """Draw the coverage table and the criterion curves."""
+    def plot(self, ax: Any = None) -> "Figure":
+        """Draw the coverage table and the criterion curves, perhaps on an Axes for each."""
         from jaxtvp._bandwidth.plot import plot_evidence
 
         curves = [
-            curve for curve in (self.gamma_curve, self.c_curve, self.h_curve) if curve is not None
+            each for each in (self.gamma_curve, self.c_curve, self.h_curve) if each is not None
         ]
-        return plot_evidence(
-            curves, self.coverage, self.coverage_stderr, self.coverage_draws, self.threshold
-        )
+        table = self.coverage, self.coverage_stderr, self.coverage_draws, self.threshold
+        return plot_evidence(curves, table, ax)
 
 
 class Choice(NamedTuple):

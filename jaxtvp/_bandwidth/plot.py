@@ -8,35 +8,43 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from jaxtvp._base import ACCENT, GREY, INK, new_figure
+from jaxtvp._base import ACCENT, GREY, INK, figure_of, new_figure, panel_axes
 
 
-def plot_evidence(
-    curves: list[pd.Series],
-    coverage: pd.DataFrame | None,
-    stderr: pd.DataFrame | None,
-    draws: Any,
-    threshold: Any,
-) -> Figure:
-    panels = len(curves) + (coverage is not None)
-    if not panels:
+def plot_evidence(curves: list[Any], table: tuple[Any, ...], ax: Any) -> Figure:
+    """`table` has Algorithm 1's rates, standard errors, draws and threshold, or else None."""
+    count = len(curves) + (table[0] is not None)
+    if not count:
         raise ValueError("The bandwidth was given, so there is no selection to plot.")
-    figure = new_figure(4.8 * panels, 3.8)
-    grid = figure.subplots(1, panels, squeeze=False)
-    if coverage is not None:
-        _plot_coverage(grid[0, 0], coverage, np.asarray(stderr), np.asarray(draws), threshold)
-    for axes, curve in zip(grid[0, panels - len(curves) :], curves, strict=True):
-        axes.plot(curve.index, curve, color=INK, marker="o", markersize=3)
-        axes.plot(
-            curve.idxmin(), curve.min(), "o", color=ACCENT, label=f"chosen: {curve.idxmin():.4g}"
-        )
-        axes.set(xlabel=curve.index.name, ylabel=curve.name, title=f"Choice of {curve.index.name}")
-        axes.ticklabel_format(useOffset=False)
-        if curve.index.name == "h":
-            axes.set(xscale="log", yscale="log" if curve.max() > 2 * curve.min() > 0 else "linear")
+    ax = new_figure(4.8 * count, 3.8).subplots(1, count) if ax is None else ax
+    panels = panel_axes(ax, count)
+    if table[0] is not None:
+        _plot_coverage(panels[0], table[0], np.asarray(table[1]), np.asarray(table[2]), table[3])
+    for axes, curve in zip(panels[count - len(curves) :], curves, strict=True):
+        (_plot_curve if curve.ndim == 1 else _plot_each)(axes, curve)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(frameon=False)
-    return figure
+        for text in axes.legend(frameon=False).get_texts():
+            text.set_parse_math(False)
+    return figure_of(panels)
+
+
+def _plot_curve(axes: Axes, curve: pd.Series) -> None:
+    axes.plot(curve.index, curve, color=INK, marker="o", markersize=3)
+    axes.plot(curve.idxmin(), curve.min(), "o", color=ACCENT, label=f"chosen: {curve.idxmin():.4g}")
+    axes.set(xlabel=curve.index.name, ylabel=curve.name, title=f"Choice of {curve.index.name}")
+    axes.ticklabel_format(useOffset=False)
+    if curve.index.name == "h":
+        axes.set(xscale="log", yscale="log" if curve.max() > 2 * curve.min() > 0 else "linear")
+
+
+def _plot_each(axes: Axes, curves: pd.DataFrame) -> None:
+    """The last row is that of a constant, which each curve is drawn relative to."""
+    for name, curve in (curves[:-1] / curves.iloc[-1]).items():
+        axes.loglog(curve.index, curve, marker="o", markersize=3, label=f" {name}")
+    axes.axhline(1, color=GREY, linewidth=1, linestyle="--")
+    axes.set(
+        xlabel="h", ylabel="avoidable squared error, over a constant's", title="Choice of each h"
+    )
 
 
 def _plot_coverage(

@@ -10,7 +10,7 @@ from jaxtvp._fitting import Regression, rows_in_windows
 from jaxtvp._inputs import Unidentified
 from jaxtvp._runtime import side_by_side, track
 from jaxtvp.core._drift.model import fit_drift_model
-from jaxtvp.core._regression.estimate import local_fit
+from jaxtvp.core._regression.local_fit import local_fit
 from jaxtvp.core._selection.criteria import centred, path_error, score, score_responses
 
 # From shares, and the rows that may count: the (series, shares) losses, and the rows behind each.
@@ -53,7 +53,7 @@ def prediction_errors(regression: Regression, criterion: str, leave_out: int) ->
         batches = [centred(smoother.side, Y, design) for Y in regression.batches(size)]
 
         def at(h: float) -> tuple[list[Any], Any]:
-            fit = regression.fit(h, omitted)
+            fit = local_fit(smoother, design, regression.width(h), omitted)
             strip = regression.strip(fit.width, size)
             found = [score_responses(criterion, strip, Y, fit, omitted, among) for Y in batches]
             return [losses for losses, _ in found], found[0][1]

@@ -1,13 +1,15 @@
 """Settings of the bandwidth selectors, for where a plain string is not enough."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from jax.sharding import Mesh
+from pandas.api.types import is_list_like
 
 from jaxtvp._base import (
     require_between,
@@ -104,6 +106,7 @@ class _Default(str):
 
 
 DEFAULT_GAMMA, DEFAULT_C = _Default("bootstrap"), _Default("cv")
+Widths = float | Sequence[float] | Mapping[Any, float] | np.ndarray | pd.Series
 Gamma = str | float | Bootstrap | CV
 Scale = str | float | CV | Gradient
 
@@ -111,8 +114,8 @@ Scale = str | float | CV | Gradient
 class Request(NamedTuple):
     """The checked bandwidth arguments. `window` or `h`, if one is not None, overrides the rest."""
 
-    window: float | None
-    h: float | str | None
+    window: Any  # a number; or a list or a dict of them, for each coefficient
+    h: Any  # the same, or the name of a selector
     gamma: float | Bootstrap | CV
     c: float | CV | Gradient
 
@@ -122,18 +125,32 @@ def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str) -> Request:
     if window is not None:
         if h is not None or not defaults:
             raise ValueError("Give either window, in rows, or h, gamma and c, not both.")
-        window = read_window(window)
+        window = _for_each("window", window) if is_list_like(window) else read_window(window)
     if h is not None:
         if not defaults:
             raise ValueError("Give either h, or gamma and c, not both: h = c * T**gamma.")
-        if not (isinstance(h, str) and h == "mse"):
-            require_between("The bandwidth h", h, 0, math.inf, "a positive, finite number or 'mse'")
+        if is_list_like(h):
+            h = _for_each("h", h)
+        elif not (isinstance(h, str) and h in ("each", "mse")):
+            advice = "a positive, finite number or 'mse', or 'each', or a list of numbers"
+            require_between("The bandwidth h", h, 0, math.inf, advice)
             h = float(h)
     if isinstance(gamma, _Default) and side == "past":
         gamma = "cv"
     gamma = _selector("gamma", gamma, {"bootstrap": Bootstrap, "cv": CV}, require_gamma)
     c = _selector("c", c, {"cv": CV, "gradient": Gradient}, partial(require_positive, "c"))
     return Request(window, h, gamma, c)
+
+
+def _for_each(name: str, widths: Any) -> list[float] | dict[Any, float]:
+    named = isinstance(widths, Mapping | pd.Series)
+    values = list(dict(widths).values() if named else widths)
+    for value in values:
+        if not (np.ndim(value) == 0 and value == math.inf):
+            advice = "a positive number, or np.inf for a constant"
+            require_between(f"Each entry of {name}", value, 0, math.inf, advice)
+    values = list(map(float, values))
+    return dict(zip(dict(widths), values, strict=True)) if named else values
 
 
 def read_window(window: Any) -> float:

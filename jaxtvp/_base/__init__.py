@@ -13,25 +13,30 @@ from jaxtvp._base.figures import (
     GREY,
     INK,
     add_legend,
+    figure_of,
     finish_panel,
     label_time,
     new_figure,
+    panel_axes,
     plotted_time,
 )
 from jaxtvp._base.groups import groups_of
-from jaxtvp._base.messages import label_text, listing, runs_text, warn
+from jaxtvp._base.messages import as_spoken, label_text, listing, runs_text, warn
 
 __all__ = [
     "ACCENT",
     "GREY",
     "INK",
     "add_legend",
+    "as_spoken",
+    "figure_of",
     "finish_panel",
     "groups_of",
     "label_text",
     "label_time",
     "listing",
     "new_figure",
+    "panel_axes",
     "plotted_time",
     "require_between",
     "require_choice",

@@ -76,3 +76,7 @@ def panel_axes(ax: Any, count: int) -> list["Axes"]:
             f"them with plt.subplots({count}), or leave ax out."
         )
     return given
+
+
+def figure_of(panels: list["Axes"]) -> "Figure":
+    return panels[0].figure.figure  # past a subfigure, if they are on one

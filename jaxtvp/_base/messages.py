@@ -36,9 +36,18 @@ def listing(items: list[str]) -> str:
 
 def runs_text(flags: np.ndarray, time: "pd.Index") -> str:
     """The runs of flagged rows, as in "3 to 9, 12"."""
+    time = as_spoken(time)
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     runs = [
         " to ".join(dict.fromkeys(label_text(time[row]) for row in (start, stop - 1)))
         for start, stop in edges[:_MOST_LISTED]
     ]
     return listing(runs + [""] * (len(edges) - len(runs)))
+
+
+def as_spoken(time: "pd.Index") -> "pd.Index":
+    """The labels, with dates that are a quarter apart as quarters."""
+    if time.dtype.kind != "M" or len(time) < 3 or (time[1] - time[0]).days < 80:
+        return time
+    quarters = time.tz_localize(None).to_period("Q")
+    return quarters if quarters.is_unique and np.median(np.diff(quarters.asi8)) == 1 else time

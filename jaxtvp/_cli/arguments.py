@@ -24,10 +24,18 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def _share_or_mse(text: str) -> float | str:
-    if isinstance(value := _number_or_word(text), str) and value != "mse":
-        raise argparse.ArgumentTypeError(f"must be a number or mse, not {text!r}")
-    return value
+def _widths(text: str) -> float | list[float]:
+    """One number, or one for each coefficient, with commas between."""
+    values = [float(each) for each in text.split(",")]
+    return values if "," in text else values[0]
+
+
+def _share(text: str) -> float | list[float] | str:
+    try:
+        return text if text in ("each", "mse") else _widths(text)
+    except ValueError:
+        advice = f"must be a number or mse, or each, or a list like inf,0.1, not {text!r}"
+        raise argparse.ArgumentTypeError(advice) from None
 
 
 def _position_or_name(text: str) -> int | str:
@@ -95,8 +103,12 @@ def _add_fitting(fit: argparse.ArgumentParser) -> None:
     add("--simultaneous", action="store_true", help="a band for the whole path")
 
     add = fit.add_argument_group("bandwidth, h = c * T**gamma").add_argument
-    add("--window", type=float, metavar="ROWS", help="the width in rows; excludes the others")
-    add("--h", type=_share_or_mse, help="a share of the sample, or mse; excludes --gamma and --c")
+    add("--window", type=_widths, metavar="ROWS", help="the width in rows, or a list as for --h")
+    add(
+        "--h",
+        type=_share,
+        help="each (recommended), mse, a share of the sample, or one for each term as in inf,0.1",
+    )
     add(
         "--gamma",
         type=_number_or_word,

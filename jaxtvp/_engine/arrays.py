@@ -17,6 +17,8 @@ from jax import Array, lax
 from jax.scipy import special
 from jax.sharding import AxisType, get_abstract_mesh
 
+from jaxtvp._engine.capacity import layout
+
 _NUMPY = ContextVar("numpy", default=False)
 uses_numpy = _NUMPY.get
 
@@ -83,6 +85,15 @@ def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, items: Any) ->
     return lax.scan(step, start, items)
 
 
+def only_if(needed: Array, work: Callable[[Any], Any], state: Any) -> Any:
+    """`work(state)`, which must change nothing unless it is `needed`. A CPU then skips it."""
+    if uses_numpy():
+        return work(state) if needed else state
+    if layout() != "cpu" or AxisType.Manual in get_abstract_mesh().axis_types:
+        return work(state)
+    return lax.cond(needed, work, lambda same: same, state)
+
+
 def _unstack(tree: Any, axis: int) -> list[Any]:
     leaves, structure = jax.tree.flatten(tree)
     leaves = [np.moveaxis(leaf, axis, 0) if axis else leaf for leaf in leaves]
@@ -113,6 +124,12 @@ def lagged(series: Any, lag: int) -> Any:
         widths = [(0, 0, 0)] * (series.ndim - 1) + [(lag, -lag, 0)]
         return lax.pad(series, jnp.zeros((), series.dtype), widths)
     return put(np.zeros_like(series), np.s_[..., lag:], series[..., : -lag or None])
+
+
+def running_max(values: Array) -> Any:
+    """Along the last axis."""
+    axis = values.ndim - 1
+    return np.maximum.accumulate(values, axis) if uses_numpy() else lax.cummax(values, axis)
 
 
 def segment_sums(values: Array, segments: Array, count: int) -> Any:

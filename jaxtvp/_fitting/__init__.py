@@ -2,15 +2,19 @@
 
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.expected import expected_path_errors, gain_from_each
 from jaxtvp._fitting.occupancy import reach_of, rows_in_windows, share_of, without_thin_windows
 from jaxtvp._fitting.regression import Regression, on_device, without_constants
-from jaxtvp._fitting.settings import Settings, read_settings
+from jaxtvp._fitting.settings import Settings, Shares, read_settings
 
 __all__ = [
     "Estimates",
     "Regression",
     "Settings",
+    "Shares",
     "estimates_of",
+    "expected_path_errors",
+    "gain_from_each",
     "on_device",
     "reach_of",
     "read_settings",

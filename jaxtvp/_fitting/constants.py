@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxtvp._fitting.estimates import Estimates, model_for, own_radius
+from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.regression import Regression, varying_part, without_constants
-from jaxtvp._fitting.settings import Settings
+from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._inference.constants import (
@@ -21,10 +21,10 @@ from jaxtvp.core._inference.constants import (
 )
 from jaxtvp.core._inference.covariance import covariances, hac_lags
 from jaxtvp.core._regression.constants import constants
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.local_fit import Fit
 
 
-def estimates_of(sample: Sample, settings: Settings, h: float) -> Estimates:
+def estimates_of(sample: Sample, settings: Settings, h: Shares) -> Estimates:
     return (WithConstants if sample.constant else Estimates)(sample, settings, h)
 
 
@@ -75,27 +75,34 @@ class WithConstants(Estimates):
             "bse", lambda: np.sqrt(np.maximum(np.diagonal(self.covariances(), 0, 1, 2), 0))
         )
 
-    def radius(self, band: BandOptions) -> np.ndarray:
-        return self.radius_under(band, self.sample, np.eye(len(self._order)))
-
-    def radius_under(self, band: BandOptions, source: Sample, change: Any = None) -> np.ndarray:
+    def _radius(self, band: BandOptions, multipliers: Any = None) -> np.ndarray:
         """The paths' own band, widened for the error in the constants."""
         if band.method == "sandwich" and not band.simultaneous:
-            return band.normal_quantile * self.standard_errors()
-        varying = np.ix_(self.sample.varying, self.sample.varying)
-        source = without_constants(source, self.settings) if band.modelled else source
+            if multipliers is None:
+                return band.normal_quantile * self.standard_errors()
+            variance = self.covariances() @ multipliers @ multipliers
+            return band.normal_quantile * np.sqrt(np.maximum(variance, 0))[:, None]
+        pilot = without_constants(self.sample, self.settings) if band.modelled else self.sample
         with self._fitted() as (regression, fit, pull):
-            model = model_for(regression, band, source, change[varying])
+            model, order, varying = (
+                self._model(band, Regression([pilot], self.settings).design),
+                self._order,
+                None,
+            )
+            if multipliers is not None:
+                varying, held = (
+                    multipliers[list(each)] for each in (self.sample.varying, self.sample.constant)
+                )
+                pull, order = pull.combined(varying, held), np.arange(len(order))
             if band.modelled:
                 added = model_radius(fit.design, model, pull, regression.number(band.level))
             else:
                 lags = hac_lags(band.method, band.lags, regression.rows)
                 added = band.normal_quantile * bartlett_errors(lags, fit, pull)
-            own = regression.unpad(own_radius(regression, band, fit, model))
-        own = self._joined(own, np.zeros_like(self._constants))
-        added = regression.unpad(added)[:, self._order]
+            own = self._own_radius(regression, band, fit, model, varying)
+        own, added = np.pad(own, ((0, 0), (0, len(self._constants)))), regression.unpad(added)
         # The constants' error is the same at every date, so it adds in full to a path's worst.
-        return own + added if band.simultaneous else np.hypot(own, added)
+        return (own + added if band.simultaneous else np.hypot(own, added))[:, order]
 
     @contextmanager
     def _fitted(self) -> Iterator[tuple[Regression, Fit, Influence]]:

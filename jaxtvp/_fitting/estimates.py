@@ -6,18 +6,19 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from jaxtvp._fitting.regression import Regression, on_device, varying_part, without_constants
-from jaxtvp._fitting.settings import Settings
-from jaxtvp._inputs import Sample, spans_constant, with_combination
+from jaxtvp._fitting.settings import Settings, Shares
+from jaxtvp._inputs import Sample, spans_constant
 from jaxtvp.core._drift.autoregression import Autoregression
-from jaxtvp.core._drift.model import fit_drift_model
+from jaxtvp.core._drift.model import fit_drift_model, fit_drift_of_each
 from jaxtvp.core._inference.bands import BandOptions, band_radius
 from jaxtvp.core._inference.constancy import Constancy, constancy
 from jaxtvp.core._inference.covariance import covariances, sandwich_errors
 from jaxtvp.core._inference.drift_band import pointwise_drift
-from jaxtvp.core._regression.estimate import Fit, coefficients, report
+from jaxtvp.core._regression.design import Design
+from jaxtvp.core._regression.estimate import coefficients, report
+from jaxtvp.core._regression.local_fit import Fit
 from jaxtvp.core._regression.rsquared import rsquared
 
 _LEVEL_ROWS = 19  # the first rows, whose median takes a large level out of y
@@ -35,7 +36,7 @@ class Siblings(NamedTuple):
 class Estimates:
     """One series at one bandwidth. It holds nothing on the device between calls."""
 
-    def __init__(self, sample: Sample, settings: Settings, h: float) -> None:
+    def __init__(self, sample: Sample, settings: Settings, h: Shares) -> None:
         self.sample, self.settings, self.h = sample, settings, h
         self._kept: dict[Hashable, Any] = {}
         self._siblings = Siblings([sample], [self._kept])
@@ -66,6 +67,11 @@ class Estimates:
     def rsquared(self, whole: Sample | None = None) -> np.ndarray:
         """That of the `whole` regression, if ours is its varying part."""
         whole = whole or self.sample
+        if isinstance(self.h, tuple):  # over the narrowest window, given the other paths
+            own, X = np.equal(self.h, min(self.h)), self.sample.X
+            y = self.sample.y - (X * self.estimate()[0])[:, ~own].sum(axis=1)
+            part = replace(self.sample, y=y, X=X[:, own], names=self.sample.names[own])
+            return Estimates(part, self.settings, min(self.h)).rsquared(whole)
         y, centred = whole.y, spans_constant(whole)
         y = np.where(whole.usable, y - centred * np.median(y[whole.usable][:_LEVEL_ROWS]), 0)
         with on_device([self.sample], self.settings) as regression:
@@ -83,27 +89,47 @@ class Estimates:
 
     def radius(self, band: BandOptions) -> np.ndarray:
         """The (T, p) half-width of a band."""
-        if band.method == "drift" and not band.simultaneous:
+        if self._siblings.samples[1:] and band.method == "drift" and not band.simultaneous:
             level = np.asarray(band.level, self.settings.dtype)
             radius, self._kept["errors"] = self._for_siblings(
                 band.level, pointwise_drift, 12, level
             )
             return radius[: len(self.sample.y)]
         if band.mesh is not None:  # which would keep these results from being pickled
-            return self.radius_under(band, self.sample)
-        return self._once(band, lambda: self.radius_under(band, self.sample))
+            return self._radius(band)
+        return self._once(band, lambda: self._radius(band))
 
     def contrast_radius(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
-        """The (T,) half-width for a linear combination, under the same model as the others'."""
-        sample, change, k = with_combination(self.sample, multipliers)
-        other = type(self)(sample, self.settings, self.h)
-        return other.radius_under(band, self.sample, change)[:, k]
+        """The (T,) half-width for a linear combination of the coefficients."""
+        return self._radius(band, multipliers)[:, 0]
 
-    def radius_under(self, band: BandOptions, source: Sample, change: Any = None) -> np.ndarray:
-        """Under the model of `source`, of whose coefficients ours are `change` times."""
+    def _radius(self, band: BandOptions, multipliers: Any = None) -> np.ndarray:
+        """Of each coefficient, or else with their combination in the first one's place."""
         with on_device([self.sample], self.settings) as regression:
-            model = model_for(regression, band, source, change)
-            return regression.unpad(own_radius(regression, band, regression.fit(self.h), model))
+            model = self._model(band, regression.design)
+            return self._own_radius(regression, band, regression.fit(self.h), model, multipliers)
+
+    def _model(self, band: BandOptions, design: Design) -> Any:
+        """The `DriftModel` that this band needs, if any."""
+        if not band.modelled:
+            return None
+        if isinstance(self.h, tuple):
+            return fit_drift_of_each(design)
+        model = fit_drift_model(design)
+        self._kept["errors"] = jax.device_get(model.errors)
+        return model if band.method == "drift" else model.standing_still()
+
+    @staticmethod
+    def _own_radius(
+        regression: Regression, band: BandOptions, fit: Any, model: Any, multipliers: Any
+    ) -> np.ndarray:
+        regression.require_room(3, _COUNT_VALUES if band.drawn else 8)
+        strip = None
+        if multipliers is not None:
+            fit = fit.combined(np.vstack([multipliers, np.eye(regression.p)[1:]]))
+        elif isinstance(fit, Fit):
+            strip = regression.strip(fit.width, band.n_boot)
+        return regression.unpad(band_radius(band, fit, model, strip, regression.key))
 
     def errors(self) -> Autoregression:
         """The model of the errors, which the bandwidth plays no part in."""
@@ -142,21 +168,3 @@ class Estimates:
             for own, value in zip(kept, found, strict=True):
                 own[key] = value
         return self._kept[key]
-
-
-def model_for(regression: Regression, band: BandOptions, source: Sample, change: Any) -> Any:
-    """The `DriftModel` of `source` that this band needs, if any, in the regression's units."""
-    if not band.modelled:
-        return None
-    if source is regression.sample:
-        model = fit_drift_model(regression.design)
-    else:
-        theirs = Regression([source], regression.settings).design
-        model = fit_drift_model(theirs).mixed(theirs, regression.design, change)
-    return model if band.method == "drift" else model.standing_still()
-
-
-def own_radius(regression: Regression, band: BandOptions, fit: Fit, model: Any) -> Array:
-    regression.require_room(3, _COUNT_VALUES if band.drawn else 8)
-    strip = regression.strip(fit.width, band.n_boot)
-    return band_radius(band, fit, model, strip, regression.key)

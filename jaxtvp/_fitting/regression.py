@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxtvp._engine import Strip, seeded_key
-from jaxtvp._fitting.settings import Settings
+from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample, require_room
 from jaxtvp._runtime import (
     Cost,
@@ -29,7 +29,7 @@ from jaxtvp._runtime import (
 )
 from jaxtvp.core._regression.banded import choose_strip
 from jaxtvp.core._regression.design import Design, prepare, with_response
-from jaxtvp.core._regression.estimate import Fit, local_fit
+from jaxtvp.core._regression.estimate import fit_at
 from jaxtvp.core._regression.many_series import for_responses
 from jaxtvp.core._selection.pilot import pilot_constants
 
@@ -92,12 +92,12 @@ class Regression:
     def unpad(self, values: Any) -> np.ndarray:
         return np.asarray(values)[: self.rows]
 
-    def width(self, h: float) -> Array:
-        return self.number(self.rows * h)
+    def width(self, h: Shares) -> Array:
+        return self.number(np.multiply(self.rows, h))
 
-    def fit(self, h: float, leave_out: int | None = None) -> Fit:
+    def fit(self, h: Shares) -> Any:
         """That of the first series."""
-        return local_fit(self.smoother, self.design, self.width(h), leave_out)
+        return fit_at(self.smoother, self.design, self.width(h))
 
     def strip(self, width: Any, columns: int, exact: bool = False) -> Strip | None:
         """The banded matrix for this many draws or series, if one is the quicker way.
@@ -123,7 +123,7 @@ class Regression:
         return by_series(launched, len(self.samples), size, self.settings.progress)
 
     def each(
-        self, procedure: Callable[..., Any], h: float, values_per_row: int, most: int, *args: Any
+        self, procedure: Callable[..., Any], h: Shares, values_per_row: int, most: int, *args: Any
     ) -> list[Any]:
         """`procedure(fit, *args)` for each series. They share the inverses."""
         fit, size = self.fit(h), self.batch_size(values_per_row, most)

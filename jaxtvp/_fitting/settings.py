@@ -8,6 +8,7 @@ import jax
 from jaxtvp._base import require_choice, require_count, require_seed, warn
 from jaxtvp.core._regression.kernels import Smoother
 
+Shares = float | tuple[float, ...]  # h: one for all coefficients that vary, or one for each
 _WITHOUT_FLOAT64 = ("tpu", "metal")
 
 

@@ -10,7 +10,7 @@ from jaxtvp._inputs.arguments import (
     refuse_hindsight,
     time_columns,
 )
-from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, with_combination
+from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, term_columns
 from jaxtvp._inputs.frames import as_frame, has_index, has_names, numbers
 from jaxtvp._inputs.identification import Unidentified, require_identified, spans_constant
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room

@@ -29,7 +29,7 @@ def with_constants(samples: dict[Hashable, Sample], constant: Any) -> dict[Hasha
         return samples
     for term in terms:
         if not any(_matches(sample, term) for sample in samples.values()):
-            _columns(next(iter(samples.values())), term)  # which refuses it
+            term_columns(next(iter(samples.values())), term)  # which refuses it
     marked = {}
     for name, sample in samples.items():
         held = sorted({j for term in terms for j in _matches(sample, term)})
@@ -41,7 +41,7 @@ def with_constants(samples: dict[Hashable, Sample], constant: Any) -> dict[Hasha
     return marked
 
 
-def _columns(sample: Sample, term: Any) -> list[int]:
+def term_columns(sample: Sample, term: Any) -> list[int]:
     if found := _matches(sample, term):
         return found
     raise ValueError(
@@ -81,7 +81,7 @@ def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
     elif named and real:
         values = np.zeros(p + 1)
         for term, multiplier in contrast.items():
-            values[_columns(sample, term)] += multiplier
+            values[term_columns(sample, term)] += multiplier
     elif np.shape(contrast) == (p,) and real:
         values = np.append(np.asarray(contrast, float), 0)
     else:
@@ -130,21 +130,3 @@ def _parse(text: str, names: list[str]) -> np.ndarray:
         return value(ast.parse(code.strip(), mode="eval").body)
     except SyntaxError:
         raise fault from None
-
-
-def with_combination(sample: Sample, multipliers: np.ndarray) -> tuple[Sample, np.ndarray, int]:
-    """The same regression, written so that one coefficient is the combination.
-
-    Also the map from the old coefficients to the new, and that one's place: a varying one's if any
-    is involved. The intercept goes first, since the other columns are then only shifted.
-    """
-    involved = np.flatnonzero(multipliers)
-    places = [j for j in involved if j not in sample.constant] or list(involved)
-    X = sample.X[sample.usable]
-    k = int(min(places, key=lambda j: (X[:, j] != X[:1, j]).any()))
-    unit = sample.X[:, k] / multipliers[k]
-    X = sample.X - np.outer(unit, multipliers)
-    X[:, k] = unit
-    change = np.eye(len(multipliers))
-    change[k] = multipliers
-    return replace(sample, X=X), change, k

@@ -1,6 +1,7 @@
 """What a fit returns, and how it is shown: tables, summary, figures and warnings."""
 
 from jaxtvp._results.backtest import Backtest
+from jaxtvp._results.comparison import Comparison, compare
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.fits import Fits
 from jaxtvp._results.plots import add_truth
@@ -18,6 +19,7 @@ from jaxtvp._results.warnings import (
 __all__ = [
     "CONSTANTS_SEE_AHEAD",
     "Backtest",
+    "Comparison",
     "ConstancyTest",
     "Fits",
     "Results",
@@ -25,6 +27,7 @@ __all__ = [
     "Summary",
     "about_sample",
     "add_truth",
+    "compare",
     "describe_bandwidth",
     "lay_out",
     "nothing_valid",

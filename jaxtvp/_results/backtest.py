@@ -12,11 +12,13 @@ from jaxtvp._base import (
     ACCENT,
     GREY,
     INK,
-    add_legend,
+    as_spoken,
+    figure_of,
     finish_panel,
     label_text,
     label_time,
     new_figure,
+    panel_axes,
     plotted_time,
     require_count,
 )
@@ -105,7 +107,7 @@ class Backtest:
     def summary(self, rolling: int | None = None) -> Summary:
         """The comparison in words, as text that shows as HTML. `rolling` is as for `compare`."""
         time, what = (
-            self._time,
+            as_spoken(self._time),
             f"{len(self._samples):,} series" if self._table else self._lead.title,
         )
         about: Section = [
@@ -119,10 +121,10 @@ class Backtest:
             {f"Backtest of {what}": about, "Against least squares": self._verdict(rolling)}
         )
 
-    def plot(self, rolling: int | None = None) -> "Figure":
+    def plot(self, rolling: int | None = None, *, ax: Any = None) -> "Figure":
         """Draw the squared error saved so far against each rival, which ends at the gain."""
-        figure, (time, shown) = new_figure(7.5, 3.6), plotted_time(self._time)
-        axes, (ours, rivals) = figure.add_subplot(), self._losses(rolling)
+        (time, shown), (ours, rivals) = plotted_time(self._time), self._losses(rolling)
+        (axes,) = panel_axes(new_figure(7.5, 3.6).add_subplot() if ax is None else ax, 1)
         for (rival, theirs), colour in zip(rivals.items(), (INK, ACCENT), strict=True):
             saved = 100 * np.nancumsum(savings_by_date(ours, theirs))
             axes.plot(time[shown], saved[shown], color=colour, label=f"against {rival}")
@@ -131,8 +133,8 @@ class Backtest:
         what = f"mean of {len(self._samples):,} series" if self._table else self._lead.title
         finish_panel(axes, f"Cumulative squared error saved, {what}")
         label_time(axes, time)
-        add_legend(figure)
-        return figure
+        axes.legend(frameon=False)
+        return figure_of([axes])
 
     def __repr__(self) -> str:
         return f"<Backtest of {len(self._samples):,} series: T = {len(self._index)}>"
@@ -232,7 +234,7 @@ class Backtest:
                 "DM statistic": f"{statistic:.2f}",
                 "p-value": f"{pvalue:.3f}",
             }
-        first = label_text(self._time[scored.any(axis=1).argmax()])
+        first = label_text(as_spoken(self._time)[scored.any(axis=1).argmax()])
         return [
             pd.DataFrame(rows).T,
             f"From {scored.sum():,} forecasts, starting at {first}. 'gain' is the share of the "

@@ -1,67 +1,79 @@
 """The figure of the paths and their bands. matplotlib is slow to import, so it loads on use."""
 
-from typing import TYPE_CHECKING
+import textwrap
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import (
     ACCENT,
     GREY,
     INK,
     add_legend,
+    figure_of,
     finish_panel,
     label_time,
     new_figure,
+    panel_axes,
     plotted_time,
 )
 from jaxtvp._inputs import Sample
-from jaxtvp.core._regression.kernels import Smoother
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
+def term_panels(sample: Sample, ax: Any) -> list["Axes"]:
+    """An Axes for each coefficient, with its title and time axis: the caller's, or new ones."""
+    p, time = len(sample.names), plotted_time(sample.time)[0]
+    columns = 1 if p <= 3 else 2 if p <= 10 else 4
+    if own := ax is None:
+        rows = -(-p // columns)
+        figure = new_figure(7.5 if columns == 1 else 4.8 * columns, 1.1 + 2.1 * rows)
+        first = figure.add_subplot(rows, columns, 1)
+        ax = [first, *(figure.add_subplot(rows, columns, j + 1, sharex=first) for j in range(1, p))]
+    panels = panel_axes(ax, p)
+    for j, (axes, name) in enumerate(zip(panels, sample.names, strict=True)):
+        finish_panel(axes, str(name))
+        label_time(axes, time, j >= p - columns or not own)
+    return panels
+
+
 def plot_paths(
     sample: Sample,
-    smoother: Smoother,
-    bandwidth: Bandwidth,
-    params: pd.DataFrame,
-    lower: pd.DataFrame,
-    upper: pd.DataFrame,
+    windows: list[str],
+    title: str,
+    advice: str,
+    tables: tuple[pd.DataFrame, ...],
+    ax: Any,
 ) -> "Figure":
-    """One panel for each coefficient, in the order of the columns."""
-    p = params.shape[1]
-    columns = 1 if p <= 3 else 2 if p <= 10 else 4
-    rows = -(-p // columns)
-    size = (7.5 if columns == 1 else 4.8 * columns, 1.1 + 2.1 * rows)
-    figure = new_figure(*size)
-    time, shown = plotted_time(sample.time)
-    constant, trend = (
-        _least_squares(sample),
-        p == 1 and len(np.unique(sample.X[sample.usable])) == 1,
-    )
-    for j, name in enumerate(params.columns):
-        axes = figure.add_subplot(rows, columns, j + 1, sharex=figure.axes[0] if j else None)
-        path, low, high = (table.to_numpy()[shown, j] for table in (params, lower, upper))
+    """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
+    panels, (time, shown) = term_panels(sample, ax), plotted_time(sample.time)
+    constant = _least_squares(sample)
+    trend = len(panels) == 1 and len(np.unique(sample.X[sample.usable])) == 1
+    for j, axes in enumerate(panels):
+        path, low, high = (table.to_numpy()[shown, j] for table in tables)
         axes.plot(time[shown], path, color=INK, linewidth=1.5, label="estimate")
-        label = lower.attrs["band"]
+        label = tables[1].attrs["band"]
         axes.fill_between(time[shown], low, high, color=INK, alpha=0.18, linewidth=0, label=label)
         axes.axhline(constant[j], color=GREY, linewidth=1, linestyle="--", label="least squares")
         data = (sample.y / sample.X[:, 0])[shown] if trend else np.empty(0)
         if trend:  # the coefficient is the level of y, so the data share its axis
             axes.plot(time[shown], data, ".", color=GREY, markersize=2, zorder=0, label="data")
-        _fit_limits(axes, low, high, np.append(data, constant[j]))
+        fit_limits(axes, low, high, np.append(data, constant[j]))
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-        finish_panel(axes, f"{name}{', held constant' * (j in sample.constant)}")
-        label_time(axes, time, j >= p - columns)
-    where = "on each side" if smoother.side == "both" else "back from each date"
-    what = "" if smoother.shape.radius == 1 else f"a {smoother.shape.width_name} of "
-    title = f"{sample.title}: h = {bandwidth.h:.3g} ({what}{bandwidth.window:,.0f} rows {where})"
-    figure.suptitle(title, parse_math=False)
-    add_legend(figure)
+        finish_panel(axes, f"{sample.names[j]}{windows[j]}")
+    if advice:  # between the first panel's title and what is above it
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        panels[0].annotate(
+            textwrap.fill(advice, 75), (0, 1), (0, 22), color=ACCENT, fontsize=9, **place
+        )
+    figure = figure_of(panels)
+    if ax is None:
+        figure.suptitle(title, parse_math=False)
+        add_legend(figure)
     return figure
 
 
@@ -81,7 +93,7 @@ def _least_squares(sample: Sample) -> np.ndarray:
     return np.linalg.lstsq(X / units, y)[0] / units
 
 
-def _fit_limits(axes: "Axes", low: np.ndarray, high: np.ndarray, others: np.ndarray) -> None:
+def fit_limits(axes: "Axes", low: np.ndarray, high: np.ndarray, others: np.ndarray) -> None:
     """Keep a few dates with nearly empty windows from flattening all the others."""
     finite = np.isfinite(high - low)
     if finite.any():

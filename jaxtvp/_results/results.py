@@ -12,26 +12,28 @@ from jax.sharding import Mesh
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text
 from jaxtvp._engine import DRAWS
-from jaxtvp._fitting import Estimates, rows_in_windows
+from jaxtvp._fitting import Estimates, gain_from_each, rows_in_windows
 from jaxtvp._inputs import read_contrast, read_new_rows
 from jaxtvp._results.constancy import ConstancyTest
+from jaxtvp._results.findings import Findings
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.report import Summary
-from jaxtvp._results.summary import summarise
+from jaxtvp._results.summary import describe_window, summarise
 from jaxtvp._runtime import side_by_side
 from jaxtvp.core._inference.bands import BandOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LONG_SAMPLE, _FEW_DRAWS = 20_000, 99  # the summary's test must stay quick
+_LONG_SAMPLE, _FEW_DRAWS = 20_000, 99  # the summary must stay quick
+_CLEAR_GAIN = 0.15  # the share of the root mean squared error that is worth a refit
 
 
 class Results:
     """Coefficient paths over T dates, and inference on them. `fit` and `fit_many` make these.
 
     Attributes:
-        bandwidth: The bandwidth in use.
+        bandwidth: The bandwidth in use; the narrowest, if each coefficient has its own.
         selection: The evidence behind it.
 
     >>> res = tvp.fit(np.arange(100.0), np.ones(100), h=0.1)
@@ -54,6 +56,29 @@ class Results:
     def params(self) -> pd.DataFrame:
         """The (T, p) estimates, NaN where not `valid`."""
         return self._sample.frame(self._params)
+
+    @property
+    def bandwidths(self) -> pd.DataFrame:
+        """Each term's `h`, and its `window` in rows. Both are infinite for a constant."""
+        table, each = np.full((len(self._sample.names), 2), np.inf), self.bandwidth._each
+        table[self._sample.varying] = [(one.h, one.window) for one in each or [self.bandwidth]]
+        return pd.DataFrame(table, self._sample.names, ["h", "window"])
+
+    @cached_property
+    def _advice(self) -> str:
+        """What `h="each"` would gain on a bandwidth that was chosen, if that is clear."""
+        if (
+            self.selection._by in ("", "each")
+            or len(self._params) > _LONG_SAMPLE
+            or not self.valid.any()
+        ):
+            return ""
+        gain = gain_from_each(self._sample, self._settings, self._params)
+        advice = (
+            f'Refit with h="each", which gives each coefficient its own window: the error in these '
+            f"paths is then expected to be {gain:.0%} smaller."
+        )
+        return advice if gain >= _CLEAR_GAIN else ""
 
     @cached_property
     def valid(self) -> pd.Series:
@@ -92,7 +117,10 @@ class Results:
 
     @cached_property
     def rsquared(self) -> pd.Series:
-        """(T,): the R-squared of each date's fit over its own window, in the kernel's weights."""
+        """(T,): the R-squared of each date's fit over its window, in the kernel's weights.
+
+        If the coefficients' windows differ, that is the narrowest, given the others' paths.
+        """
         return self._series(self._estimates.rsquared() if self.valid.any() else np.nan, "rsquared")
 
     def _series(self, values: Any, name: str) -> pd.Series:
@@ -218,23 +246,31 @@ class Results:
             limits, *tests = map(call, tasks)
         test = tests[0] if tests else None
         errors = self._estimates.errors() if test else None
+        found = Findings(self.params, limits[0], limits[1], self.bandwidths["window"], test)
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        return summarise(*context, self.params, bse, limits, method, test, errors)
+        return summarise(*context, found, bse, method, errors, self._advice)
 
-    def plot(self, *band: Any, **options: Any) -> "Figure":
-        """Draw each path with its band. Arguments are those of `bands`."""
-        return plot_paths(
-            self._sample,
-            self._settings.smoother,
-            self.bandwidth,
-            self.params,
-            *self.bands(*band, **options),
+    def plot(self, *band: Any, ax: Any = None, **options: Any) -> "Figure":
+        """Draw each path with its band. `ax` is one Axes for each term; the rest is for `bands`."""
+        smoother, separate = self._settings.smoother, bool(self.bandwidth._each)
+        windows = [
+            ", held constant"
+            if j in self._sample.constant
+            else f": {describe_window(window, smoother)}" * separate
+            for j, window in enumerate(self.bandwidths["window"])
+        ]
+        one = f": h = {self.bandwidth.h:.3g} ({describe_window(self.bandwidth.window, smoother)})"
+        title, tables = (
+            self._sample.title + one * (not separate),
+            (self.params, *self.bands(*band, **options)),
         )
+        return plot_paths(self._sample, windows, title, self._advice, tables, ax)
 
     def __repr__(self) -> str:
-        (length, p), h = self._params.shape, self.bandwidth.h
-        return f"<Results of {self._sample.title}: T = {length}, p = {p}, h = {h:.4g}>"
+        (length, p), shares = self._params.shape, np.atleast_1d(self.bandwidth._shares)
+        h = ", ".join(f"{each:.4g}" for each in shares)
+        return f"<Results of {self._sample.title}: T = {length}, p = {p}, h = {h}>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()

@@ -7,13 +7,14 @@ import pandas as pd
 
 from jaxtvp import theory
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._base import label_text, runs_text
+from jaxtvp._base import as_spoken, label_text, runs_text
 from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Sample
-from jaxtvp._results.constancy import ConstancyTest
+from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.warnings import CONSTANTS_SEE_AHEAD
 from jaxtvp.core._drift.autoregression import Autoregression
+from jaxtvp.core._regression.kernels import Smoother
 
 _PAPERS_BANDS = ("sandwich", "stationary")
 _PERSISTENT = 0.12  # the least multiple correlation of the errors with their past that matters
@@ -24,57 +25,64 @@ def summarise(
     settings: Settings,
     bandwidth: Bandwidth,
     selection: Selection,
-    params: pd.DataFrame,
+    found: Findings,
     bse: Any,
-    band: tuple[pd.DataFrame, pd.DataFrame],
     method: str,
-    test: ConstancyTest | None,
     errors: Autoregression | None,
+    advice: str,
 ) -> Summary:
-    """Lay out a fit. `test` and `errors` are None for a series that could not be fitted.
+    """Lay out a fit. `errors` is None for a series that could not be fitted.
 
     `bse` is needed only beside constant coefficients.
     """
-    valid = params.iloc[:, 0].notna().to_numpy()
+    title, test = f"Time-varying regression of {sample.title}", found.test
+    valid = found.params.iloc[:, 0].notna().to_numpy()
+    about: Section = [*about_sample(sample, settings, valid)]
+    if errors is None:
+        return lay_out({title: about, "Not fitted": [*selection.reasons]})
+    exact, last = test.statistic == 0, label_text(as_spoken(sample.time)[valid][-1])
     sections: dict[str, Section] = {
-        f"Time-varying regression of {sample.title}": [*about_sample(sample, settings, valid)]
-    }
-    if test is None or errors is None:
-        sections["Not fitted"] = [*selection.reasons]
-    else:
-        size = describe_bandwidth(bandwidth, settings)
-        persistent = test.statistic != 0 and _persistent(errors, sample.usable.sum())
-        # Persistence drives cross-validation to an edge, and the advice below is then the better.
-        reasons = [each.replace(selection._edge * persistent, "") for each in selection.reasons]
-        sections["Bandwidth"] = [size, *reasons]
-        if method in _PAPERS_BANDS and not persistent:
-            sections["Bandwidth"] += _validity(bandwidth, len(valid))
-        if test.statistic == 0:
-            sections["Bandwidth"][1:] = [
-                "Constant coefficients fit exactly, so any bandwidth does."
-            ]
-        if persistent:
-            sections["Persistent errors"] = _persistence(errors, selection, method)
-        last = label_text(sample.time[valid][-1])
-        sections[f"Coefficients, with the {band[0].attrs['band']}"] = [
-            _table(params[valid], band[0][valid], band[1][valid], test).iloc[sample.varying],
+        title: [*found.sentences(sample), *[advice] * (bool(advice) and not exact)],
+        f"Coefficients, with the {found.lower.attrs['band']}": [
+            found.table().iloc[sample.varying],
             f"'last' and its limits are at {last}. 'excludes 0' is the share of dates at which "
-            "the band does. 'constant' is the p-value of the test that the coefficient is.",
+            "the band does. 'p-value' is that of the test that the coefficient never changes, "
+            f"from {test.n_boot} draws that allow for autocorrelated errors.",
+        ],
+    }
+    if sample.constant:
+        tables = (each[valid] for each in (*found[:3], bse))
+        sections["Constant coefficients"] = _constants(sample, settings, *tables)
+    sections["Sample"] = about
+    persistent = not exact and _persistent(errors, sample.usable.sum())
+    # Persistence drives cross-validation to an edge, where a note on the edge would mislead.
+    reasons = [each.replace(selection._edge * persistent, "") for each in selection.reasons]
+    if exact:
+        reasons = ["Constant coefficients fit exactly, so any bandwidth does."]
+    elif method in _PAPERS_BANDS and not persistent:
+        reasons += _validity(bandwidth, len(valid))
+    sizes = [describe_bandwidth(bandwidth, settings)]
+    if bandwidth._each:
+        windows = found.windows.iloc[sample.varying]
+        sizes = [
+            f"{name}: {describe_window(each, settings.smoother)}." for name, each in windows.items()
         ]
-        if sample.constant:
-            sections["Constant coefficients"] = _constants(
-                sample, settings, params[valid], band[0][valid], band[1][valid], bse[valid]
-            )
-        verdict = "Some coefficient varies" if test.pvalue <= 0.05 else "No variation is detected"
-        sections["Constancy test"] = [
-            f"{verdict} at the 5% level: joint statistic {test.statistic:.4g}, p-value "
-            f"{test.pvalue:.3g}, from {test.n_boot} draws that allow for persistent errors."
-        ]
+    sections["Bandwidth"] = [*sizes, *reasons]
+    if persistent:
+        sections["Persistent errors"] = [*_persistence(errors, selection, method)]
     return lay_out(sections)
 
 
+def describe_window(window: float, smoother: Smoother) -> str:
+    if window == np.inf:
+        return "constant" if smoother.side == "both" else "all rows so far"
+    where = "on each side" if smoother.side == "both" else "back from each date"
+    what = "" if smoother.shape.radius == 1 else f"a {smoother.shape.width_name} of "
+    return f"{what}{window:,.0f} rows {where}"
+
+
 def about_sample(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
-    smoother, time = settings.smoother, sample.time
+    smoother, time = settings.smoother, as_spoken(sample.time)
     lines = [
         f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "
         f"Local {('constant', 'linear')[smoother.degree]} fit, {smoother.kernel} kernel, "
@@ -112,12 +120,11 @@ def _persistence(errors: Autoregression, selection: Selection, method: str) -> l
             " They may have a unit root, which a wandering intercept cannot be told from; "
             "consider a regression in differences."
         )
-    evidence = selection.coverage, selection.gamma_curve, selection.c_curve
-    if any(each is not None for each in evidence):
+    if selection._by == "gamma":
         lines.append(
             "The bandwidth was chosen by rules that take the errors as uncorrelated, which then "
             f"tend to choose too {'narrow' if slow else 'wide'} a window. "
-            'Refit with h="mse" (--h mse), which allows for them.'
+            'The choices h="each" and h="mse" allow for them.'
         )
     amiss = "narrow" if slow else "wide"
     if method in ("drift", "sieve"):
@@ -168,22 +175,3 @@ def _constants(sample: Sample, settings: Settings, *tables: pd.DataFrame) -> Sec
         pd.DataFrame(last).map("{:.4g}".format).rename_axis(None),
         note + f" {CONSTANTS_SEE_AHEAD}" * (settings.smoother.side == "past"),
     ]
-
-
-def _table(
-    params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, test: ConstancyTest
-) -> pd.DataFrame:
-    numbers = {
-        "median": params.median(),
-        "min": params.min(),
-        "max": params.max(),
-        "last": params.iloc[-1],
-        "lower": lower.iloc[-1],
-        "upper": upper.iloc[-1],
-    }
-    table = pd.DataFrame(numbers).map("{:.4g}".format)
-    table["excludes 0"] = ((lower > 0) | (upper < 0)).mean().map("{:.0%}".format)
-    if test.statistic == 0:  # an exact fit, whose band is rounding error
-        table["excludes 0"] = "-"
-    table["constant"] = test.by_coefficient["pvalue"].map("{:.3f}".format)
-    return table.rename_axis(None)

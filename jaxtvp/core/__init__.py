@@ -12,6 +12,7 @@ from jaxtvp.core._inference.covariance import covariance
 from jaxtvp.core._inference.drift_band import drift_band
 from jaxtvp.core._regression.estimate import Band, Estimate, estimate
 from jaxtvp.core._selection.algorithm1 import Coverage, bootstrap_coverage
+from jaxtvp.core._selection.choose import choose_bandwidth
 from jaxtvp.core._selection.criteria import cv_loss
 from jaxtvp.core._selection.tune import Tuning, tune_scale
 from jaxtvp.core._var.estimate import VarEstimate, estimate_var
@@ -26,6 +27,7 @@ __all__ = [
     "VarEstimate",
     "bootstrap_band",
     "bootstrap_coverage",
+    "choose_bandwidth",
     "constancy_test",
     "covariance",
     "cv_loss",

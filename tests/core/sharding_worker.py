@@ -23,6 +23,7 @@ Y = np.array([dense.sample(T, 2, seed)[0] for seed in range(4)], np.float32)
 def everything(y):
     return [
         core.estimate(y, X, 0.2).params,
+        core.estimate(y, X, np.array([np.inf, 0.2])).params,
         core.covariance(y, X, 0.2, "hac", lags=1),
         jax.grad(core.cv_loss)(y, X, 0.2),
         core.tune_scale(y, X, -0.4).loss,

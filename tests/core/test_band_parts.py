@@ -28,20 +28,21 @@ def test_the_simultaneous_sandwich_band_is_the_quantile_of_the_worst_date(x64):
     assert_allclose(radius(tvp.fit(y, X, h=H), 0.95, "sandwich", True), worst * se, rtol=0.02)
 
 
-@pytest.mark.parametrize("method", ["drift", "sieve"])
-def test_the_simultaneous_band_widens_as_the_worst_date_of_white_noise_asks(method):
+@pytest.mark.parametrize(("method", "most"), [("sieve", 1.1), ("drift", 1.3)])  # a walk adds to it
+def test_the_simultaneous_band_widens_as_the_worst_date_of_white_noise_asks(method, most):
     y, X, _ = dense.persistent(T, "constant", 0)
     L = dense.operator(y, X, H)
     errors = L @ np.random.default_rng(1).normal(size=(T, 4000))
     worst = (abs(errors) / np.linalg.norm(L, axis=2)[..., None]).max(axis=0)
     res = tvp.fit(y, X, h=H)
     stretch = (radius(res, 0.95, method, True) / radius(res, 0.95, method)).mean(axis=0)
-    assert_allclose(stretch, np.quantile(worst, 0.95, axis=1) / 1.96, rtol=0.1)
+    share = stretch / (np.quantile(worst, 0.95, axis=1) / 1.96)
+    assert (share > 0.9).all() and (share < most).all()
 
 
 def test_the_sieve_band_is_for_the_noise_alone():
     y, X, _ = dense.persistent(T, "constant", 0)
-    y += 6 * np.sin(np.arange(T) / 16) * X[:, 1]
+    y, X = y - 1 + 3 * np.sin(np.arange(T) / 16) * X[:, 1], X[:, 1:]
     exact = 1.96 * np.linalg.norm(dense.operator(y, X, H), axis=2)
     assert_allclose(np.median(radius(tvp.fit(y, X, h=H), 0.95, "sieve") / exact, 0), 1, atol=0.2)
 

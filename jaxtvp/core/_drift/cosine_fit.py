@@ -21,7 +21,6 @@ from jaxtvp._engine import (
     map_rows,
     ratio,
     scan,
-    vmap,
     xp,
 )
 from jaxtvp.core._drift.autoregression import LAGS, Autoregression, fit_autoregression
@@ -49,6 +48,8 @@ class CosineFit(NamedTuple):
     evidence: Evidence  # (p, K - 1) each: what the data say of each, given the others' priors
     information: Array  # (BINS, p, p): on constant coefficients
     unit: Array  # (p,): the diagonal of its sum, had the regressors not been filtered
+    covariance: Array  # (BINS, p, p): the posterior's, of the paths in the middle of each bin
+    deviance: Array  # minus twice the log of the marginal likelihood, less a constant
 
 
 def cosines(p: int) -> np.ndarray:
@@ -84,7 +85,7 @@ def first_persistence(design: Design) -> Array:
     return xp.where(left[1] < _SPANNED * left[0], 0, _FIRST_PERSISTENCE).astype(left.dtype)
 
 
-def fit_cosines(observed: Observed, rows: Array, persistence: Array) -> CosineFit:
+def fit_cosines(observed: Observed, rows: Array, persistence: Array, pooled: bool) -> CosineFit:
     """Fit closed-up `rows`, (p + 1, T): the regressors, then the response."""
     p, dtype = len(rows) - 1, rows.dtype
     eps, count = xp.finfo(dtype).eps, xp.maximum(observed.rows, 1).astype(dtype)
@@ -114,12 +115,12 @@ def fit_cosines(observed: Observed, rows: Array, persistence: Array) -> CosineFi
         filtered += xp.maximum(extra, 0) * first[:, :, None] * first[:, None]
         filtered *= trust[:, None, None]
         unit = dot(trust, squares)
-        amplitudes, covariance, precision, pull = _posterior(filtered, basis, state.prior)
+        amplitudes, covariance, precision, pull, misfit = _posterior(filtered, basis, state.prior)
         ones = xp.ones((p, K - 1), dtype)
         evidence = Evidence(ones * k[None, 1:], ones, precision[:, 1:], pull[:, 1:] ** 2)
         information = filtered[:, :p, :p]
         level = xp.diagonal(information.sum(axis=0))
-        prior = vmap(posterior_sizes, (0, 0, 0, None))(evidence, unit, level, count).variance
+        prior = posterior_sizes(evidence, unit, level, count, pooled).variance
 
         # The expected cross-products of the errors: those of the residuals, and the paths' doubt.
         path = einsum("ndk,jk->ndj", basis, amplitudes).reshape(BINS, -1)
@@ -134,7 +135,9 @@ def fit_cosines(observed: Observed, rows: Array, persistence: Array) -> CosineFi
         )
         lost = local_mean((filtered * doubt).sum(axis=(1, 2)) / trust)
         prior = xp.pad(prior, ((0, 0), (1, 0)))
-        return CosineFit(errors, noise, lost, prior, amplitudes, evidence, information, unit), None
+        deviance = misfit - dot(filled, xp.log(trust))
+        found = errors, noise, lost, prior, amplitudes, evidence, information, unit
+        return CosineFit(*found, doubt[:, :p, :p], deviance), None
 
     taps = xp.pad(xp.stack([xp.ones_like(persistence), -persistence]), (0, LAGS - 1))
     noise = local_mean(xp.maximum(dot(xp.outer(taps, taps).ravel(), by_lags[..., -1]), floor))
@@ -149,6 +152,8 @@ def fit_cosines(observed: Observed, rows: Array, persistence: Array) -> CosineFi
         Evidence(*[unset((p, K - 1))] * 4),
         unset((BINS, p, p)),
         unset(p),
+        unset((BINS, p, p)),
+        unset(()),
     )
     return scan(improve, start, xp.asarray(_ORDERS))[0]
 
@@ -174,8 +179,8 @@ def _cross_products(observed: Observed, rows: Array) -> tuple[Array, Array]:
     return map_rows(one, (index, inside, middles), index.shape[1] * 2 * len(rows) * (LAGS + 1))
 
 
-def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, Array, Array, Array]:
-    """The amplitudes' mean and covariance; and the data's precision and pull on each alone."""
+def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, ...]:
+    """The amplitudes' mean and covariance; the data's precision and pull on each; the misfit."""
     p, K = prior.shape
     blocks = filtered[:, :-1, :-1].reshape(BINS, 2, p, 2, p)
     gram = einsum("ndk,ndjlm->jklm", basis, einsum("ndjel,nem->ndjlm", blocks, basis))
@@ -187,5 +192,7 @@ def _posterior(filtered: Array, basis: Array, prior: Array) -> tuple[Array, Arra
     covariance = dot(half.T, half)
     mean, variance = dot(covariance, score), xp.diagonal(covariance)
     precision = xp.maximum((covariance * gram).sum(axis=1), 0) / variance
+    volume = 2 * xp.log(xp.diagonal(factor)).sum() + xp.log(xp.where(prior > 0, prior, 1)).sum()
+    misfit = filtered[:, -1, -1].sum() - dot(score, mean) + volume
     mean, precision, pull = (each.reshape(p, K) for each in (mean, precision, mean / variance))
-    return mean, covariance.reshape(p, K, p, K), precision, pull
+    return mean, covariance.reshape(p, K, p, K), precision, pull, misfit

@@ -29,8 +29,8 @@ from jaxtvp._engine import (
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.model import DriftModel
 from jaxtvp.core._drift.observed import taming
-from jaxtvp.core._regression.estimate import Fit, moment_matrix
 from jaxtvp.core._regression.kernels import KERNELS, Smoother
+from jaxtvp.core._regression.local_fit import Fit, moment_matrix
 
 _WAVES = np.geomspace(1e-5, 2, 96)  # frequencies, as multiples of the cutoff
 

@@ -1,11 +1,13 @@
 """The model of drift and noise: each coefficient is a trend plus a walk, and errors are AR."""
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import dot, invert, pick, put, ratio, root, segment_sums, vmap, xp
+from jaxtvp._engine import dot, in_turn, invert, pick, put, ratio, root, segment_sums, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.cosine_fit import (
@@ -16,13 +18,14 @@ from jaxtvp.core._drift.cosine_fit import (
     highest_cosine,
     trust_in,
 )
-from jaxtvp.core._drift.drift_size import Evidence, Sizes, posterior_sizes
+from jaxtvp.core._drift.drift_size import Evidence, Sizes, allowing_for_reversion
 from jaxtvp.core._drift.observed import (
     BINS,
     Observed,
     smooth_over_bins,
     standardiser,
     taming,
+    uncentred,
     without_decay,
 )
 from jaxtvp.core._regression.design import Design
@@ -32,6 +35,7 @@ _BURST_BINS = 8.0  # the reach of the local size of the walk
 _BURST_PRIOR = 10  # frequencies' worth of belief that the size does not change
 _BURST_POWER = 2.5  # undoes the blurring of a burst by a fit that knows of none
 _BURST_RANGE = (1, 16)
+_CLEARLY = 2.0  # the deviance by which the caller's own coefficients must beat the centred ones
 _CORRELATION_PRIOR = 4  # frequencies' worth of belief that the walks are independent
 
 
@@ -50,6 +54,8 @@ class DriftModel(NamedTuple):
     errors: Autoregression  # of `sqrt(weights) * error`, over the observed rows
     squares: Array  # (T,): each row's squared innovation, with what the fit absorbed put back
     noise: Array  # (T,): their local mean
+    covariance: Array  # (p, p, BINS + 1): the posterior's, of the paths at the bins' edges
+    deviance: Array  # minus twice the log of the marginal likelihood, less a constant
 
     def in_design(self, change: Array) -> Array:
         """Express (p, T) coefficients in the design's units."""
@@ -64,23 +70,39 @@ class DriftModel(NamedTuple):
         """The model of the noise alone."""
         return self._replace(trend=0 * self.trend, steps=0 * self.steps)
 
-    def mixed(self, own: Design, other: Design, change: np.ndarray) -> "DriftModel":
-        """For the `other` design, whose coefficients are `change` times those of our `own`."""
-        ours, theirs = np.asarray(own.basis, float), np.asarray(other.basis, float)
-        regressors = np.linalg.solve(theirs, change @ ours).T
-        return self._replace(standardiser=other.number(np.asarray(self.standardiser) @ regressors))
-
 
 @step(cost=Cost.LIGHT)
 def fit_drift_model(design: Design) -> DriftModel:
-    """Fit the slow frequencies jointly, then read the fast ones off the scores."""
+    """The model behind one bandwidth. Adding a constant to a regressor does not change it."""
+    return _fit(False, design, True)
+
+
+@step(cost=Cost.LIGHT)
+def fit_drift_of_each(design: Design) -> DriftModel:
+    """The model behind a bandwidth for each of the caller's coefficients.
+
+    A slope that drifts on a regressor with a mean either carries the level of y with it, or is
+    offset by the intercept. The likelihood says which.
+    """
+    both = in_turn(partial(_fit, True, design), xp.array([True, False]))
+    own = both.deviance[1] < both.deviance[0] - _CLEARLY
+    return jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
+
+
+def _fit(pooled: bool, design: Design, centred: Any) -> DriftModel:
+    """Fit the slow frequencies jointly, then read the fast ones off the scores.
+
+    Beforehand, the coefficients of the `centred` regressors are taken to drift independently, or
+    else those of the caller's own.
+    """
     observed, transform = Observed.of(design), standardiser(design)
     design, half_life = without_decay(design, observed)
+    scale = root(design.weights) * taming(dot(transform, design.x))
+    transform = xp.where(centred, transform, uncentred(design, transform))
     x = dot(transform, design.x)
-    scale = root(design.weights) * taming(x)
     rows = observed.close(xp.concatenate([x, design.y[None]]) * scale[None])
     constant, rows = _less_constant_fit(observed, rows)
-    slow = fit_cosines(observed, rows, first_persistence(design))
+    slow = fit_cosines(observed, rows, first_persistence(design), pooled)
     p, knots = len(x), xp.asarray(cosines(len(x)).T, x.dtype)
     variances = _at_edges(xp.stack([slow.noise, slow.lost, 1 / trust_in(slow.noise)]))
     curves = observed.interpolate(xp.concatenate([dot(slow.amplitudes, knots), variances]))
@@ -95,7 +117,9 @@ def fit_drift_model(design: Design) -> DriftModel:
     squares = white[-1] ** 2 + lost + (direction * white[:-1]).sum(axis=0)
     pull = direction / doubted[None]
     variance = (pull**2 * squares[None]).sum(axis=1)
-    sizes, fast = _all_frequencies(slow, observed, pull * white[-1][None], variance, inverse)
+    sizes, fast, unseen = _all_frequencies(
+        slow, observed, pull * white[-1][None], variance, inverse, pooled
+    )
 
     smooth, moving = sizes.smooth[:, : len(knots) - 1], slow.amplitudes[:, 1:]
     signal = slow.prior[:, 1:] * slow.evidence.precision
@@ -106,6 +130,11 @@ def fit_drift_model(design: Design) -> DriftModel:
     steps = root(curves[p:] * ratio(sizes.walk, last - first + 1)[:, None])
     varying = xp.concatenate([path + fast, curves[:p], steps, xp.stack([squares, noise])])
     by_date = observed.spread(xp.where(rows[-1].any(), varying, 0))  # an exact fit has no scale
+    # The cosines' doubt is too small if the errors are larger where a regressor is.
+    robust = root(ratio(variance, xp.diagonal(inverse)))
+    covariance = _at_edges(slow.covariance.reshape(BINS, -1).T).reshape(p, p, -1)
+    covariance = covariance * xp.outer(robust, robust)[..., None]
+    covariance += xp.eye(p, dtype=x.dtype)[..., None] * (unseen[:, None] * bursts)[None]
     return DriftModel(
         observed=observed,
         standardiser=transform,
@@ -119,6 +148,8 @@ def fit_drift_model(design: Design) -> DriftModel:
         errors=slow.errors,
         squares=by_date[-2],
         noise=by_date[-1],
+        covariance=xp.where(rows[-1].any(), covariance, 0),
+        deviance=slow.deviance,
     )
 
 
@@ -142,9 +173,14 @@ def _at_edges(by_bin: Array) -> Array:
 
 
 def _all_frequencies(
-    slow: CosineFit, observed: Observed, scores: Array, variance: Array, inverse: Array
-) -> tuple[Sizes, Array]:
-    """The drift's sizes, and the fast part of the paths, by Whittle's likelihood of the scores.
+    slow: CosineFit,
+    observed: Observed,
+    scores: Array,
+    variance: Array,
+    inverse: Array,
+    pooled: bool,
+) -> tuple[Sizes, Array, Array]:
+    """The drift's sizes, and the fast part's mean and variance, by Whittle's likelihood.
 
     `variance` is that of the scores' sums. It exceeds the diagonal of `inverse` if the errors
     are larger where a regressor is, and the slow evidence is then discounted to match.
@@ -164,13 +200,13 @@ def _all_frequencies(
     known = slow.evidence
     known = known._replace(precision=known.precision * trust, power=known.power * trust**2)
     evidence = Evidence(*(xp.concatenate(pair, 1) for pair in zip(known, bands, strict=True)))
-    each = vmap(posterior_sizes, (0, 0, 0, None))
-    sizes = each(evidence, slow.unit, local.sum(axis=0), count)
+    sizes = allowing_for_reversion(evidence, slow.unit, local.sum(axis=0), count, pooled)
 
     signal = ratio(sizes.walk[:, None], (np.pi * k[None]) ** 2)
     kept = xp.where(fast[None], ratio(signal, signal * gain[:, None] + variance[:, None]), 0)
     path = xp.fft.irfft(waves * kept.astype(waves.dtype), size)[:, : scores.shape[1]]
-    return sizes, count * path
+    unseen = xp.where(fast[None], signal * (1 - kept * gain[:, None]), 0).sum(axis=1)
+    return sizes, count * path, unseen * 2 * count / size
 
 
 def _half_octaves(k: Array, count: Array, precision: Array, power: Array) -> Evidence:

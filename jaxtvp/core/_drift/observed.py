@@ -119,3 +119,9 @@ def without_decay(design: Design, observed: Observed) -> tuple[Design, Array]:
     return design._replace(rows=put(design.rows, -1, weights)), (last - first + 1) / xp.maximum(
         doublings, 1
     )
+
+
+def uncentred(design: Design, transform: Array) -> Array:
+    """The map to the caller's own regressors, on the scales of this `standardiser`."""
+    unit = xp.eye(len(transform), dtype=transform.dtype)
+    return xp.diagonal(transform)[:, None] * (unit + xp.outer(design.shifts, design.ones))

@@ -12,7 +12,7 @@ from jaxtvp._engine import DRAWS, Draws, Strip, check_draws
 from jaxtvp.core._inference.bootstrap import bootstrap_radius, noise_stretch
 from jaxtvp.core._inference.covariance import COVARIANCES, hac_lags, standard_errors
 from jaxtvp.core._inference.drift_band import drift_radius, sieve_radius
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.separate import SeparateFit
 
 METHODS = ("drift", *COVARIANCES, "bootstrap", "sieve")
 
@@ -64,12 +64,17 @@ class BandOptions:
         return f"{100 * self.level:g}% {reach} {self.method} band"
 
 
-def band_radius(band: BandOptions, fit: Fit, model: Any, strip: Strip | None, key: Array) -> Array:
+def band_radius(band: BandOptions, fit: Any, model: Any, strip: Strip | None, key: Array) -> Array:
     """The (T, p) half-width. The `DriftModel` is needed only if the band is `modelled`."""
     draws, level = (
         Draws(key, band.n_boot, band.multiplier, mesh=band.mesh),
         fit.design.number(band.level),
     )
+    if isinstance(fit, SeparateFit) and band.method not in ("drift", "sandwich"):
+        raise ValueError(
+            f"The {band.method!r} band is defined for one window, and this fit has a bandwidth for "
+            "each coefficient. Use the default method='drift', or 'sandwich' for noise alone."
+        )
     if band.method == "sieve" and not band.simultaneous:
         return sieve_radius(fit, model, draws, level)
     if band.modelled:

@@ -26,8 +26,9 @@ from jaxtvp._runtime import over_draws, step
 from jaxtvp.core._inference.covariance import sandwich_errors
 from jaxtvp.core._inference.redraw import Truth, redraw, truth_at, values_per_draw
 from jaxtvp.core._regression.banded import choose_strip
-from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Band, Fit, band_around, fit_data
+from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Band, band_around, fit_data
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit
 
 DRAW_ARGS = (*SMOOTHER_ARGS, "n_boot", "multiplier", "chunk_size", "mesh")
 

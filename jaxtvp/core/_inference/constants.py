@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax
+import numpy as np
 from jax import Array, lax
 
 from jaxtvp._engine import dot, einsum, lagged, matvec, vmap, xp
@@ -12,7 +13,7 @@ from jaxtvp.core._drift.model import DriftModel
 from jaxtvp.core._inference.drift_band import student_radius
 from jaxtvp.core._regression.constants import profile_fit
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.local_fit import Fit
 
 
 class Influence(NamedTuple):
@@ -20,6 +21,12 @@ class Influence(NamedTuple):
 
     weights: Array  # (q, T): the estimate of g is `weights @ y`
     response: Array  # (q, p, T): the paths fall by this for each unit of g, in the caller's units
+
+    def combined(self, varying: np.ndarray, constant: np.ndarray) -> "Influence":
+        """With this combination of the paths and g in the first path's place."""
+        response = np.array(self.response)
+        response[:, 0] = varying @ response - constant[:, None]
+        return self._replace(response=response)  # type: ignore[arg-type]
 
 
 @step()

@@ -21,8 +21,10 @@ from jaxtvp._engine import (
     xp,
 )
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Fit, fit_data, moment_matrix
+from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, AnyFit, fit_data
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit, moment_matrix
+from jaxtvp.core._regression.separate import SeparateFit, over_stages
 
 COVARIANCES = ("sandwich", "stationary", "hac")
 
@@ -54,20 +56,20 @@ def covariance(
 
 
 @step("kind", "lags", cost=Cost.SUMS)
-def covariances(kind: str, lags: int, fit: Fit) -> Array:
+def covariances(kind: str, lags: int, fit: AnyFit) -> Array:
     """The (T, p, p) matrices."""
     matrix = _covariance(kind, lags, fit, _product)
     return xp.moveaxis(xp.where(fit.measurable[None, None], matrix, xp.nan), -1, 0)
 
 
 @step("kind", "lags", cost=Cost.SUMS)
-def standard_errors(kind: str, lags: int, fit: Fit) -> Array:
+def standard_errors(kind: str, lags: int, fit: AnyFit) -> Array:
     """The (T, p) roots of the covariance's diagonal."""
     variance = _covariance(kind, lags, fit, product_diagonal)
     return xp.where(fit.measurable[None], xp.sqrt(xp.maximum(variance, 0)), xp.nan).T
 
 
-def sandwich_errors(fit: Fit) -> Array:
+def sandwich_errors(fit: AnyFit) -> Array:
     return standard_errors("sandwich", 0, fit)
 
 
@@ -88,7 +90,9 @@ def _product(bread: Array, meat: Array) -> Array:
     return matmul(matmul(bread, meat), bread.swapaxes(0, 1))
 
 
-def _covariance(kind: str, lags: int, fit: Fit, product: Product) -> Array:
+def _covariance(kind: str, lags: int, fit: AnyFit, product: Product) -> Array:
+    if isinstance(fit, SeparateFit):
+        return product(fit.design.restore(fit.mixing), _sandwich_of_stages(fit))
     if kind == "stationary":
         return _stationary(fit, product)
     if kind == "hac":
@@ -106,6 +110,26 @@ def sandwich(fit: Fit, noise: Array, product: Product) -> Array:
         lambda sums, inverse: product(design.restore(inverse), moment_matrix(sums, len(inverse))),
         [fit.inverse],
     )
+
+
+def _sandwich_of_stages(fit: SeparateFit) -> Array:
+    """The (p, p, T) covariance of the stages' own estimates.
+
+    A stage's regressors are residuals on the earlier ones, so the stages count as uncorrelated.
+    """
+    smoother, design, p = fit.smoother, fit.design, len(fit.z)
+
+    def stage(width: Array, own: Array, total: Array) -> Array:
+        block = window_sum(
+            smoother.window(width, design.length, 2, 2 * smoother.degree),
+            outer_triangle,
+            [fit.z, (design.weights * fit.resid) ** 2],
+            lambda sums, inverse: _product(inverse, moment_matrix(sums, p)),
+            [fit.inverse],
+        )
+        return total + xp.where((own[:, None] & own[None])[..., None], block, 0)
+
+    return over_stages(fit.width, stage, xp.zeros_like(fit.mixing))
 
 
 def _stationary(fit: Fit, product: Product) -> Array:

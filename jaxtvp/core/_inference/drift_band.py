@@ -22,9 +22,12 @@ from jaxtvp._runtime import Cost, over_draws, step
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.error_variance import ErrorVariance, error_variance
 from jaxtvp.core._drift.model import DriftModel, fit_drift_model
+from jaxtvp.core._drift.posterior import posterior_error_variance
 from jaxtvp.core._inference.bootstrap import count_sizes, critical_value, worst_date
-from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Band, Fit, band_around, fit_data
+from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, AnyFit, Band, band_around, fit_data
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit
+from jaxtvp.core._regression.separate import SeparateFit
 
 
 @jit_public(*SMOOTHER_ARGS)
@@ -56,9 +59,13 @@ def drift_band(
     return band_around(fit, drift_radius(fit, model, draws, level))
 
 
-def drift_radius(fit: Fit, model: DriftModel, draws: Draws | None, level: Array) -> Array:
+def drift_radius(fit: AnyFit, model: DriftModel, draws: Draws | None, level: Array) -> Array:
     """The (T, p) half-width: pointwise, or simultaneous if there are `draws` to make."""
-    parts, (p, length) = error_variance(fit, model), fit.design.shape
+    p, length = fit.design.shape
+    if isinstance(fit, SeparateFit):
+        parts = posterior_error_variance(fit, model, level)
+    else:
+        parts = error_variance(fit, model)
     if draws is None:
         return student_radius(parts, level, None)
     plan = draws.plan(fit.fitted, 4 * p * length, (length + 1, p + 1))

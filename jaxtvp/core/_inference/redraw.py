@@ -16,7 +16,7 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._inference.covariance import sandwich
 from jaxtvp.core._regression.banded import rows_of_estimator, window_weights
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.local_fit import Fit
 
 Finish = Callable[[Array, Array, Array], Array]
 _LARGEST = 1e15  # typical residuals, whose square float32 still holds

@@ -7,8 +7,8 @@ from jax import Array
 
 from jaxtvp._engine import Strip, dot
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import Fit
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit
 
 _SPAN = 160  # rows for each of p + 3, up to which the banded matrix is the quicker
 _FEWEST = 25  # columns that repay the making of it

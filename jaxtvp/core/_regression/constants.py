@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxtvp._engine import dot, invert, matvec, ratio, vmap, xp
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.local_fit import Fit
 
 
 class Profile(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxtvp._engine import combine, frozen, layout, put, transform, xp
+from jaxtvp._engine import combine, dot, frozen, layout, put, ratio, transform, xp
 from jaxtvp._runtime import Cost, current_job, step
 
 _PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
@@ -48,9 +48,15 @@ class Design(NamedTuple):
         return self.constant / xp.diag(self.basis)
 
     @property
+    def shifts(self) -> Array:
+        """(p,): what centring took off each regressor."""
+        anchor = self.constant != 0
+        return xp.where(anchor, 0, -ratio(dot(self.constant, self.basis), (self.constant**2).sum()))
+
+    @property
     def unitless(self) -> "Design":
         """With each of the caller's coefficients at a scale near 1, for statistics of no unit."""
-        return self._replace(basis=self.basis / abs(self.basis).max(axis=1, keepdims=True))
+        return self._replace(basis=ratio(self.basis, abs(self.basis).max(axis=1, keepdims=True)))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -98,6 +104,10 @@ class Design(NamedTuple):
         if xp.ndim(h):
             raise ValueError(f"h must be a scalar, not of shape {xp.shape(h)}; vmap over several.")
         return self.number(h) * self.length
+
+    def combined(self, change: np.ndarray) -> "Design":
+        """One whose `restore` gives `change` times the caller's coefficients, for their bands."""
+        return self._replace(basis=self.number(change @ np.asarray(self.basis)))
 
 
 @step("side", cost=Cost.LIGHT)

@@ -1,26 +1,19 @@
-"""The kernel estimator: `b_t = S_t^-1 sum_i w_ti x_i y_i`, with `S_t = sum_i w_ti x_i x_i'`."""
+"""Coefficient paths in the caller's terms, at one bandwidth or at one for each."""
 
 from typing import Any, NamedTuple
 
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import (
-    Window,
-    combine,
-    invert,
-    jit_public,
-    matvec,
-    outer_triangle,
-    symmetric,
-    window_sum,
-    xp,
-)
+from jaxtvp._engine import combine, jit_public, xp
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._regression.design import Design, prepare, weight_limit
+from jaxtvp.core._regression.design import Design, prepare
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit, local_fit
+from jaxtvp.core._regression.separate import SeparateFit, separate_fit
 
 SMOOTHER_ARGS = ("kernel", "degree", "side")
+AnyFit = Fit | SeparateFit
 
 
 class Estimate(NamedTuple):
@@ -39,59 +32,6 @@ class Band(NamedTuple):
     upper: Array  #: (T, p)
 
 
-class Fit(NamedTuple):
-    """A local regression, finite at every date. q is p (degree + 1)."""
-
-    smoother: Smoother
-    design: Design
-    width: Array  # H = T h, the half-width in rows
-    params: Array  # (p, T)
-    fitted: Array  # (T,): identified even where the coefficients are not
-    inverse: Array  # (p, q, T): the rows of the inverse of S_t that give the levels
-    identified: Array  # (p, T)
-    valid: Array  # (T,)
-
-    @property
-    def measurable(self) -> Array:
-        """The valid dates whose weights are not so light that their squares underflow."""
-        return self.valid & (abs(self.inverse[0, 0]) < weight_limit(self.inverse.dtype))
-
-    @property
-    def resid(self) -> Array:
-        return self.design.residuals(self.fitted)
-
-    @property
-    def leverage(self) -> Array:
-        """The weight of `y_t` in its own fitted value."""
-        x = self.design.x
-        spread = matvec(matvec(self.inverse[:, : len(x)], x), x)
-        return self.smoother.shape.profile(0.0) * self.design.weights * spread
-
-    def window(self, power: int, moment: int, leave_out: Any = None) -> Window:
-        return self.smoother.window(self.width, self.design.length, power, moment, leave_out)
-
-    def refit(self, y: Array, leave_out: Any = None) -> Array:
-        """The (p, T) coefficients of another response, with `S_t` already inverted."""
-        return window_sum(
-            self.window(1, self.smoother.degree, leave_out),
-            lambda rows, y: rows[:-2] * rows[-1:] * y[None],
-            [self.design.rows, y],
-            lambda sums, inverse: matvec(inverse, sums.reshape(inverse.shape[1:])),
-            [self.inverse],
-        )
-
-    def on(self, design: Design, leave_out: Any = None) -> "Fit":
-        """The fit of another response on the same rows, which shares the inverses."""
-        params, fitted = _refitted(self._replace(design=design), leave_out)
-        return self._replace(design=design, params=params, fitted=fitted)
-
-
-@step(cost=Cost.SEARCH)
-def _refitted(fit: Fit, leave_out: Any) -> tuple[Array, Array]:
-    params = fit.refit(fit.design.y, leave_out)
-    return params, matvec(fit.design.x, params)
-
-
 @jit_public(*SMOOTHER_ARGS)
 def estimate(
     y: ArrayLike,
@@ -105,27 +45,41 @@ def estimate(
 ) -> Estimate:
     """Estimate the (T, p) coefficients of y (T,) on X (T, p) at bandwidth h, a share of T.
 
+    h is one number, or has shape (p,) with one for each coefficient. An infinite entry makes its
+    coefficient constant, or with `side="past"` gives it all the rows so far.
+
     >>> X = np.ones((5, 1))
     >>> core.estimate(np.arange(5.0), X, 0.3, kernel="uniform").params[:, 0].round(2).tolist()
     [0.5, 1.0, 2.0, 3.0, 3.5]
     """
-    return report(fit_data(y, X, h, weights, Smoother(kernel, degree, side)), y, X, weights)
+    design = prepare(side, y, X, weights)
+    if xp.shape(widths := design.number(h) * design.length) not in ((), design.shape[:1]):
+        raise ValueError(
+            f"h must be a scalar, or of shape {design.shape[:1]} with one for each coefficient, "
+            f"not of shape {widths.shape}; vmap over several."
+        )
+    return report(fit_at(Smoother(kernel, degree, side), design, widths), y, X, weights)
+
+
+def fit_at(smoother: Smoother, design: Design, width: Array) -> Any:
+    """The `Fit` at one half-width, or the `SeparateFit` at one for each coefficient."""
+    return (separate_fit if width.ndim else local_fit)(smoother, design, width)
 
 
 def fit_data(y: Any, X: Any, h: Any, weights: Any, smoother: Smoother) -> Fit:
-    """Where a public function starts."""
+    """Where a public function of one bandwidth starts."""
     design = prepare(smoother.side, y, X, weights)
     return local_fit(smoother, design, design.width(h))
 
 
 @step(cost=Cost.LIGHT)
-def coefficients(fit: Fit) -> Array:
+def coefficients(fit: AnyFit) -> Array:
     """The caller's (T, p) estimates."""
     return fit.design.coefficients(fit.params, fit.valid)
 
 
 @step(cost=Cost.LIGHT)
-def report(fit: Fit, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> Estimate:
+def report(fit: AnyFit, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> Estimate:
     """Express a fit in the terms of the data that the design was prepared from."""
     design, x = fit.design, xp.asarray(X, fit.fitted.dtype).T
     known = xp.isfinite(x)
@@ -142,43 +96,6 @@ def report(fit: Fit, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> E
     )
 
 
-def local_fit(smoother: Smoother, design: Design, width: Array, leave_out: Any = None) -> Fit:
-    """Fit every date, perhaps without the rows within `leave_out` of it."""
-    return Fit(smoother, design, width, *_solve(smoother, design, width, leave_out))
-
-
-@step("smoother", cost=Cost.SEARCH)
-def _solve(smoother: Smoother, design: Design, width: Array, leave_out: Any) -> tuple[Array, ...]:
-    window = smoother.window(width, design.length, 1, 2 * smoother.degree, leave_out)
-    return solve_windows(design, window)
-
-
-def solve_windows(design: Design, window: Window) -> tuple[Array, ...]:
-    """Form and solve the normal equations of every date, for the last fields of a `Fit`."""
-    p = len(design.basis)
-
-    def terms(rows: Array) -> Array:
-        x, y, weights = rows[:-2], rows[-2], rows[-1]
-        return xp.concatenate([outer_triangle(x, weights), x * (weights * y)[None]])
-
-    def solve(sums: Array, rows: Array) -> tuple[Array, ...]:
-        inverse, identified = invert(moment_matrix(sums[:, :-p], p))
-        params = matvec(inverse[:p], sums[: len(inverse) // p, -p:].reshape(len(inverse), -1))
-        fitted = matvec(rows[:p], params)
-        identified = identified.reshape(-1, *params.shape).all(axis=0)
-        valid = identified.all(axis=0) & xp.isfinite(fitted)
-        return params, fitted, inverse[:p], identified, valid
-
-    return window_sum(window, terms, [design.rows], solve, [design.rows])
-
-
-def moment_matrix(sums: Array, p: int) -> Array:
-    """The (q, q, T) matrix whose block (a, b) is the sum of `u**(a + b) x x'`."""
-    blocks = [symmetric(triangle, p) for triangle in sums]
-    n = (len(sums) + 1) // 2
-    return xp.concatenate([xp.concatenate(blocks[a : a + n], axis=1) for a in range(n)])
-
-
-def band_around(fit: Fit, radius: Array) -> Band:
+def band_around(fit: AnyFit, radius: Array) -> Band:
     params = coefficients(fit)
     return Band(params - radius, params + radius)

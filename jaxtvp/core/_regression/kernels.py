@@ -92,7 +92,11 @@ class Smoother:
         A `sign` of -1 or 1 promises that no offset has the other sign, which saves empty spans.
         """
         cuts = [
-            xp.clip(xp.floor(xp.clip(cut * width, -2e9, 2e9)).astype(xp.int32), first - 1, last)
+            xp.clip(
+                xp.floor(xp.clip(cut * xp.minimum(width, 2e9), -2e9, 2e9)).astype(xp.int32),
+                first - 1,
+                last,
+            )
             for cut in self.shape.cuts
             if sign == 0 or cut * sign > 0
         ]

@@ -10,8 +10,9 @@ from jax import Array
 from jaxtvp._engine import vmap
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import prepare, with_response
-from jaxtvp.core._regression.estimate import Fit, coefficients, local_fit
+from jaxtvp.core._regression.estimate import coefficients
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit, local_fit
 
 
 @step("procedure")

@@ -5,8 +5,8 @@ from jax import Array
 from jaxtvp._engine import invert, matvec, outer_triangle, window_sum, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import moment_matrix
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import moment_matrix
 
 
 @step("smoother", cost=Cost.SEARCH)

@@ -16,8 +16,8 @@ from jaxtvp.core._inference.bootstrap import DRAW_ARGS
 from jaxtvp.core._inference.redraw import Truth, redraw, truth_at, values_per_draw
 from jaxtvp.core._regression.banded import choose_strip
 from jaxtvp.core._regression.design import Design, prepare
-from jaxtvp.core._regression.estimate import Fit, local_fit
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit, local_fit
 
 
 class Coverage(NamedTuple):

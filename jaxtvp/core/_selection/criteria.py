@@ -13,8 +13,9 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.model import DriftModel
 from jaxtvp.core._regression.banded import rows_of_estimator, window_weights
 from jaxtvp.core._regression.design import Design, prepare, with_response
-from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Fit, local_fit, solve_windows
+from jaxtvp.core._regression.estimate import SMOOTHER_ARGS
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit, local_fit, solve_windows
 
 CRITERIA = ("cv", "gcv", "aic")
 
@@ -119,10 +120,13 @@ def _aic(mse: Array, trace: Array, n: Array) -> Array:
 def path_error(fit: Fit, model: DriftModel, among: Array) -> tuple[Array, Array]:
     """The posterior mean squared error of the paths, less the part that no estimate can avoid.
 
-    It is a sum over the coefficients of the standardised regressors, so units do not matter. The
-    second result is the rows behind it, as for `score`.
+    The second result is the rows behind it, as for `score`.
     """
     rows = among & fit.valid & (fit.design.weights > 0)
-    params = dot(xp.linalg.inv(model.standardiser).T, fit.params)
-    squares = xp.where(rows[None], params - model.path, 0) ** 2
+    squares = xp.where(rows, path_distances(fit, model), 0)
     return squares.sum() / rows.sum(dtype=squares.dtype), rows
+
+
+def path_distances(fit: Fit, model: DriftModel) -> Array:
+    """(T,) sums over the coefficients of the standardised regressors, so units do not matter."""
+    return ((dot(xp.linalg.inv(model.standardiser).T, fit.params) - model.path) ** 2).sum(axis=0)

@@ -7,8 +7,8 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.observed import Observed, without_decay
 from jaxtvp.core._regression.constants import profile_fit
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import local_fit
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import local_fit
 
 _PILOT_WIDTHS = 8
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxtvp._engine import SIGNED_BINS, Draws, ratio, root, typical_size
 from jaxtvp._runtime import draw_chunk, over_draws, step
-from jaxtvp.core._regression.estimate import Fit
+from jaxtvp.core._regression.local_fit import Fit
 from jaxtvp.core._var.estimate import covariance_path, fit_equations, local_mean
 from jaxtvp.core._var.impulses import Impulses, impact_matrix, lag_columns, propagate
 

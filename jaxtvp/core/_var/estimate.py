@@ -20,8 +20,9 @@ from jaxtvp._engine import (
 )
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, with_response
-from jaxtvp.core._regression.estimate import Fit, coefficients, fit_data, local_fit
+from jaxtvp.core._regression.estimate import coefficients, fit_data
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.local_fit import Fit, local_fit
 
 
 class VarEstimate(NamedTuple):

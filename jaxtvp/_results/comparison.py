@@ -1,0 +1,118 @@
+"""Several fits of the same data, side by side."""
+
+from collections.abc import Hashable, Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._base import ACCENT, GREY, INK, add_legend, figure_of, plotted_time
+from jaxtvp._fitting import expected_path_errors
+from jaxtvp._results.plots import fit_limits, term_panels
+from jaxtvp._results.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = (ACCENT, INK, "#2e8b57", "#7b3294", "#8c6d1f", GREY)
+
+
+class Comparison:
+    """What `compare` returns.
+
+    Attributes:
+        table: A row for each fit and term, with its `h`, its `window` in rows, and the
+            `expected_error` of its path: the root mean squared error that one model of drift and
+            noise expects, in the coefficient's units. `overall` is the fit's expected error over
+            all terms, as a multiple of the best fit's.
+    """
+
+    table: pd.DataFrame
+
+    def __init__(self, fits: dict[Hashable, Results]) -> None:
+        self._fits, lead = (
+            fits,
+            min(fits.values(), key=lambda res: res._settings.smoother.side != "past"),
+        )
+        errors, totals = expected_path_errors(
+            lead._sample, lead._settings, [res._params for res in fits.values()]
+        )
+        overall = totals / totals.min() if totals.min() > 0 else np.full(len(fits), np.nan)
+        tables = [
+            res.bandwidths.assign(expected_error=own, overall=total)
+            for res, own, total in zip(fits.values(), errors, overall, strict=True)
+        ]
+        self.table = pd.concat(tables, keys=list(fits), names=["fit", "term"])
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """Overlay the paths, with the band of the best fit. `ax` is one Axes for each term."""
+        overall = self.table["overall"].to_numpy().reshape(len(self._fits), -1)[:, 0]
+        best = list(self._fits.values())[np.nan_to_num(overall).argmin()]
+        panels, (time, shown) = term_panels(best._sample, ax), plotted_time(best._sample.time)
+        limits = np.array(best.bands())[:, shown]
+        for j, axes in enumerate(panels):
+            paths = [res._params[shown, j] for res in self._fits.values()]
+            for (name, res), path, colour in zip(self._fits.items(), paths, cycle(_COLOURS)):
+                axes.plot(
+                    time[shown],
+                    path,
+                    color=colour,
+                    linewidth=1.8 if res is best else 1,
+                    label=f" {name}",
+                )
+                if res is best:
+                    style: dict[str, Any] = {"color": colour, "alpha": 0.15, "linewidth": 0}
+                    axes.fill_between(
+                        time[shown], *limits[..., j], label=f"95% band of {name}", **style
+                    )
+            fit_limits(
+                axes,
+                limits[0, :, j],
+                limits[1, :, j],
+                np.nanquantile(paths, [0.005, 0.995], axis=1).ravel(),
+            )
+            axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        figure = figure_of(panels)
+        if ax is None:
+            figure.suptitle(best._sample.title, parse_math=False)
+            add_legend(figure)
+        else:
+            panels[0].legend(frameon=False)
+        return figure
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.4g}".format)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(border=0, float_format="{:.4g}".format)
+
+
+def compare(fits: Mapping[Hashable, Results]) -> Comparison:
+    """Set fits of the same regression side by side: their widths, expected errors and paths.
+
+    Args:
+        fits: A dict from a name of your choice to each `Results`.
+
+    >>> y, X = np.sin(np.arange(100) / 15), np.ones(100)
+    >>> both = tvp.compare({"narrow": tvp.fit(y, X, h=0.05), "wide": tvp.fit(y, X, h=0.5)})
+    >>> both.table["window"].tolist(), both.table["overall"].idxmin()[0]
+    ([5.0, 50.0], 'narrow')
+    """
+    if not (
+        isinstance(fits, Mapping)
+        and fits
+        and all(isinstance(res, Results) for res in fits.values())
+    ):
+        raise ValueError("compare takes a dict of results of fit, as in {'paper': a, 'each': b}.")
+    first, lead = next(iter(fits.items()))
+    for name, res in fits.items():
+        pairs = ((getattr(each._sample, part) for each in (res, lead)) for part in ("y", "X"))
+        if not all(np.array_equal(ours, theirs, equal_nan=True) for ours, theirs in pairs):
+            raise ValueError(
+                f"{name!r} and {first!r} are fits of different data. Errors can be compared only "
+                "for the same response and the same regressors, in the same order."
+            )
+        if not res.valid.any():
+            raise ValueError(f"{name!r} has no estimate at any date; leave it out.")
+    return Comparison(dict(fits))
