@@ -4,6 +4,7 @@ That is the posterior variance, plus the squared distance from the posterior mea
 the estimate was made, so it allows for widths that were chosen from the data.
 """
 
+import numpy as np
 from jax import Array
 
 from jaxtvp._engine import dot, einsum, normal_quantile, pick, ratio, root, xp
@@ -14,9 +15,10 @@ from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.separate import SeparateFit
 
 # Set by the simulations of benchmarks/each.py. The posterior variance takes the size of the drift
-# as known, and so errs small for a coefficient that moves. Its prior gives no weight to an exact
-# constant, so it errs large for one that seems not to, whose fitted drift then says the more.
-_MOVING_VARIANCE, _STEADY_VARIANCE, _STEADY_DRIFT = 1.3, 0.6, 2.0
+# as known, and so errs small for a coefficient that moves, and the more for a slow one: h is added
+# to its factor. The prior gives no weight to an exact constant, so the variance errs large for one
+# that seems not to move, whose fitted drift then says the more.
+_MOVING_VARIANCE, _STEADY_VARIANCE, _STEADY_DRIFT = 1.25, 0.7, 2.2
 
 
 def posterior_mean(design: Design, model: DriftModel) -> Array:
@@ -58,11 +60,14 @@ def expected_errors(design: Design, model: DriftModel, params: Array) -> tuple[A
 def posterior_error_variance(fit: SeparateFit, model: DriftModel, level: Array) -> ErrorVariance:
     """What the band is made from. A constant gets the same width at every date."""
     design, rows = fit.design, fit.valid & (fit.design.weights > 0)
-    variance, steady = posterior_variance(design, model), fit.steady[:, None]
+    variance, share = posterior_variance(design, model), fit.quickest / design.number(design.dates)
+    steady = (share[:, None] == np.inf) & (fit.smoother.side == "both")
     distance = design.restore(fit.params) - posterior_mean(design, model)
     usual = mean_over(rows, distance)[:, None]
     flat = mean_over(rows, _STEADY_VARIANCE * variance + _STEADY_DRIFT * (distance - usual) ** 2)
-    variance = xp.where(steady, flat[:, None], _MOVING_VARIANCE * variance)
+    variance = xp.where(
+        steady, flat[:, None], (_MOVING_VARIANCE + xp.minimum(share, 1))[:, None] * variance
+    )
     # A known distance is no random error: a large one need only be added to the half-width.
     distance = abs(xp.where(steady, usual, distance))
     added = (root(variance) + distance / normal_quantile(level)) ** 2 - variance

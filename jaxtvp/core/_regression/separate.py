@@ -41,7 +41,7 @@ class SeparateFit(NamedTuple):
     smoother: Smoother
     design: Design
     width: Array  # (p,)
-    steady: Array  # (p,): whether each of the caller's coefficients is the same at every date
+    quickest: Array  # (p,): the narrowest width in each coefficient that is reported
     params: Array  # (p, T)
     fitted: Array  # (T,)
     identified: Array  # (p, T)
@@ -85,8 +85,10 @@ class SeparateFit(NamedTuple):
 
     def combined(self, change: np.ndarray) -> "SeparateFit":
         """The same fit, reporting `change` times the caller's coefficients."""
-        steady = (np.asarray(self.steady) | (change == 0)).all(axis=1)
-        return self._replace(design=self.design.combined(change), steady=steady)
+        quickest = np.where(change != 0, np.asarray(self.width), np.inf).min(axis=1)
+        return self._replace(
+            design=self.design.combined(change), quickest=self.design.number(quickest)
+        )
 
 
 def over_stages(widths: Array, work: Callable[[Array, Array, Any], Any], state: Any) -> Any:
@@ -104,8 +106,7 @@ def over_stages(widths: Array, work: Callable[[Array, Array, Any], Any], state: 
 
 def separate_fit(smoother: Smoother, design: Design, widths: Array) -> SeparateFit:
     """Fit every date at these (p,) half-widths."""
-    steady = (widths == np.inf) & (smoother.side == "both")
-    return SeparateFit(smoother, design, widths, steady, *_solve(smoother, design, widths))
+    return SeparateFit(smoother, design, widths, widths, *_solve(smoother, design, widths))
 
 
 @step("smoother", cost=Cost.SUMS)
