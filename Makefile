@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -n 2 --dist loadfile
 
-.PHONY: demo test lint slow examples oldest newest gpu-check bench
+.PHONY: demo test lint slow optimised examples oldest newest gpu-check bench
 
 demo: .venv/base
 	$(BIN)/jaxtvp demo
@@ -12,6 +12,10 @@ test: .venv/dev
 
 slow: .venv/dev
 	$(BIN)/pytest -n 2 -m slow
+
+# The other tests turn XLA's optimisation off. These run the main paths as users get them.
+optimised: .venv/dev
+	OPTIMISED=1 $(BIN)/pytest -n 2 -m optimised
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import dense
@@ -10,9 +11,13 @@ import pytest
 from jaxtvp._runtime import enable_x64
 
 matplotlib.use("Agg")
-# Compiling is most of these tests' time. The variable reaches the processes that they start.
-os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
-jax.config.update("jax_disable_most_optimizations", True)
+# Compiling is most of these tests' time. The variables reach the processes that they start.
+if not os.environ.get("OPTIMISED"):
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    jax.config.update("jax_disable_most_optimizations", True)
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    CACHE = tempfile.TemporaryDirectory()
+    os.environ["JAXTVP_CACHE"] = CACHE.name
 
 
 @pytest.fixture

@@ -171,6 +171,7 @@ def test_many_series_and_the_regressor(data, each):
     assert_allclose(model.predict(data[["x", "z"]][:3]), each.predict(data[:3]))
 
 
+@pytest.mark.optimised
 def test_a_vector_of_bandwidths_under_jit_vmap_and_grad(x64):
     y, X = dense.sample(80, 3)
     shares = jnp.array([[0.31, 0.21, INF], [0.2, 0.2, 0.2]])

@@ -43,6 +43,7 @@ def test_a_seed_fixes_the_result(frame):
     assert not first.selection.coverage.equals(other.selection.coverage)
 
 
+@pytest.mark.optimised
 def test_padding_changes_no_rate(x64):
     y, X = dense.sample(200, 2)
     table = tvp.core.bootstrap_coverage(jax.random.key(5), y, X, [-0.5, -0.4, -0.33, -0.2])

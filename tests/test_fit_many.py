@@ -31,6 +31,7 @@ def test_equals_separate_fits(frame, options):
     assert_allclose(res.bse, alone.bse, atol=1e-10)
 
 
+@pytest.mark.optimised
 def test_more_series_than_a_batch():
     _, X = dense.sample(200, 2)
     Y = np.random.default_rng(0).normal(size=(200, 1100))

@@ -7,7 +7,6 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -16,7 +15,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         from jaxtvp._cli.arguments import build_parser
 
         arguments = build_parser().parse_args(argv)
-        _keep_compilations()
         from jaxtvp._cli import commands  # after parsing, so that --help is instant
         from jaxtvp._read import out_of_memory
 
@@ -56,16 +54,3 @@ def _quitting_on_interrupt() -> Iterator[None]:
 
 def _say(kind: str, message: object) -> None:
     print(f"jaxtvp: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
-def _keep_compilations() -> None:
-    """Point JAX, before it is imported, at the user's cache folder if that can be written."""
-    try:
-        usual = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
-        root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
-        (folder := Path(root) / "jaxtvp").mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

@@ -18,7 +18,7 @@ from jaxtvp._engine.arrays import (
     xp,
 )
 from jaxtvp._engine.banded import Strip
-from jaxtvp._engine.capacity import device_memory, layout, sizes
+from jaxtvp._engine.capacity import default_device, device_memory, layout, sizes
 from jaxtvp._engine.draws import (
     DRAWS,
     MULTIPLIERS,
@@ -69,6 +69,7 @@ __all__ = [
     "check_mesh",
     "cholesky",
     "combine",
+    "default_device",
     "device_memory",
     "diagonal",
     "dot",

@@ -1,7 +1,7 @@
 """What `fit` returns."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from operator import call
 from typing import TYPE_CHECKING, Any
 
@@ -237,19 +237,19 @@ class Results:
         """The fit in words, as text that shows as HTML in a notebook. Arguments as for `bands`."""
         draws = DRAWS if len(self._params) <= _LONG_SAMPLE else _FEW_DRAWS
         method = BandOptions(*band, **options).method
-        tasks: list[Callable[[], Any]] = [partial(self.bands, *band, **options)]
-        if self.valid.any():
-            tasks.append(partial(self.test_constancy, draws))
+        tasks: list[Callable[[], Any]] = [
+            lambda: self.test_constancy(draws) if self.valid.any() else None,
+            lambda: (self.bands(*band, **options), self._advice),
+        ]
         if len(self._params) <= _LONG_SAMPLE and options.get("mesh") is None:
-            limits, *tests = side_by_side(call, tasks)
+            test, (limits, advice) = side_by_side(call, tasks)
         else:  # for the sake of memory, and of the order in which processes meet
-            limits, *tests = map(call, tasks)
-        test = tests[0] if tests else None
+            test, (limits, advice) = map(call, tasks)
         errors = self._estimates.errors() if test else None
         found = Findings(self.params, limits[0], limits[1], self.bandwidths["window"], test)
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        return summarise(*context, found, bse, method, errors, self._advice)
+        return summarise(*context, found, bse, method, errors, advice)
 
     def plot(self, *band: Any, ax: Any = None, **options: Any) -> "Figure":
         """Draw each path with its band. `ax` is one Axes for each term; the rest is for `bands`."""

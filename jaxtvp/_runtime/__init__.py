@@ -7,7 +7,7 @@ from jaxtvp._runtime.mesh import over_devices
 from jaxtvp._runtime.padding import padded_length
 from jaxtvp._runtime.progress import track
 from jaxtvp._runtime.steps import Cost, Step, step, suits_numpy
-from jaxtvp._runtime.threads import side_by_side
+from jaxtvp._runtime.threads import side_by_side, thread_count
 
 __all__ = [
     "Cost",
@@ -27,5 +27,6 @@ __all__ = [
     "side_by_side",
     "step",
     "suits_numpy",
+    "thread_count",
     "track",
 ]

@@ -13,7 +13,7 @@ from jaxtvp._engine import THREEFRY, Draws, Plan, multipliers, total_of
 from jaxtvp._runtime.job import current_job, running
 from jaxtvp._runtime.progress import track
 from jaxtvp._runtime.steps import Cost, Step, step
-from jaxtvp._runtime.threads import THREADS, side_by_side
+from jaxtvp._runtime.threads import side_by_side, thread_count
 
 _FEW_AT_A_TIME = 2**15, 2**22  # sizes of job whose chunk is a draw or two, and fits memory twice
 
@@ -29,7 +29,9 @@ def over_draws(
         return sums if job is None else jax.device_get(sums)
     # With one input alone, such chunks would leave cores idle.
     ways = (
-        max(THREADS // len(inputs), 1) if _FEW_AT_A_TIME[0] < job.size <= _FEW_AT_A_TIME[1] else 1
+        max(thread_count() // len(inputs), 1)
+        if _FEW_AT_A_TIME[0] < job.size <= _FEW_AT_A_TIME[1]
+        else 1
     )
     totals: list[Array] = []
     starts = range(0, draws.n_boot, plan.chunk)

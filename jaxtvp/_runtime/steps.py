@@ -2,6 +2,7 @@
 
 import ctypes
 import inspect
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from enum import IntEnum
@@ -10,12 +11,17 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.stages import Compiled
 
-from jaxtvp._engine import in_numpy, layout, uses_numpy
+from jaxtvp._engine import default_device, in_numpy, layout, uses_numpy
 from jaxtvp._runtime.blas import ONE_BLAS_THREAD
-from jaxtvp._runtime.job import current_job, running
+from jaxtvp._runtime.cache import load_program, store_program
+from jaxtvp._runtime.job import Job, current_job, running
+from jaxtvp._runtime.progress import COMPILING
 
 _HUGE = 2**22  # the size of job whose peak memory is worth some care
+PROGRAMS: dict[Any, Compiled] = {}
+_LOCKS: dict[Any, threading.Lock] = {}
 
 
 class Cost(IntEnum):
@@ -45,16 +51,27 @@ class Step:
             with in_numpy(), ONE_BLAS_THREAD:
                 return self.function(*args[: self.static], *_read_only(args[self.static :]))
         with running(None):
-            if _HUGE < job.size < np.inf and layout() == "cpu":
-                self._compile_and_tidy(args)
-            return self._jitted(*args)
+            return self._program(job, args)(*args[self.static :])
 
-    def _compile_and_tidy(self, args: tuple[Any, ...]) -> None:
-        """Compile now, and hand back the hundreds of megabytes that glibc would keep afterwards."""
-        jax.block_until_ready(args)
-        self._jitted.lower(*args).compile()
-        with suppress(AttributeError, OSError, TypeError):
-            ctypes.CDLL(None).malloc_trim(0)
+    def _program(self, job: Job, args: tuple[Any, ...]) -> Callable[..., Any]:
+        """From this process's memory, from the disk, or else newly compiled."""
+        leaves, structure = jax.tree.flatten(args[self.static :])
+        shapes = tuple((getattr(a, "shape", ()), getattr(a, "dtype", type(a))) for a in leaves)
+        key = self, args[: self.static], structure, shapes, job.dtype, default_device(), layout()
+        with _LOCKS.setdefault(key, threading.Lock()):  # so that two threads compile it once
+            if key not in PROGRAMS:
+                call = repr([tuple(map(_name, (self, *key[1]))), *key[2:5]])
+                PROGRAMS[key] = load_program(call) or self._compile(job, args, call)
+        return PROGRAMS[key]
+
+    def _compile(self, job: Job, args: tuple[Any, ...], call: str) -> Compiled:
+        with COMPILING.shown(job.progress):
+            program = self._jitted.lower(*args).compile()
+        store_program(call, program)
+        if _HUGE < job.size < np.inf:  # hand back the hundreds of megabytes that glibc would keep
+            with suppress(AttributeError, OSError, TypeError):
+                ctypes.CDLL(None).malloc_trim(0)
+        return program
 
 
 def step(*static: str, cost: Cost = Cost.HEAVY) -> Callable[[Callable[..., Any]], Step]:
@@ -66,6 +83,11 @@ def suits_numpy(cost: Cost) -> bool:
     """Whether a step of this cost runs in NumPy, in the current job."""
     job = current_job()
     return job is not None and job.size <= cost and job.dtype == "float64" and layout() == "cpu"
+
+
+def _name(option: Any) -> str:
+    """The same in every process."""
+    return f"{option.__module__}.{option.__qualname__}" if callable(option) else repr(option)
 
 
 def _read_only(tree: Any) -> Any:

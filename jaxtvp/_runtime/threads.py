@@ -14,13 +14,24 @@ from jaxtvp._runtime.job import current_job, own_configuration, running
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-THREADS = min(os.cpu_count() or 1, 8)
+_MOST_THREADS = 8
 WORKER = "jaxtvp-worker"
+
+
+def _cores() -> frozenset[int]:
+    """Those that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
+    return frozenset(affinity(0))
+
+
+def thread_count() -> int:
+    return min(len(_cores()), _MOST_THREADS)
 
 
 def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """`work` on each item, within the current job."""
-    if layout() != "cpu" or len(items) <= 1 or current_thread().name.startswith(WORKER):
+    alone = min(len(items), thread_count()) <= 1 or current_thread().name.startswith(WORKER)
+    if alone or layout() != "cpu":
         return [work(item) for item in items]
 
     def run(item: Item) -> Value:
@@ -30,10 +41,10 @@ def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> list[V
     # JAX keeps its settings for each thread apart.
     job, device = current_job(), jax.default_device.value
     dtype = job.dtype if job else "float64"
-    return list(_pool(os.getpid()).map(run, items))
+    return list(_pool(_cores()).map(run, items))
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork copies no threads."""
-    return ThreadPoolExecutor(THREADS, WORKER)
+def _pool(cores: frozenset[int]) -> ThreadPoolExecutor:
+    """Threads keep the cores that they started with, so other cores get other threads."""
+    return ThreadPoolExecutor(thread_count(), WORKER)

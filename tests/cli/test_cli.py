@@ -16,7 +16,6 @@ from jaxtvp._cli import main
 def run(frame, tmp_path, monkeypatch, capsys):
     """Run the command in a folder that holds data.csv: its status, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")})
     frame.to_csv("data.csv")
 
     def run(*arguments):
@@ -113,7 +112,7 @@ def test_bad_input_is_one_line_and_writes_nothing(run, arguments, message):
     before = Path("data.csv").read_bytes()
     status, out, err = run("fit", *arguments)
     assert status != 0 and out == "" and err.count("\n") == 1 and message in err
-    assert set(os.listdir()) <= {"data.csv", "link.csv", "cache"}
+    assert set(os.listdir()) <= {"data.csv", "link.csv"}
     assert Path("data.csv").read_bytes() == before
 
 
@@ -124,7 +123,7 @@ def test_a_failed_write_leaves_the_old_files(run):
         "fit", "data.csv", "y ~ x", "--h", "0.2", "--table", "out.csv", "--figure", too_long
     )
     assert status == 1 and err.count("\n") == 1 and Path("out.csv").read_text() == "old"
-    assert set(os.listdir()) == {"data.csv", "out.csv", "cache"}
+    assert set(os.listdir()) == {"data.csv", "out.csv"}
 
 
 def test_help_and_version(run):
@@ -134,7 +133,7 @@ def test_help_and_version(run):
 
 @pytest.mark.slow
 def test_demo_in_a_new_process_keeps_its_compilations(tmp_path):
-    env = {k: v for k, v in os.environ.items() if not k.startswith("JAX_COMP")}
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_COMP", "JAXTVP_CACHE"))}
     env["XDG_CACHE_HOME"] = str(tmp_path)
     command = [sys.executable, "-m", "jaxtvp", "demo"]
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)

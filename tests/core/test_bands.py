@@ -86,6 +86,7 @@ def test_units_and_padding_change_nothing(options):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_every_labelled_band_is_the_core_one():
     y, X = dense.sample(200, 2)
     res = tvp.fit(y, X, h=0.15)

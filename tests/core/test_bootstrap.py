@@ -46,6 +46,7 @@ def test_one_draw():
 
 
 @pytest.mark.parametrize("chunk_size", [None, 7])
+@pytest.mark.optimised
 def test_coverage_is_algorithm_1_draw_for_draw(chunk_size):
     y, X = dense.sample(300, 2)
     gammas, eta = [-0.33, -0.5, -0.2], normal_draws(300, 30)

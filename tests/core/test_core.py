@@ -15,6 +15,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 @pytest.mark.parametrize("degree", [0, 1])
 @pytest.mark.parametrize("kernel", ["epanechnikov", "triweight", "gaussian"])
+@pytest.mark.optimised
 def test_tvreg(reference, kernel, degree):
     data = pd.read_csv(reference / "kernel_input.csv")
     y, X = data["y"].to_numpy(), np.column_stack([np.ones(len(data)), data[["x1", "x2"]]])
@@ -62,6 +63,7 @@ def test_sizes(T, p, h):
 
 @pytest.mark.parametrize("kernel", ["epanechnikov", "gaussian"])
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_long_sample_at_scattered_dates(kernel):
     T = 200_003
     y, X = dense.sample(T, 3)

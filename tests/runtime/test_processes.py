@@ -1,0 +1,115 @@
+"""A first call, and life in other people's processes."""
+
+import os
+import pickle
+import re
+import subprocess
+import sys
+import time
+from functools import partial
+
+import dense
+import jax
+import numpy as np
+import pytest
+from joblib import Parallel, delayed
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info
+
+import jaxtvp as tvp
+from jaxtvp._runtime import progress, side_by_side, steps, thread_count
+
+CALLS = {  # each with its budget of programs and of kernels
+    "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 8, 400),
+    "each": (lambda: tvp.fit(*dense.sample(816, 2), h="each").summary(), 2, 150),
+    "var": (lambda: tvp.var.fit(dense.drifting_var(195)[0]).irf(20).bands(), 8, 400),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.optimised
+def test_a_first_call_compiles_little(name, monkeypatch, caplog):
+    """Compile time follows the count of kernels."""
+    call, most_programs, most_kernels = CALLS[name]
+    monkeypatch.setattr(steps, "PROGRAMS", {})
+    monkeypatch.setenv("JAXTVP_CACHE", "off")
+    jax.clear_caches()
+    jax.config.update("jax_log_compiles", True)
+    try:
+        call()
+    finally:
+        jax.config.update("jax_log_compiles", False)
+    kernels = sum(len(re.findall(r" fusion\(", each.as_text())) for each in steps.PROGRAMS.values())
+    programs = caplog.text.count("Finished XLA compilation")
+    print(programs, kernels)
+    assert 0 < programs <= most_programs and 0 < kernels <= most_kernels
+
+
+def test_a_long_wait_says_that_it_is_compiling(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_DELAY", 0.6)
+    notice = progress._Notice()
+
+    def said(seconds, wanted):
+        with notice.shown(wanted):
+            time.sleep(seconds)
+        return "compiling" in capsys.readouterr().err
+
+    assert not said(0, True) and not said(0.5, None) and said(1, True)
+
+
+@pytest.mark.optimised
+def test_numpy_and_compiled_steps_agree(monkeypatch):
+    def results():
+        res = tvp.fit(*dense.sample(200, 2), h=0.1)
+        return [res.params, res.bse, res.bands()[1]]
+
+    in_numpy = results()
+    monkeypatch.setattr(steps, "suits_numpy", lambda cost: False)
+    assert_allclose(results(), in_numpy, atol=1e-9)
+
+
+def test_blas_gets_its_threads_back():
+    before = threadpool_info()
+    tvp.fit(*dense.sample(200, 2), h=0.1).bands()
+    assert threadpool_info()[: len(before)] == before
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
+def test_threads_keep_to_the_processs_cores():
+    cores, own = os.sched_getaffinity(0), partial(side_by_side, os.sched_getaffinity, [0, 0])
+    assert own() == [cores] * 2
+    os.sched_setaffinity(0, one := {min(cores)})
+    try:
+        assert thread_count() == 1 and own() == [one] * 2
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_after_a_fit_is_refused_with_the_remedy():
+    script = (
+        "import multiprocessing, numpy as np, jaxtvp as tvp\n"
+        "def work(): tvp.fit(np.arange(50.0), np.ones(50), h=0.2, dtype='float32')\n"
+        "work(); multiprocessing.get_context('fork').Pool(1).apply(work)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=200
+    )
+    assert "RuntimeError: This process was forked" in done.stderr and "joblib" in done.stderr
+
+
+@pytest.mark.slow
+def test_joblib():
+    samples = [dense.sample(100, 2, seed) for seed in range(2)]
+    expected = [tvp.fit(*each, h="each").bands() for each in samples]
+    found = Parallel(2)(delayed(tvp.fit)(*each, h="each") for each in samples)
+    assert_allclose([res.bands() for res in found], expected)
+
+
+def test_one_of_many_results_pickles_alone():
+    y, X = dense.sample(200, 2)
+    res = tvp.fit_many(y[:, None] + np.arange(8), X, h=0.2)["y3"]
+    packed, alone = pickle.dumps(res), tvp.fit(y + 3, X, h=0.2)
+    assert len(packed) < 1.2 * len(pickle.dumps(alone))
+    assert_allclose(pickle.loads(packed).bands(), alone.bands())
