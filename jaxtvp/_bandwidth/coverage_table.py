@@ -84,6 +84,6 @@ class CoverageTable:
         inputs = []
         for i, j in cells:
             fit = self.candidates[j]
-            inputs.append((strips[j], fit, truth_at(fit, self._fits[i]), levels))
+            inputs.append((strips[j], fit, truth_at(strips[j], fit, self._fits[i]), levels))
         plan = self.first.plan(design.rows, max(values_per_draw(design, each) for each in strips))
         return over_draws(cell_tally, draws, plan, "bootstrap", *inputs)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtvp._engine.arrays import xp
 from jaxtvp._engine.capacity import layout
 
 _BLOCK = 32  # dates
@@ -35,21 +36,28 @@ class Strip(NamedTuple):
         """The rows of a series that `map` holds copies of at one time."""
         return self.span * (1 if layout() == "cpu" else self.blocks)
 
-    def map(
-        self, block: Callable[..., Any], weight: Callable[[Array], Array], dates: Any, rows: Any
-    ) -> Any:
-        """`block(weights, dates, rows)` for each block, joined. Time is the first axis throughout.
-
-        `weight` maps offsets `i - t` to (k, *offsets.shape), and `block` gets it as (k, dates,
-        span). A CPU takes the blocks in turn, so that each stays in its cache.
-        """
+    @property
+    def _starts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's first row, and how far that is from its first date."""
         firsts = np.arange(self.blocks, dtype=np.int32) * _BLOCK
         starts = np.clip(firsts - self.before, 0, self.length - self.span)
-        leads = starts - firsts
-        shape = _BLOCK, self.span + int(np.ptp(leads))
-        across, down = (lax.broadcasted_iota(jnp.int32, shape, axis) for axis in (1, 0))
+        return starts, starts - firsts
+
+    def offsets(self) -> Array:
+        """The `i - t` at which `map` needs weights: (dates, rows), of which a block takes part."""
+        leads = self._starts[1]
+        across = xp.arange(self.span + int(np.ptp(leads)), dtype=xp.int32) + int(leads.min())
+        return across[None] - xp.arange(_BLOCK, dtype=xp.int32)[:, None]
+
+    def map(self, block: Callable[..., Any], table: Array, dates: Any, rows: Any) -> Any:
+        """`block(weights, dates, rows)` for each block, joined. Time is the first axis throughout.
+
+        The `table` has k weights at each of the `offsets`, and `block` gets its part as (k, dates,
+        span). A CPU takes the blocks in turn, so that each stays in its cache.
+        """
+        starts, leads = self._starts
         # The barrier keeps XLA from computing these again for each block that reads them.
-        table, rows = lax.optimization_barrier((weight(across - down + leads.min()), rows))
+        table, rows = lax.optimization_barrier((table, rows))
 
         def cut(values: Array) -> Array:
             widths = [(0, -self.length % _BLOCK)] + [(0, 0)] * (values.ndim - 1)

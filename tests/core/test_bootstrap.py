@@ -132,10 +132,11 @@ def test_banded_matrices_and_window_sums_give_the_same_draws(options):
     y[[4, 100]] = np.nan
     y, X, weights = 1e4 * X[:, 2] + y, X * [2, 1e9, 1], np.linspace(1, 3, 300)
     used, drawn = (fit_data(y, X, H / 300, weights, Smoother(**options)) for H in (30.5, 60.5))
-    truth, eta = truth_at(used, drawn), normal_draws(300, 5).T
+    eta = normal_draws(300, 5).T
 
     @partial(jax.jit, static_argnums=0)
     def statistics(strip):
+        truth = truth_at(strip, used, drawn)
         return redraw(strip, used, truth, eta, lambda error, variance, _: error / variance**0.5)
 
     assert_allclose(statistics(Strip(300, 40, 40))[20:], statistics(None)[20:], atol=1e-3)

@@ -94,7 +94,7 @@ def bootstrap_band(
 def bootstrap_radius(fit: Fit, strip: Strip | None, draws: Draws, level: Array) -> Array:
     """The (T, p) half-width of the bootstrap-t band."""
     values = max(values_per_draw(fit.design, strip), 2 * fit.params.size)
-    plan, inputs = draws.plan(fit.fitted, values), (strip, fit, truth_at(fit, fit), level)
+    plan, inputs = draws.plan(fit.fitted, values), (strip, fit, truth_at(strip, fit, fit), level)
     (counts,) = over_draws(_studentised_counts, draws, plan, "bootstrap band", inputs)
     return _studentised_radius(counts, level, sandwich_errors(fit))
 

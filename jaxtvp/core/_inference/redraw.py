@@ -22,6 +22,20 @@ Finish = Callable[[Array, Array, Array], Array]
 _LARGEST = 1e15  # typical residuals, whose square float32 still holds
 
 
+class _Factors(NamedTuple):
+    """What blocks of L are made from, in float32, which is enough for a draw's own part."""
+
+    kernel: Array  # at the strip's offsets
+    x: Array  # (T, p)
+    weighted: Array  # (T, p)
+    inverse: Array  # (T, p, q)
+    bread: Array  # the same, for the caller's coefficients
+    # Of those, only that of the constant column mixes the design's. (p,) each:
+    anchor: Array
+    own: Array
+    mixed: Array
+
+
 class Truth(NamedTuple):
     """What draws are made around, as one bandwidth refits it, in units of a typical residual."""
 
@@ -29,6 +43,7 @@ class Truth(NamedTuple):
     bias: Array  # (T, p): the refit of the fitted values, less the coefficients behind them
     misfit: Array  # (T,): the residuals of that refit
     counted: Array  # (T,): observed, and identified at both bandwidths
+    factors: _Factors | None  # if there is a strip
 
 
 def values_per_draw(design: Design, strip: Strip | None) -> int:
@@ -36,8 +51,8 @@ def values_per_draw(design: Design, strip: Strip | None) -> int:
     return length * (p * (p + 1) // 2 + 1) if strip is None else max(strip.copied, length * p // 8)
 
 
-@step(cost=Cost.SEARCH)
-def truth_at(used: Fit, drawn: Fit) -> Truth:
+@step("strip", cost=Cost.SEARCH)
+def truth_at(strip: Strip | None, used: Fit, drawn: Fit) -> Truth:
     design, params = used.design, used.refit(drawn.fitted)
     typical = xp.where(drawn.resid.any(), typical_size(drawn.resid), 1)
     bias = design.unitless.restore(params - drawn.params).T
@@ -45,7 +60,25 @@ def truth_at(used: Fit, drawn: Fit) -> Truth:
     resid, bias, misfit = (
         xp.clip(a / typical, -_LARGEST, _LARGEST) for a in (drawn.resid, bias, misfit)
     )
-    return Truth(resid, bias, misfit, drawn.valid & used.valid & (design.weights > 0))
+    truth = Truth(resid, bias, misfit, drawn.valid & used.valid & (design.weights > 0), None)
+    if strip is None:
+        return truth
+    return jax.tree.map(_short, truth._replace(factors=_factors(strip, used)))
+
+
+def _factors(strip: Strip, fit: Fit) -> _Factors:
+    design, size = fit.design.unitless, abs(fit.design.weights).max()
+    inverse, own = fit.inverse * size, xp.diagonal(design.basis)
+    return _Factors(
+        window_weights(fit, strip),
+        design.x.T,
+        (design.x * ratio(design.weights, size)[None]).T,
+        xp.moveaxis(inverse, -1, 0),
+        xp.moveaxis(design.restore(inverse), -1, 0),
+        design.constant != 0,
+        own,
+        (design.basis - xp.diag(own)).sum(axis=0),
+    )
 
 
 def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Finish) -> Array:
@@ -53,9 +86,9 @@ def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Fini
 
     The first two are (dates, p, B). `finish` acts date by date, and keeps dates as its first axis.
     """
-    fit = fit._replace(design=(design := fit.design.unitless))
     if strip is not None:
-        return _redraw_banded(strip, fit, truth, eta, finish)
+        return _redraw_banded(strip, truth, _short(eta), finish)
+    fit = fit._replace(design=(design := fit.design.unitless))
 
     def one(eta: Array) -> tuple[Array, Array]:
         errors = eta * truth.resid
@@ -67,28 +100,11 @@ def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Fini
     return finish(error, variance, truth.counted)
 
 
-def _redraw_banded(strip: Strip, fit: Fit, truth: Truth, eta: Array, finish: Finish) -> Array:
-    """L is made a block at a time, in float32: a draw's departure from its mean needs no more."""
-    design, inverse = fit.design, fit.inverse
-    p, size = len(inverse), abs(design.weights).max()
-    weighted, x, inverse, bread, basis, truth, eta = jax.tree.map(
-        _short,
-        (
-            (design.x * ratio(design.weights, size)[None]).T,
-            design.x.T,
-            xp.moveaxis(inverse * size, -1, 0),
-            xp.moveaxis(design.restore(inverse) * size, -1, 0),
-            design.basis,
-            truth,
-            eta,
-        ),
-    )
-    # Of the caller's coefficients, only that of the constant column mixes the design's.
-    anchor, own = design.constant != 0, xp.diagonal(basis)
-    mixed = (basis - xp.diag(own)).sum(axis=0)
-
-    def weight(offsets: Array) -> Array:
-        return _short(window_weights(fit, None, offsets))
+def _redraw_banded(strip: Strip, truth: Truth, eta: Array, finish: Finish) -> Array:
+    """L is made a block at a time."""
+    assert truth.factors is not None
+    kernel, x, weighted, inverse, bread, anchor, own, mixed = truth.factors
+    p = len(own)
 
     def estimate(
         weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]
@@ -109,9 +125,9 @@ def _redraw_banded(strip: Strip, fit: Fit, truth: Truth, eta: Array, finish: Fin
 
     errors = truth.resid[:, None] * eta.T
     params, noise = strip.map(
-        estimate, weight, (inverse, x, errors + truth.misfit[:, None]), (weighted, errors)
+        estimate, kernel, (inverse, x, errors + truth.misfit[:, None]), (weighted, errors)
     )
-    return strip.map(spread, weight, (bread, params, truth.bias, truth.counted), (weighted, noise))
+    return strip.map(spread, kernel, (bread, params, truth.bias, truth.counted), (weighted, noise))
 
 
 def _short(values: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtvp._engine import Strip, dot
+from jaxtvp._engine import Strip, dot, xp
 from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
@@ -26,15 +26,15 @@ def choose_strip(smoother: Smoother, design: Design, width: float, columns: int)
     return strip if strip.span * max(_FEWEST / columns, 1) <= _SPAN * (p + 3) else None
 
 
-def window_weights(fit: Fit, leave_out: Any, offsets: Array) -> Array:
-    """`K(u) u**k` at these offsets, for k up to the degree, and zero outside the window."""
-    smoother, width = fit.smoother, fit.width
+def window_weights(fit: Fit, strip: Strip, leave_out: Any = None) -> Array:
+    """`K(u) u**k` at the strip's offsets, for k up to the degree, and zero outside the window."""
+    smoother, width, offsets = fit.smoother, fit.width, strip.offsets()
     reach = smoother.reach(width, fit.design.length)
     inside = (-reach <= offsets) & (offsets <= (reach if smoother.side == "both" else 0))
     if leave_out is not None:
         inside &= abs(offsets) > leave_out
-    at = jnp.where(inside, offsets, 0).astype(width.dtype)
-    return jnp.where(inside[None], smoother.weight(width, 1, smoother.degree)(at), 0)
+    at = xp.where(inside, offsets, 0).astype(width.dtype)
+    return xp.where(inside[None], smoother.weight(width, 1, smoother.degree)(at), 0)
 
 
 def rows_of_estimator(weights: Array, bread: Array, weighted: Array) -> Array:

@@ -63,7 +63,8 @@ def bootstrap_coverage(
     fits = lax.map(lambda width: local_fit(smoother, design, width)[2:], widths)
     drawn, used = (jnp.asarray(index, jnp.int32) for index in np.tril_indices(len(gammas)))
     truths = lax.map(
-        lambda pair: truth_at(*(_fit(smoother, design, fits, k) for k in pair)), (used, drawn)
+        lambda pair: truth_at(strip, *(_fit(smoother, design, fits, k) for k in pair)),
+        (used, drawn),
     )
     inputs = smoother, strip, design, fits, used, truths, jnp.stack([level, normal_quantile(level)])
     draws = Draws(key, n_boot, multiplier, chunk_size, mesh)

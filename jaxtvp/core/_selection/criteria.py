@@ -82,7 +82,7 @@ def score_responses(
     if strip is None:
         fitted = vmap(lambda y: matvec(design.x, fit.refit(y, leave_out)))(Y)
     else:
-        weight = partial(window_weights, fit, leave_out)
+        weight = window_weights(fit, strip, leave_out)
         bread = matvec(fit.inverse.swapaxes(0, 1), design.x)
         fitted = strip.map(hat, weight, bread.T, ((design.x * design.weights[None]).T, Y.T)).T
     return jax.vmap(partial(_value, criterion, fit, among), out_axes=(0, None))(Y - fitted)
