@@ -1,6 +1,7 @@
 """Algorithm 1's table, filled a cell at a time so that a close cell can get more draws."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -81,9 +82,13 @@ class CoverageTable:
     def _sums(self, cells: Sequence[Cell], draws: Draws) -> list[Any]:
         design, strips = self.design, self.candidates.strips
         levels = design.number([self.level, NormalDist().inv_cdf((1 + self.level) / 2)])
-        inputs = []
-        for i, j in cells:
+
+        @cache
+        def arguments(i: int, j: int) -> tuple[Any, ...]:
             fit = self.candidates[j]
-            inputs.append((strips[j], fit, truth_at(strips[j], fit, self._fits[i]), levels))
+            return strips[j], fit, truth_at(strips[j], fit, self._fits[i]), levels
+
         plan = self.first.plan(design.rows, max(values_per_draw(design, each) for each in strips))
-        return over_draws(cell_tally, draws, plan, "bootstrap", *inputs)
+        return over_draws(
+            cell_tally, draws, plan, "bootstrap", *(partial(arguments, *cell) for cell in cells)
+        )

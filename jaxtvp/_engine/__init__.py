@@ -35,6 +35,7 @@ from jaxtvp._engine.quantiles import SIGNED_BINS, SIZE_BINS, typical_size
 from jaxtvp._engine.recursion import recur
 from jaxtvp._engine.sharding import jit_public
 from jaxtvp._engine.solve import (
+    all_of,
     cholesky,
     combine,
     diagonal,
@@ -65,6 +66,7 @@ __all__ = [
     "Strip",
     "Window",
     "add_up",
+    "all_of",
     "check_draws",
     "check_mesh",
     "cholesky",

@@ -95,7 +95,14 @@ def product_diagonal(bread: Array, meat: Array) -> Array:
 def diagonal(matrix: Array) -> Array:
     """The diagonal, (q, ...), of a (q, q, ...) matrix."""
     q = len(matrix)
+    if q <= _UNROLL_LIMIT and not uses_numpy():  # XLA fuses these, and not a strided slice
+        return xp.stack([matrix[k, k] for k in range(q)])
     return matrix.reshape(q * q, *matrix.shape[2:])[:: q + 1]
+
+
+def all_of(flags: Array | list[Array]) -> Array:
+    """`flags.all(axis=0)`, in a form that XLA fuses with what makes them."""
+    return reduce(xp.logical_and, flags)
 
 
 def invert(gram: Array) -> tuple[Array, Array]:

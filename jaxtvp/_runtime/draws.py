@@ -18,11 +18,13 @@ from jaxtvp._runtime.threads import side_by_side, thread_count
 _FEW_AT_A_TIME = 2**15, 2**22  # sizes of job whose chunk is a draw or two, and fits memory twice
 
 
-def over_draws(
-    tally: Step, draws: Draws, plan: Plan, label: str, *inputs: tuple[Any, ...]
-) -> list[Array]:
-    """For each of the `inputs`, the sum of `tally(*args, multipliers, wanted)` over the draws."""
+def over_draws(tally: Step, draws: Draws, plan: Plan, label: str, *inputs: Any) -> list[Array]:
+    """For each of the `inputs`, the sum of `tally(*args, multipliers, wanted)` over the draws.
+
+    In a job, one may be a function that makes the arguments, beside the work on the others.
+    """
     if (job := current_job()) is None or plan.mesh is not None:
+        inputs = tuple(map(_arguments, inputs))
         rest, n = (plan, draws.n_boot, draws.key, draws.first), tally.static
         with running(None):
             sums = [_in_one_program(tally, args[:n], *rest, *args[n:]) for args in inputs]
@@ -41,12 +43,17 @@ def over_draws(
             for done in starts[k : k + ways]
         ]
         found = side_by_side(
-            lambda args: tally(*args), [args + chunk for chunk in chunks for args in inputs]
+            lambda each: tally(*_arguments(each[0]), *each[1]),
+            [(args, chunk) for chunk in chunks for args in inputs],
         )
         for first in range(0, len(found), len(inputs)):
             parts = found[first : first + len(inputs)]
             totals = list(map(_add, totals, parts)) if totals else parts
     return totals
+
+
+def _arguments(given: Any) -> tuple[Any, ...]:
+    return given() if callable(given) else given
 
 
 @step(cost=Cost.LIGHT)

@@ -20,6 +20,7 @@ from jaxtvp._runtime.job import Job, current_job, running
 from jaxtvp._runtime.progress import COMPILING
 
 _HUGE = 2**22  # the size of job whose peak memory is worth some care
+_FLOAT32_PRODUCTS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}  # a sixth quicker
 PROGRAMS: dict[Any, Compiled] = {}
 _LOCKS: dict[Any, threading.Lock] = {}
 
@@ -36,9 +37,16 @@ class Cost(IntEnum):
 class Step:
     """Inside a traced function it is a jitted call. In a `Job` it is a program of its own."""
 
-    def __init__(self, function: Callable[..., Any], static: tuple[str, ...], cost: Cost) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static: tuple[str, ...],
+        cost: Cost,
+        float32_products: bool,
+    ) -> None:
         assert tuple(inspect.signature(function).parameters)[: len(static)] == static
         self.function, self.static, self.cost = function, len(static), cost
+        self._options = _FLOAT32_PRODUCTS if float32_products else {}
         self._jitted = jax.jit(function, static_argnums=range(self.static))
         update_wrapper(self, function)
 
@@ -66,7 +74,11 @@ class Step:
 
     def _compile(self, job: Job, args: tuple[Any, ...], call: str) -> Compiled:
         with COMPILING.shown(job.progress):
-            program = self._jitted.lower(*args).compile()
+            lowered = self._jitted.lower(*args)
+            try:
+                program = lowered.compile(self._options if layout() == "cpu" else None)
+            except jax.errors.JaxRuntimeError:  # XLA's options come and go
+                program = lowered.compile()
         store_program(call, program)
         if _HUGE < job.size < np.inf:  # hand back the hundreds of megabytes that glibc would keep
             with suppress(AttributeError, OSError, TypeError):
@@ -74,9 +86,14 @@ class Step:
         return program
 
 
-def step(*static: str, cost: Cost = Cost.HEAVY) -> Callable[[Callable[..., Any]], Step]:
-    """Make a step of a function whose first arguments, so named, are options and not arrays."""
-    return lambda function: Step(function, static, cost)
+def step(
+    *static: str, cost: Cost = Cost.HEAVY, float32_products: bool = False
+) -> Callable[[Callable[..., Any]], Step]:
+    """Make a step of a function whose first arguments, so named, are options and not arrays.
+
+    `float32_products` says that its time goes on products of float32 matrices.
+    """
+    return lambda function: Step(function, static, cost, float32_products)
 
 
 def suits_numpy(cost: Cost) -> bool:

@@ -99,7 +99,7 @@ def bootstrap_radius(fit: Fit, strip: Strip | None, draws: Draws, level: Array) 
     return _studentised_radius(counts, level, sandwich_errors(fit))
 
 
-@step("strip")
+@step("strip", float32_products=True)
 def _studentised_counts(
     strip: Strip | None, fit: Fit, truth: Truth, level: Array, eta: Array, wanted: Any
 ) -> Array:

@@ -1,7 +1,6 @@
 """Check, mask, centre and scale the data, and map coefficients back to the caller's units."""
 
 import math
-from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxtvp._engine import combine, dot, frozen, layout, put, ratio, transform, xp
+from jaxtvp._engine import all_of, combine, dot, frozen, layout, put, ratio, transform, xp
 from jaxtvp._runtime import Cost, current_job, step
 
 _PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
@@ -182,9 +181,10 @@ def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[A
 
 def _masked(y: Array, X: Array, weights: Array) -> tuple[list[Array], Array]:
     """The columns of X, then y, with zeros for what is missing; and weights that leave it out."""
-    known = reduce(xp.logical_and, map(xp.isfinite, X.T))
+    columns = [X[:, j] for j in range(X.shape[1])]  # a transpose would be a copy
+    known = all_of(list(map(xp.isfinite, columns)))
     present = known & xp.isfinite(y) & xp.isfinite(weights)
-    columns = [*(xp.where(known, x, 0) for x in X.T), xp.where(present, y, 0)]
+    columns = [*(xp.where(known, x, 0) for x in columns), xp.where(present, y, 0)]
     return columns, xp.where(present, xp.where(weights < 0, xp.nan, weights), 0)
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import combine, jit_public, xp
+from jaxtvp._engine import all_of, combine, jit_public, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, prepare
 from jaxtvp.core._regression.kernels import Smoother
@@ -81,10 +81,11 @@ def coefficients(fit: AnyFit) -> Array:
 @step(cost=Cost.LIGHT)
 def report(fit: AnyFit, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> Estimate:
     """Express a fit in the terms of the data that the design was prepared from."""
-    design, x = fit.design, xp.asarray(X, fit.fitted.dtype).T
-    known = xp.isfinite(x)
-    level = combine(xp.where(known, x, 0), design.offset)
-    shown = fit.valid & known.all(axis=0)
+    design, X = fit.design, xp.asarray(X, fit.fitted.dtype)
+    columns = [X[:, j] for j in range(X.shape[1])]
+    known = all_of(list(map(xp.isfinite, columns)))
+    level = combine([xp.where(known, x, 0) for x in columns], design.offset)
+    shown = fit.valid & known
     observed = shown & xp.isfinite(xp.asarray(y))
     if weights is not None:
         observed &= xp.isfinite(xp.asarray(weights))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import Window, invert, matvec, outer_triangle, symmetric, window_sum, xp
+from jaxtvp._engine import Window, all_of, invert, matvec, outer_triangle, symmetric, window_sum, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, weight_limit
 from jaxtvp.core._regression.kernels import Smoother
@@ -92,8 +92,8 @@ def solve_windows(design: Design, window: Window) -> tuple[Array, ...]:
         inverse, identified = invert(moment_matrix(sums[:, :-p], p))
         params = matvec(inverse[:p], sums[: len(inverse) // p, -p:].reshape(len(inverse), -1))
         fitted = matvec(rows[:p], params)
-        identified = identified.reshape(-1, *params.shape).all(axis=0)
-        valid = identified.all(axis=0) & xp.isfinite(fitted)
+        identified = all_of(identified.reshape(-1, *params.shape))
+        valid = all_of(identified) & xp.isfinite(fitted)
         return params, fitted, inverse[:p], identified, valid
 
     return window_sum(window, terms, [design.rows], solve, [design.rows])

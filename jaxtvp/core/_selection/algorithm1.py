@@ -97,7 +97,7 @@ def _fit(smoother: Smoother, design: Design, stacked: Any, index: Array) -> Fit:
     return Fit(smoother, design, *(each[index] for each in stacked))
 
 
-@step("strip")
+@step("strip", float32_products=True)
 def cell_tally(
     strip: Strip | None, fit: Fit, truth: Truth, levels: Array, eta: Array, wanted: Any
 ) -> Array:
