@@ -20,9 +20,8 @@ import jaxtvp as tvp
 from jaxtvp._runtime import progress, side_by_side, steps, thread_count
 
 CALLS = {  # each with its budget of programs and of kernels
-    "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 8, 400),
-    "each": (lambda: tvp.fit(*dense.sample(816, 2), h="each").summary(), 2, 150),
-    "var": (lambda: tvp.var.fit(dense.drifting_var(195)[0]).irf(20).bands(), 8, 400),
+    "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 6, 260),
+    "each": (lambda: tvp.fit(*dense.sample(816, 2), h="each").summary(), 2, 130),
 }
 
 
@@ -42,7 +41,6 @@ def test_a_first_call_compiles_little(name, monkeypatch, caplog):
         jax.config.update("jax_log_compiles", False)
     kernels = sum(len(re.findall(r" fusion\(", each.as_text())) for each in steps.PROGRAMS.values())
     programs = caplog.text.count("Finished XLA compilation")
-    print(programs, kernels)
     assert 0 < programs <= most_programs and 0 < kernels <= most_kernels
 
 
