@@ -76,11 +76,12 @@ def test_an_honest_formula_is_taken(formula):
     assert is_honest(formula)
 
 
-@settings(derandomize=True, max_examples=25, deadline=None, database=None)
-@given(st.integers(1, 13), st.integers(0, 12), st.integers(1, 12), st.integers(0, 13))
-def test_the_horizon_must_cover_the_left_side_and_the_lags_the_rest(horizon, lead, window, lag):
+@settings(derandomize=True, max_examples=12, deadline=None, database=None)
+@given(st.integers(0, 12), st.integers(1, 12), st.integers(1, 6))
+def test_the_horizon_must_cover_the_left_side_and_the_lags_the_rest(lead, window, lag):
     formula = f"y.rolling({window}).sum().shift(-{lead}) ~ x + lag(y, {lag}).rolling(2).mean()"
-    assert is_honest(formula, horizon) == (lead <= horizon <= lead + lag)
+    for horizon in {max(lead - 1, 1), max(lead, 1), lead + lag, lead + lag + 1}:
+        assert is_honest(formula, horizon) == (lead <= horizon <= lead + lag)
 
 
 def test_few_series_of_a_long_table_are_tried_but_those_with_gaps_are():

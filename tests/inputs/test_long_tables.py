@@ -248,3 +248,9 @@ def test_a_counter_out_of_order_is_named(name, kind):
     if name != "t":  # which is followed, as it rises in the longest series
         with pytest.warns(UserWarning, match="does not rise"):
             split("ret ~ mkt", pd.concat([data[:40], data[:39:-1]]))
+
+
+def test_date_in_a_formula_is_each_rows_own_whatever_holds_it(long):
+    data = long.sample(frac=1, random_state=0).rename(columns={"date": "trade_date"})
+    for sample in split("ret ~ 0 + date.dt.month", data).values():
+        assert_allclose(sample.X[sample.present, 0], sample.dates.month[sample.present])
