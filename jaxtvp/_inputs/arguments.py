@@ -126,9 +126,7 @@ def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
         tables = {"data": data}
     else:
         if X is None or data is not None:
-            raise ValueError(
-                "Give y with its regressors X, or a formula such as 'y ~ x' with data."
-            )
+            raise ValueError("Give y with its regressors X, or a formula like 'y ~ x' with data.")
         require_table(*dimensions(X, "X"), dimensions(Y, "y")[1])
         tables = {"y": Y, "X": X}
     if isinstance(weights, str):

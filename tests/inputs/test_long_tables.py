@@ -1,6 +1,7 @@
 """`fit_many(by=)`."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -210,13 +211,15 @@ def stacked(*times, name="date"):
     return table.assign(ret=table.index * table.index / 7, mkt=np.cos(table.index))
 
 
-@pytest.mark.filterwarnings("ignore:.*keeps its own rows")
 @pytest.mark.parametrize("days", [2, 5, 6, 7, 8, 9, 10, 14, 28, 30, 31, 32, 35, 42, 100, 120, 400])
 def test_no_row_is_invented_for_a_regular_spacing(days):
     own = pd.date_range("2000", periods=60, freq=f"{days}D")
     weeks = pd.date_range("2000", periods=200, freq="W")
-    for other in (own, own[7:] + pd.Timedelta(days=1), weeks, MONTHS):
-        assert split("ret ~ mkt", stacked(own, other))[0].index.equals(own)
+    assert split("ret ~ mkt", stacked(own, own))[0].index.equals(own)
+    for other in (own[7:] + pd.Timedelta(days=1), weeks, MONTHS):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*keeps its own rows")
+            assert split("ret ~ mkt", stacked(own, other))[0].index.equals(own)
 
 
 @pytest.mark.parametrize("frequency", ["W-FRI", "BME", "WOM-3FRI", "BQS", "13W", "YE"])
@@ -252,5 +255,5 @@ def test_a_counter_out_of_order_is_named(name, kind):
 
 def test_date_in_a_formula_is_each_rows_own_whatever_holds_it(long):
     data = long.sample(frac=1, random_state=0).rename(columns={"date": "trade_date"})
-    for sample in split("ret ~ 0 + date.dt.month", data).values():
+    for sample in split("ret ~ 0 + I(date.dt.month)", data).values():
         assert_allclose(sample.X[sample.present, 0], sample.dates.month[sample.present])

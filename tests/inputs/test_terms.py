@@ -305,6 +305,12 @@ def test_the_name_of_the_callers_function_is_irrelevant(name):
         new_rows(sample, {"z": 1})
 
 
+@pytest.mark.parametrize("term", ["np.fmax(x, z)", "np.fmin(x, z)", "x.fillna(0)", "C(x > 0)"])
+def test_a_variable_that_is_used_on_its_own_row_must_be_given(term):
+    with pytest.raises(ValueError, match="no column 'x'"):
+        new_rows(design(f"y ~ {term} + lag(g)", table(gaps=True)), {"z": 1})
+
+
 def test_a_function_is_known_under_another_name():
     data, fill, previous = table(gaps=True), np.nan_to_num, lambda z: z.shift()  # noqa: F841
     sample = read_sample(

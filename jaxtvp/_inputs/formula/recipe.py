@@ -52,11 +52,13 @@ class Recipe:
     def require_columns(self, new: pd.DataFrame) -> None:
         """Refuse rows without a variable that is needed on its own row, and not only in lags."""
         for name in self.history.columns.difference(new.columns, sort=False):
-            row = len(self.history) - 1 - self._in_sample[::-1].notna().all(axis=1).argmax()
-            before, last = self.history.iloc[:row], self.history.iloc[row : row + 1]
-            absent = self._matrix(stacked(before, last.drop(columns=name)))
-            if _differ(self._matrix(stacked(before, last)), absent)[-1].any():
-                raise ValueError(f"X_new has no column {name!r}, which the formula needs.")
+            column, complete = self.history[name], self._in_sample.notna().all(axis=1)
+            ranks = pd.Series(pd.factorize(column, sort=True)[0])[complete & column.notna()]
+            # Its absence is likeliest to show where it is least or greatest.
+            for row in {*ranks.nsmallest(1).index, *ranks.nlargest(1).index}:
+                hidden = self.history.assign(**{name: column.mask(column.index == row)})
+                if _differ(self._in_sample, self._matrix(hidden))[row].any():
+                    raise ValueError(f"X_new has no column {name!r}, which the formula needs.")
 
     def regressors(self, new: pd.DataFrame, rows_before: int) -> pd.DataFrame:
         """The regressors of `new`, taken to follow the first `rows_before` rows of the sample."""
