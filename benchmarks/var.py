@@ -1,65 +1,187 @@
-"""The coverage of a VAR's bands, and its speed beside statsmodels.
+"""A VAR's accuracy, choice of lags, coverage and speed.
 
 The timings read usmacro.csv and dy2012.csv from the folder that JAXTVP_DATA names.
 """
 
 import argparse
 import os
+import resource
+import time
 from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
-from speed import race
-from statsmodels.tsa.api import VAR
 
 import jaxtvp as tvp
 
-T = 400
-U = np.arange(1, T + 1)[:, None, None] / T
-SINE, LINE = np.sin(2 * np.pi * U), 2 * U - 1
-IMPACT = [[1, 0], [0.3, 0.8]] + U * [[0.3, 0], [0.2, 0]]
-SLOPES = {
-    "constant slopes": [[0.4, 0.1], [0.2, 0.3]] + 0 * U,
-    "a line": [[0.5, 0.1], [0.2, 0.3]] + LINE * [[0.3, 0], [-0.1, 0]],
-    "a sine and lines": [[0.4, 0.1], [0.2, 0.3]]
-    + SINE * [[0.25, 0], [0, 0]]
-    + LINE * [[0, 0.125], [-0.125, 0.25]],
-    "persistent": [[0.8, 0.1], [0.0, 0.7]] + LINE * [[0.1, 0], [0, -0.15]],
-}
+WINDOWS = (15, 20, 30, 45, 65, 100, 150, 250, 400, 1600)  # among which hindsight chooses
 
 
-def coverage(samples):
-    """Means over dates, responses and samples. The impact that Cholesky sets to 0 is left out."""
-    print(
-        "| slopes | h | " + " | ".join(f"horizon {n}" for n in range(5)) + " |\n" + "|---" * 7 + "|"
+def simulate(slopes, sigma, seed, tails=None):
+    """From (T, k, k lags) slopes and (T, k, k) covariances, with normal errors or Student's."""
+    rng, (T, k, size) = np.random.default_rng(seed), slopes.shape
+    shape = T + 50, k
+    shocks = (
+        rng.standard_t(tails, shape) * (1 - 2 / tails) ** 0.5 if tails else rng.normal(size=shape)
     )
-    for name, slopes in SLOPES.items():
-        truth = np.stack([np.linalg.matrix_power(slopes, n) @ IMPACT for n in range(5)], axis=1)
+    impact, recent, Y = np.linalg.cholesky(sigma), np.zeros(size), []
+    for t, shock in zip(np.arange(-50, T).clip(0), shocks, strict=True):
+        Y.append(slopes[t] @ recent + impact[t] @ shock)
+        recent = np.concatenate([Y[-1], recent[:-k]])
+    return np.array(Y[50:])
+
+
+def true_margins(slopes, sigma):
+    """A VAR(1)'s total and net connectedness at horizon 10."""
+    squares = sum((np.linalg.matrix_power(slopes, n) @ sigma) ** 2 for n in range(10))
+    table = squares / np.diagonal(sigma, 0, 1, 2)[:, None]
+    table *= 100 / table.sum(axis=2, keepdims=True)
+    return 100 - np.diagonal(table, 0, 1, 2).mean(axis=1), table.sum(axis=1) - 100
+
+
+def system(name, k, T=800):
+    """The slopes and covariances of a VAR(1)."""
+    u, unit = np.arange(T)[:, None, None] / T, np.eye(k)
+    slopes, rho, sd = 0.3 * unit + 0.15 / k + 0 * u, 0.3 + 0 * u, np.ones((T, 1, k))
+    if name == "crises":
+        crisis = (abs(u - 0.3) < 0.03) | (abs(u - 0.72) < 0.04)
+        rho, sd = np.where(crisis, 0.7, 0.15), sd + 1.5 * crisis
+    elif name == "a cycle":
+        rho, sd = 0.4 + 0.3 * np.sin(4 * np.pi * u), np.exp(0.4 * np.sin(6 * u + np.arange(k)))
+    elif name == "a break":
+        rho = np.where(u < 0.6, 0.2, 0.55)
+    elif name == "one sector":
+        sector = np.arange(k) < (k + 1) // 2
+        stress = np.exp(-(((u - 0.5) / 0.08) ** 2)) * sector
+        rho, sd = 0.2 + 0.6 * stress * sector[:, None], 1 + stress
+    elif name == "moving slopes":
+        slopes = 0.3 * unit + 0.5 * np.sin(np.pi * u) ** 2 * np.roll(unit, 1, axis=0)
+    return slopes, (unit + rho * (1 - unit)) * sd * sd.swapaxes(1, 2)
+
+
+def show(*cells):
+    print(
+        "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |",
+        flush=True,
+    )
+
+
+def accuracy(seeds):
+    """Root mean squared errors of total connectedness. Hindsight picks a window for each sample."""
+    show("design", "series", "default", "rival", "ratio")
+    for name in ("crises", "a cycle", "a break", "one sector", "moving slopes", "steady"):
+        for k in (3, 8, 14):
+            paths, squares = system(name, k), []
+            truth = true_margins(*paths)[0]
+            rivals = [{"window": each} for each in WINDOWS if each > 2 * k + 1]
+            rivals = [{"h": 2, "kernel": "uniform"}] if name == "steady" else rivals
+            for seed in seeds:
+                Y = simulate(*paths, seed)
+                fits = [tvp.var.fit(Y, 1, **options) for options in ({}, *rivals)]
+                ours, *others = (((m.connectedness().total - truth) ** 2).mean() for m in fits)
+                squares.append([ours, min(others)])
+            ours, rival = np.mean(squares, axis=0) ** 0.5
+            show(name, k, ours, rival, ours / rival)
+
+
+def bias(seeds):
+    """The mean estimates of variances of 1 and covariances of 0.5, for a VAR(2) of white noise."""
+    show("side", "windows", "variance", "covariance")
+    narrow = dict.fromkeys(("coefficients", "volatility", "correlation"), 20)
+    paths = np.zeros((400, 3, 3)), np.tile(0.5 + 0.5 * np.eye(3), (400, 1, 1))
+    for side in ("both", "past"):
+        for name, window in (("chosen", None), ("20 each", narrow), ("20 for all", 20)):
+            fits = (
+                tvp.var.fit(simulate(*paths, seed), 2, side=side, window=window) for seed in seeds
+            )
+            mean = np.mean([np.nanmean(m.sigma, axis=0) for m in fits], axis=0)
+            show(side, name, np.diag(mean).mean(), mean[np.triu_indices(3, 1)].mean())
+
+
+def lags(seeds):
+    """How often each criterion finds the order, for three series and T = 200."""
+    show("order", "slopes", "BIC", "AIC")
+    u, unit = np.linspace(-1, 1, 200)[:, None, None], np.eye(3)
+    designs = {
+        (1, "constant"): 0.8 * unit + 0 * u,
+        (1, "a line"): (0.6 + 0.25 * u) * unit,
+        (1, "a sine"): (0.5 + 0.25 * np.sin(np.pi * u)) * unit,
+        (2, "constant"): np.hstack([0.4 * unit, 0.35 * unit]) + 0 * u,
+        (2, "a line"): np.hstack([0.5 * unit, -0.4 * unit]) + 0.25 * u * np.eye(3, 6),
+    }
+    for (order, name), slopes in designs.items():
+        samples = [simulate(slopes, 0.3 + 0.7 * unit + 0 * u, seed) for seed in seeds]
+        rates = (
+            np.mean([tvp.var.fit(Y, rule, 1.0).lags == order for Y in samples])
+            for rule in ("bic", "aic")
+        )
+        show(order, name, *rates)
+
+
+def coverage(seeds):
+    """Of impulse bands: means over dates and responses, less the impact that Cholesky sets to 0."""
+    show("slopes", "h", *(f"horizon {n}" for n in range(5)))
+    u = np.arange(1, 401)[:, None, None] / 400
+    sine, line = np.sin(2 * np.pi * u), 2 * u - 1
+    impact = [[1, 0], [0.3, 0.8]] + u * [[0.3, 0], [0.2, 0]]
+    designs = {
+        "constant": [[0.4, 0.1], [0.2, 0.3]] + 0 * u,
+        "a line": [[0.5, 0.1], [0.2, 0.3]] + line * [[0.3, 0], [-0.1, 0]],
+        "a sine and lines": [[0.4, 0.1], [0.2, 0.3]]
+        + sine * [[0.25, 0], [0, 0]]
+        + line * [[0, 0.125], [-0.125, 0.25]],
+        "persistent": [[0.8, 0.1], [0.0, 0.7]] + line * [[0.1, 0], [0, -0.15]],
+    }
+    for name, slopes in designs.items():
+        truth = np.stack([np.linalg.matrix_power(slopes, n) @ impact for n in range(5)], axis=1)
         for h in (None, 0.2):
-            held, widths = [], []
-            for seed in range(samples):
-                Y, shocks = np.zeros((T + 1, 2)), np.random.default_rng(seed).normal(size=(T, 2))
-                for t in range(T):
-                    Y[t + 1] = slopes[t] @ Y[t] + IMPACT[t] @ shocks[t]
-                model = tvp.var.fit(Y[1:], 1, h, seed=seed)
-                lower, upper = model.irf(4).bands(n_boot=400)
+            held = []
+            for seed in seeds:
+                Y = simulate(slopes, impact @ impact.swapaxes(1, 2), seed)
+                lower, upper = tvp.var.fit(Y, 1, h, seed=seed).irf(4).bands(n_boot=200)
                 inside = ((lower <= truth) & (truth <= upper))[1:].mean(axis=0)
                 inside[0, 0, 1] = np.nan
                 held.append(np.nanmean(inside, axis=(1, 2)))
-                widths.append(model.bandwidth.h)
-            cells = [
-                f"{mean:.3f} ({sd / samples**0.5:.3f})"
-                for mean, sd in zip(np.mean(held, 0), np.std(held, 0), strict=True)
-            ]
-            print(
-                f"| {name} | {h or f'CV, median {np.median(widths):.2f}'} | "
-                + " | ".join(cells)
-                + " |",
-                flush=True,
-            )
+            show(name, h or "chosen", *with_errors(held))
+
+
+def connectedness(seeds):
+    """The coverage of its bands, and the total's half-width over the 95% quantile of its error."""
+    show("design", "series", "total", "net", "width")
+    for name in ("crises", "a cycle", "a break", "moving slopes", "steady"):
+        for k in (3, 8):
+            paths, held, errors, widths = system(name, k), [], [], []
+            truth = np.column_stack(true_margins(*paths))[1:]
+            for seed in seeds:
+                found = tvp.var.fit(simulate(*paths, seed), 1, seed=seed).connectedness()
+                both = (found.bands(n_boot=100, what=what) for what in ("total", "net"))
+                lower, upper = (np.column_stack(each)[1:] for each in zip(*both, strict=True))
+                inside = (lower <= truth) & (truth <= upper)
+                held.append([inside[:, 0].mean(), inside[:, 1:].mean()])
+                errors.append(abs(found.total[1:] - truth[:, 0]))
+                widths.append((upper - lower)[:, 0].mean() / 2)
+            show(name, k, *with_errors(held), np.mean(widths) / np.quantile(errors, 0.95))
+
+
+def with_errors(rows):
+    errors = np.std(rows, axis=0) / len(rows) ** 0.5
+    return [f"{a:.3f} ({b:.3f})" for a, b in zip(np.mean(rows, axis=0), errors, strict=True)]
+
+
+def large(seeds):
+    """A first call on 30 series with 4 lags and 2,500 rows."""
+    Y, start = simulate(*system("crises", 30, 2500), seeds[0]), time.perf_counter()
+    tvp.var.fit(Y, 4).connectedness()
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    print(
+        f"{time.perf_counter() - start:.0f} s, {usage.ru_utime + usage.ru_stime:.0f} s of CPU, "
+        f"{usage.ru_maxrss / 2**20:.1f} GiB"
+    )
 
 
 def rolling_connectedness(values, window, lags=4, horizon=10):
+    from statsmodels.tsa.api import VAR
+
     totals = []
     for end in range(window + lags, len(values) + 1):
         found = VAR(values[end - window - lags : end]).fit(lags)
@@ -70,10 +192,12 @@ def rolling_connectedness(values, window, lags=4, horizon=10):
 
 
 def timings(folder):
+    from speed import race  # which needs the peers
+
     macro, volatility = (tvp.read_table(folder / name) for name in ("usmacro.csv", "dy2012.csv"))
     jobs = {
         "fit at h = 0.3, and bands": lambda: tvp.var.fit(macro, 2, 0.3).irf(20).bands(),
-        "fit by CV, and bands": lambda: tvp.var.fit(macro, 2).irf(20).bands(),
+        "the default fit, and bands": lambda: tvp.var.fit(macro, 2).irf(20).bands(),
     }
     race("usmacro.csv, 2 lags, 20 horizons, 999 draws", jobs, 3)
 
@@ -83,7 +207,7 @@ def timings(folder):
     rolling = {"window": 200, "kernel": "uniform", "side": "past"}
     jobs = {
         "jaxtvp, a window of 200 rows": lambda: ours(**rolling),
-        "jaxtvp, h by CV": ours,
+        "jaxtvp, the default bandwidths": ours,
         "a loop over statsmodels' VAR": lambda: rolling_connectedness(volatility.to_numpy(), 200),
     }
     race("Connectedness at every date of dy2012.csv, 4 lags, horizon 10", jobs, 3)
@@ -97,11 +221,14 @@ def timings(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["coverage", "timings"])
-    parser.add_argument("--samples", type=int, default=100)
+    studies = {
+        each.__name__: each for each in (accuracy, bias, lags, coverage, connectedness, large)
+    }
+    parser.add_argument("job", choices=[*studies, "timings"])
+    parser.add_argument("--samples", type=int, default=40)
     arguments = parser.parse_args()
-    if arguments.job == "coverage":
-        coverage(arguments.samples)
+    if arguments.job in studies:
+        studies[arguments.job](range(arguments.samples))
     elif "JAXTVP_DATA" in os.environ:
         timings(Path(os.environ["JAXTVP_DATA"]))
     else:

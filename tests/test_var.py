@@ -110,7 +110,7 @@ def test_no_lags_track_a_correlation():
     rng = np.random.default_rng(0)
     rho, (a, b) = np.repeat([0.8, -0.8], 120), rng.normal(size=(2, 240))
     m = tvp.var.fit(np.c_[a, rho * a + 0.6 * b], lags=0)
-    assert m.bandwidth.h < 0.3
+    assert m.bandwidths["h"]["correlation"] < 0.3
     assert_allclose(m.correlation[[50, 190], 0, 1], [0.8, -0.8], atol=0.15)
     assert not m.irf(2).values[:, 1:].any() and m.forecast(2).shape == (2, 2)
 
@@ -184,7 +184,7 @@ def test_tables_and_figures(model):
     assert_allclose(
         irf.plot_map("b", "a").axes[0].collections[0].get_array()[:, 40], irf.values[40, :, 1, 0]
     )
-    assert_allclose(linked.plot().axes[0].lines[0].get_ydata(), linked.total)
+    assert_allclose(linked.plot(None).axes[0].lines[0].get_ydata(), linked.total)
     plt.close("all")
     with pytest.raises(ValueError, match="not a date of the sample"):
         irf.plot("2050")
@@ -209,8 +209,14 @@ def test_the_core_agrees_and_is_differentiable(Y, model, x64):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda Y: Y, {"lags": 22}, "67 coefficients, past the limit of 64. Use fewer lags"),
-        (lambda Y: Y, {"lags": "bic", "max_lags": 30}, "past the limit"),
+        (lambda Y: Y, {"lags": 67}, "202 coefficients, past the limit of 200. Use fewer lags"),
+        (lambda Y: Y["a"], {"lags": 10**9}, "lags are past the limit of 100"),
+        (lambda Y: np.ones((9, 201)), {"lags": 0}, "201 series are past the limit of 200"),
+        (lambda Y: Y, {"window": {"slopes": 9}}, "Unknown key of window 'slopes'"),
+        (lambda Y: Y, {"h": {"volatility": -1}}, "h must be a positive"),
+        (lambda Y: Y, {"window": {"volatility": 1}}, "every window of the volatility"),
+        (lambda Y: Y, {"window": {"coefficients": 3}}, "Too few rows in every window"),
+        (lambda Y: Y, {"lags": "bic", "max_lags": 10**9}, "past the limit"),
         (lambda Y: Y.assign(d=Y["a"] - Y["b"]), {}, "'a', 'b', 'd' are collinear"),
         (lambda Y: Y.assign(d=Y["a"].shift()), {}, "collinear"),
         (lambda Y: Y.assign(d=np.nan), {}, "'d' is missing on every row"),
@@ -226,16 +232,3 @@ def test_the_core_agrees_and_is_differentiable(Y, model, x64):
 def test_bad_systems(Y, change, options, message):
     with pytest.raises(ValueError, match=message):
         tvp.var.fit(change(Y), **options)
-
-
-def test_the_bandwidths_deviance_leaves_out_the_rows_that_hold_a_row_as_a_lag():
-    Y = dense.drifting_var(120)[0]
-    curve = tvp.var.fit(Y, 1).selection.h_curve.dropna()
-    X, apart = np.c_[np.ones(119), Y[:-1]], np.subtract.outer(np.arange(119), np.arange(119))
-    for h in curve.index[[-1, -7]]:
-        errors = np.column_stack([dense.residuals(y, X, h, leave_out=1) for y in Y[1:].T])
-        weights = dense.KERNELS["epanechnikov"](apart / (119 * h)) * (abs(apart) > 1)
-        sigma = np.einsum("ti,ia,ib->tab", weights / weights.sum(1)[:, None], errors, errors)
-        squares = np.einsum("ta,tab,tb->t", errors, np.linalg.inv(sigma), errors)
-        losses = np.linalg.slogdet(sigma)[1] + squares
-        assert_allclose(curve[h], losses.mean(), atol=1e-9)

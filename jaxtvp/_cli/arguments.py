@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from jaxtvp import __version__
+from jaxtvp._cli.var import add_var
 
 _KERNELS = (
     "epanechnikov (default), uniform, triangular, biweight, triweight, gaussian or exponential"
@@ -75,6 +76,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_backtesting(backtest)
     for each in (fit, backtest):
         _add_data(each)
+    add_var(var := command("var", "Fit a VAR to the series of a file and print the summary."))
+    _add_data(var, formula=False)
     return parser
 
 
@@ -125,18 +128,20 @@ def _add_fitting(fit: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="seed of the bootstraps (default: 0)")
 
 
-def _add_data(command: argparse.ArgumentParser) -> None:
+def _add_data(command: argparse.ArgumentParser, formula: bool = True) -> None:
     add = command.add_argument
     add("file", type=Path, help="CSV, TSV, Excel, Parquet, Stata, or one of French's files")
-    add("formula", help='such as "y ~ x + lag(x)"')
+    if formula:
+        add("formula", help='such as "y ~ x + lag(x)"')
 
     add = command.add_argument_group("data").add_argument
-    add("--by", metavar="COLUMN", action="append", help="what names the series of a long table")
-    add("--weights", metavar="COLUMN", help="row weights")
+    if formula:
+        add("--by", metavar="COLUMN", action="append", help="what names the series of a long table")
+        add("--weights", metavar="COLUMN", help="row weights")
     add("--missing", help="mask (default) or raise")
 
     add = command.add_argument_group("reading the file; each is detected if not given").add_argument
-    add("--columns", metavar="COLUMN", help="the columns that a '.' stands for", **_SEVERAL)
+    add("--columns", metavar="COLUMN", help="a VAR's series, or what a '.' stands for", **_SEVERAL)
     add("--na-values", metavar="CODE", help="codes that mean missing, such as C", **_SEVERAL)
     add("--skiprows", type=int, metavar="N", help="the number of lines above the header")
     add("--date", metavar="COLUMN", help="the column of dates, or several as in year,month")

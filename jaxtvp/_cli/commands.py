@@ -12,6 +12,7 @@ import pandas as pd
 from jaxtvp import _backtest, _fit, _fit_many, simulate
 from jaxtvp._base import require_seed
 from jaxtvp._cli.outputs import check_outputs, figure_bytes, table_bytes, write_all
+from jaxtvp._cli.var import run_var
 from jaxtvp._inputs import columns_used
 from jaxtvp._read import is_french, pick, read_file, read_french, read_options
 from jaxtvp._results import Fits, add_truth
@@ -53,6 +54,12 @@ def backtest(arguments: Namespace) -> None:
     check_outputs(_given(arguments, "table", "figure"), arguments.file)
     results = _backtest.backtest(arguments.formula, **_data(arguments), **_given(arguments, *_RULE))
     _finish(arguments, results, results.summary(**rival), {}, rival)
+
+
+def var(arguments: Namespace) -> None:
+    check_outputs(_given(arguments, "table", "figure"), arguments.file)
+    results, summary, for_figure = run_var(vars(arguments), **_data(arguments))
+    _finish(arguments, results, summary, {}, for_figure)
 
 
 def _finish(
@@ -102,6 +109,9 @@ def _read(arguments: Namespace) -> pd.DataFrame:
     named: list[str] = []
 
     def choose(names: list[str]) -> list[str]:
+        if not hasattr(arguments, "formula"):
+            needed[:] = pick(columns, names)
+            return needed
         needed[:], named[:] = columns_used(arguments.formula, names, pick(columns, names))
         return list(dict.fromkeys([*needed, *(name for name in others if name in names)]))
 

@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxtvp._engine import Strip, seeded_key
 from jaxtvp._fitting.settings import Settings, Shares
-from jaxtvp._inputs import Sample, require_room
+from jaxtvp._inputs import MOST_COEFFICIENTS, Sample, require_room
 from jaxtvp._runtime import (
     Cost,
     Job,
@@ -43,8 +43,10 @@ class Regression:
     then serves every bandwidth, selector and similar sample.
     """
 
-    def __init__(self, samples: Sequence[Sample], settings: Settings) -> None:
-        self.samples, self.sample = samples, samples[0]
+    def __init__(
+        self, samples: Sequence[Sample], settings: Settings, most: int = MOST_COEFFICIENTS
+    ) -> None:
+        self.samples, self.sample, self._most = samples, samples[0], most
         self.settings, self.smoother = settings, settings.smoother
         self.rows, self.p = self.sample.X.shape
         self.length = padded_length(self.rows)
@@ -53,7 +55,9 @@ class Regression:
     def require_room(self, fits: int, extra: int = 0) -> None:
         """Refuse to hold this many `fits`, and `extra` values for each coefficient and date."""
         inverse = self.p * self.smoother.unknowns(self.p)
-        require_room(self.rows, self.p, (fits + 2) * inverse + (extra + 8) * (self.p + 1))
+        require_room(
+            self.rows, self.p, (fits + 2) * inverse + (extra + 8) * (self.p + 1), self._most
+        )
 
     @property
     def data(self) -> list[np.ndarray]:
@@ -137,9 +141,11 @@ class Regression:
 
 
 @contextmanager
-def on_device(samples: Sequence[Sample], settings: Settings) -> Iterator[Regression]:
-    """Steps run inside this block, at the precision of the settings."""
-    regression = Regression(samples, settings)
+def on_device(
+    samples: Sequence[Sample], settings: Settings, most: int = MOST_COEFFICIENTS
+) -> Iterator[Regression]:
+    """Steps run inside this block, at the settings' precision. `most` limits the coefficients."""
+    regression = Regression(samples, settings, most)
     size = (
         math.inf if settings.many else regression.length * settings.smoother.unknowns(regression.p)
     )

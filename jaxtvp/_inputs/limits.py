@@ -11,11 +11,11 @@ from jaxtvp._engine import device_memory
 MOST_COEFFICIENTS = 64
 
 
-def require_room(rows: int, p: int, values_per_row: int) -> None:
+def require_room(rows: int, p: int, values_per_row: int, most: int = MOST_COEFFICIENTS) -> None:
     """Refuse at once a job that will hold about `rows * values_per_row` float64 values."""
-    if p > MOST_COEFFICIENTS:
+    if p > most:
         raise ValueError(
-            f"{p} coefficients are past the limit of {MOST_COEFFICIENTS}. Drop or combine "
+            f"{p} coefficients are past the limit of {most}. Drop or combine "
             "regressors, and check that X has one row for each date."
         )
     needed = 8 * rows * values_per_row

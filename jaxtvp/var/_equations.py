@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs import MOST_COEFFICIENTS, Sample, Variables, require_identified, require_room
+from jaxtvp._inputs import Sample, Variables, require_identified, require_room
 from jaxtvp.core._var.estimate import var_regressors
+
+MOST_SERIES, MOST_LAGS, MOST_COEFFICIENTS = 200, 100, 200
 
 
 def coefficients(data: Variables, lags: int) -> int:
@@ -17,6 +19,9 @@ def coefficients(data: Variables, lags: int) -> int:
 def shortfall(data: Variables, lags: int) -> str:
     """Why the data cannot bear this many lags, or ""."""
     k, m = len(data.names), coefficients(data, lags)
+    for count, most, what in ((k, MOST_SERIES, "series"), (lags, MOST_LAGS, "lags")):
+        if count > most:
+            return f"{count:,} {what} are past the limit of {most}. Use fewer {what}."
     size = f"With {k} series and {lags} lags, each equation has {m} coefficients"
     if m > MOST_COEFFICIENTS:
         return f"{size}, past the limit of {MOST_COEFFICIENTS}. Use fewer lags, series or exog."
@@ -44,7 +49,9 @@ def equations(data: Variables, lags: int, first: int | None = None) -> list[Samp
     if cause := shortfall(data, lags):
         raise ValueError(cause)
     first, timeline = lags if first is None else first, data.timeline
-    require_room(len(data.values), coefficients(data, lags), 2 * len(data.names) ** 2)
+    require_room(
+        len(data.values), coefficients(data, lags), 2 * len(data.names) ** 2, MOST_COEFFICIENTS
+    )
     X = var_regressors(data.values, data.exog, lags, np)[first - lags :]
     now = data.values[first:]
     terms = [f"{name}.L{lag}" for lag in range(1, lags + 1) for name in data.names]

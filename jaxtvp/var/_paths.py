@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import label_text
-from jaxtvp._fitting import Settings, on_device
+from jaxtvp._base import as_spoken, label_text
+from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Sample, Variables, require_room
+from jaxtvp.core._var.covariance import TwoSpeeds
 from jaxtvp.core._var.impulses import Impulses, responses
+from jaxtvp.var._equations import MOST_COEFFICIENTS
+from jaxtvp.var._system import in_blocks, loaded
+
+_RESPONSES = 2**22  # that are worked on at one time
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,8 @@ class Paths:
     lags: int
     samples: list[Sample]  # the equations
     settings: Settings
-    h: float
+    h: float  # of the coefficients
+    speeds: TwoSpeeds | None  # of the covariance, unless h serves it too
     params: np.ndarray  # (rows, k, m)
     sigma: np.ndarray  # (rows, k, k)
     resid: np.ndarray  # (rows, k)
@@ -34,19 +40,30 @@ class Paths:
     def time(self) -> pd.Index:
         return self.data.timeline.time
 
+    @property
+    def labels(self) -> pd.Index:
+        """The dates as they are written: a quarter as a quarter."""
+        return self.index if isinstance(self.index, pd.PeriodIndex) else as_spoken(self.time)
+
     def whole(self, values: np.ndarray) -> np.ndarray:
         """A copy with the first `lags` rows put back, as NaN."""
         return np.concatenate(
             [np.full((self.lags, *values.shape[1:]), np.nan, values.dtype), values]
         )
 
-    def responses(self, impulses: Impulses) -> np.ndarray:
-        """(T, horizon + 1, k, k)."""
+    def blocks(self, measure: Impulses, dates: int) -> int:
+        """How many blocks these dates need, so that the responses behind the measure fit memory."""
+        return -(-dates * (measure.horizon + 1) * len(self.samples) ** 2 // _RESPONSES)
+
+    def responses(self, measure: Impulses) -> np.ndarray:
+        """The measure at every date: (T, ...)."""
         rows, k, m = self.params.shape
-        require_room(rows, m, 4 * (impulses.horizon + 1) * k * k)
-        with on_device(self.samples, self.settings) as regression:
-            found = responses(impulses, regression.pad(self.params), regression.pad(self.sigma))
-            return self.whole(regression.unpad(found))
+        require_room(rows, m, 3 * measure.cells(k), MOST_COEFFICIENTS)
+        with loaded(self.samples, self.settings) as (regression, _):
+            params, sigma = regression.pad(self.params), regression.pad(self.sigma)
+            blocks = in_blocks(np.arange(len(params)), self.blocks(measure, len(params)))
+            parts = [np.asarray(responses(measure, params[at], sigma[at])) for at in blocks]
+        return self.whole(np.concatenate(parts)[:rows])
 
     def tidy(self, axes: Mapping[str, Any], **columns: np.ndarray) -> pd.DataFrame:
         """A row for each entry of (T, ...) arrays, whose later `axes` have these labels."""
@@ -78,8 +95,8 @@ class Paths:
         elif len(rows := np.flatnonzero(self.index.to_flat_index().isin([label]))):
             return int(rows[-1])
         raise ValueError(
-            f"{label!r} is not a date of the sample, which runs from {label_text(time[0])} to "
-            f"{label_text(time[-1])}."
+            f"{label!r} is not a date of the sample, which runs from "
+            f"{label_text(self.labels[0])} to {label_text(self.labels[-1])}."
         )
 
     def places(self, names: Any) -> list[int]:

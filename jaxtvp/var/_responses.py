@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from jax.sharding import Mesh
 
-from jaxtvp._base import label_text
+from jaxtvp._base import label_text, panel_axes
 from jaxtvp._engine import DRAWS
-from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._var.impulses import Impulses
+from jaxtvp.var._bands import bootstrap
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import Panels, plot_horizons, plot_map
-from jaxtvp.var._system import band_limits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,10 +48,7 @@ class Responses:
         return limits[0], limits[1]
 
     def _limits(self, rows: np.ndarray, level: float, n_boot: int, mesh: Mesh | None) -> np.ndarray:
-        paths, band = self._paths, BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)
-        limits = band_limits(
-            paths.samples, paths.settings, paths.h, self._impulses, rows - paths.lags, band
-        )
+        limits = bootstrap(self._paths, self._impulses, rows, level, n_boot, mesh)[:2]
         own = np.arange(limits.shape[-1])  # a shock's impact on its own series is positive
         limits[:, :, 0, own, own] = limits[:, :, 0, own, own].clip(0)
         return limits.clip(0, 1) if self._impulses.form == "shares" else limits
@@ -80,12 +76,14 @@ class Responses:
         impulse: Any = None,
         n_boot: int = DRAWS,
         mesh: Mesh | None = None,
+        ax: Any = None,
     ) -> "Figure":
         """Draw the responses at some `dates`, by default three, with bands unless `level` is None.
 
-        `response` and `impulse` each pick a series, or a list of them.
+        `response` and `impulse` each pick a series, or a list of them. `ax` has an Axes for each
+        pair, a response to a row.
         """
-        paths, panels = self._paths, self._panels(response, impulse)
+        paths, panels = self._paths, self._panels(response, impulse, ax)
         if dates is None:
             rows = np.unique(self._rows[(_DEFAULT_DATES * len(self._rows)).astype(int)])
         else:
@@ -97,27 +95,23 @@ class Responses:
                 int,
             )
         if len(lost := np.setdiff1d(rows, self._rows)) or not len(rows):
-            where = label_text(paths.time[lost[0]]) if len(lost) else "an empty list of dates"
+            where = label_text(paths.labels[lost[0]]) if len(lost) else "an empty list of dates"
             raise ValueError(f"There is no estimate at {where}; choose another date.")
         limits = None if level is None else self._limits(rows, level, n_boot, mesh)
         title = self._title + ("" if level is None else f", with {100 * level:g}% bands")
-        labels = [
-            label_text(each)
-            for each in (paths.index if isinstance(paths.index, pd.PeriodIndex) else paths.time)[
-                rows
-            ]
-        ]
+        labels = [label_text(each) for each in paths.labels[rows]]
         return plot_horizons(panels, self.horizons, self.values[rows], limits, labels, title)
 
-    def plot_map(self, response: Any = None, impulse: Any = None) -> "Figure":
+    def plot_map(self, response: Any = None, impulse: Any = None, *, ax: Any = None) -> "Figure":
         """Draw every date against the horizon, in colour. The arguments are as for `plot`."""
-        signed, panels = self._impulses.form != "shares", self._panels(response, impulse)
+        signed, panels = self._impulses.form != "shares", self._panels(response, impulse, ax)
         return plot_map(panels, self._paths.time, self.horizons, self.values, signed, self._title)
 
-    def _panels(self, response: Any, impulse: Any) -> Panels:
-        return Panels(
-            self._paths.data.names, self._paths.places(response), self._paths.places(impulse)
-        )
+    def _panels(self, response: Any, impulse: Any, ax: Any) -> Panels:
+        paths = self._paths
+        panels = Panels(paths.data.names, paths.places(response), paths.places(impulse), None)
+        count = len(panels.responses) * len(panels.impulses)
+        return panels if ax is None else panels._replace(given=panel_axes(ax, count))
 
     @property
     def _title(self) -> str:
@@ -125,7 +119,8 @@ class Responses:
         if form == "shares":
             return f"Shares of forecast error variance from {kind} shocks"
         what = f"Cumulative {kind}" if form == "cumulative" else kind.capitalize()
-        return f"{what} responses to one standard deviation"
+        size = "a unit shock" if self._impulses.unit else "one standard deviation"
+        return f"{what} responses to {size}"
 
     def __repr__(self) -> str:
         return f"<{self._title}: {self.values.shape}>"

@@ -1,21 +1,28 @@
 """What `var.fit` returns."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._base import label_text, require_choice, require_count, runs_text
-from jaxtvp._fitting import on_device
-from jaxtvp._results import Section, Summary, about_sample, describe_bandwidth, lay_out
+from jaxtvp._base import require_choice
+from jaxtvp._results import Summary
 from jaxtvp.core._inference.covariance import sandwich_errors
-from jaxtvp.core._var.impulses import Impulses
+from jaxtvp.core._var.impulses import Impulses, require_horizon
+from jaxtvp.var._bandwidths import Chosen, shown
 from jaxtvp.var._connectedness import Connectedness
 from jaxtvp.var._forecast import forecast
 from jaxtvp.var._paths import Paths
+from jaxtvp.var._plots import plot_volatility
 from jaxtvp.var._responses import Responses
+from jaxtvp.var._summary import summarise
+from jaxtvp.var._system import loaded
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class VarResults:
@@ -23,22 +30,33 @@ class VarResults:
 
     Attributes:
         lags: The number in use.
-        bandwidth: The bandwidth in use.
-        selection: The evidence behind it.
+        bandwidths: The `h` and `window` of the coefficients, the volatility and the correlation.
+        bandwidth: That of the coefficients.
+        selection: The reasons for all three, and the curve behind that of the coefficients.
         lag_criteria: The criterion at each number of lags, if they were chosen.
     """
 
     lags: int
+    bandwidths: pd.DataFrame
     bandwidth: Bandwidth
     selection: Selection
     lag_criteria: pd.Series | None
 
-    def __init__(
-        self, paths: Paths, bandwidth: Bandwidth, selection: Selection, criteria: pd.Series | None
-    ) -> None:
+    def __init__(self, paths: Paths, chosen: dict[str, Chosen], criteria: pd.Series | None) -> None:
         self._paths, self._names = paths, paths.data.names
-        self.lags, self.bandwidth, self.selection = paths.lags, bandwidth, selection
-        self.lag_criteria = criteria
+        self.lags, self.lag_criteria = paths.lags, criteria
+        widths = {part: shown(bandwidth) for part, (bandwidth, _) in chosen.items()}
+        self.bandwidths = pd.DataFrame(
+            [(each.h, each.window) for each in widths.values()], list(widths), ["h", "window"]
+        )
+        self.bandwidth = widths["coefficients"]
+        reasons = [
+            f"The bandwidth for the {part} was given."
+            if paths.speeds and each.h_curve is None
+            else each.reasons[0]
+            for part, (_, each) in chosen.items()
+        ]
+        self.selection = replace(chosen["coefficients"][1], reasons=tuple(dict.fromkeys(reasons)))
 
     @cached_property
     def params(self) -> pd.DataFrame:
@@ -49,7 +67,7 @@ class VarResults:
     def bse(self) -> pd.DataFrame:
         """Their sandwich standard errors, which leave out smoothing bias."""
         paths = self._paths
-        with on_device(paths.samples, paths.settings) as regression:
+        with loaded(paths.samples, paths.settings) as (regression, _):
             values = regression.p * (regression.p + 1)
             each = regression.each(sandwich_errors, paths.h, values, len(self._names))
         errors = regression.unpad(np.stack(each, axis=1))
@@ -70,14 +88,24 @@ class VarResults:
 
     @cached_property
     def sigma(self) -> np.ndarray:
-        """The errors' covariance, (T, k, k): the kernel's mean of the residuals' products."""
+        """The errors' covariance, (T, k, k)."""
         return self._paths.whole(self._paths.sigma)
+
+    @cached_property
+    def volatility(self) -> pd.DataFrame:
+        """The errors' standard deviations, (T, k)."""
+        return pd.DataFrame(
+            np.sqrt(np.diagonal(self.sigma, 0, 1, 2)), self._paths.index, self._names
+        )
+
+    def plot_volatility(self, *, ax: Any = None) -> "Figure":
+        """Draw each series' `volatility` in a panel of its own. `ax` has an Axes for each."""
+        return plot_volatility(self._paths.time, self.volatility, ax)
 
     @cached_property
     def correlation(self) -> np.ndarray:
         """The errors' correlations, (T, k, k)."""
-        sd = np.sqrt(np.diagonal(self.sigma, 0, 1, 2))
-        sd = np.where(sd > 0, sd, np.nan)
+        sd = self.volatility.to_numpy()
         return self.sigma / sd[:, :, None] / sd[:, None]
 
     @cached_property
@@ -112,27 +140,38 @@ class VarResults:
         return self._paths.whole(roots)
 
     def irf(
-        self, horizon: int = 10, kind: str = "orthogonalised", cumulative: bool = False
+        self,
+        horizon: int = 10,
+        kind: str = "orthogonalised",
+        cumulative: bool = False,
+        *,
+        unit: bool = False,
     ) -> Responses:
         """The responses to shocks of one standard deviation, with each date's coefficients held.
 
         `kind` is "orthogonalised", by Cholesky in the order of the series, or "generalised",
-        which no order affects.
+        which no order affects. A `unit` shock moves its own series by one on impact.
         """
         form = "cumulative" if cumulative else "level"
-        return Responses(self._paths, Impulses(self.lags, horizon, _spelled(kind), form))
+        return Responses(
+            self._paths, Impulses(self.lags, horizon, _spelled(kind), form, bool(unit))
+        )
 
     def fevd(self, horizon: int = 10, kind: str = "orthogonalised") -> Responses:
         """Each shock's share of each series' forecast error variance, 1 to `horizon` steps ahead.
 
         Generalised shares are scaled to add up to 1.
         """
-        require_count("horizon", horizon, 1)
+        require_horizon(horizon, 1)
         return Responses(self._paths, Impulses(self.lags, horizon - 1, _spelled(kind), "shares"))
 
-    def connectedness(self, horizon: int = 10) -> Connectedness:
-        """Diebold and Yilmaz's (2012) measures, from the generalised shares at this horizon."""
-        return Connectedness(self._paths, self.fevd(horizon, "generalised").values[:, -1], horizon)
+    def connectedness(self, horizon: int = 10, periods: Any = None) -> Connectedness:
+        """Diebold and Yilmaz's (2012) measures, from the generalised shares at this horizon.
+
+        `periods`, such as (2, 5), keeps the part that is due to cycles of so many rows (Barunik and
+        Krehlik, 2018). Give it a horizon over which the responses die out, such as 100.
+        """
+        return Connectedness(self._paths, horizon, periods)
 
     def forecast(self, steps: int = 1, exog: Any = None) -> pd.DataFrame:
         """The next (steps, k) values, by the last date's coefficients. `exog` is for those rows."""
@@ -160,38 +199,8 @@ class VarResults:
 
     def summary(self) -> Summary:
         """The fit in words, as text that shows as HTML in a notebook."""
-        paths, settings = self._paths, self._paths.settings
-        about: Section = [
-            *about_sample(paths.samples[0], settings, self.valid.to_numpy()[self.lags :])
-        ]
-        if (criteria := self.lag_criteria) is not None:
-            about.append(
-                f"Of 0 to {criteria.index[-1]} lags, {self.lags} has the lowest {criteria.name}."
-            )
-        last = np.flatnonzero(self.valid)[-1]
-        latest = pd.DataFrame(paths.params[last - self.lags].T, self._terms, self._names)
-        sd = pd.DataFrame(np.sqrt(np.diagonal(paths.sigma, 0, 1, 2)), columns=self._names).dropna()
-        spread = {"median": sd.median(), "min": sd.min(), "max": sd.max(), "last": sd.iloc[-1]}
-        sections: dict[str, Section] = {
-            f"Time-varying VAR({self.lags}) of {', '.join(map(str, self._names))}": about,
-            "Bandwidth": [describe_bandwidth(self.bandwidth, settings), *self.selection.reasons],
-            f"Coefficients at {label_text(paths.time[last])}, an equation to a column": [
-                _text(latest)
-            ],
-            "Standard deviations of the errors, over the dates": [_text(pd.DataFrame(spread))],
-        }
-        return lay_out(sections | ({"Stability": [self._stability()]} if self.lags else {}))
-
-    def _stability(self) -> str:
-        roots, time = self._largest_root, self._paths.time
-        worst = np.nanargmax(roots)
-        largest = f"The largest root is {roots[worst]:.3f}, at {label_text(time[worst])}."
-        if not (explosive := roots >= 1).any():
-            return f"Every date is stable. {largest}"
-        return (
-            f"{explosive.sum():,} dates are explosive: {runs_text(explosive, time)}. {largest} "
-            "Their responses grow with the horizon; `stable` marks them. A wider bandwidth, or "
-            "differences of trending series, may help."
+        return summarise(
+            self._paths, self.bandwidths, self.selection, self.lag_criteria, self._largest_root
         )
 
     def __repr__(self) -> str:
@@ -204,7 +213,3 @@ class VarResults:
 
 def _spelled(kind: Any) -> Any:
     return kind.replace("ized", "ised") if isinstance(kind, str) else kind
-
-
-def _text(table: pd.DataFrame) -> pd.DataFrame:
-    return table.map("{:.4g}".format).rename_axis(index=None, columns=None)

@@ -7,49 +7,37 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtvp._engine import Draws
+from jaxtvp._engine import in_numpy
 from jaxtvp._fitting import Regression, Settings, on_device
 from jaxtvp._inputs import Sample
-from jaxtvp.core._inference.bands import BandOptions
-from jaxtvp.core._var.bands import response_limits
 from jaxtvp.core._var.estimate import fit_system
-from jaxtvp.core._var.impulses import Impulses
+from jaxtvp.var._equations import MOST_COEFFICIENTS
 
-_CELLS = 2**18  # responses whose histograms are held at one time
+_SLOW_TO_COMPILE = 24  # coefficients, past which NumPy prepares the design far sooner
 
 
 @contextmanager
 def loaded(samples: Sequence[Sample], settings: Settings) -> Iterator[tuple[Regression, Any]]:
     """The equations on the device, and their (k, T) responses."""
-    with on_device(samples, settings) as regression:
+    with on_device(samples, settings, MOST_COEFFICIENTS) as regression:
         k = len(samples)
-        regression.require_room(2, 3 * k + 4 * k * k // (regression.p + 1))
+        regression.require_room(2, 3 * k + 8 * k * k // (regression.p + 1))
+        if regression.p > _SLOW_TO_COMPILE:
+            with in_numpy():
+                design = regression.design
+            regression.design = jax.device_put(design)
         yield regression, next(regression.batches(k))
 
 
-def estimate_system(samples: Sequence[Sample], settings: Settings, h: float) -> tuple[Any, float]:
+def estimate_system(regression: Regression, Y: Any, h: float) -> tuple[Any, float]:
     """A `VarEstimate` in NumPy, and the effective number of coefficients in each equation."""
-    with loaded(samples, settings) as (regression, Y):
-        found, trace = fit_system(regression.fit(h), Y)
-        return jax.tree.map(lambda each: regression.unpad(each).copy(), found), float(trace)
+    found, trace = fit_system(regression.fit(h), Y)
+    return jax.tree.map(lambda each: regression.unpad(each).copy(), found), float(trace)
 
 
-def band_limits(
-    samples: Sequence[Sample],
-    settings: Settings,
-    h: float,
-    impulses: Impulses,
-    dates: np.ndarray,
-    band: BandOptions,
-) -> np.ndarray:
-    """The (2, dates, horizon + 1, k, k) limits. Each block of dates meets the same draws."""
-    blocks = -(-len(dates) * (impulses.horizon + 1) * len(samples) ** 2 // _CELLS)
-    size = -(-len(dates) // blocks)
+def in_blocks(dates: np.ndarray, count: int) -> list[np.ndarray]:
+    """At most `count` blocks of one size. The last is filled up with repeats."""
+    size = -(-len(dates) // count)
     size = size if size < 4 else -(-size // 8) * 8  # similar samples then compile once
-    with loaded(samples, settings) as (regression, Y):
-        fit, draws = regression.fit(h), Draws(regression.key, band.n_boot, "mammen", mesh=band.mesh)
-        parts = []
-        for start in range(0, len(dates), size):
-            block = np.resize(dates[start : start + size], size).astype(np.int32)
-            parts.append(np.asarray(response_limits(fit, impulses, draws, Y, block, band.level)))
-    return np.concatenate(parts, axis=1)[:, : len(dates)]
+    starts = range(0, len(dates), size)
+    return [np.resize(dates[start : start + size], size).astype(np.int32) for start in starts]

@@ -190,3 +190,15 @@ def test_the_names_of_series_are_kept_as_written(run, names, rows):
     status, out, err = run("fit", "data.csv", "y ~ x", "--by", "id", "--window", "20")
     assert (status, err) == (0, "") and [line.split()[0] for line in out.splitlines()[2:]] == names
     assert len(tvp.read_table("data.csv")) == 2 * rows
+
+
+def test_var(run, frame):
+    options = ["--columns", "x", "y", "--lags", "1", "--window", "90,20,cv", "--table", "out.csv"]
+    status, out, err = run("var", "data.csv", *options, "--periods", "2", "5")
+    assert (status, err) == (0, "") and "VAR(1) of x, y" in out and "the row receives" in out
+    model = tvp.var.fit(frame[["x", "y"]], 1, window={"coefficients": 90, "volatility": 20})
+    assert_allclose(pd.read_csv("out.csv")["total"][::2], model.connectedness(10, (2, 5)).total)
+    assert run("var", "data.csv", *options, "--report", "irf", "--unit")[0] == 0
+    assert_allclose(pd.read_csv("out.csv")["estimate"], model.irf(unit=True).values.ravel())
+    assert run("var", "data.csv", "--report", "volatility", "--figure", "out.png")[0] == 0
+    assert "--unit does not apply" in run("var", "data.csv", "--unit")[2]

@@ -1,115 +1,190 @@
-"""The wild bootstrap of a VAR's responses."""
+"""The wild bootstrap of what a VAR implies: its responses, or its connectedness."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from jaxtvp._engine import SIGNED_BINS, Draws, ratio, root, typical_size
-from jaxtvp._runtime import draw_chunk, over_draws, step
+from jaxtvp._engine import (
+    SIGNED_BINS,
+    Draws,
+    in_turn,
+    ratio,
+    root,
+    typical_size,
+    uses_numpy,
+    vmap,
+    xp,
+)
+from jaxtvp._runtime import Cost, draw_chunk, over_draws, step
 from jaxtvp.core._regression.local_fit import Fit
-from jaxtvp.core._var.estimate import covariance_path, fit_equations, local_mean
-from jaxtvp.core._var.impulses import Impulses, impact_matrix, lag_columns, propagate
+from jaxtvp.core._var.covariance import Errors, OneSpeed, TwoSpeeds, local_mean
+from jaxtvp.core._var.estimate import fit_equations
+from jaxtvp.core._var.impulses import Impulses, impact_matrix, lag_columns
 
-_BIAS_MEAN, _BIAS_SD, _BIAS_CAP = 1.0, 4.0, 0.7  # set by the simulations of benchmarks/var.py
 _PILOT_DRAWS = 32  # which set the scale of each histogram
+_NUDGE = 1e-6  # the step of a central difference
+_NEAR = np.linspace(-1.5, 1.5, 9)  # in the narrowest width: the dates whose biases are pooled
 
 
-class _Model(NamedTuple):
-    """What draws are made around. n counts the dates that are wanted."""
+class Allowance(NamedTuple):
+    """A draw takes off a normal multiple of the bias, which is capped in units of the noise."""
+
+    mean: float
+    sd: float
+    cap: float
+
+
+# Set by simulations, on the designs that docs/var.md names.
+_SMOOTHED_TWICE, _NARROWED = Allowance(1.0, 4.0, 0.7), Allowance(0.0, 2.0, 1.7)
+
+
+class Model(NamedTuple):
+    """What draws are made around."""
 
     fit: Fit
-    resid: Array  # (k, T), with what a row's own fit took from it put back
+    covariance: OneSpeed | TwoSpeeds
+    params: Array  # (k, m, T)
+    sigma: Array  # (k, k, T)
+    other: tuple[Array, Array]  # the same two, with another amount of smoothing
+    allowance: Allowance
+    near: Array | None = None  # offsets, if the bias is a root mean square over so many dates
+
+
+class _AtDates(NamedTuple):
+    """A model at the n dates that are wanted."""
+
+    fit: Fit
+    covariance: OneSpeed | TwoSpeeds
     dates: Array  # (n,)
     slopes: Array  # (k, k lags, n)
-    bias: Array  # (horizon + 1, k, k, n): to first order, what smoothing the paths again changes
+    bias: Array  # (..., n): to first order, the distance to the other paths
+    allowance: Allowance
 
 
-def response_limits(
-    fit: Fit, impulses: Impulses, draws: Draws, Y: Any, dates: Any, level: Any
-) -> Array:
-    """The lower and upper percentile limits at these dates: (2, dates, horizon + 1, k, k)."""
-    model = _model(impulses, fit, Y, dates)
-    cells = len(dates) * (impulses.horizon + 1) * len(Y) ** 2
-    plan = draws.plan(fit.fitted, max(cells, len(Y) * fit.design.rows.size) // 8 + 1)
-    pilot = draw_chunk(plan._replace(chunk=_PILOT_DRAWS, mesh=None), draws.key, 0)
-    model, centre, scale = _scales(impulses, model, pilot)
-    inputs = impulses, model, centre, scale
-    (counts,) = over_draws(_response_counts, draws, plan, "bootstrap", inputs)
-    return _limits(counts, centre, scale, fit.design.number(level))
-
-
-@step("impulses")
-def _model(impulses: Impulses, fit: Fit, Y: Array, dates: Array) -> _Model:
-    design, window = fit.design, fit.window(1, 0)
+@step(cost=Cost.SEARCH)
+def one_speed_model(fit: Fit, Y: Array) -> Model:
+    """The bias shows in what smoothing the paths a second time changes."""
     params, resid = fit_equations(fit, Y)
-    again = fit_equations(fit, Y - resid)[0]
-    resid *= ratio(1, root(1 - fit.leverage))[None]
-    sigma = covariance_path(window, resid, design.weights)
-    twice = local_mean(window, lambda z: z, sigma.reshape(-1, design.length), design.weights)
-
-    def at_dates(params: Array, sigma: Array) -> tuple[Array, Array]:
-        return lag_columns(impulses, params[:, dates].swapaxes(1, 2)), impact_matrix(
-            sigma[..., dates]
-        )
-
-    paths = at_dates(params, sigma)
-    change = jax.tree.map(
-        lambda a, b: jnp.nan_to_num(b - a), paths, at_dates(again, twice.reshape(sigma.shape))
+    again, weights = fit_equations(fit, Y - resid)[0], fit.design.weights
+    left = 1 - fit.leverage  # on a row that is fitted exactly, only rounding is left
+    left = xp.where(left > float(xp.finfo(left.dtype).eps) ** 0.5, left, 0)
+    errors = Errors(fit.smoother, resid * ratio(1, root(left))[None], weights)
+    sigma = errors.covariance(fit.width)
+    twice = local_mean(fit.window(1, 0), lambda z: z, sigma.reshape(-1, len(weights)), weights)
+    return Model(
+        fit,
+        OneSpeed(errors, fit.width),
+        params.swapaxes(1, 2),
+        sigma,
+        (again.swapaxes(1, 2), twice.reshape(sigma.shape)),
+        _SMOOTHED_TWICE,
     )
-    bias = jax.jvp(partial(propagate, impulses), paths, change)[1]
-    return _Model(fit, resid, dates, paths[0], bias)
 
 
-def _draw(impulses: Impulses, model: _Model, eta: Array) -> Array:
-    """The responses when row i's part in the coefficients and in Sigma is scaled by `1 + eta_i`.
+@step(cost=Cost.SEARCH)
+def three_speed_model(
+    fit: Fit, narrow: Fit, Y: Array, speeds: TwoSpeeds, quick: TwoSpeeds
+) -> Model:
+    """The bias shows in the distance from paths in `narrow` and `quick` windows.
 
-    Mammen's multipliers keep that positive, and so keep Sigma positive definite. Each draw also
-    takes off a random multiple of the model's `bias`.
+    Smoothing twice would not do: a window as wide as the sample finds no drift to smooth. The
+    distance is noisy, and at one date alone would pinch the band wherever it passes through zero.
     """
-    fit, resid, dates, slopes, bias = model
+    params, other = (fit_equations(each, Y)[0].swapaxes(1, 2) for each in (fit, narrow))
+    width = xp.stack([narrow.width, quick.volatility, quick.correlation]).min()
+    near = xp.asarray(_NEAR - _NEAR[-1] * (fit.smoother.side == "past"), width.dtype) * width
+    others = other, quick.sigma()
+    return Model(fit, speeds, params, speeds.sigma(), others, _NARROWED, near.astype(xp.int32))
+
+
+def quantiles(model: Model, measure: Impulses, draws: Draws, dates: Any, level: float) -> Array:
+    """The (4, dates, ...) lower limit, upper limit and median of the draws, and their centre."""
+    fit, k = model.fit, len(model.params)
+    held = len(dates) * (measure.horizon + 1) * k * k
+    plan = draws.plan(fit.fitted, max(held, k * fit.design.rows.size) // 8 + 1)
+    pilot = [
+        draw_chunk(plan._replace(mesh=None), draws.key, first)
+        for first in range(0, _PILOT_DRAWS, plan.chunk)
+    ]
+    local, centre, scale = _scales(measure, model, dates, np.concatenate(pilot)[:_PILOT_DRAWS])
+    (counts,) = over_draws(_counts, draws, plan, "bootstrap", (measure, local, centre, scale))
+    shares = fit.design.number([(1 - level) / 2, (1 + level) / 2, 0.5])
+    return _quantiles(counts, centre, scale, shares)
+
+
+@step("measure", cost=Cost.SEARCH)
+def _scales(
+    measure: Impulses, model: Model, dates: Array, eta: Array
+) -> tuple[_AtDates, Array, Array]:
+    """The model at these dates; the draw with no noise; and the noise's typical size.
+
+    Without a cap on the bias, one sharp change in the paths would make the bands near it useless.
+    """
+    if model.near is None:
+        bias, exposure = _bias(measure, model, dates), 1
+    else:
+        around = xp.clip(dates[None] + model.near[:, None], 0, model.fit.design.dates - 1)
+        bias = root(xp.nanmean(in_turn(partial(_bias, measure, model), around) ** 2, axis=0))
+        exposure = measure.exposure(len(model.params))
+    slopes = lag_columns(measure, model.params[..., dates])
+    local = _AtDates(model.fit, model.covariance, dates, slopes, 0 * bias, model.allowance)
+    values = in_turn(partial(_draw, measure, local), xp.concatenate([0 * eta[:1], eta]))
+    scale = typical_size(values[1:] - values[:1])
+    cap = model.allowance.cap * scale
+    return (
+        local._replace(bias=xp.clip(bias, -cap, cap) * exposure),
+        values[0],
+        scale,
+    )
+
+
+def _bias(measure: Impulses, model: Model, dates: Array) -> Array:
+    """The measure's derivative on the way to the other paths."""
+    paths, other = (
+        (lag_columns(measure, params[..., dates]), impact_matrix(sigma[..., dates]))
+        for params, sigma in ((model.params, model.sigma), model.other)
+    )
+    change = tuple(xp.nan_to_num(b - a) for a, b in zip(paths, other, strict=True))
+    if not uses_numpy():
+        return jax.jvp(measure, paths, change)[1]
+    up, down = (
+        measure(*(a + nudge * b for a, b in zip(paths, change, strict=True)))
+        for nudge in (_NUDGE, -_NUDGE)
+    )
+    return (up - down) / (2 * _NUDGE)
+
+
+def _draw(measure: Impulses, model: _AtDates, eta: Array) -> Array:
+    """The measure when row i's part in the coefficients and in Sigma is scaled by `1 + eta_i`.
+
+    Mammen's multipliers keep that positive, and so keep Sigma positive definite.
+    """
+    fit, covariance, dates, slopes, bias, allowance = model
     design = fit.design
 
     def change(resid: Array) -> Array:
         return design.restore(fit.refit(eta * resid)[:, dates])
 
-    slopes += lag_columns(impulses, jax.vmap(change)(resid))
-    sigma = covariance_path(fit.window(1, 0), resid, design.weights * (1 + eta))
-    normal = jnp.where(design.weights > 0, eta, 0).sum() / jnp.sqrt(design.observed)
-    return (
-        propagate(impulses, slopes, impact_matrix(sigma[..., dates]))
-        - (_BIAS_MEAN + _BIAS_SD * normal) * bias
-    )
+    slopes = slopes + lag_columns(measure, vmap(change)(covariance.errors.resid))
+    factor = impact_matrix(covariance.sigma(1 + eta)[..., dates])
+    normal = xp.where(design.weights > 0, eta, 0).sum() / xp.sqrt(design.observed)
+    return measure(slopes, factor) - (allowance.mean + allowance.sd * normal) * bias
 
 
-@step("impulses")
-def _scales(impulses: Impulses, model: _Model, eta: Array) -> tuple[_Model, Array, Array]:
-    """The model with its bias capped; the draw with no noise; and the noise's typical size.
-
-    Without the cap, one sharp change in the paths would make the bands near it useless.
-    """
-    noise = partial(_draw, impulses, model._replace(bias=0 * model.bias))
-    values = lax.map(noise, jnp.concatenate([0 * eta[:1], eta]))
-    scale = typical_size(values[1:] - values[:1])
-    bias = jnp.clip(model.bias, -_BIAS_CAP * scale, _BIAS_CAP * scale)
-    return model._replace(bias=bias), values[0], scale
-
-
-@step("impulses")
-def _response_counts(
-    impulses: Impulses, model: _Model, centre: Array, scale: Array, eta: Array, wanted: Any
+@step("measure")
+def _counts(
+    measure: Impulses, model: _AtDates, centre: Array, scale: Array, eta: Array, wanted: Any
 ) -> Array:
-    values = jax.vmap(partial(_draw, impulses, model))(eta)
+    values = jax.vmap(partial(_draw, measure, model))(eta)
     return SIGNED_BINS.tally((values - centre[None]) * ratio(1, scale)[None], wanted)
 
 
 @step()
-def _limits(counts: Array, centre: Array, scale: Array, level: Array) -> Array:
-    quantiles = jax.vmap(partial(SIGNED_BINS.quantile, counts))(
-        jnp.stack([1 - level, 1 + level]) / 2
-    )
-    return jnp.moveaxis(
-        centre[None] + jnp.where(scale[None] > 0, scale[None] * quantiles, 0), -1, 1
-    )
+def _quantiles(counts: Array, centre: Array, scale: Array, shares: Array) -> Array:
+    found = jax.vmap(partial(SIGNED_BINS.quantile, counts))(shares)
+    found = centre[None] + jnp.where(scale[None] > 0, scale[None] * found, 0)
+    return jnp.moveaxis(jnp.concatenate([found, centre[None]]), -1, 1)

@@ -1,18 +1,18 @@
 """A vector autoregression: equations that share their regressors, and their errors' covariance."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._base import require_count
 from jaxtvp._engine import (
-    Window,
     jit_public,
+    matvec,
     outer_triangle,
     ratio,
+    root,
     symmetric,
     vmap,
     window_sum,
@@ -23,6 +23,9 @@ from jaxtvp.core._regression.design import Design, with_response
 from jaxtvp.core._regression.estimate import coefficients, fit_data
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit, local_fit
+from jaxtvp.core._var.covariance import Errors
+
+_EXACT = 0.01  # a residual with less of its error's variance than this is too near an exact fit
 
 
 class VarEstimate(NamedTuple):
@@ -83,7 +86,7 @@ def var_regressors(Y: Any, exog: Any, lags: int, library: Any) -> Any:
 def fit_system(fit: Fit, Y: Array) -> tuple[VarEstimate, Array]:
     """The estimate for the (k, T) responses, and the trace of each equation's hat matrix."""
     design, (params, resid) = fit.design, fit_equations(fit, Y)
-    sigma = covariance_path(fit.window(1, 0), resid, design.weights)
+    sigma = Errors(fit.smoother, resid, design.weights).covariance(fit.width)
     shown = xp.where(fit.valid[None, None], sigma, xp.nan)
     resid = xp.where((fit.valid & (design.weights > 0))[None], resid, xp.nan)
     estimate = VarEstimate(params.swapaxes(0, 1), xp.moveaxis(shown, -1, 0), resid.T, fit.valid)
@@ -100,40 +103,34 @@ def fit_equations(fit: Fit, Y: Array, leave_out: Any = None) -> tuple[Array, Arr
     return vmap(one)(Y)
 
 
-def covariance_path(window: Window, resid: Array, weights: Array) -> Array:
-    """`Sigma_t`, (k, k, T): the kernel-weighted mean of `r_i r_i'`."""
-    return symmetric(local_mean(window, outer_triangle, resid, weights), len(resid))
-
-
-def local_mean(
-    window: Window, terms: Callable[[Array], Array], rows: Array, weights: Array
-) -> Array:
-    """The kernel-weighted mean of `terms(rows)`; zero in an empty window."""
-    return window_sum(
-        window,
-        lambda rows, weights: xp.concatenate([terms(rows) * weights[None], weights[None]]),
-        [rows, weights],
-        lambda sums: sums[0, :-1] * ratio(1, sums[0, -1:]),
+@step(cost=Cost.SEARCH)
+def residual_share(fit: Fit) -> Array:
+    """Each residual's share of its error's variance: the diagonal of `(I - H)(I - H)'`."""
+    design = fit.design
+    spread = window_sum(
+        fit.window(2, 0),
+        lambda rows: outer_triangle(rows[:-2] * rows[-1:]),
+        [design.rows],
+        lambda sums, gain: matvec(matvec(symmetric(sums[0], len(gain)), gain), gain),
+        [matvec(fit.inverse, design.x)],
     )
+    return xp.where(fit.valid & (design.weights > 0), 1 - 2 * fit.leverage + spread, xp.nan)
 
 
-@step("smoother")
-def system_losses(
-    smoother: Smoother, design: Design, Y: Array, width: Array, leave_out: Any, among: Array
+@step(cost=Cost.SEARCH)
+def unbiased_errors(fit: Fit, resid: Array) -> Errors:
+    """The (T, k) residuals of `fit_system`, with what the fit took from their variance put back."""
+    share = residual_share(fit)
+    used = share > _EXACT
+    resid = xp.where(used[None], resid.T * ratio(1, root(share))[None], 0)
+    return Errors(fit.smoother, resid, used.astype(resid.dtype))
+
+
+@step("smoother", cost=Cost.SEARCH)
+def left_out_errors(
+    smoother: Smoother, design: Design, Y: Array, width: Array, leave_out: Any
 ) -> Array:
-    """Each row's `log det Sigma + e' Sigma^-1 e`, with the coefficients and Sigma from other rows.
-
-    That is minus twice its Gaussian log density, so a series' units only add a constant. The
-    `leave_out` rows on each side are not used either. Errors count on the rows `among` the given,
-    and a row that cannot be predicted is NaN.
-    """
+    """The (T, k) errors at coefficients from rows more than `leave_out` away; or NaN."""
     fit = local_fit(smoother, design, width, leave_out)
-    errors = fit_equations(fit, Y, leave_out)[1]
-    used = among & fit.valid & (design.weights > 0)
-    errors = xp.where(used[None], errors, 0)
-    window = fit.window(1, 0, leave_out)
-    sigma = covariance_path(window, errors, used.astype(errors.dtype))
-    factor = lax.linalg.cholesky(xp.moveaxis(sigma, -1, 0))
-    white = lax.linalg.triangular_solve(factor, errors.T[..., None], left_side=True, lower=True)
-    losses = (2 * xp.log(xp.diagonal(factor, 0, 1, 2)) + white[..., 0] ** 2).sum(axis=1)
-    return xp.where(used & xp.isfinite(losses), losses, xp.nan)
+    used = fit.valid & (design.weights > 0)
+    return xp.where(used[None], fit_equations(fit, Y, leave_out)[1], xp.nan).T

@@ -1,33 +1,56 @@
 """A VAR's impulse responses and variance decompositions at each date."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._base import require_choice, require_count
-from jaxtvp._engine import cholesky, diagonal, frozen, jit_public, matmul, scan, xp
+from jaxtvp._engine import diagonal, jit_public, matmul, ratio, root, scan, xp
 from jaxtvp._runtime import Cost, step
 
 KINDS = ("orthogonalised", "generalised")
+LONGEST_HORIZON = 10_000
 
 
 @dataclass(frozen=True)
 class Impulses:
     """What to compute at the horizons from 0 to `horizon`.
 
-    `form` is "level", "cumulative", or "shares" of the forecast error's variance.
+    `form` is "level", "cumulative", or "shares" of the forecast error's variance. A `unit` shock
+    moves its own series by one on impact.
     """
 
     lags: int
     horizon: int
     kind: str
-    form: str
+    form: str = "level"
+    unit: bool = False
 
     def __post_init__(self) -> None:
         require_count("lags", self.lags, 0)
-        require_count("horizon", self.horizon, 0)
+        require_horizon(self.horizon, 0)
         require_choice("kind", self.kind, KINDS)
+
+    def cells(self, k: int) -> int:
+        """The values at each date."""
+        return (self.horizon + 1) * k * k
+
+    def exposure(self, k: int) -> Any:
+        """The share of the usual allowance for smoothing bias that each value's band needs."""
+        return 1
+
+    def __call__(self, slopes: Array, factor: Array) -> Array:
+        return propagate(self, slopes, factor)
+
+
+def require_horizon(horizon: int, least: int) -> None:
+    require_count("horizon", horizon, least)
+    if horizon > LONGEST_HORIZON:
+        raise ValueError(
+            f"A horizon of {horizon:,} rows is past the limit of {LONGEST_HORIZON:,}; shorten it."
+        )
 
 
 @jit_public("lags", "horizon", "kind")
@@ -44,7 +67,7 @@ def impulse_responses(
     [2.0, 1.0, 0.5]
     """
     impulses, params, sigma = (
-        Impulses(lags, horizon, kind, "level"),
+        Impulses(lags, horizon, kind),
         xp.asarray(params),
         xp.asarray(sigma),
     )
@@ -62,9 +85,9 @@ def impulse_responses(
 
 @step("impulses", cost=Cost.SEARCH)
 def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
-    """(T, horizon + 1, k, k), NaN where an input is, or where sigma is not positive definite."""
+    """(T, ...) values, NaN where an input is, or where sigma is not positive definite."""
     slopes = lag_columns(impulses, xp.moveaxis(params, 0, -1))
-    return xp.moveaxis(propagate(impulses, slopes, impact_matrix(xp.moveaxis(sigma, 0, -1))), -1, 0)
+    return xp.moveaxis(impulses(slopes, impact_matrix(xp.moveaxis(sigma, 0, -1))), -1, 0)
 
 
 def lag_columns(impulses: Impulses, params: Array) -> Array:
@@ -74,15 +97,17 @@ def lag_columns(impulses: Impulses, params: Array) -> Array:
 
 def propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:
     """`Theta_h = sum_l A_l Theta_(h - l)`, (horizon + 1, k, k, T), from Sigma's Cholesky factor."""
-    k, unit = len(factor), xp.eye(len(factor), dtype=factor.dtype)[..., None]
+    k, identity = len(factor), xp.eye(len(factor), dtype=factor.dtype)[..., None]
     known = xp.isfinite(slopes).all(axis=(0, 1)) & xp.isfinite(factor).all(axis=(0, 1))
     slopes, impact = (
         xp.where(known[None, None], slopes, 0),
-        xp.where(known[None, None], factor, unit),
+        xp.where(known[None, None], factor, identity),
     )
     if impulses.kind == "generalised":
         sigma = matmul(impact, impact.swapaxes(0, 1))
         impact = sigma / xp.sqrt(diagonal(sigma))[None]
+    if impulses.unit:
+        impact = impact / diagonal(impact)[None]
 
     def advance(recent: Array, _: Array) -> tuple[Array, Array]:
         now = matmul(slopes, recent)
@@ -102,8 +127,16 @@ def propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:
 
 
 def impact_matrix(sigma: Array) -> Array:
-    """The Cholesky factors of (k, k, T) matrices; NaN, with a finite derivative, for none."""
-    sigma, unit = xp.moveaxis(sigma, -1, 0), xp.eye(len(sigma), dtype=sigma.dtype)[None]
-    known = xp.isfinite(cholesky(frozen(sigma))).all(axis=(1, 2), keepdims=True)
-    factor = cholesky(xp.where(known, sigma, unit))
-    return xp.moveaxis(xp.where(known, factor, xp.nan), 0, -1)
+    """The Cholesky factors of (k, k, T) matrices; NaN, with a finite derivative, for none.
+
+    Not by LAPACK: in XLA, two batched calls at once can wait forever for each other's threads.
+    """
+    rows = xp.arange(len(sigma), dtype=xp.int32)
+
+    def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
+        column = xp.where(rows[:, None] >= j, rest[j], 0) * ratio(1, root(rest[j, j]))[None]
+        return rest - column[:, None] * column[None], column
+
+    sigma = xp.where(xp.isfinite(sigma).all(axis=(0, 1), keepdims=True), sigma, 0)
+    factor = scan(eliminate, (sigma + sigma.swapaxes(0, 1)) / 2, rows)[1].swapaxes(0, 1)
+    return xp.where((diagonal(factor) > 0).all(axis=0)[None, None], factor, xp.nan)

@@ -1,0 +1,138 @@
+"""A fitted VAR in words, with the findings first."""
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._bandwidth import Selection
+from jaxtvp._base import label_text, runs_text
+from jaxtvp._results import Section, Summary, about_sample, lay_out
+from jaxtvp.core._var.estimate import residual_share
+from jaxtvp.var._connectedness import Connectedness
+from jaxtvp.var._paths import Paths
+from jaxtvp.var._system import loaded
+
+_HORIZON = 10  # of the connectedness that is reported
+_MOVES = 1.25  # the ratio of a volatility's peak to its low that is worth a mention
+_MATERIAL = 0.03  # the bias of the variances that is
+_STEADY = 1.0  # the h from which every window holds the whole sample
+_MOST_NAMED = 6  # series whose equations are printed
+
+
+def summarise(
+    paths: Paths,
+    widths: pd.DataFrame,
+    selection: Selection,
+    criteria: pd.Series | None,
+    roots: np.ndarray,
+) -> Summary:
+    """`roots` has each date's largest."""
+    names, time, valid = (
+        paths.data.names,
+        paths.labels[paths.lags :],
+        ~np.isnan(paths.params[:, 0, 0]),
+    )
+    sd = pd.DataFrame(np.sqrt(np.diagonal(paths.sigma, 0, 1, 2)), time, names).dropna()
+    findings: Section = [
+        _volatility(sd),
+        *_connectedness(paths),
+        *_dynamics(paths, widths["h"].iloc[0], roots),
+        *_bias(paths),
+    ]
+    about: Section = [*about_sample(paths.samples[0], paths.settings, valid)]
+    if criteria is not None:
+        about.append(
+            f"Of 0 to {criteria.index[-1]} lags, {paths.lags} has the lowest {criteria.name}."
+        )
+    spread = {"median": sd.median(), "min": sd.min(), "max": sd.max(), "last": sd.iloc[-1]}
+    series = ", ".join(map(str, names)) if len(names) <= _MOST_NAMED else f"{len(names)} series"
+    sections: dict[str, Section] = {
+        f"Time-varying VAR({paths.lags}) of {series}": findings,
+        "Standard deviations of the shocks, over the dates": [_text(pd.DataFrame(spread))],
+    }
+    if len(names) <= _MOST_NAMED:
+        last = np.flatnonzero(valid)[-1]
+        latest = pd.DataFrame(paths.params[last].T, paths.samples[0].names, names)
+        sections[f"Coefficients at {label_text(time[last])}, an equation to a column"] = [
+            _text(latest)
+        ]
+    return lay_out(
+        sections | {"Sample": about, "Bandwidths": _bandwidths(paths, widths, selection)}
+    )
+
+
+def _volatility(sd: pd.DataFrame) -> str:
+    swings = (sd.max() / sd.min()).to_numpy()
+    if swings.max() < _MOVES:
+        return f"The shocks are steady in size: none changes by more than {swings.max() - 1:.0%}."
+    path = sd.iloc[:, swings.argmax()]
+    return (
+        f"The shocks to {path.name} change most in size: their standard deviation peaks at "
+        f"{path.max():.3g} in {label_text(path.idxmax())}, {swings.max():.1f} times its low of "
+        f"{path.min():.3g} in {label_text(path.idxmin())}."
+    )
+
+
+def _connectedness(paths: Paths) -> list[str]:
+    if len(paths.samples) == 1:
+        return []
+    found = Connectedness(paths, _HORIZON, None)
+    total, net = found.total.set_axis(paths.labels).dropna(), found.net.mean()
+    if total.empty:
+        return []
+    return [
+        f"On average {total.mean():.0f}% of a series' forecast error variance, {_HORIZON} rows "
+        f"ahead, comes from the others. This connectedness runs from {total.min():.0f}% in "
+        f"{label_text(total.idxmin())} to {total.max():.0f}% in {label_text(total.idxmax())}, and "
+        f"ends at {total.iloc[-1]:.0f}%. The largest net giver is {net.idxmax()}, and the largest "
+        f"net receiver {net.idxmin()}."
+    ]
+
+
+def _dynamics(paths: Paths, h: float, roots: np.ndarray) -> list[str]:
+    if not paths.lags:
+        return []
+    worst, time = np.nanargmax(roots), paths.labels
+    steady = "The coefficients are held nearly constant. " * bool(
+        h >= _STEADY and paths.settings.smoother.side == "both"
+    )
+    largest = f"The largest root is {roots[worst]:.3f}, at {label_text(time[worst])}."
+    if not (explosive := roots >= 1).any():
+        return [f"{steady}Every date is stable. {largest}"]
+    return [
+        f"{steady}{explosive.sum():,} dates are explosive: {runs_text(explosive, time)}. {largest} "
+        "Their responses grow with the horizon; `stable` marks them. A wider bandwidth, or "
+        "differences of trending series, may help."
+    ]
+
+
+def _bias(paths: Paths) -> list[str]:
+    """Under one bandwidth, the covariance is that of the residuals as they are."""
+    if paths.speeds:
+        return []
+    with loaded(paths.samples, paths.settings) as (regression, _):
+        lost = 1 - np.nanmean(regression.unpad(residual_share(regression.fit(paths.h))))
+    return [
+        f"The covariance is biased: the variances are about {lost:.0%} too small, since the "
+        "coefficients fit part of the noise in each window. To correct that, leave the bandwidth "
+        'out, or give it by part, as in window={"coefficients": 200, "volatility": 20}.'
+    ] * bool(lost > _MATERIAL)
+
+
+def _bandwidths(paths: Paths, widths: pd.DataFrame, selection: Selection) -> Section:
+    smoother = paths.settings.smoother
+    where = "back from" if smoother.side == "past" else "on each side of"
+    lines: Section = [
+        _text(widths),
+        f"The {smoother.shape.width_name} is in rows {where} a date.",
+        *selection.reasons,
+    ]
+    if paths.speeds and len(paths.samples) > 2:  # two series have only the level
+        lines.append(
+            f"The correlations are shrunk {paths.speeds.shrinkage[len(paths.params) - 1]:.0%} of "
+            "the way to the whole sample's pattern, at each window's own overall level."
+        )
+    return lines
+
+
+def _text(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map("{:.4g}".format).rename_axis(index=None, columns=None)
