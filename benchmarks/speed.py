@@ -5,10 +5,12 @@ uses the uniform kernel; the timing uses the Epanechnikov, which is more work.
 """
 
 import argparse
+import compileall
 import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from functools import partial
@@ -31,11 +33,14 @@ DATA = """
 import numpy as np, pandas as pd
 data = pd.DataFrame(np.random.default_rng(0).normal(size=({}, {}))).add_prefix("x")
 """
-DEFAULT_FIT = DATA + "import jaxtvp; jaxtvp.fit('x0 ~ .', data=data).summary()"
+BARE = "import jax, pandas; jax.jit(lambda x: x + 1)(1.0)"
+FIT = DATA + "import jaxtvp; jaxtvp.fit('x0 ~ .', data=data{}).summary()"
 NEW_PROCESSES = {
-    "import jax and pandas, jit one addition": "import jax, pandas; jax.jit(lambda x: x + 1)(1.0)",
-    "default fit and summary, T = 816, p = 2": DEFAULT_FIT.format(816, 2),
-    "the same, T = 600, p = 12": DEFAULT_FIT.format(600, 12),
+    "default fit and summary, T = 816, p = 2": FIT.format(816, 2, ""),
+    "h='each' and summary": FIT.format(816, 2, ", h='each'"),
+    "a VAR of 3 series, with impulse bands": DATA.format(195, 3)
+    + "import jaxtvp; jaxtvp.var.fit(data).irf(20).bands()",
+    "default fit and summary, T = 600, p = 12": FIT.format(600, 12, ""),
     "statsmodels RollingOLS": DATA.format(816, 2)
     + "from statsmodels.regression.rolling import RollingOLS\n"
     "RollingOLS(data.x0, data[['x1']].assign(const=1), 60).fit().bse",
@@ -74,7 +79,7 @@ def race(title, jobs, rounds=5):
 
 
 def algorithm_1():
-    for T, p, rounds in ((816, 2, 9), (2520, 5, 3), (600, 12, 3)):
+    for T, p, rounds in ((816, 2, 9), (2400, 5, 3), (650, 11, 5)):
         y, X = regression(T, p)
         jobs = {
             "jaxtvp": partial(tvp.fit, y, X, gamma=tvp.Bootstrap(n_boot=200), c=1.0),
@@ -240,15 +245,24 @@ def scaling(figure):
         plt.savefig(figure, dpi=110)
 
 
-def python(*arguments):
-    env = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
-    command = [sys.executable, *map(str, arguments)]
+def python(*arguments, cache="off"):
+    command, env = [sys.executable, *map(str, arguments)], {**os.environ, "JAXTVP_CACHE": cache}
     return subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE).stdout.split()
 
 
 def new_process():
-    jobs = {name: partial(python, "-c", script) for name, script in NEW_PROCESSES.items()}
-    race("A whole new process, no compilation cache", jobs, 1)
+    compileall.compile_dir(Path(tvp.__file__).parent, quiet=1)  # as an install does
+    print("\nA whole new process, in bare starts: with an empty cache, and then with its own")
+    for name, script in NEW_PROCESSES.items():
+        with tempfile.TemporaryDirectory() as cache:
+            times = [
+                seconds(partial(python, "-c", each, cache=cache)) for each in [script, BARE] * 3
+            ]
+        bare, later = np.median(times[1::2]), np.mean(times[2::2])
+        print(
+            f"  {name:<42} {times[0] / bare:5.1f} {later / bare:5.1f}   bare: {bare:.2f} s",
+            flush=True,
+        )
 
 
 def memory():

@@ -22,6 +22,7 @@ from jaxtvp._engine import check_draws
 from jaxtvp.core._selection.criteria import check_criterion
 
 CV_GAMMAS = tuple(hundredths / 100 for hundredths in range(-50, -19))
+_MOST_DRAWN, _MOST_SCORED = 100, 100_000  # candidates; the bootstrap's table has their square
 CV_SCALES = tuple(twentieths / 20 for twentieths in range(10, 31))
 
 
@@ -51,7 +52,7 @@ class Bootstrap:
     mesh: Mesh | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "candidates", _ascending(self.candidates))
+        object.__setattr__(self, "candidates", _ascending(self.candidates, _MOST_DRAWN))
         require_level(self.level)
         require_between("tolerance", self.tolerance, 0, 1, "between 0 and 1, such as 0.1")
         check_draws(self.n_boot, self.multiplier, self.mesh)
@@ -78,7 +79,7 @@ class CV:
 
     def __post_init__(self) -> None:
         if self.candidates is not None:
-            object.__setattr__(self, "candidates", _ascending(self.candidates))
+            object.__setattr__(self, "candidates", _ascending(self.candidates, _MOST_SCORED))
         check_criterion(self.criterion, self.leave_out)
 
 
@@ -175,8 +176,9 @@ def require_gamma(gamma: Any) -> None:
     require_between("gamma", gamma, -1, math.nextafter(0, 1), advice)
 
 
-def _ascending(candidates: Any) -> tuple[float, ...]:
+def _ascending(candidates: Any, most: int) -> tuple[float, ...]:
     values = np.asarray(candidates)
     if values.ndim != 1 or not len(values) or values.dtype.kind not in "iuf":
         raise ValueError(f"candidates must list one or more numbers, not {candidates!r}.")
+    require_count("The number of candidates", len(values), 1, most)
     return tuple(np.unique(values.astype(float)).tolist())

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+_MOST_COUNT = 2**31 - 1  # of anything, since counts are 32-bit on the device
+
 
 def require_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if not isinstance(value, str | Integral) or value not in choices:
@@ -12,10 +14,12 @@ def require_choice(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ValueError(f"Unknown {name} {value!r}: {name} must be one of {options}.")
 
 
-def require_count(name: str, value: Any, least: int) -> None:
+def require_count(name: str, value: Any, least: int, most: int = _MOST_COUNT) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         kind = "a positive integer" if least == 1 else f"an integer of at least {least}"
         raise ValueError(f"{name} must be {kind}, not {value!r}.")
+    if int(value) > most:
+        raise ValueError(f"{name} = {int(value):,} is past the limit of {most:,}; make it smaller.")
 
 
 def require_between(name: str, value: Any, low: float, high: float, advice: str) -> None:
@@ -31,7 +35,6 @@ def require_positive(name: str, value: Any) -> None:
 
 def require_seed(seed: Any) -> None:
     require_count("seed", seed, 0)
-    require_between("seed", seed, -1, 2**31, "below 2**31")
 
 
 def require_level(level: Any) -> None:

@@ -13,13 +13,14 @@ from jaxtvp._base import require_choice, require_count
 from jaxtvp._engine.capacity import sizes
 
 DRAWS = 999  # for a band or a test
+_MOST_DRAWS = 10**8
 MULTIPLIERS = ("normal", "rademacher", "mammen")
 THREEFRY = "threefry2x32"
 _CHUNKS = (1, 2, 4, 8, 10, 25, 50, 100)  # they divide the usual numbers of draws
 
 
 def check_draws(n_boot: int, multiplier: str, mesh: Mesh | None) -> None:
-    require_count("n_boot", n_boot, 2)
+    require_count("n_boot", n_boot, 2, _MOST_DRAWS)
     require_choice("multiplier", multiplier, MULTIPLIERS)
     check_mesh(mesh)
 

@@ -27,6 +27,7 @@ from jaxtvp.bayes._kalman import States, kalman_filter, kalman_smoother
 
 _SMOOTHED_DRAWS = 256  # paths held at once; one such evenly spaced set gives the bands
 _R_HAT_LIMIT = 1.05
+_MOST_DRAWS = 10**6  # chains, steps of warm-up, or draws
 
 
 class _Model(NamedTuple):
@@ -145,7 +146,7 @@ def fit(
         ("warmup", warmup, 20),
         ("draws", draws, 8),
     ):
-        require_count(name, count, least)
+        require_count(name, count, least, _MOST_DRAWS)
     require_seed(seed)
     sample = read_sample(y, X, data=data, date=date)
     length, p = sample.X.shape

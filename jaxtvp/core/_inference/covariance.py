@@ -27,6 +27,7 @@ from jaxtvp.core._regression.local_fit import Fit, moment_matrix
 from jaxtvp.core._regression.separate import SeparateFit, over_stages
 
 COVARIANCES = ("sandwich", "stationary", "hac")
+_MOST_LAGS = 10_000
 
 
 @jit_public(*SMOOTHER_ARGS, "kind", "lags")
@@ -79,7 +80,7 @@ def hac_lags(kind: str, lags: int | None, rows: int) -> int:
         return int(4 * (rows / 100) ** (2 / 9)) if kind == "hac" else 0
     if kind != "hac":
         raise ValueError(f"lags belongs to 'hac', not to {kind!r}; drop it or use 'hac'.")
-    require_count("lags", lags, 0)
+    require_count("lags", lags, 0, _MOST_LAGS)
     return lags
 
 
