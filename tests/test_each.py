@@ -255,3 +255,12 @@ def test_every_plot_takes_the_callers_axes(data, each):
 def test_bad_widths(data, options, message):
     with pytest.raises(ValueError, match=message):
         tvp.fit("y ~ x + z", data=data, **options)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_the_band_grows_inside_a_gap():
+    y, X, _ = mixed()
+    y[100:140] = np.nan
+    lower, upper = tvp.fit(y, X, h=[INF, 0.1]).bands()
+    width = (upper - lower)["x1"].to_numpy()
+    assert width[120] > 1.5 * width[[99, 140]].max()

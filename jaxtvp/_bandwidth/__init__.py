@@ -2,7 +2,6 @@
 
 from jaxtvp._bandwidth.criteria import by_width
 from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
-from jaxtvp._bandwidth.scoring import Criterion
 from jaxtvp._bandwidth.search import (
     chosen_share,
     given_bandwidth,
@@ -34,7 +33,6 @@ __all__ = [
     "NO_BANDWIDTH",
     "Bandwidth",
     "Bootstrap",
-    "Criterion",
     "Gamma",
     "Gradient",
     "Request",

@@ -47,7 +47,11 @@ def label_time(axes: "Axes", time: "pd.Index", named: bool = True) -> None:
 
     axes.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(time.tz, minticks=3, maxticks=8))
+        inches = axes.bbox.width / axes.figure.dpi
+        locator = AutoDateLocator(
+            time.tz, minticks=2 + (inches > 3), maxticks=int(np.clip(1.7 * inches, 5, 8))
+        )
+        axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
     elif named:
         axes.set_xlabel(str(time.name or "row"), parse_math=False)

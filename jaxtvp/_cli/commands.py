@@ -92,7 +92,7 @@ def _latest(fits: Fits) -> str:
 
 def _data(arguments: Namespace) -> dict[str, Any]:
     data, date = _read(arguments), getattr(arguments, "date", None)
-    return {"data": data, "date": data.index.name if date else date}  # the reader made it the index
+    return {"data": data, "date": (date and data.index.name) or date}  # dates became the index
 
 
 def _read(arguments: Namespace) -> pd.DataFrame:

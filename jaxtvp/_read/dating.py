@@ -114,7 +114,7 @@ def _is_data(axis: Axis) -> bool:
         # A spreadsheet's count of days has an origin that depends on the program that wrote it.
         numeric = axis.values.dtype.kind in "iuf"
         counts_days = numeric and str(name).lower() == "date" and 1e4 <= axis.values[0] < 1e5
-        return axis.loose and not counts_days
+        return (axis.loose or numeric) and not counts_days
     return (axis.loose and not axis.sound) or (
         axis.doubtful and (names_event(name) or bool(axis.missing.any()))
     )

@@ -136,17 +136,22 @@ def _read_cells(file: BinaryIO, choose: Choice, options: Options) -> Body:
 
 
 def _clues(table: pd.DataFrame, options: Options) -> list[str]:
-    """The columns that may hold the time or name a series: all but the plain numbers."""
+    """The columns that may hold the time or name a series: all but the plain numbers.
+
+    In a long table, whole numbers under any name may count its dates.
+    """
     named = {part for name in date_names(options.date) for part in _spellings(name)}
 
     def is_clue(position: int, name: str, column: pd.Series) -> bool:
         if position == 0 or name in named or names_time(name) or names_identifier(name):
             return True
+        some = column.values[:: len(column) // 24 + 1]
+        if options.verbatim and all(str(cell).removesuffix(".0").isdigit() for cell in some):
+            return True
         if column.dtype.kind != "O":
             return column.dtype.kind == "M"
         if options.date_format is not None and spelled_as_dates(column, options.date_format):
             return True
-        some = column.values[:: len(column) // 24 + 1]
         return not all(is_number(cell) or cell.lower() in NO_NUMBER for cell in some)
 
     return [name for i, (name, column) in enumerate(table.items()) if is_clue(i, name, column)]

@@ -7,7 +7,7 @@ from jaxtvp._results.fits import Fits
 from jaxtvp._results.plots import add_truth
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.results import Results
-from jaxtvp._results.summary import about_sample, describe_bandwidth
+from jaxtvp._results.summary import about_sample
 from jaxtvp._results.warnings import (
     CONSTANTS_SEE_AHEAD,
     nothing_valid,
@@ -28,7 +28,6 @@ __all__ = [
     "about_sample",
     "add_truth",
     "compare",
-    "describe_bandwidth",
     "lay_out",
     "nothing_valid",
     "unexpected",

@@ -14,9 +14,7 @@ _MOST_STEPS = 100_000
 
 
 def forecast(paths: Paths, steps: int, exog: Any) -> pd.DataFrame:
-    require_count("steps", steps, 1)
-    if steps > _MOST_STEPS:
-        raise ValueError(f"{steps:,} steps are past the limit of {_MOST_STEPS:,}; forecast fewer.")
+    require_count("steps", steps, 1, _MOST_STEPS)
     data, lags, params = paths.data, paths.lags, paths.params[-1]
     recent = data.values[len(data.values) - lags :]
     if np.isnan(params).any() or np.isnan(recent).any():

@@ -202,3 +202,18 @@ def test_var(run, frame):
     assert_allclose(pd.read_csv("out.csv")["estimate"], model.irf(unit=True).values.ravel())
     assert run("var", "data.csv", "--report", "volatility", "--figure", "out.png")[0] == 0
     assert "--unit does not apply" in run("var", "data.csv", "--unit")[2]
+
+
+def test_a_shuffled_counter_is_reported_and_can_be_named_as_the_date(run, frame):
+    table = pd.concat([frame.assign(firm=name, wave=range(200)) for name in "ab"])
+    table.sample(frac=1, random_state=0).to_csv("long.csv", index=False)
+    call = "fit", "long.csv", "y ~ x", "--by", "firm", "--h", "0.2"
+    assert "'wave'" in run(*call)[2]
+    status, out, err = run(*call, "--date", "wave")
+    last = tvp.fit("y ~ x", data=frame, h=0.2).params["x"].iloc[-1]
+    assert (status, err) == (0, "") and f"{last:.4g}" in out
+
+
+def test_a_width_for_each_term(run, frame):
+    assert "x: 40 rows on each side" in run("fit", "data.csv", "y ~ x", "--window", "inf,40")[1]
+    assert "Each window is the one" in run("fit", "data.csv", "y ~ x", "--h", "each")[1]

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import jaxtvp as tvp
 from jaxtvp._engine import in_numpy
+from jaxtvp.core._drift.drift_size import Evidence, allowing_for_reversion, posterior_sizes
 from jaxtvp.core._inference.constancy import _fit_null
 from jaxtvp.core._regression.design import prepare
 
@@ -63,3 +64,16 @@ def test_the_constancy_test_corrects_the_bias_of_the_residuals_autocorrelation()
             design = prepare("both", errors, np.c_[np.ones(50), x], None)
             found.append(_fit_null(design, None).errors.persistence)
     assert abs(np.mean(found) - 0.5) < 0.025  # uncorrected, it is 0.42
+
+
+@pytest.mark.parametrize(("corner", "raised"), [(0, False), (12, True)])
+def test_the_walk_is_raised_only_for_a_path_that_reverts_to_a_mean(corner, raised):
+    k, precision = np.arange(1.0, 48)[None], np.full((1, 47), 1000.0)
+    squares = 20 / (np.pi**2 * (k**2 + corner**2)) + 1 / precision
+    inputs = Evidence(k, np.ones_like(k), precision, squares * precision**2), *[precision[:, 0]] * 2
+    with in_numpy():
+        plain, ours = (
+            each(*inputs, np.float64(4000), False).walk[0]
+            for each in (posterior_sizes, allowing_for_reversion)
+        )
+    assert 1.1 * plain < ours < 20 if raised else ours == plain == pytest.approx(20, rel=0.15)
