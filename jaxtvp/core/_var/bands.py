@@ -150,9 +150,9 @@ def _bias(measure: Impulses, model: Model, dates: Array) -> Array:
     )
     change = tuple(xp.nan_to_num(b - a) for a, b in zip(paths, other, strict=True))
     if not uses_numpy():
-        return jax.jvp(measure, paths, change)[1]
+        return jax.jvp(measure.of, paths, change)[1]
     up, down = (
-        measure(*(a + nudge * b for a, b in zip(paths, change, strict=True)))
+        measure.of(*(a + nudge * b for a, b in zip(paths, change, strict=True)))
         for nudge in (_NUDGE, -_NUDGE)
     )
     return (up - down) / (2 * _NUDGE)
@@ -172,7 +172,7 @@ def _draw(measure: Impulses, model: _AtDates, eta: Array) -> Array:
     slopes = slopes + lag_columns(measure, vmap(change)(covariance.errors.resid))
     factor = impact_matrix(covariance.sigma(1 + eta)[..., dates])
     normal = xp.where(design.weights > 0, eta, 0).sum() / xp.sqrt(design.observed)
-    return measure(slopes, factor) - (allowance.mean + allowance.sd * normal) * bias
+    return measure.of(slopes, factor) - (allowance.mean + allowance.sd * normal) * bias
 
 
 @step("measure")

@@ -21,8 +21,8 @@ class Spillovers(Impulses):
     def cells(self, k: int) -> int:
         return k * k
 
-    def __call__(self, slopes: Array, factor: Array) -> Array:
-        theta = super().__call__(slopes, factor)
+    def of(self, slopes: Array, factor: Array) -> Array:
+        theta = super().of(slopes, factor)
         whole = part = (theta**2).sum(axis=0)
         if self.periods:
             integrals = xp.asarray(band_integrals(self.horizon + 1, *self.periods), theta.dtype)
@@ -41,8 +41,8 @@ class Margins(Spillovers):
         """Much of the bias in what a series gives cancels that in what it receives."""
         return np.array([1] + [0.4] * k, np.float32)[:, None]
 
-    def __call__(self, slopes: Array, factor: Array) -> Array:
-        table = super().__call__(slopes, factor)
+    def of(self, slopes: Array, factor: Array) -> Array:
+        table = super().of(slopes, factor)
         given, received = table.sum(axis=0), table.sum(axis=1)
         return xp.concatenate([(received - diagonal(table)).mean(axis=0)[None], given - received])
 

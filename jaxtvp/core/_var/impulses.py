@@ -41,7 +41,7 @@ class Impulses:
         """The share of the usual allowance for smoothing bias that each value's band needs."""
         return 1
 
-    def __call__(self, slopes: Array, factor: Array) -> Array:
+    def of(self, slopes: Array, factor: Array) -> Array:
         return propagate(self, slopes, factor)
 
 
@@ -87,7 +87,7 @@ def impulse_responses(
 def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
     """(T, ...) values, NaN where an input is, or where sigma is not positive definite."""
     slopes = lag_columns(impulses, xp.moveaxis(params, 0, -1))
-    return xp.moveaxis(impulses(slopes, impact_matrix(xp.moveaxis(sigma, 0, -1))), -1, 0)
+    return xp.moveaxis(impulses.of(slopes, impact_matrix(xp.moveaxis(sigma, 0, -1))), -1, 0)
 
 
 def lag_columns(impulses: Impulses, params: Array) -> Array:
