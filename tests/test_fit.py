@@ -1,6 +1,7 @@
 """The labelled interface on clean data."""
 
 import pickle
+import warnings
 
 import dense
 import jax
@@ -189,3 +190,20 @@ def test_bad_options(frame, options, message):
 def test_bad_shapes(y, X, message):
     with pytest.raises(ValueError, match=message):
         tvp.fit(y, X)
+
+
+def test_the_tolerance_sets_the_rate_that_a_row_must_reach(frame):
+    strict, lax = (
+        tvp.fit("y ~ x", data=frame, gamma=tvp.Bootstrap(n_boot=200, tolerance=each), c=1)
+        for each in (0.01, 0.5)
+    )
+    assert (strict.bandwidth.gamma, lax.bandwidth.gamma) == (-0.5, -0.2)
+
+
+def test_candidates_are_scored_on_the_rows_that_all_can_predict():
+    y, X = dense.sample(200, 2)
+    X[60:100, 1] = 0
+    with warnings.catch_warnings(action="ignore"):
+        curve = tvp.fit(y, X, gamma=0, c=tvp.CV(candidates=[0.05, 0.3])).selection.c_curve
+    errors = np.array([dense.residuals(y, X, h, leave_out=0) for h in curve.index])
+    assert_allclose(curve, (errors[:, ~np.isnan(errors[0])] ** 2).mean(axis=1))

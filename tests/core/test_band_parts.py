@@ -9,9 +9,14 @@ from scipy.signal import lfilter
 
 import jaxtvp as tvp
 from jaxtvp._engine import in_numpy
+from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.drift_size import Evidence, allowing_for_reversion, posterior_sizes
-from jaxtvp.core._inference.constancy import _fit_null
+from jaxtvp.core._drift.error_variance import error_variance
+from jaxtvp.core._drift.model import fit_drift_model
+from jaxtvp.core._inference.constancy import _exceeding, _fit_null
 from jaxtvp.core._regression.design import prepare
+from jaxtvp.core._regression.estimate import fit_data
+from jaxtvp.core._regression.kernels import Smoother
 
 T, H = 200, 0.1
 
@@ -77,3 +82,52 @@ def test_the_walk_is_raised_only_for_a_path_that_reverts_to_a_mean(corner, raise
             for each in (posterior_sizes, allowing_for_reversion)
         )
     assert 1.1 * plain < ours < 20 if raised else ours == plain == pytest.approx(20, rel=0.15)
+
+
+def test_a_constants_error_adds_in_full_to_a_simultaneous_band():
+    y, X = dense.sample(T, 2)
+    X[:, 1] += 2
+    res = tvp.fit(y, X, h=H, constant=0)
+    alone = tvp.fit(y - res.params.iloc[0, 0], X[:, 1], h=H)
+    passed_on = abs(dense.operator(y, X[:, 1:], H).sum(axis=2)) * 1.959964 * res.bse.iloc[0, 0]
+    expected = radius(alone, 0.95, "sandwich", True) + passed_on
+    assert_allclose(radius(res, 0.95, "sandwich", True)[:, 1:], expected, rtol=1e-6)
+
+
+def test_the_degrees_of_freedom_are_those_of_the_estimated_long_run_variance():
+    series = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(2000, 1100)))[:, 100:]
+    rho = (series[:, 1:] * series[:, :-1]).sum(axis=1) / (series**2).sum(axis=1)
+    with in_numpy():
+        errors = Autoregression(np.array([1, -0.8, 0, 0, 0]), 1 / 0.36, 0.8, 1.0)
+        dof = errors.degrees_of_freedom(1000.0, np.array(0.0))
+    assert_allclose(2 / dof, np.var(-2 * np.log(1 - rho)), rtol=0.1)
+
+
+def test_the_band_widens_in_a_burst_of_drift():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(5):
+        x, steps = rng.normal(size=(2, 400))
+        path = (steps * np.where(np.arange(400) >= 300, 0.3, 0.01)).cumsum()
+        width = radius(tvp.fit(path * x + 0.3 * rng.normal(size=400), x, h=H))[:, 0]
+        ratios.append(width[320:360].mean() / width[40:200].mean())
+    assert np.mean(ratios) > 1.5
+
+
+def test_a_trend_adds_the_square_of_its_bias(x64):
+    y, X = dense.sample(T, 2)
+    with in_numpy():
+        fit = fit_data(y + 2 * np.sin(np.arange(T) / 30), X, 0.3, None, Smoother())
+        model = fit_drift_model(fit.design)
+        bias = error_variance(fit, model._replace(steps=0 * model.steps)).bias
+        trend = fit.design.restore(model.in_design(model.trend)).T
+    expected = (dense.estimate((X * trend).sum(axis=1), X, 0.3) - trend) ** 2
+    assert expected.max() > 0.01
+    assert_allclose(bias.T, expected, atol=1e-10)
+
+
+def test_a_draw_that_flips_no_sign_is_the_sample_itself(x64):
+    y, X, _ = dense.persistent(T, "constant", 0.8)
+    with in_numpy():
+        null = _fit_null(prepare("both", y, X, None), None)
+    nudged = (null._replace(statistic=null.statistic * k) for k in (1 - 1e-8, 1 + 1e-8))
+    assert [_exceeding(each, np.ones((1, T)), 1).tolist() for each in nudged] == [[1] * 3, [0] * 3]
