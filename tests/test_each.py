@@ -106,9 +106,10 @@ def test_the_choice_beats_one_bandwidth_and_its_band_covers():
 
 
 def test_a_slope_that_carries_the_level_with_it_leaves_the_intercept_constant():
-    y, X, truth = mixed()
-    y, X = y + 2 * truth[:, 1], X + np.array([0, 2])
-    assert tvp.fit(y, X, h="each").bandwidths["h"].tolist()[0] == INF
+    for seed in range(4):
+        y, X, truth = mixed(seed)
+        res = tvp.fit(y + 4 * truth[:, 1], X + np.array([0, 4]), h="each")
+        assert ((res.params - truth) ** 2).mean(axis=None) < 0.1
 
 
 def test_units_change_neither_the_widths_nor_the_band(data, each):
@@ -140,9 +141,10 @@ def test_the_choice_works_with_every_option(data, options):
 
 
 def test_a_dummy_gets_a_window_that_identifies_it(data):
-    late = (np.arange(256) >= 180) * 1.0
-    moved = data.assign(late=late, y=data["y"] + late * np.sin(np.arange(256) / 5) * 3)
-    assert tvp.fit("y ~ x + late", data=moved, h="each").valid.all()
+    late = (np.arange(256) >= 100) * np.random.default_rng(1).normal(size=256)
+    moved = data.assign(late=late, y=data["y"] + late * np.sin(np.arange(256) / 15) * 3)
+    res = tvp.fit("y ~ x + late", data=moved, h="each")
+    assert res.valid.all() and res.bandwidths.loc["late", "window"] > 100
 
 
 def test_a_quick_intercept_keeps_persistent_errors_out_of_the_slopes():

@@ -27,10 +27,8 @@ class Findings(NamedTuple):
         verdict = (
             "Some coefficient varies" if self.test.pvalue <= _LEVEL else "No variation is detected"
         )
-        return [
-            *lines,
-            f"{verdict} by the joint test at the 5% level (p = {self.test.pvalue:.3f}).",
-        ]
+        joint = f"joint statistic {self.test.statistic:.4g}, p-value {self.test.pvalue:.3g}"
+        return [*lines, f"{verdict} at the 5% level: {joint}."]
 
     def _about(self, j: int, time: pd.Index, pvalue: float) -> str:
         path, lower, upper = (table.iloc[:, j].to_numpy() for table in self[:3])
