@@ -9,9 +9,9 @@ import pandas as pd
 
 from jaxtvp._bandwidth import read_window
 from jaxtvp._base import listing, warn
-from jaxtvp._fitting import Settings, read_settings
+from jaxtvp._fitting import Settings, read_settings, require_horizon
 from jaxtvp._inputs import Sample, read_samples, refuse_hindsight, require_identified
-from jaxtvp._many import for_many, forecast
+from jaxtvp._many import adjust_all, for_many, forecast
 from jaxtvp._results import Backtest
 from jaxtvp.core._regression.kernels import Smoother
 
@@ -25,6 +25,8 @@ def backtest(
     data: Any = None,
     by: Any = None,
     date: Any = None,
+    horizon: int = 1,
+    robust: bool = False,
     window: float | None = None,
     kernel: str | None = None,
     min_rows: int | None = None,
@@ -45,6 +47,10 @@ def backtest(
         data: The frame that a formula refers to.
         by: For a long table, the column or columns that name each row's series.
         date: What holds the time, as for `fit`.
+        horizon: `y_t` is known only so many rows after `x_t`, as a return over the next n rows
+            is. Row t's forecast then uses y up to row `t - horizon`. It may be at most a quarter
+            of the rows, and 1,000.
+        robust: Limit what one row can do, judged by the rows before it. The rivals stay plain.
         window: One fixed window, in rows, in place of the average.
         kernel: That window's kernel, as for `fit`; by default "epanechnikov".
         min_rows: The observed rows that a forecast needs. Without it, a fixed window needs as
@@ -63,29 +69,37 @@ def backtest(
             f"kernel={kernel!r} needs window=; the default averages exponential weights."
         )
     smoother = Smoother("exponential" if window is None else kernel or "epanechnikov", 0, "past")
-    settings = read_settings(smoother, 0, dtype, progress, min_rows)
-    widths = HALF_LIVES if window is None else [smoother.width_of(read_window(window))]
+    settings = read_settings(smoother, 0, dtype, progress, min_rows, horizon, robust)
+    horizon = settings.overlap + 1
+    widths = (
+        [horizon * each for each in HALF_LIVES]
+        if window is None
+        else [smoother.width_of(read_window(window))]
+    )
     named = read_samples(y, X, data=data, by=by, date=date, weights=weights, missing=missing)
     samples = list(named.values())
+    require_horizon(horizon, samples)
     for sample in samples:
-        refuse_hindsight(sample)
+        refuse_hindsight(sample, horizon)
     table = by is not None or len(samples) > 1 or isinstance(y, pd.DataFrame)
     if not table:
         require_identified(samples[0])
     settings = for_many(settings, samples)
-    found = dict(zip(named, forecast(samples, settings, widths), strict=True))
+    # Feedback is measured on the whole sample, so it has no place here.
+    fitted = [each.fitted for each in adjust_all(samples, replace(settings, horizon=None))]
+    found = dict(zip(named, forecast(fitted, settings, widths), strict=True))
     if empty := [repr(name) for name, each in found.items() if pd.isna(each.forecast).all()]:
         cause = "Too few rows, or collinear regressors, leave no forecast"
         if len(empty) == len(found):
             raise ValueError(f"{cause}. Add rows, widen the window, or lower min_rows.")
         warn(f"{cause} in {len(empty)} series: {listing(empty)}.")
     rule = (
-        f"an average of exponential weights, with half-lives from {HALF_LIVES[1]:g} rows to "
+        f"an average of exponential weights, with half-lives from {widths[1]:g} rows to "
         "infinity, weighted by their errors so far"
         if window is None
         else f"the {smoother.kernel} kernel, with a {smoother.shape.width_name} of {window:g} rows"
-    )
-    return Backtest(named, found, table, rule, partial(_least_squares, samples, settings))
+    ) + ". An outlier's pull is limited, by the rows before it" * settings.robust
+    return Backtest(named, found, table, rule, horizon, partial(_least_squares, samples, settings))
 
 
 def _least_squares(samples: list[Sample], settings: Settings, window: float) -> list[Any]:

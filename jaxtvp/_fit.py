@@ -15,9 +15,12 @@ from jaxtvp._bandwidth import (
     select_bandwidths,
 )
 from jaxtvp._fitting import (
+    Adjusted,
+    adjust,
     estimates_of,
     on_device,
     read_settings,
+    require_horizon,
     without_constants,
     without_thin_windows,
 )
@@ -32,6 +35,8 @@ def fit(
     *,
     data: Any = None,
     date: Any = None,
+    horizon: int | None = None,
+    robust: bool = False,
     window: Widths | None = None,
     h: Widths | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
@@ -55,6 +60,11 @@ def fit(
         data: The pandas or polars frame that a formula refers to.
         date: The column or index level that holds the time, a list such as ["year", "month"], or
             False to keep the rows' order. By default it is found from the values.
+        horizon: For a predictive regression: `y_t` is known only so many rows after `x_t`, as a
+            return over the next n rows is. The bias from feedback is then removed, and the
+            bandwidth, the band and the test allow for the overlap; above 1, the default is
+            `h="mse"`. It may be at most a quarter of the rows, and 1,000.
+        robust: Limit what one row can do, through y or through x.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
             weight. For the Gaussian kernel it is the standard deviation, and for the exponential
             the half-life. Like `h`, it may have an entry for each coefficient.
@@ -84,11 +94,16 @@ def fit(
     >>> res.params["x"].iloc[[50, 100, 150]].round(1).tolist()
     [0.5, 1.0, 1.5]
     """
-    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress, min_rows)
-    request = read_request(window, h, gamma, c, side)
-    sample = read_sample(
+    settings = read_settings(
+        Smoother(kernel, degree, side), seed, dtype, progress, min_rows, horizon, robust
+    )
+    request = read_request(window, h, gamma, c, side, settings.overlap)
+    given = read_sample(
         y, X, data=data, date=date, weights=weights, missing=missing, constant=constant
     )
+    require_horizon(settings.horizon, [given])
+    adjustment = adjust(given, settings)
+    sample = adjustment.fitted
     if not (chosen := given_bandwidths(request, settings.smoother, [sample])):
         with on_device([without_constants(sample, settings)], settings) as regression:
             chosen = select_bandwidths(regression, request)
@@ -100,5 +115,5 @@ def fit(
     if not valid.any():
         raise ValueError(nothing_valid(sample, settings, bandwidth))
     warn_of_losses(sample, settings, bandwidth, valid, identified)
-    warn_of_options(sample, settings)
-    return Results(estimates, bandwidth, selection, params)
+    warn_of_options(given, settings, bool(adjustment.feedback))
+    return Results(Adjusted(estimates, adjustment), bandwidth, selection, params)

@@ -19,9 +19,9 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import listing, warn
 from jaxtvp._engine import check_mesh
-from jaxtvp._fitting import Settings, read_settings
+from jaxtvp._fitting import Adjusted, Settings, read_settings, require_horizon
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
-from jaxtvp._many import find_families, for_many, joined_estimates, solve
+from jaxtvp._many import adjust_all, find_families, for_many, joined_estimates, solve
 from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
 from jaxtvp._runtime import over_devices
 from jaxtvp.core._regression.kernels import Smoother
@@ -34,6 +34,8 @@ def fit_many(
     data: Any = None,
     by: Any = None,
     date: Any = None,
+    horizon: int | None = None,
+    robust: bool = False,
     window: Widths | None = None,
     h: Widths | str | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
@@ -66,8 +68,10 @@ def fit_many(
     >>> {name: float(res.params.iloc[-1, 0]) for name, res in fits.items()}
     {'low': 1.0, 'high': 3.0}
     """
-    settings = read_settings(Smoother(kernel, degree, side), seed, dtype, progress, min_rows)
-    request = read_request(window, h, gamma, c, side)
+    settings = read_settings(
+        Smoother(kernel, degree, side), seed, dtype, progress, min_rows, horizon, robust
+    )
+    request = read_request(window, h, gamma, c, side, settings.overlap)
     check_mesh(mesh)
     if isinstance(Y, str) and by is None:
         raise ValueError(
@@ -80,7 +84,11 @@ def fit_many(
     samples = list(named.values())
     if by is None:
         require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
-    settings, families = for_many(settings, samples), find_families(samples)
+    require_horizon(settings.horizon, samples)
+    settings = for_many(settings, samples)
+    adjustments = adjust_all(samples, settings)
+    samples = [each.fitted for each in adjustments]
+    families = find_families(samples)
 
     def work(some: slice) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
         return solve(samples[some], families[some], settings, request)
@@ -92,19 +100,19 @@ def fit_many(
     )
 
     results, failures, singular = Fits(), {}, []
-    for (name, sample), (bandwidth, selection, path), own in zip(
-        named.items(), solved, estimates, strict=True
+    for name, adjustment, (bandwidth, selection, path), own in zip(
+        named, adjustments, solved, estimates, strict=True
     ):
-        lost = np.isnan(path[:, 0])
+        sample, lost = adjustment.fitted, np.isnan(path[:, 0])
         if lost.all():
             if not np.isnan(bandwidth.h):
                 selection = Selection((_why_not(sample, settings, bandwidth),))
             failures[name] = selection.reasons[0]
         elif unexpected(sample, settings, bandwidth.h, lost).any():
             singular.append(repr(name))
-        results[name] = Results(own, bandwidth, selection, path)
+        results[name] = Results(Adjusted(own, adjustment), bandwidth, selection, path)
     _warn(named, failures, singular)
-    warn_of_options(samples[0], settings)
+    warn_of_options(adjustments[0].given, settings, any(each.feedback for each in adjustments))
     return results
 
 

@@ -19,9 +19,11 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import groups_of
 from jaxtvp._fitting import (
+    Adjustment,
     Estimates,
     Settings,
     Shares,
+    adjust,
     estimates_of,
     on_device,
     reach_of,
@@ -46,6 +48,11 @@ def for_many(settings: Settings, samples: Sequence[Sample]) -> Settings:
     """The settings for these series together."""
     shapes = len({_shape(sample) for sample in samples})
     return replace(settings, many=len(samples) > _REPAYS * shapes)
+
+
+def adjust_all(samples: Sequence[Sample], settings: Settings) -> list[Adjustment]:
+    shown = len(samples) > 1 and bool(settings.robust or settings.horizon) and settings.progress
+    return [adjust(sample, settings) for sample in track(samples, "series", shown)]
 
 
 def find_families(samples: Sequence[Sample]) -> list[int]:
@@ -173,7 +180,7 @@ def joined_estimates(
 
 
 def forecast(samples: Sequence[Sample], settings: Settings, widths: Sequence[float]) -> list[Any]:
-    """Each series' one-step forecasts and their coefficients, averaged over these widths."""
+    """Each series' forecasts and their coefficients, averaged over these widths."""
     found: dict[int, Any] = {}
     groups = list(groups_of(find_families(samples)).values())
     most, quiet = (
@@ -191,11 +198,14 @@ def _forecast_together(
 ) -> list[Any]:
     with on_device(samples, settings) as regression:
         regression.require_room(3, 8)
-        lead, rows = regression.sample, regression.rows
+        lead, rows, horizon = regression.sample, regression.rows, settings.overlap + 1
         held = rows_in_windows(lead, settings, share_of(widths[0], rows))
-        flags = np.append(0, held[:-1]) >= settings.min_rows, ~np.isnan(lead.X).any(axis=1)
+        flags = (
+            np.pad(held, (horizon, 0))[:rows] >= settings.min_rows,
+            ~np.isnan(lead.X).any(axis=1),
+        )
         enough, known = (np.pad(each, (0, regression.length - rows)) for each in flags)
         inputs = regression.design, regression.number(widths), enough, known
         size = regression.batch_size(2 * regression.p, most)
-        found = regression.map(lambda Y: forecasts(settings.smoother, Y, *inputs), size)
+        found = regression.map(lambda Y: forecasts(settings.smoother, horizon, Y, *inputs), size)
     return [jax.tree.map(regression.unpad, each) for each in found]

@@ -20,7 +20,7 @@ from jaxtvp._inputs import (
     names_time,
     time_columns,
 )
-from jaxtvp._results import CONSTANTS_SEE_AHEAD, Results
+from jaxtvp._results import CONSTANTS_SEE_AHEAD, FEEDBACK_SEES_AHEAD, Results
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -70,11 +70,14 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         window: Widths | None = None,
         min_rows: int | None = None,
         constant: Any = (),
+        horizon: int | None = None,
+        robust: bool = False,
     ) -> None:
         self.h, self.gamma, self.c = h, gamma, c
         self.kernel, self.degree, self.side = kernel, degree, side
         self.fit_intercept, self.seed, self.date = fit_intercept, seed, date
         self.window, self.min_rows, self.constant = window, min_rows, constant
+        self.horizon, self.robust = horizon, robust
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit y (T,) on X (T, p). A row with NaN gets no weight."""
@@ -137,7 +140,8 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
 def _fit_quietly(*args: Any, **options: Any) -> Results:
     """Only the last row's coefficients are used, and no training row is later than that."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", re.escape(CONSTANTS_SEE_AHEAD))
+        for message in (CONSTANTS_SEE_AHEAD, FEEDBACK_SEES_AHEAD):
+            warnings.filterwarnings("ignore", re.escape(message))
         return fit(*args, **options)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -121,7 +121,8 @@ class Request(NamedTuple):
     c: float | CV | Gradient
 
 
-def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str) -> Request:
+def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str, overlap: int = 0) -> Request:
+    """`overlap` is the number of later rows that share an error with each row."""
     defaults = isinstance(gamma, _Default) and isinstance(c, _Default)
     if window is not None:
         if h is not None or not defaults:
@@ -136,11 +137,24 @@ def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str) -> Request:
             advice = "a positive, finite number or 'mse', or 'each', or a list of numbers"
             require_between("The bandwidth h", h, 0, math.inf, advice)
             h = float(h)
-    if isinstance(gamma, _Default) and side == "past":
+    if overlap and defaults and side == "both" and window is None and h is None:
+        h = "mse"
+    if isinstance(gamma, _Default) and (side == "past" or overlap):
         gamma = "cv"
     gamma = _selector("gamma", gamma, {"bootstrap": Bootstrap, "cv": CV}, require_gamma)
     c = _selector("c", c, {"cv": CV, "gradient": Gradient}, partial(require_positive, "c"))
-    return Request(window, h, gamma, c)
+    return Request(window, h, _allowing_for(overlap, gamma), _allowing_for(overlap, c))
+
+
+def _allowing_for(overlap: int, selector: Any) -> Any:
+    if not overlap or isinstance(selector, float):
+        return selector
+    if isinstance(selector, Bootstrap) or getattr(selector, "criterion", "cv") != "cv":
+        raise ValueError(
+            "The bootstrap selector, GCV and AIC take the errors as uncorrelated, which they are "
+            'not with a horizon over 1. Use h="each", h="mse" or gamma="cv".'
+        )
+    return replace(selector, leave_out=max(selector.leave_out, overlap))
 
 
 def _for_each(name: str, widths: Any) -> list[float] | dict[Any, float]:

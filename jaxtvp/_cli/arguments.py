@@ -86,6 +86,7 @@ def _add_backtesting(backtest: argparse.ArgumentParser) -> None:
     add("--table", type=Path, metavar="FILE", help="save coefficients and forecasts as CSV")
     add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
     add("--rolling", type=int, metavar="ROWS", help="the rolling rival's window (default: 60)")
+    add("--rivals", metavar="COLUMN", help="columns that hold your own forecasts", **_SEVERAL)
 
     add = backtest.add_argument_group("rule; by default an average over half-lives").add_argument
     add("--window", type=float, metavar="ROWS", help="one fixed window, or half-life")
@@ -137,6 +138,8 @@ def _add_data(command: argparse.ArgumentParser, formula: bool = True) -> None:
     add = command.add_argument_group("data").add_argument
     if formula:
         add("--by", metavar="COLUMN", action="append", help="what names the series of a long table")
+        add("--horizon", type=int, metavar="ROWS", help="y is known only so many rows after x")
+        add("--robust", action="store_true", help="limit what one row can do")
         add("--weights", metavar="COLUMN", help="row weights")
     add("--missing", help="mask (default) or raise")
 

@@ -28,7 +28,7 @@ _READING = (
     "encoding",
     "sheet",
 )
-_RULE = ("by", "window", "kernel", "min_rows", "weights", "missing")
+_RULE = ("by", "window", "kernel", "min_rows", "weights", "missing", "horizon", "robust")
 _MODEL = (*_RULE, "h", "gamma", "c", "degree", "side", "constant", "seed")
 _BAND = ("level", "method", "simultaneous")
 _DEMO_MONTHS = 600
@@ -52,7 +52,12 @@ def fit(arguments: Namespace) -> None:
 def backtest(arguments: Namespace) -> None:
     rival = _given(arguments, "rolling")
     check_outputs(_given(arguments, "table", "figure"), arguments.file)
-    results = _backtest.backtest(arguments.formula, **_data(arguments), **_given(arguments, *_RULE))
+    if hasattr(arguments, "rivals") and hasattr(arguments, "by"):
+        raise ValueError("--rivals scores one series; drop it, or drop --by.")
+    data = _data(arguments)
+    results = _backtest.backtest(arguments.formula, **data, **_given(arguments, *_RULE))
+    if names := getattr(arguments, "rivals", None):
+        rival["rivals"] = data["data"][pick(names, list(data["data"].columns))].to_dict("series")
     _finish(arguments, results, results.summary(**rival), {}, rival)
 
 
@@ -105,6 +110,7 @@ def _read(arguments: Namespace) -> pd.DataFrame:
         data = read_french(arguments.file, **_given(arguments, "block"))
         return data[pick(columns, list(data.columns))]
     others = [*_given(arguments, "weights").values(), *getattr(arguments, "by", ())]
+    others += getattr(arguments, "rivals", ())
     needed: list[str] = []
     named: list[str] = []
 

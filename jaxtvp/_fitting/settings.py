@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxtvp._base import require_choice, require_count, require_seed, warn
 from jaxtvp.core._regression.kernels import Smoother
@@ -21,15 +22,31 @@ class Settings:
     dtype: str
     progress: bool | None
     min_rows: int = 0
+    horizon: int | None = None  # the rows after x_t at which y_t is known
+    robust: bool = False
     many: bool = False  # whether this is one of many series, over which compiling pays off
+
+    @property
+    def overlap(self) -> int:
+        return (self.horizon or 1) - 1
 
 
 def read_settings(
-    smoother: Smoother, seed: Any, dtype: Any, progress: bool | None, min_rows: Any
+    smoother: Smoother,
+    seed: Any,
+    dtype: Any,
+    progress: bool | None,
+    min_rows: Any,
+    horizon: Any = None,
+    robust: Any = False,
 ) -> Settings:
     require_seed(seed)
     if min_rows is not None:
         require_count("min_rows", min_rows, 1)
+    if horizon is not None:
+        require_count("horizon", horizon, 1)
+    if not isinstance(robust, bool | np.bool_):
+        raise ValueError(f"robust must be True or False, not {robust!r}.")
     name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
     require_choice("dtype", name, ("float64", "float32"))
     if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:
@@ -38,4 +55,12 @@ def read_settings(
             f"The {device} device has no float64, so this fit uses float32. Pass dtype='float32' "
             "to accept that, or set JAX_PLATFORMS=cpu for full precision."
         )
-    return Settings(smoother, int(seed), name, progress, int(min_rows or 0))
+    return Settings(
+        smoother,
+        int(seed),
+        name,
+        progress,
+        int(min_rows or 0),
+        horizon and int(horizon),
+        bool(robust),
+    )

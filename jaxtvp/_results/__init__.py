@@ -10,6 +10,7 @@ from jaxtvp._results.results import Results
 from jaxtvp._results.summary import about_sample
 from jaxtvp._results.warnings import (
     CONSTANTS_SEE_AHEAD,
+    FEEDBACK_SEES_AHEAD,
     nothing_valid,
     unexpected,
     warn_of_losses,
@@ -18,6 +19,7 @@ from jaxtvp._results.warnings import (
 
 __all__ = [
     "CONSTANTS_SEE_AHEAD",
+    "FEEDBACK_SEES_AHEAD",
     "Backtest",
     "Comparison",
     "ConstancyTest",

@@ -22,9 +22,9 @@ def savings_by_date(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(shares).all(axis=1), np.nan, saved)
 
 
-def scores(ours: np.ndarray, theirs: np.ndarray) -> dict[str, Any]:
+def scores(ours: np.ndarray, theirs: np.ndarray, horizon: int) -> dict[str, Any]:
     mse, rival = column_means(ours), column_means(theirs)
-    statistic, pvalue = diebold_mariano(theirs - ours)
+    statistic, pvalue = diebold_mariano(theirs - ours, horizon)
     gain = 1 - mse / rival if rival > 0 else np.nan
     return {
         "forecasts": len(ours),
@@ -36,12 +36,20 @@ def scores(ours: np.ndarray, theirs: np.ndarray) -> dict[str, Any]:
     }
 
 
-def diebold_mariano(savings: np.ndarray) -> tuple[float, float]:
-    """The mean over its standard error, with Newey and West's weights and lags, and the p-value."""
+def diebold_mariano(savings: np.ndarray, horizon: int) -> tuple[float, float]:
+    """The mean over its standard error, with Newey and West's weights and lags, and the p-value.
+
+    Overlapping rows add twice their overlap to the lags. The variance is then uncertain enough to
+    need Student's distribution, which is Wallace's (1959) approximation here.
+    """
     count = len(savings)
-    lags, centred = hac_lags("hac", None, count), savings - column_means(savings)
+    lags = min(hac_lags("hac", None, count) + 2 * (horizon - 1), count)
+    centred = savings - column_means(savings)
     products = [(1 - k / (lags + 1)) * centred[k:] @ centred[: count - k] for k in range(lags + 1)]
     if not (variance := 2 * sum(products) - products[0]) > 0:
         return np.nan, np.nan
-    statistic = float(savings.sum() / variance**0.5)
-    return statistic, 2 * NormalDist().cdf(-abs(statistic))
+    statistic = normal = float(savings.sum() / variance**0.5)
+    if horizon > 1:
+        dof = count / (lags + 1)
+        normal = (8 * dof + 1) / (8 * dof + 3) * np.sqrt(dof * np.log1p(statistic**2 / dof))
+    return statistic, 2 * NormalDist().cdf(-abs(normal))

@@ -1,17 +1,16 @@
 """What `backtest` returns."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property, reduce
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import (
-    ACCENT,
     GREY,
-    INK,
     as_spoken,
     figure_of,
     finish_panel,
@@ -22,15 +21,19 @@ from jaxtvp._base import (
     plotted_time,
     require_count,
 )
+from jaxtvp._fitting import apparent_span
 from jaxtvp._inputs import Sample
 from jaxtvp._results.accuracy import column_means, diebold_mariano, savings_by_date, scores
 from jaxtvp._results.fits import stacked
+from jaxtvp._results.plots import COLOURS
 from jaxtvp._results.report import Section, Summary, lay_out
+from jaxtvp._results.rivals import read_rivals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROLLING = 60  # rows of the rolling rival, where the sample and the coefficients allow
+Rivals = Mapping[str, Any] | None
 
 
 class Backtest:
@@ -46,11 +49,12 @@ class Backtest:
         found: dict[Hashable, Any],
         table: bool,
         rule: str,
+        horizon: int,
         least_squares: Callable[[float], list[np.ndarray]],
     ) -> None:
         self._samples, self._found, self._table, self._rule = samples, found, table, rule
         self._least_squares, self._rivals = least_squares, dict[float, np.ndarray]()
-        self._lead = next(iter(samples.values()))
+        self._lead, self._horizon = next(iter(samples.values())), horizon
 
     @cached_property
     def forecast(self) -> Any:
@@ -88,44 +92,55 @@ class Backtest:
             {name: table(each, self._found[name]) for name, each in self._samples.items()}
         )
 
-    def compare(self, rolling: int | None = None) -> pd.DataFrame:
+    def compare(self, rolling: int | None = None, *, rivals: Rivals = None) -> pd.DataFrame:
         """Each series against expanding and rolling least squares, on a (series, rival) index.
 
         The columns are the `forecasts` scored, their `mse`, the `rival_mse`, the `gain` as a
         share of that, and Diebold and Mariano's `statistic` with its two-sided `pvalue`.
         `rolling` is the rival's window, by default 60 rows. Scoring starts once that is full.
+
+        `rivals` is a dict of your own forecasts by name, each shaped like `forecast`. Labels line
+        them up, if they have any. Each is scored on the rows where it is not NaN.
         """
-        ours, rivals = self._losses(rolling)
-        rows = {}
+        losses, rows = self._losses(rolling, rivals), {}
         for k, name in enumerate(self._samples):
-            scored = ~np.isnan(ours[:, k])
-            for rival, theirs in rivals.items():
-                rows[name, rival] = scores(ours[scored, k], theirs[scored, k])
+            for rival, (ours, theirs) in losses.items():
+                scored = ~np.isnan(ours[:, k])
+                rows[name, rival] = scores(ours[scored, k], theirs[scored, k], self._horizon)
         index = pd.MultiIndex.from_tuples(list(rows), names=["series", "rival"])
         return pd.DataFrame(list(rows.values()), index)
 
-    def summary(self, rolling: int | None = None) -> Summary:
-        """The comparison in words, as text that shows as HTML. `rolling` is as for `compare`."""
+    def summary(self, rolling: int | None = None, *, rivals: Rivals = None) -> Summary:
+        """The comparison in words, as text that shows as HTML. Arguments are as for `compare`."""
         time, what = (
             as_spoken(self._time),
             f"{len(self._samples):,} series" if self._table else self._lead.title,
         )
+        earlier = "before it" if self._horizon == 1 else f"at least {self._horizon} before it"
         about: Section = [
             f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "
             f"{self._lead.time_note}",
-            f"Each row is forecast from its regressors and the rows before it, by {self._rule}.",
+            f"Each row is forecast from its regressors and the rows {earlier}, by {self._rule}.",
         ]
         if missing := sum(int((~each.present).sum()) for each in self._samples.values()):
             about.append(f"Rows with missing values, given no weight: {missing:,}.")
-        return lay_out(
-            {f"Backtest of {what}": about, "Against least squares": self._verdict(rolling)}
-        )
+        sections = {f"Backtest of {what}": about}
+        if (span := apparent_span(list(self._samples.values()))) > self._horizon:
+            sections["Overlapping target"] = [
+                f"The target looks overlapping, like a sum over {span} rows. If those rows lie "
+                "ahead of the regressors, these forecasts use values that were not yet known, and "
+                f"the gains below are leakage. Pass horizon={span}."
+            ]
+        title = "Against least squares" + " and your rivals" * bool(rivals)
+        return lay_out(sections | {title: self._verdict(self._losses(rolling, rivals))})
 
-    def plot(self, rolling: int | None = None, *, ax: Any = None) -> "Figure":
+    def plot(
+        self, rolling: int | None = None, *, rivals: Rivals = None, ax: Any = None
+    ) -> "Figure":
         """Draw the squared error saved so far against each rival, which ends at the gain."""
-        (time, shown), (ours, rivals) = plotted_time(self._time), self._losses(rolling)
+        (time, shown), losses = plotted_time(self._time), self._losses(rolling, rivals)
         (axes,) = panel_axes(new_figure(7.5, 3.6).add_subplot() if ax is None else ax, 1)
-        for (rival, theirs), colour in zip(rivals.items(), (INK, ACCENT), strict=True):
+        for (rival, (ours, theirs)), colour in zip(losses.items(), cycle(COLOURS)):
             saved = 100 * np.nancumsum(savings_by_date(ours, theirs))
             axes.plot(time[shown], saved[shown], color=colour, label=f"against {rival}")
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
@@ -194,39 +209,48 @@ class Backtest:
             return pd.DataFrame(values, self._index, pd.Index(list(self._samples)), copy=True)
         return pd.Series(values[:, 0], self._index, name=name, copy=True)
 
-    def _losses(self, rolling: int | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Our (T, N) squared errors and each rival's, NaN on the rows that are not scored."""
+    def _losses(self, rolling: int | None, rivals: Rivals) -> dict[str, np.ndarray]:
+        """For each rival, our (T, N) squared errors and its own; NaN where not scored."""
         samples = list(self._samples.values())
         if rolling is None:
             longest, p = max(len(each.y) for each in samples), len(self._lead.names)
             rolling = max(min(max(_ROLLING, 5 * p), longest // 3), p + 1)
         require_count("rolling", rolling, len(self._lead.names))
         windows = {"expanding": math.inf, f"rolling {rolling}": rolling}
+        given = read_rivals(rivals, self._index, list(self._samples), windows)
         for window in set(windows.values()) - set(self._rivals):
             self._rivals[window] = self._side_by_side(self._least_squares(window))
+        start = rolling + self._horizon
         full = [
-            np.where(each.usable & (each.usable.cumsum() > rolling), each.weights, np.nan)
+            np.where(each.usable & (each.usable.cumsum() >= start), each.weights, np.nan)
             for each in samples
         ]
         weights = self._side_by_side(full)
-        forecasts = self._forecasts, *(self._rivals[window] for window in windows.values())
-        losses = np.array([(self._actual - each) ** 2 for each in forecasts])
-        weights[np.isnan(losses).any(axis=0)] = np.nan
-        losses *= weights / column_means(weights)
-        return losses[0], dict(zip(windows, losses[1:], strict=True))
+        usual = {name: self._rivals[window] for name, window in windows.items()}
+        weights[np.isnan([self._forecasts, *usual.values()]).any(axis=0)] = np.nan
 
-    def _verdict(self, rolling: int | None) -> Section:
-        ours, rivals = self._losses(rolling)
-        scored = ~np.isnan(ours)
+        def against(theirs: np.ndarray) -> np.ndarray:
+            shared = np.where(np.isnan(theirs), np.nan, weights)
+            squares = (self._actual - np.array([self._forecasts, theirs])) ** 2
+            return squares * (shared / column_means(shared))
+
+        losses = {name: against(theirs) for name, theirs in (usual | given).items()}
+        if unscored := [name for name in given if np.isnan(losses[name]).all()]:
+            raise ValueError(f"The rival {unscored[0]!r} has no forecast on a row that is scored.")
+        return losses
+
+    def _verdict(self, losses: dict[str, np.ndarray]) -> Section:
+        scored = ~np.isnan(losses["expanding"][0])
         if not scored.any():
             return ["No row is left to score once the rolling window is full."]
         rows = {}
-        for rival, theirs in rivals.items():
-            savings = savings_by_date(ours, theirs)
-            statistic, pvalue = diebold_mariano(savings[~np.isnan(savings)])
+        for rival, (ours, theirs) in losses.items():
+            savings, own = savings_by_date(ours, theirs), ~np.isnan(ours)
+            statistic, pvalue = diebold_mariano(savings[~np.isnan(savings)], self._horizon)
             won = (column_means(ours) < column_means(theirs)).sum()
-            wins = f"{won:,} of {scored.any(axis=0).sum():,}"
+            wins = f"{won:,} of {own.any(axis=0).sum():,}"
             rows[rival] = {
+                **({"forecasts": f"{own.sum():,}"} if len(losses) > 2 else {}),
                 "MSE": f"{np.nanmean(ours):.5g}",
                 "its MSE": f"{np.nanmean(theirs):.5g}",
                 "gain": f"{np.nansum(savings):.2%}",
@@ -240,5 +264,5 @@ class Backtest:
             f"From {scored.sum():,} forecasts, starting at {first}. 'gain' is the share of the "
             f"rival's squared error that is saved{', averaged over the series' * self._table}. A "
             "positive Diebold-Mariano statistic favours this backtest; its two-sided p-value "
-            "allows for autocorrelation.",
+            f"allows for autocorrelation{' and for the overlap' * (self._horizon > 1)}.",
         ]

@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import ACCENT, GREY, INK, add_legend, figure_of, plotted_time
+from jaxtvp._base import GREY, add_legend, figure_of, plotted_time
 from jaxtvp._fitting import expected_path_errors
-from jaxtvp._results.plots import fit_limits, term_panels
+from jaxtvp._results.plots import COLOURS, fit_limits, term_panels
 from jaxtvp._results.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_COLOURS = (ACCENT, INK, "#2e8b57", "#7b3294", "#8c6d1f", GREY)
 
 
 class Comparison:
@@ -35,8 +33,12 @@ class Comparison:
             fits,
             min(fits.values(), key=lambda res: res._settings.smoother.side != "past"),
         )
+        # Outliers and feedback would mislead the model, so it sees the data freest of them.
+        judge = max(
+            fits.values(), key=lambda res: res._settings.robust + bool(res._estimates.feedback)
+        )
         errors, totals = expected_path_errors(
-            lead._sample, lead._settings, [res._params for res in fits.values()]
+            judge._estimates.fitted, lead._settings, [res._params for res in fits.values()]
         )
         overall = totals / totals.min() if totals.min() > 0 else np.full(len(fits), np.nan)
         tables = [
@@ -53,7 +55,7 @@ class Comparison:
         limits = np.array(best.bands())[:, shown]
         for j, axes in enumerate(panels):
             paths = [res._params[shown, j] for res in self._fits.values()]
-            for (name, res), path, colour in zip(self._fits.items(), paths, cycle(_COLOURS)):
+            for (name, res), path, colour in zip(self._fits.items(), paths, cycle(COLOURS)):
                 axes.plot(
                     time[shown],
                     path,

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+COLOURS = (ACCENT, INK, "#2e8b57", "#7b3294", "#8c6d1f", GREY)
+
 
 def term_panels(sample: Sample, ax: Any) -> list["Axes"]:
     """An Axes for each coefficient, with its title and time axis: the caller's, or new ones."""

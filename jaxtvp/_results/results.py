@@ -1,6 +1,7 @@
 """What `fit` returns."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from operator import call
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,11 @@ import pandas as pd
 from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._base import label_text
+from jaxtvp._base import label_text, warn
 from jaxtvp._engine import DRAWS
-from jaxtvp._fitting import Estimates, gain_from_each, rows_in_windows
+from jaxtvp._fitting import Adjusted, gain_from_each, rows_in_windows
 from jaxtvp._inputs import read_contrast, read_new_rows
+from jaxtvp._results.cautions import cautions
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.plots import plot_paths
@@ -21,6 +23,7 @@ from jaxtvp._results.report import Summary
 from jaxtvp._results.summary import describe_window, summarise
 from jaxtvp._runtime import side_by_side
 from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp.core._inference.covariance import hac_lags
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +49,7 @@ class Results:
     selection: Selection
 
     def __init__(
-        self, estimates: Estimates, bandwidth: Bandwidth, selection: Selection, params: np.ndarray
+        self, estimates: Adjusted, bandwidth: Bandwidth, selection: Selection, params: np.ndarray
     ) -> None:
         self.bandwidth, self.selection = bandwidth, selection
         self._estimates, self._params = estimates, params
@@ -73,7 +76,7 @@ class Results:
             or not self.valid.any()
         ):
             return ""
-        gain = gain_from_each(self._sample, self._settings, self._params)
+        gain = gain_from_each(self._estimates.fitted, self._settings, self._params)
         advice = (
             f'Refit with h="each", which gives each coefficient its own window: the error in these '
             f"paths is then expected to be {gain:.0%} smaller."
@@ -108,7 +111,7 @@ class Results:
         """NaN where a date is not valid, or its window has no row to spare for a residual."""
         errors, varying = np.where(np.isnan(self._params), np.nan, errors), self._sample.varying
         if self.valid.any():
-            rows = rows_in_windows(self._sample, self._settings, self.bandwidth.h)
+            rows = rows_in_windows(self._estimates.fitted, self._settings, self.bandwidth.h)
             errors[
                 np.flatnonzero(rows <= self._settings.smoother.unknowns(len(varying)))[:, None],
                 varying,
@@ -168,17 +171,29 @@ class Results:
                 noise alone: "sieve" and "hac" for persistent noise, and "sandwich" (the paper's),
                 "stationary" and "bootstrap" for uncorrelated noise.
             simultaneous: Hold each coefficient's whole path, not one date at a time.
-            lags: For "hac", the last lag with weight; by default Newey and West's rule.
+            lags: For "hac", the last lag with weight; by default Newey and West's rule, plus
+                twice the rows of overlap.
             n_boot: Draws for "bootstrap", "sieve" and a simultaneous band.
             multiplier: Their distribution: "normal", "rademacher" or "mammen".
             mesh: Devices to share the draws among.
         """
-        band = BandOptions(level, method, simultaneous, lags, n_boot, multiplier, mesh)
+        band = self._band(level, method, simultaneous, lags, n_boot, multiplier, mesh)
         radius = self._estimates.radius(band) if self.valid.any() else self._params
         radius = self._where_measured(radius) if band.local else radius
         lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
         lower.attrs["band"] = upper.attrs["band"] = band.title
         return lower, upper
+
+    def _band(self, *options: Any, **named: Any) -> BandOptions:
+        band, overlap = BandOptions(*options, **named), self._settings.overlap
+        if overlap and band.method == "hac" and band.lags is None:
+            return replace(band, lags=hac_lags("hac", None, len(self._params)) + 2 * overlap)
+        if overlap and band.method != "hac" and not band.modelled:
+            warn(
+                f"The {band.method} band takes the errors as uncorrelated, so it is too narrow for "
+                "overlapping rows. Use the default, method='drift'."
+            )
+        return band
 
     def contrast(self, contrast: Any, *band: Any, **options: Any) -> pd.DataFrame:
         """A linear combination of the coefficients at each date: `estimate`, `lower` and `upper`.
@@ -186,7 +201,7 @@ class Results:
         `contrast` is text such as "x + lag(x)", a dict of multipliers by name, or p numbers. The
         other arguments are those of `bands`.
         """
-        kind = BandOptions(*band, **options)
+        kind = self._band(*band, **options)
         multipliers, added = read_contrast(self._sample, contrast)
         radius = estimate = self._params @ multipliers.astype(self._params.dtype) + added
         if self.valid.any():
@@ -249,7 +264,9 @@ class Results:
         found = Findings(self.params, limits[0], limits[1], self.bandwidths["window"], test)
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        return summarise(*context, found, bse, method, errors, advice)
+        shares = self.bandwidths["h"].tolist()
+        notes = cautions(self._estimates, found, shares) if test and test.statistic else {}
+        return summarise(*context, found, bse, method, errors, advice, notes)
 
     def plot(self, *band: Any, ax: Any = None, **options: Any) -> "Figure":
         """Draw each path with its band. `ax` is one Axes for each term; the rest is for `bands`."""

@@ -30,6 +30,7 @@ def summarise(
     method: str,
     errors: Autoregression | None,
     advice: str,
+    cautions: dict[str, Section],
 ) -> Summary:
     """Lay out a fit. `errors` is None for a series that could not be fitted.
 
@@ -43,6 +44,7 @@ def summarise(
     exact, last = test.statistic == 0, label_text(as_spoken(sample.time)[valid][-1])
     sections: dict[str, Section] = {
         title: [*found.sentences(sample), *[advice] * (bool(advice) and not exact)],
+        **cautions,
         f"Coefficients, with the {found.lower.attrs['band']}": [
             found.table().iloc[sample.varying],
             f"'last' and its limits are at {last}. 'excludes 0' is the share of dates at which "
@@ -68,7 +70,7 @@ def summarise(
             f"{name}: {describe_window(each, settings.smoother)}." for name, each in windows.items()
         ]
     sections["Bandwidth"] = [*sizes, *reasons]
-    if persistent:
+    if persistent and not settings.overlap:
         sections["Persistent errors"] = [*_persistence(errors, selection, method)]
     return lay_out(sections)
 

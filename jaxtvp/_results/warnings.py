@@ -12,6 +12,10 @@ CONSTANTS_SEE_AHEAD = (
     "Constant coefficients are estimated from the whole sample, so with side='past' later rows "
     "still move earlier estimates. For forecasts from earlier rows alone, use backtest."
 )
+FEEDBACK_SEES_AHEAD = (
+    "Feedback is measured on the whole sample, so with side='past' later rows still move earlier "
+    "estimates. For forecasts from earlier rows alone, use backtest with the same horizon."
+)
 
 
 def nothing_valid(sample: Sample, settings: Settings, bandwidth: Bandwidth) -> str:
@@ -71,10 +75,12 @@ def warn_of_losses(
         )
 
 
-def warn_of_options(sample: Sample, settings: Settings) -> None:
+def warn_of_options(sample: Sample, settings: Settings, feedback: bool) -> None:
     """Warn where the options do less than the caller may think."""
     if sample.constant and settings.smoother.side == "past":
         warn(CONSTANTS_SEE_AHEAD)
+    if feedback and settings.smoother.side == "past":
+        warn(FEEDBACK_SEES_AHEAD)
     heaviest = np.fmax.reduce(sample.weights)
     if (
         light := sample.weights < heaviest / weight_limit(settings.dtype) ** 2

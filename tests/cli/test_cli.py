@@ -217,3 +217,15 @@ def test_a_shuffled_counter_is_reported_and_can_be_named_as_the_date(run, frame)
 def test_a_width_for_each_term(run, frame):
     assert "x: 40 rows on each side" in run("fit", "data.csv", "y ~ x", "--window", "inf,40")[1]
     assert "Each window is the one" in run("fit", "data.csv", "y ~ x", "--h", "each")[1]
+
+
+def test_horizon_robust_and_rivals(run, frame):
+    frame.assign(mine=0.0).to_csv("data.csv")
+    options = ["--horizon", "6", "--robust"]
+    out = run("fit", "data.csv", "y ~ x", *options)[1]
+    assert "known 6 rows after" in out and "The fit is robust" in out
+    bt = tvp.backtest("y ~ x", data=frame, horizon=6, robust=True)
+    out = run("backtest", "data.csv", "y ~ x", *options, "--rivals", "mine")[1]
+    assert bt.summary(rivals={"mine": 0 * frame["y"]}).split("Against")[1] in out
+    status, _, err = run("backtest", "data.csv", "y ~ x", "--rivals", "absent")
+    assert status and "'absent'" in err

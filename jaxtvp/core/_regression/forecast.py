@@ -1,4 +1,4 @@
-"""One-step forecasts from earlier rows alone, averaged over windows by their errors so far."""
+"""Forecasts from earlier rows alone, averaged over windows by their errors so far."""
 
 from functools import partial
 from typing import NamedTuple
@@ -28,7 +28,7 @@ _TEMPER = 0.05  # a window's weight is its past squared error to the power -_TEM
 
 
 class Forecasts(NamedTuple):
-    """For N responses. Row t is from the rows before t; NaN where they are not enough."""
+    """For N responses. Row t is from those up to `t - horizon`; NaN where they are not enough."""
 
     forecast: Array  # (N, T)
     params: Array  # (N, T, p)
@@ -42,9 +42,15 @@ class _Rule(NamedTuple):
     known: Array  # (T,): whether the earlier rows determine the forecast, if not each coefficient
 
 
-@step("smoother")
+@step("smoother", "horizon")
 def forecasts(
-    smoother: Smoother, Y: Array, design: Design, widths: Array, enough: Array, known_x: Array
+    smoother: Smoother,
+    horizon: int,
+    Y: Array,
+    design: Design,
+    widths: Array,
+    enough: Array,
+    known_x: Array,
 ) -> Forecasts:
     """Average the one-sided fits at `widths`, widest first, for responses on the design's rows.
 
@@ -53,21 +59,21 @@ def forecasts(
     """
     own = jax.vmap(lambda y: with_response("past", design, y))(Y)
     Y, p = own.rows[:, -2], len(design.basis)
-    widest = _rule(smoother, design, Y, widths[0])
-    earlier = lagged(jnp.cumsum(design.weights > 0, dtype=jnp.int32), 1)
+    widest = _rule(smoother, horizon, design, Y, widths[0])
+    earlier = lagged(jnp.cumsum(design.weights > 0, dtype=jnp.int32), horizon)
     # Forecasts from very few rows are wild, and would drown out the later errors.
-    scored = widest.known & (earlier > 2 * widest.rank)
+    scored = widest.known & (earlier > 2 * widest.rank * horizon)
     weights = jnp.where(scored, design.weights, 0)
-    count = lagged(jnp.cumsum(weights > 0, dtype=Y.dtype), 1)
+    count = lagged(jnp.cumsum(weights > 0, dtype=Y.dtype), horizon) / horizon  # without overlap
 
     def standing(params: Array) -> Array:
         errors = jnp.where(weights[None] > 0, Y - matvec(params, design.x), 0)
-        past = _decayed(lagged(errors**2 * weights[None], 1), 1.0)
+        past = _decayed(lagged(errors**2 * weights[None], horizon), 1.0)
         return -_TEMPER * count[None] * jnp.log(jnp.maximum(past, jnp.finfo(Y.dtype).tiny))
 
     def add(state: tuple[Array, ...], width: Array) -> tuple[tuple[Array, ...], None]:
         best, mass, total = state
-        rule = _rule(smoother, design, Y, width)
+        rule = _rule(smoother, horizon, design, Y, width)
         usable = (rule.rank == widest.rank) & jnp.isfinite(rule.params).all(axis=1, keepdims=True)
         params = jnp.where(usable, rule.params, widest.params)
         score = standing(params)
@@ -86,11 +92,11 @@ def forecasts(
     return Forecasts(forecast, restore(own, params, shown & (widest.rank == p)))
 
 
-def _rule(smoother: Smoother, design: Design, Y: Array, width: Array) -> _Rule:
+def _rule(smoother: Smoother, horizon: int, design: Design, Y: Array, width: Array) -> _Rule:
     x, weighted = design.x, design.x * design.weights[None]
     triangle = outer_triangle(x, design.weights)
     terms = jnp.concatenate([triangle, (Y[:, None] * weighted[None]).reshape(-1, design.length)])
-    sums = lagged(_past_sums(smoother, terms, width), 1)
+    sums = lagged(_past_sums(smoother, terms, width), horizon)
     gram = symmetric(sums[: len(triangle)], len(x))
     inverse = invert(gram)[0]
     scores = sums[len(triangle) :].reshape(len(Y), *x.shape)

@@ -1,0 +1,96 @@
+"""What `horizon` and `robust` do to a sample before it is fitted, and to the results afterwards."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtvp._fitting.constants import estimates_of
+from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.feedback import Feedback, find_feedback
+from jaxtvp._fitting.robust import limited
+from jaxtvp._fitting.settings import Settings
+from jaxtvp._inputs import Sample
+from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp.core._inference.constancy import Constancy
+
+_SUSPECT = 0.25  # a row that keeps less of its weight says nothing of the regressors' course
+
+
+class Adjustment(NamedTuple):
+    """A sample as it was `given`, and as it is `fitted`. Only y and the weights differ."""
+
+    given: Sample
+    fitted: Sample
+    feedback: Feedback | None
+
+
+def adjust(sample: Sample, settings: Settings) -> Adjustment:
+    """Feedback is measured without the outliers, and they are then judged without it."""
+    fitted, feedback = limited(sample, settings) if settings.robust else sample, None
+    if settings.horizon:
+        suspect = fitted.weights < _SUSPECT * sample.weights
+        X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
+        feedback = find_feedback(
+            replace(fitted, X=X, complete=complete), settings.horizon, settings.seed
+        )
+    if feedback:
+        fitted = feedback.removed_from(sample)
+        fitted = limited(fitted, settings) if settings.robust else fitted
+    return Adjustment(sample, fitted, feedback)
+
+
+class Adjusted:
+    """The `Estimates` of the sample that was fitted, in the terms of the one that was given."""
+
+    def __init__(self, estimates: Estimates, adjustment: Adjustment) -> None:
+        self._estimates, self.settings, self.errors = (
+            estimates,
+            estimates.settings,
+            estimates.errors,
+        )
+        self.sample, self.fitted, self.feedback = adjustment
+
+    def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
+        fitted, resid = self._estimates.in_sample()
+        return fitted, (resid + (self.sample.y - self.fitted.y)).astype(resid.dtype)
+
+    def rsquared(self) -> np.ndarray:
+        """The part of y that feedback explains is not known beforehand, so it counts as error."""
+        if not self.feedback:
+            return self._estimates.rsquared()
+        whole = replace(self.fitted, y=self.fitted.y + np.nan_to_num(self.feedback.part))
+        return estimates_of(whole, self.settings, self._estimates.h).rsquared()
+
+    def covariances(self) -> np.ndarray:
+        own = self._estimates.covariances()
+        return (own + self.feedback.covariance).astype(own.dtype) if self.feedback else own
+
+    def standard_errors(self) -> np.ndarray:
+        return self._widened(self._estimates.standard_errors(), None)
+
+    def radius(self, band: BandOptions) -> np.ndarray:
+        return self._widened(self._estimates.radius(band), band)
+
+    def contrast_radius(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
+        return self._widened(self._estimates.contrast_radius(multipliers, band), band, multipliers)
+
+    def _widened(
+        self, own: np.ndarray, band: BandOptions | None, multipliers: np.ndarray | None = None
+    ) -> np.ndarray:
+        if not self.feedback:
+            return own
+        matrix = self.feedback.covariance
+        variance = matrix.diagonal() if multipliers is None else multipliers @ matrix @ multipliers
+        added = (np.sqrt(variance) * (band.normal_quantile if band else 1)).astype(own.dtype)
+        # That error is the same at every date, so it adds in full to a path's worst.
+        return own + added if band and band.simultaneous else np.hypot(own, added)
+
+    def constancy(self, n_boot: int) -> Constancy:
+        """It leaves out the rows that still hold their feedback."""
+        if not self.feedback:
+            return self._estimates.constancy(n_boot)
+        clean = replace(
+            self.fitted, y=np.where(np.isnan(self.feedback.part), np.nan, self.fitted.y)
+        )
+        return Estimates(clean, self.settings, self._estimates.h).constancy(n_boot)

@@ -1,0 +1,49 @@
+"""Responses that span several rows, so that each overlaps its neighbours."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxtvp._inputs import Sample
+
+_LONGEST = 1000
+_SPANS = 4  # the horizons that a sample must hold
+_RECENT, _SERIES = 20_000, 64  # rows and series that are enough to notice an overlap
+
+
+def require_horizon(horizon: int | None, samples: Sequence[Sample]) -> None:
+    rows = max(len(each.y) for each in samples)
+    if horizon and horizon > (most := max(min(rows // _SPANS, _LONGEST), 1)):
+        raise ValueError(
+            f"horizon={horizon} is too long: it may be at most a quarter of the {rows:,} rows, and "
+            f"at most {_LONGEST:,}, so {most:,} here. It counts rows, not days; for a long "
+            "horizon, use data of a lower frequency."
+        )
+
+
+def apparent_span(samples: Sequence[Sample]) -> int:
+    """The number of rows that each y seems to add up; 1 if there is no sign of an overlap.
+
+    A shock enters such a sum once and leaves it n rows later, so the changes in y have an
+    autocorrelation of -1/2 at lag n. Persistence gives no such spike, and a season a positive one.
+    """
+    responses = [each.y[-_RECENT:] for each in samples[:_SERIES]]
+    responses = [y for y in responses if np.isfinite(np.diff(y)).sum() >= 40]
+    if not responses:
+        return 1
+    rows = max(map(len, responses))
+    lags = min(rows // _SPANS, _LONGEST)
+    changes = np.mean([_autocorrelations(np.diff(y), lags) for y in responses], axis=0)
+    first = np.mean([_autocorrelations(y, 1) for y in responses])
+    span, depth = int(changes.argmin()) + 1, -changes.min()
+    clear = depth > max(0.3, 4 / rows**0.5) and changes[span:].max(initial=0) < 0.7 * depth
+    return span if clear and first > 0.6 * (1 - 1 / span) else 1
+
+
+def _autocorrelations(series: np.ndarray, lags: int) -> np.ndarray:
+    """At lags 1 and up. Far values are clipped, since a few would pass for a pattern."""
+    centred = np.nan_to_num(series - np.nanmean(series))
+    centred = centred.clip(*np.quantile(centred, [0.1, 0.9]))
+    size = 2 << (len(series) + lags).bit_length() - 1
+    products = np.fft.irfft(abs(np.fft.rfft(centred, size)) ** 2)
+    return products[1 : lags + 1] / (products[0] or 1)

@@ -1,0 +1,86 @@
+"""The summary's sections on overlap, feedback and outliers: what was done, or what to type."""
+
+import numpy as np
+
+from jaxtvp._base import as_spoken, label_text, listing
+from jaxtvp._fitting import Adjusted, apparent_span, biased_terms, influential_rows
+from jaxtvp._inputs import Sample
+from jaxtvp._results.findings import Findings
+from jaxtvp._results.report import Section
+
+_NAMED = 3
+
+
+def cautions(fit: Adjusted, found: Findings, shares: list[float]) -> dict[str, Section]:
+    """`shares` is each term's h."""
+    outliers = _limits(fit) if fit.settings.robust else _influence(fit, found, shares)
+    sections = {"Horizon": _horizon(fit, shares), "Outliers": outliers}
+    return {title: [*lines] for title, lines in sections.items() if lines}
+
+
+def _names(sample: Sample, terms: list[int]) -> str:
+    return listing([str(sample.names[j]) for j in terms])
+
+
+def _horizon(fit: Adjusted, shares: list[float]) -> list[str]:
+    sample, horizon, lines = fit.sample, fit.settings.horizon, []
+    span = apparent_span([sample])
+    if span > (horizon or 1):
+        lines.append(
+            f"The response looks overlapping, like a sum over {span} rows, which can pass for "
+            f"drift. If those rows lie ahead of the regressors, refit with horizon={span}."
+        )
+    if not horizon:
+        if biased := biased_terms(sample, span, 2 * len(sample.y) * np.minimum(shares, 0.5)):
+            each = listing([f"{sample.names[j]} (correlation {r:.2f})" for j, r in biased.items()])
+            lines.append(
+                f"The errors foretell the next moves of {each}. That feedback biases the slope of "
+                "a persistent regressor, and the more so in a narrow window. In a predictive "
+                f"regression, horizon={span} removes the bias."
+            )
+        return lines
+    overlap = " The drift band, the test and a chosen bandwidth allow for the overlap."
+    lines.append(
+        f"The response is known {horizon} row{'s' * (horizon > 1)} after its regressors."
+        + overlap * (horizon > 1)
+    )
+    if not fit.feedback:
+        return [*lines, "No feedback from the errors to the regressors' later values was found."]
+    return [
+        *lines,
+        f"Later surprises in {_names(sample, fit.feedback.terms)} explain {fit.feedback.share:.0%} "
+        "of the errors' variance. The bias from that feedback is removed, and the bands allow for "
+        "the correction. It assumes that the regressors' own autoregression is stable.",
+    ]
+
+
+def _influence(fit: Adjusted, found: Findings, shares: list[float]) -> list[str]:
+    rows = influential_rows(fit.fitted, fit.settings, found.params.to_numpy(), shares)
+    if not rows:
+        return []
+    time = as_spoken(fit.sample.time)
+    lines = [
+        f"Row {label_text(time[row])} alone moves {fit.sample.names[term]} by {shift:+.3g}, which "
+        f"is {size:,.0f} standard errors."
+        for row, term, shift, size in rows[:_NAMED]
+    ]
+    more = " There are more such rows." * (len(rows) > _NAMED)
+    return [f"{' '.join(lines)}{more} Check the data, or refit with robust=True."]
+
+
+def _limits(fit: Adjusted) -> list[str]:
+    """Name the rows that lost over half of their residual or of their weight."""
+    resid, time = fit.in_sample()[1], as_spoken(fit.sample.time)
+    part = np.nan_to_num(fit.feedback.part) if fit.feedback else 0
+    before = fit.feedback.removed_from(fit.sample) if fit.feedback else fit.sample
+    removed = abs(before.y - fit.fitted.y)
+    cut = removed > np.maximum(abs(resid - part) / 2, 2 * np.nanmedian(abs(resid - part)))
+    light = fit.fitted.weights < before.weights / 2
+    rows = np.flatnonzero(cut | light)
+    rows = rows[np.argsort(-np.where(light, np.inf, removed)[rows], kind="stable")]
+    names = listing([label_text(time[row]) for row in rows[:_NAMED]] + [""] * (len(rows) - _NAMED))
+    held = f"Rows that lost over half of their pull: {len(rows):,} ({names})."
+    return [
+        "The fit is robust: it limits what a row can do through y or through x. "
+        + (held if len(rows) else "No row lost much of its pull.")
+    ]
