@@ -75,7 +75,7 @@ def accuracy(seeds):
             truth = true_margins(*paths)[0]
             rivals = [{"window": each} for each in WINDOWS if each > 2 * k + 1]
             rivals = [{"h": 2, "kernel": "uniform"}] if name == "steady" else rivals
-            for seed in seeds:
+            for seed in range(len(seeds) * (3 if name == "steady" else 1)):  # its ratio is noisier
                 Y = simulate(*paths, seed)
                 fits = [tvp.var.fit(Y, 1, **options) for options in ({}, *rivals)]
                 ours, *others = (((m.connectedness().total - truth) ** 2).mean() for m in fits)
@@ -149,7 +149,7 @@ def connectedness(seeds):
     """The coverage of its bands, and the total's half-width over the 95% quantile of its error."""
     show("design", "series", "total", "net", "width")
     for name in ("crises", "a cycle", "a break", "moving slopes", "steady"):
-        for k in (3, 8):
+        for k in (3, 8) if name in ("crises", "steady") else (3,):
             paths, held, errors, widths = system(name, k), [], [], []
             truth = np.column_stack(true_margins(*paths))[1:]
             for seed in seeds:

@@ -150,13 +150,18 @@ def correlation_losses(scaled: Errors, factor: Array, width: Array, shrinkages: 
 
 
 def _deviance(matrices: Array, z: Array) -> Array:
-    """Bordered with z, a matrix has `L^-1 z` in the last row of its Cholesky factor.
+    """A ridge gives a singular matrix a large loss, where it would have none."""
+    ridge = float(xp.finfo(z.dtype).eps) ** 0.5 * xp.eye(z.shape[1], dtype=z.dtype)
+    pivots, white = whiten(matrices + ridge[None], z[:, None])
+    return (2 * xp.log(pivots) + white[:, 0] ** 2).sum(axis=1)
 
-    A ridge gives a singular matrix a large loss, where it would have none.
+
+def whiten(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    """For (T, q, q) matrices `L L'` and (T, n, q) vectors z: the diagonal of L, and `L^-1 z`.
+
+    Bordered with the vectors, a matrix has those in the last rows of its Cholesky factor.
     """
-    k, limits = z.shape[1], xp.finfo(z.dtype)
-    ridge = float(limits.eps) ** 0.5 * xp.eye(k, dtype=z.dtype)[None]
-    border = xp.concatenate([z, xp.full_like(z[:, :1], limits.max / 4)], axis=1)[:, None]
-    top = xp.concatenate([matrices + ridge, z[..., None]], axis=2)
-    factor = cholesky(xp.concatenate([top, border], axis=1))
-    return (2 * xp.log(xp.diagonal(factor, 0, 1, 2)[:, :k]) + factor[:, k, :k] ** 2).sum(axis=1)
+    (dates, n, q), dtype = vectors.shape, vectors.dtype
+    corner = xp.broadcast_to(xp.eye(n, dtype=dtype) * (xp.finfo(dtype).max / 4), (dates, n, n))
+    factor = cholesky(xp.block([[matrices, vectors.swapaxes(1, 2)], [vectors, corner]]))
+    return xp.diagonal(factor, 0, 1, 2)[:, :q], factor[:, q:, :q]

@@ -22,8 +22,8 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, with_response
 from jaxtvp.core._regression.estimate import coefficients, fit_data
 from jaxtvp.core._regression.kernels import Smoother
-from jaxtvp.core._regression.local_fit import Fit, local_fit
-from jaxtvp.core._var.covariance import Errors
+from jaxtvp.core._regression.local_fit import Fit
+from jaxtvp.core._var.covariance import Errors, whiten
 
 _EXACT = 0.01  # a residual with less of its error's variance than this is too near an exact fit
 
@@ -93,11 +93,11 @@ def fit_system(fit: Fit, Y: Array) -> tuple[VarEstimate, Array]:
     return estimate, xp.where(fit.valid, fit.leverage, 0).sum()
 
 
-def fit_equations(fit: Fit, Y: Array, leave_out: Any = None) -> tuple[Array, Array]:
+def fit_equations(fit: Fit, Y: Array) -> tuple[Array, Array]:
     """Each response's coefficients, (k, T, m), and residuals, (k, T), from one set of inverses."""
 
     def one(y: Array) -> tuple[Array, Array]:
-        own = fit.on(with_response(fit.smoother.side, fit.design, y), leave_out)
+        own = fit.on(with_response(fit.smoother.side, fit.design, y))
         return coefficients(own), own.resid
 
     return vmap(one)(Y)
@@ -130,7 +130,26 @@ def unbiased_errors(fit: Fit, resid: Array) -> Errors:
 def left_out_errors(
     smoother: Smoother, design: Design, Y: Array, width: Array, leave_out: Any
 ) -> Array:
-    """The (T, k) errors at coefficients from rows more than `leave_out` away; or NaN."""
-    fit = local_fit(smoother, design, width, leave_out)
-    used = fit.valid & (design.weights > 0)
-    return xp.where(used[None], fit_equations(fit, Y, leave_out)[1], xp.nan).T
+    """The (T, k) errors at coefficients from rows more than `leave_out` away; or NaN.
+
+    They need no inverse of `S_t`, which with many coefficients would take most of the time.
+    """
+    (k, length), m, eps = Y.shape, len(design.basis), float(xp.finfo(Y.dtype).eps)
+    Y = vmap(lambda y: with_response(smoother.side, design, y).y)(Y)
+
+    def terms(x: Array, Y: Array, weights: Array) -> Array:
+        products = (Y * weights[None])[:, None] * x[None]
+        return xp.concatenate([outer_triangle(x, weights), products.reshape(k * m, -1)])
+
+    def predict(sums: Array, x: Array) -> Array:
+        gram = xp.moveaxis(symmetric(sums[0, : -k * m], m), -1, 0)
+        vectors = xp.concatenate([x, sums[0, -k * m :]]).T.reshape(-1, 1 + k, m)
+        squares = xp.diagonal(gram, 0, 1, 2)
+        ridge = xp.where(squares > 0, eps * squares, 1)[:, None] * xp.eye(m, dtype=x.dtype)[None]
+        pivots, white = whiten(gram + ridge, vectors)
+        identified = ((squares > 0) & (pivots**2 > eps**0.75 * squares)).all(axis=1)
+        return xp.where(identified[None], (white[:, :1] * white[:, 1:]).sum(axis=2).T, xp.nan)
+
+    window = smoother.window(width, length, 1, 0, leave_out)
+    fitted = window_sum(window, terms, [design.x, Y, design.weights], predict, [design.x])
+    return xp.where(design.weights[None] > 0, Y - fitted, xp.nan).T
