@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.tsa.api import VAR
 
 import jaxtvp as tvp
+from jaxtvp._engine import in_numpy
+from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._var.connectedness import Margins
+from jaxtvp.core._var.covariance import Errors, volatility_losses
 
 GIVEN = {"coefficients": 60, "volatility": 15, "correlation": 30}
 
@@ -97,9 +102,17 @@ def test_the_coefficients_criterion_leaves_out_the_rows_that_hold_a_row_as_a_lag
     assert_allclose(curve, losses.mean(axis=1) + charge * (curve.index < 2), atol=1e-9)
 
 
+def test_the_volatilities_criterion_leaves_out_the_scored_row(Y):
+    resid = Y.to_numpy().T
+    variances = resid**2 @ weights(240, 15, leave_out=0).T
+    with in_numpy():
+        losses = volatility_losses(Errors(Smoother(), resid, np.ones(240)), np.float64(15))
+    assert_allclose(losses, (np.log(variances) + resid**2 / variances).sum(axis=0))
+
+
 def test_the_default_sees_a_crisis_and_holds_the_slopes(Y, model):
     h, total = model.bandwidths["h"], model.connectedness().total
-    assert h["coefficients"] == 2 and h["volatility"] < 0.2 and h["correlation"] < 0.25
+    assert h["coefficients"] == 2 and 0.03 < h["volatility"] < 0.2 and h["correlation"] < 0.25
     assert total.iloc[120] > 45 and total.iloc[[30, 210]].max() < 20
     assert_allclose(model.volatility.iloc[[30, 120]].mean(axis=1), [1, 2.5], rtol=0.2)
     assert_allclose(tvp.var.fit(Y, 1, h=h).sigma, model.sigma)
@@ -147,6 +160,13 @@ def test_the_criteria_find_the_order(slopes, rule, side):
         tvp.var.fit(simulate(slopes, 200, seed)[0], rule, 0.5, side=side).lags for seed in range(5)
     ]
     assert found.count(len(slopes)) >= 4
+
+
+@pytest.mark.parametrize("rule", ["aic", "bic", "hqic"])
+def test_with_constant_slopes_a_criterion_is_nearly_the_textbook_one(rule):
+    Y = simulate([0.5])[0].to_numpy()
+    theirs = VAR(Y).select_order(3).ics[rule]
+    assert_allclose(tvp.var.fit(Y, rule, 1.0, max_lags=3).lag_criteria, theirs, atol=0.01)
 
 
 def test_a_pegged_series_has_no_valid_dates(Y):
@@ -205,6 +225,15 @@ def test_the_table_at_a_date(model):
     assert table.loc["to", "from"] == found.total.iloc[120]
     with pytest.raises(ValueError, match="no connectedness at 1960Q1"):
         found.at("1960Q1")
+
+
+def test_the_margins_that_are_drawn_are_those_of_the_table(model):
+    found, slopes = model.connectedness(), model.params.iloc[120].to_numpy().reshape(3, 4)[:, 1:]
+    with in_numpy():
+        margins = Margins(1, 9, "generalised").of(
+            slopes[..., None], np.linalg.cholesky(model.sigma[120])[..., None]
+        )
+    assert_allclose(100 * margins[:, 0], [found.total.iloc[120], *found.net.iloc[120]])
 
 
 def test_connectedness_bands_cover_and_are_plotted():
