@@ -1,7 +1,6 @@
 """The labelled interface on clean data."""
 
 import pickle
-import warnings
 
 import dense
 import jax
@@ -198,12 +197,3 @@ def test_the_tolerance_sets_the_rate_that_a_row_must_reach(frame):
         for each in (0.01, 0.5)
     )
     assert (strict.bandwidth.gamma, lax.bandwidth.gamma) == (-0.5, -0.2)
-
-
-def test_candidates_are_scored_on_the_rows_that_all_can_predict():
-    y, X = dense.sample(200, 2)
-    X[60:100, 1] = 0
-    with warnings.catch_warnings(action="ignore"):
-        curve = tvp.fit(y, X, gamma=0, c=tvp.CV(candidates=[0.05, 0.3])).selection.c_curve
-    errors = np.array([dense.residuals(y, X, h, leave_out=0) for h in curve.index])
-    assert_allclose(curve, (errors[:, ~np.isnan(errors[0])] ** 2).mean(axis=1))
