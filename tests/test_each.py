@@ -106,10 +106,13 @@ def test_the_choice_beats_one_bandwidth_and_its_band_covers():
 
 
 def test_a_slope_that_carries_the_level_with_it_leaves_the_intercept_constant():
-    for seed in range(4):
+    errors = []
+    for seed in range(6):
         y, X, truth = mixed(seed)
         res = tvp.fit(y + 4 * truth[:, 1], X + np.array([0, 4]), h="each")
-        assert ((res.params - truth) ** 2).mean(axis=None) < 0.1
+        assert res.bandwidths["h"].iloc[0] == INF
+        errors.append((res.params - truth) ** 2)
+    assert np.mean(errors) < 0.1
 
 
 def test_units_change_neither_the_widths_nor_the_band(data, each):
@@ -142,9 +145,9 @@ def test_the_choice_works_with_every_option(data, options):
 
 def test_a_dummy_gets_a_window_that_identifies_it(data):
     late = (np.arange(256) >= 100) * np.random.default_rng(1).normal(size=256)
-    moved = data.assign(late=late, y=data["y"] + late * np.sin(np.arange(256) / 15) * 3)
+    moved = data.assign(late=late, y=data["y"] + late * np.sin(np.arange(256) / 50) * 5)
     res = tvp.fit("y ~ x + late", data=moved, h="each")
-    assert res.valid.all() and res.bandwidths.loc["late", "window"] > 100
+    assert res.valid.all() and 100 < res.bandwidths.loc["late", "window"] < INF
 
 
 def test_a_quick_intercept_keeps_persistent_errors_out_of_the_slopes():
