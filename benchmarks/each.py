@@ -56,7 +56,7 @@ DESIGNS = {
     "six, correlated 0.4, one 3 x walk": design(0, 3, 0, 0, 0, 0, correlation=0.4),
     "a constant, a line, three cycles": design(0, lambda u: u, cycles(3), rho=0.3, correlation=0.4),
     "three walks, correlated 0.3": design(1, 1, 1, correlation=0.3),
-    "a walk x 0.5 beside a walk x 4": design(0.5, 4),
+    "walks x 0.25, x 0.5 and x 4": design(0.25, 0.5, 4),
     "a constant, a break of 1.5, a constant": design(
         0, lambda u: 1.5 * (u > 0.6), 0, correlation=0.3
     ),

@@ -18,7 +18,7 @@ from jaxtvp.core._regression.separate import SeparateFit
 # as known, and so errs small for a coefficient that moves, and the more for a slow one: h is added
 # to its factor. The prior gives no weight to an exact constant, so the variance errs large for one
 # that seems not to move, whose fitted drift then says the more.
-_MOVING_VARIANCE, _STEADY_VARIANCE, _STEADY_DRIFT = 1.25, 0.7, 2.2
+_MOVING_VARIANCE, _STEADY_VARIANCE, _STEADY_DRIFT = 1.25, 0.58, 2.2
 
 
 def posterior_mean(design: Design, model: DriftModel) -> Array:

@@ -39,7 +39,7 @@ from jaxtvp.core._regression.separate import SeparateFit, separate_fit
 _ROUNDS = 3
 _STEPS_PER_DOUBLING = 2
 # A coefficient is left constant unless letting it move gains this many times a constant's variance.
-_WORTH_MOVING = 2.5
+_WORTH_MOVING = 2.0
 _PERSISTENT = 4  # the errors' long-run variance over their variance
 _INTERCEPTS, _CLEARLY = 5, 0.8  # widths then tried, and the share of the error that one must beat
 
