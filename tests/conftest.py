@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -11,10 +12,14 @@ import pytest
 from jaxtvp._runtime import enable_x64
 
 matplotlib.use("Agg")
+gc.set_threshold(50_000)  # tracing makes many objects, and searching them takes a tenth of it
 # Compiling is most of these tests' time. The variables reach the processes that they start.
 if not os.environ.get("OPTIMISED"):
     os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
     jax.config.update("jax_disable_most_optimizations", True)
+    if jax.__version_info__ < (0, 11):  # later ones lack this way, which compiles twice as quickly
+        flags = os.environ.get("XLA_FLAGS", "")
+        os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {flags}"
 if "PYTEST_XDIST_WORKER" not in os.environ:
     CACHE = tempfile.TemporaryDirectory()
     os.environ["JAXTVP_CACHE"] = CACHE.name

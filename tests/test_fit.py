@@ -27,6 +27,7 @@ def test_results_are_labelled_float64_and_leave_jax_alone(frame):
     assert not jax.config.jax_enable_x64 and jax.numpy.ones(1).dtype == "float32"
 
 
+@pytest.mark.slow
 def test_float32_and_a_device_without_float64(frame, monkeypatch):
     exact = tvp.fit("y ~ x", data=frame, h=0.2)
     monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
@@ -43,6 +44,7 @@ def test_a_seed_fixes_the_result(frame):
     assert not first.selection.coverage.equals(other.selection.coverage)
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_padding_changes_no_rate(x64):
     y, X = dense.sample(200, 2)

@@ -25,6 +25,7 @@ for call in [
 """
 
 
+@pytest.mark.slow
 def test_huge_counts_are_refused():
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT], capture_output=True, text=True, timeout=90

@@ -105,6 +105,7 @@ def test_a_shifted_regressor_changes_no_slope(macro):
         )
 
 
+@pytest.mark.slow
 def test_okuns_law_has_one_gamma_for_every_seed(macro):
     data = pd.DataFrame(
         {"du": macro["unemp"].diff(), "growth": 100 * np.log(macro["realgdp"]).diff()}

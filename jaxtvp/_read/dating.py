@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from jaxtvp._base import warn
@@ -114,7 +115,9 @@ def _is_data(axis: Axis) -> bool:
         # A spreadsheet's count of days has an origin that depends on the program that wrote it.
         numeric = axis.values.dtype.kind in "iuf"
         counts_days = numeric and str(name).lower() == "date" and 1e4 <= axis.values[0] < 1e5
-        return (axis.loose or numeric) and not counts_days
+        steps = np.diff(np.unique(axis.values)) if numeric else np.empty(0)
+        counter = len(steps) > 2 and np.median(steps) == steps.min()
+        return (axis.loose or counter) and not counts_days
     return (axis.loose and not axis.sound) or (
         axis.doubtful and (names_event(name) or bool(axis.missing.any()))
     )

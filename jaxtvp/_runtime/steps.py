@@ -104,7 +104,11 @@ def suits_numpy(cost: Cost) -> bool:
 
 def _name(option: Any) -> str:
     """The same in every process."""
-    return f"{option.__module__}.{option.__qualname__}" if callable(option) else repr(option)
+    return (
+        f"{option.__module__}.{option.__qualname__}"
+        if hasattr(option, "__qualname__")
+        else repr(option)
+    )
 
 
 def _read_only(tree: Any) -> Any:

@@ -35,6 +35,7 @@ def walks(scale, garch):
     return jax.vmap(one)(jax.random.split(KEY, 400))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.0, 1.0, 3.0])
 def test_drift_band_covers(scale):
     truth, y, X = (a[:150] for a in walks(scale, False))

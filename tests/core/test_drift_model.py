@@ -53,6 +53,8 @@ def test_spread_is_near_the_closed_form(options, accuracy):
             errors,
             noise,
             noise,
+            None,
+            None,
         )
         found = error_variance(local_fit(smoother, design, T * h), model)
         return np.asarray(found.noise + found.bias).T

@@ -76,6 +76,7 @@ def test_an_honest_formula_is_taken(formula):
     assert is_honest(formula)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=12, deadline=None, database=None)
 @given(st.integers(0, 12), st.integers(1, 12), st.integers(1, 6))
 def test_the_horizon_must_cover_the_left_side_and_the_lags_the_rest(lead, window, lag):

@@ -90,6 +90,7 @@ def test_a_term_is_missing_just_where_a_value_that_it_uses_is(term):
     assert (np.isnan(design(f"y ~ 0 + {text}", data).X) == expected[:, None]).all()
 
 
+@pytest.mark.slow
 @QUICK
 @given(TERMS, st.sampled_from([1, 5]), st.booleans())
 def test_the_last_rows_get_their_own_regressors_again(term, count, dated):
@@ -285,6 +286,7 @@ def test_formulas_run_side_by_side_and_crossed_filters_are_put_back():
     assert warnings.filters == before
 
 
+@pytest.mark.slow
 def test_a_plain_formula_imports_no_tables_of_languages_and_no_plots():
     code = (
         "import sys, pandas; from jaxtvp._inputs import read_sample;"

@@ -22,6 +22,7 @@ from jaxtvp._runtime import progress, side_by_side, steps, thread_count
 CALLS = {  # each with its budget of programs and of kernels
     "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 6, 260),
     "each": (lambda: tvp.fit(*dense.sample(816, 2), h="each").summary(), 2, 130),
+    "var": (lambda: tvp.var.fit(dense.drifting_var(195)[0]).irf(20).bands(), 8, 400),
 }
 
 
@@ -84,6 +85,7 @@ def test_threads_keep_to_the_processs_cores():
         os.sched_setaffinity(0, cores)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_fork_after_a_fit_is_refused_with_the_remedy():
     script = (
