@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth import read_window
 from jaxtvp._base import listing, warn
-from jaxtvp._fitting import Settings, read_settings, require_horizon
+from jaxtvp._fitting import Settings, read_settings, require_rows_for
 from jaxtvp._inputs import Sample, read_samples, refuse_hindsight, require_identified
 from jaxtvp._many import adjust_all, for_many, forecast
 from jaxtvp._results import Backtest
@@ -78,7 +78,7 @@ def backtest(
     )
     named = read_samples(y, X, data=data, by=by, date=date, weights=weights, missing=missing)
     samples = list(named.values())
-    require_horizon(horizon, samples)
+    require_rows_for(horizon, samples)
     for sample in samples:
         refuse_hindsight(sample, horizon)
     table = by is not None or len(samples) > 1 or isinstance(y, pd.DataFrame)

@@ -20,7 +20,7 @@ from jaxtvp._fitting import (
     estimates_of,
     on_device,
     read_settings,
-    require_horizon,
+    require_rows_for,
     without_constants,
     without_thin_windows,
 )
@@ -101,7 +101,7 @@ def fit(
     given = read_sample(
         y, X, data=data, date=date, weights=weights, missing=missing, constant=constant
     )
-    require_horizon(settings.horizon, [given])
+    require_rows_for(settings.horizon, [given])
     adjustment = adjust(given, settings)
     sample = adjustment.fitted
     if not (chosen := given_bandwidths(request, settings.smoother, [sample])):

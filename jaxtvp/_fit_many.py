@@ -19,7 +19,7 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import listing, warn
 from jaxtvp._engine import check_mesh
-from jaxtvp._fitting import Adjusted, Settings, read_settings, require_horizon
+from jaxtvp._fitting import Adjusted, Settings, read_settings, require_rows_for
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
 from jaxtvp._many import adjust_all, find_families, for_many, joined_estimates, solve
 from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
@@ -84,7 +84,7 @@ def fit_many(
     samples = list(named.values())
     if by is None:
         require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
-    require_horizon(settings.horizon, samples)
+    require_rows_for(settings.horizon, samples)
     settings = for_many(settings, samples)
     adjustments = adjust_all(samples, settings)
     samples = [each.fitted for each in adjustments]

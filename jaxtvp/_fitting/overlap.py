@@ -11,7 +11,7 @@ _SPANS = 4  # the horizons that a sample must hold
 _RECENT, _SERIES = 20_000, 64  # rows and series that are enough to notice an overlap
 
 
-def require_horizon(horizon: int | None, samples: Sequence[Sample]) -> None:
+def require_rows_for(horizon: int | None, samples: Sequence[Sample]) -> None:
     rows = max(len(each.y) for each in samples)
     if horizon and horizon > (most := max(min(rows // _SPANS, _LONGEST), 1)):
         raise ValueError(

@@ -11,8 +11,9 @@ from jax.sharding import Mesh
 
 from jaxtvp._base import label_text, require_choice, require_level, warn
 from jaxtvp._engine import DRAWS
-from jaxtvp._fitting import require_horizon, rows_in_windows
+from jaxtvp._fitting import rows_in_windows
 from jaxtvp.core._var.connectedness import Margins, Spillovers
+from jaxtvp.core._var.impulses import require_horizon
 from jaxtvp.var._bands import bootstrap
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import connectedness_panels, plot_connectedness

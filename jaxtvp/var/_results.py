@@ -9,10 +9,9 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import require_choice
-from jaxtvp._fitting import require_horizon
 from jaxtvp._results import Summary
 from jaxtvp.core._inference.covariance import sandwich_errors
-from jaxtvp.core._var.impulses import Impulses
+from jaxtvp.core._var.impulses import Impulses, require_horizon
 from jaxtvp.var._bandwidths import Chosen, shown
 from jaxtvp.var._connectedness import Connectedness
 from jaxtvp.var._forecast import forecast
