@@ -39,7 +39,7 @@ def _plot_curve(axes: Axes, curve: pd.Series) -> None:
 
 def _plot_each(axes: Axes, curves: pd.DataFrame) -> None:
     """The last row is that of a constant, which each curve is drawn relative to."""
-    for name, curve in (curves[:-1] / curves.iloc[-1]).items():
+    for name, curve in (curves.iloc[:-1] / curves.iloc[-1]).items():
         axes.loglog(curve.index, curve, marker="o", markersize=3, label=f" {name}")
     axes.axhline(1, color=GREY, linewidth=1, linestyle="--")
     axes.set(
