@@ -101,7 +101,7 @@ def whole_paths(samples):
     return pd.Series(shares)
 
 
-def timings(sizes=((400, 2), (400, 12), (1600, 6), (10**5, 2), (10**6, 2))):
+def timings(sizes=((400, 2), (400, 12), (10**5, 2), (10**6, 2))):
     """Warm seconds for a fit and its band."""
     rows = {}
     for T, p in sizes:
