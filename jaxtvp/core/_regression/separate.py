@@ -80,7 +80,7 @@ class SeparateFit(NamedTuple):
 
     def on(self, design: Design) -> "SeparateFit":
         """The fit of another response on the same rows."""
-        params, fitted = refitted(self._replace(design=design))
+        params, fitted = refitted(self, design.y)
         return self._replace(design=design, params=params, fitted=fitted)
 
     def combined(self, change: np.ndarray) -> "SeparateFit":
