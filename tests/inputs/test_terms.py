@@ -249,14 +249,14 @@ def test_a_value_is_never_taken_for_the_intercept():
 
 
 def test_threads_leave_the_warning_filters_alone():
-    def work(_):
-        sample = design("y ~ g + lag(x) + I(z < 0)", table(gaps=True))
-        return new_rows(sample, table()[-2:])
+    def work(old, new):
+        return new_rows(design("y ~ g + lag(x) + I(z < 0)", old), new)
 
-    work(0)
+    old, new = [table(gaps=True) for _ in range(48)], [table()[-2:] for _ in range(48)]
+    work(old[0], new[0])
     before = list(warnings.filters)
     with ThreadPoolExecutor(8) as pool:
-        list(pool.map(work, range(48)))
+        list(pool.map(work, old, new))
     assert warnings.filters == before
 
 
@@ -272,6 +272,7 @@ def test_formulas_run_side_by_side_and_crossed_filters_are_put_back():
                 first_entered.set()
                 inside.wait()
                 assert first or first_left.wait(20)
+                warnings.filterwarnings("ignore", "late")  # the second writes to the process's own
             first_left.set()
             return x
 

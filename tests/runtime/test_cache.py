@@ -107,7 +107,13 @@ def test_the_folder_is_bounded_and_keeps_what_was_used_last(folder, monkeypatch)
     (file,) = folder.iterdir()
     (folder / "notes.txt").write_text("the user's")
     monkeypatch.setattr(cache, "_MOST_BYTES", int(2.5 * file.stat().st_size))
-    assert [compiles(power) for power in (3, 2, 4, 2, 3)] == [True, False, True, False, True]
+
+    def later(power):  # a file system's clock may be too coarse to order the calls
+        for each in folder.iterdir():
+            os.utime(each, (0, each.stat().st_mtime - 10))
+        return compiles(power)
+
+    assert [later(power) for power in (3, 2, 4, 2, 3)] == [True, False, True, False, True]
     assert len(list(folder.iterdir())) == 3 and (folder / "notes.txt").exists()
 
 
