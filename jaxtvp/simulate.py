@@ -1,8 +1,8 @@
 """Building blocks for simulated regressions, after the designs in Nishi's paper.
 
-Every block returns one value for each date ``t = 1..T``, in JAX's default float type, and
-coefficient paths combine by addition. All work under ``jit`` and ``vmap``; ``T``, ``f``, ``at``
-and ``innovations`` are static. Ranges are checked for plain numbers, not for traced values.
+Every block returns one value for each date `t = 1..T`, in JAX's default float type, and
+coefficient paths combine by addition. All work under `jit` and `vmap`; `T`, `f`, `at`
+and `innovations` are static. Ranges are checked for plain numbers, not for traced values.
 """
 
 import math
@@ -32,7 +32,14 @@ __all__ = [
 
 
 def constant(T: int, value: ArrayLike) -> Array:
-    """A coefficient that stays at the scalar ``value``; shape (T,).
+    """Make the path of a coefficient that does not change.
+
+    Args:
+        T: The number of rows.
+        value: The coefficient, a scalar.
+
+    Returns:
+        The path, (T,).
 
     >>> tvp.simulate.constant(3, 2).tolist()
     [2.0, 2.0, 2.0]
@@ -42,7 +49,14 @@ def constant(T: int, value: ArrayLike) -> Array:
 
 
 def smooth(T: int, f: Callable[[Array], ArrayLike]) -> Array:
-    """The path ``f(t / T)``; shape (T,). ``f`` receives all T points in one array.
+    """Make the deterministic path `f(t / T)`.
+
+    Args:
+        T: The number of rows.
+        f: A function on (0, 1]. It receives all T points in one array, and returns as many values.
+
+    Returns:
+        The path, (T,).
 
     >>> tvp.simulate.smooth(4, lambda u: 2 * u).tolist()
     [0.5, 1.0, 1.5, 2.0]
@@ -63,10 +77,17 @@ def random_walk(
     scale: ArrayLike = 1.0,
     innovations: Literal["normal", "lognormal"] = "normal",
 ) -> Array:
-    """The rescaled random walk ``scale * (v_1 + ... + v_t) / sqrt(T)``; shape (T,).
+    """Draw the rescaled random walk `scale * (v_1 + ... + v_t) / sqrt(T)`.
 
-    The innovations ``v`` have mean 0 and variance 1 (log-normal ones are standardised), so
-    ``scale`` is the standard deviation of the last value whatever T is.
+    Args:
+        key: A JAX random key.
+        T: The number of rows.
+        scale: The standard deviation of the last value, whatever T is.
+        innovations: The distribution of `v`, "normal" or "lognormal". Either is standardised to
+            mean 0 and variance 1.
+
+    Returns:
+        The path, (T,).
 
     >>> tvp.simulate.random_walk(jax.random.key(0), 100, innovations="lognormal").shape
     (100,)
@@ -79,10 +100,16 @@ def random_walk(
 
 
 def breaks(T: int, at: Sequence[float], levels: ArrayLike | Sequence[ArrayLike]) -> Array:
-    """A step path; shape (T,).
+    """Make a path that is constant between structural breaks.
 
-    ``at`` holds increasing shares of the sample, and ``levels`` one value more than ``at``.
-    Regime j has the value ``levels[j]`` and ends with date ``floor(at[j] * T)``.
+    Args:
+        T: The number of rows.
+        at: The times of the m breaks, as increasing shares of the sample. Regime j ends with date
+            `floor(at[j] * T)`.
+        levels: The value in each regime, (m + 1,).
+
+    Returns:
+        The path, (T,).
 
     >>> tvp.simulate.breaks(5, at=[0.4], levels=[0, 3]).tolist()
     [0.0, 0.0, 3.0, 3.0, 3.0]
@@ -105,7 +132,15 @@ def breaks(T: int, at: Sequence[float], levels: ArrayLike | Sequence[ArrayLike])
 
 
 def threshold(q: ArrayLike, cutoff: ArrayLike, effect: ArrayLike) -> Array:
-    """A path that is ``effect`` where the series ``q`` (T,) exceeds ``cutoff``, and 0 elsewhere.
+    """Make a path that is `effect` where a series exceeds a cutoff, and 0 elsewhere.
+
+    Args:
+        q: The threshold variable, (T,).
+        cutoff: The scalar that `q` must exceed.
+        effect: The scalar value of the path above the cutoff.
+
+    Returns:
+        The path, (T,).
 
     >>> tvp.simulate.threshold(jnp.array([-1.0, 0.0, 1.0]), cutoff=0, effect=2).tolist()
     [0.0, 0.0, 2.0]
@@ -115,7 +150,15 @@ def threshold(q: ArrayLike, cutoff: ArrayLike, effect: ArrayLike) -> Array:
 
 
 def ar1(key: Array, T: int, rho: ArrayLike = 0.5) -> Array:
-    """``x_t = rho * x_{t-1} + N(0, 1)``, started from its stationary law; shape (T,).
+    """Draw the stationary autoregression `x_t = rho * x_{t-1} + N(0, 1)`.
+
+    Args:
+        key: A JAX random key.
+        T: The number of rows.
+        rho: The autocorrelation, strictly between -1 and 1.
+
+    Returns:
+        The series, (T,), whose first value comes from the stationary distribution.
 
     >>> tvp.simulate.ar1(jax.random.key(0), 100, rho=0.9).shape
     (100,)
@@ -133,7 +176,14 @@ def ar1(key: Array, T: int, rho: ArrayLike = 0.5) -> Array:
 
 
 def iid(key: Array, T: int) -> Array:
-    """Independent standard normal draws; shape (T,).
+    """Draw independent standard normal values.
+
+    Args:
+        key: A JAX random key.
+        T: The number of rows.
+
+    Returns:
+        The series, (T,).
 
     >>> tvp.simulate.iid(jax.random.key(0), 100).shape
     (100,)
@@ -145,10 +195,20 @@ def iid(key: Array, T: int) -> Array:
 def garch(
     key: Array, T: int, omega: ArrayLike = 0.1, alpha: ArrayLike = 0.3, beta: ArrayLike = 0.6
 ) -> Array:
-    """GARCH(1, 1) errors ``e_t = s_t * N(0, 1)``; shape (T,).
+    """Draw GARCH(1, 1) errors `e_t = s_t * N(0, 1)`.
 
-    ``s_t**2 = omega + alpha * e_{t-1}**2 + beta * s_{t-1}**2``, started from the unconditional
-    variance ``omega / (1 - alpha - beta)``, which is 1 at the defaults.
+    The variance is `s_t**2 = omega + alpha * e_{t-1}**2 + beta * s_{t-1}**2`. It starts from its
+    unconditional value `omega / (1 - alpha - beta)`, which is 1 at the defaults.
+
+    Args:
+        key: A JAX random key.
+        T: The number of rows.
+        omega: The constant in the variance, which must be positive.
+        alpha: The non-negative weight on the last squared error.
+        beta: The non-negative weight on the last variance. `alpha + beta` must be below 1.
+
+    Returns:
+        The errors, (T,).
 
     >>> tvp.simulate.garch(jax.random.key(0), 100).shape
     (100,)
@@ -164,9 +224,15 @@ def garch(
 
 
 def response(X: ArrayLike, params: ArrayLike, errors: ArrayLike) -> Array:
-    """``y_t = x_t' b_t + e_t``; shape (T,).
+    """Compute the response `y_t = x_t' b_t + e_t`.
 
-    ``X`` and ``params`` are both (T, p), or both (T,) for one regressor; ``errors`` is (T,).
+    Args:
+        X: The regressors, (T, p), or (T,) if there is one.
+        params: The coefficient paths, in the shape of X.
+        errors: The errors, (T,).
+
+    Returns:
+        The response, (T,).
 
     >>> X = jnp.array([[1.0, 2.0], [1.0, 3.0]])
     >>> tvp.simulate.response(X, jnp.ones((2, 2)), jnp.zeros(2)).tolist()

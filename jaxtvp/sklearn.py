@@ -32,17 +32,32 @@ __all__ = ["TVPRegressor"]
 
 
 class TVPRegressor(RegressorMixin, BaseEstimator):
-    """Forecast with the last training row's coefficients. Undated rows must be oldest first.
+    """A scikit-learn regressor that forecasts with the coefficients of the last training row.
 
-    The arguments are those of `jaxtvp.fit`, where None means its default. `side="past"` chooses
-    the bandwidth by one-step-ahead error, which suits a forecast. Columns of dates in X, and those
-    that `date` names, order the rows and are no regressors. `constant` takes "Intercept", and the
-    names or positions of the regressors.
+    Rows without dates must come oldest first. Columns of dates in X order the rows, and are not
+    used as regressors. `jaxtvp.fit` describes the arguments in full, and None means its default.
+
+    Args:
+        h: The bandwidth as a share of the sample, one for each coefficient, "each" or "mse".
+        gamma: The exponent in `h = c * T**gamma`, or the way to choose it.
+        c: The scale in that formula, or the way to choose it.
+        kernel: The name of the kernel.
+        degree: 0 to fit a constant in each window, or 1 to fit a line in time.
+        side: "past" chooses the bandwidth by one-step-ahead error, which suits a forecast. "both"
+            uses two-sided windows.
+        fit_intercept: Whether to add an intercept, which may vary too.
+        seed: The seed of the bootstraps.
+        date: The column or columns of X that hold the time, or False to keep the rows' order.
+        window: The bandwidth in rows, in place of `h`.
+        min_rows: The fewest observed rows that a window must hold.
+        constant: The coefficients that do not vary: "Intercept", or names or positions in X.
+        horizon: The number of rows after which `y_t` becomes known, in a predictive regression.
+        robust: Whether to limit the influence of outliers in y and in X.
 
     Attributes:
-        coef_: The (p,) coefficients at the last row.
-        intercept_: The intercept there, or 0.
-        results_: The whole fit; its first coefficient is the intercept, if there is one.
+        coef_: The coefficients at the last row, (p,).
+        intercept_: The intercept at the last row, or 0 if there is none.
+        results_: The `jaxtvp.Results` of the whole fit. Any intercept is its first coefficient.
 
     >>> from jaxtvp.sklearn import TVPRegressor
     >>> X = np.random.default_rng(0).normal(size=(100, 1))
@@ -80,7 +95,16 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         self.horizon, self.robust = horizon, robust
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit y (T,) on X (T, p). A row with NaN gets no weight."""
+        """Estimate the coefficient paths, and keep their last values.
+
+        Args:
+            X: The regressors, (T, p), as an array or a frame. A row with NaN gets no weight.
+            y: The response, (T,).
+            sample_weight: Non-negative weights on the rows, (T,).
+
+        Returns:
+            The regressor itself, fitted.
+        """
         options = {name: value for name, value in self.get_params().items() if value is not None}
         frame = as_frame(X, "X") if _is_table(X) else pd.DataFrame()
         self._time_columns = time_columns(frame, self.date)
@@ -110,7 +134,14 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """The (n,) forecasts for new rows X (n, p)."""
+        """Forecast new rows with the coefficients of the last training row.
+
+        Args:
+            X: The new regressors, (n, p).
+
+        Returns:
+            The forecasts, (n,).
+        """
         check_is_fitted(self)
         return self._regressors(X, reset=False) @ self.coef_ + self.intercept_
 

@@ -34,16 +34,16 @@ class _Block(NamedTuple):
 
 
 def read_french(path: FilePath, block: str | None = None) -> pd.DataFrame:
-    """Read one block of a CSV or text file from Kenneth French's data library.
+    """Read one table of a CSV or text file from Kenneth French's data library.
 
     Args:
         path: The file, zipped or not.
-        block: A part of the block's title that no other title has, in any case. By default, the
-            first block.
+        block: Which of the file's tables to read, by a part of its title that no other title has,
+            in upper or lower case. The default is the first table.
 
     Returns:
-        Floats in the file's units (returns are in percent), with NaN for -99.99 and -999, on a
-        DatetimeIndex named "date". A month or year is dated by its first day.
+        A frame of floats in the file's units (returns are in percent), with NaN for -99.99 and
+        -999, on a DatetimeIndex named "date". A month or year is dated by its first day.
 
     Raises:
         ValueError: If the file is malformed, or `block` does not match exactly one title. The

@@ -43,16 +43,16 @@ def read_table(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Parquet or Stata file as people and programs write them.
+    """Read a CSV, TSV, Excel, Parquet or Stata file into a frame that is indexed by date.
 
     The encoding, delimiter, header row, decimal mark and date column are detected. Titles, footers
     and empty rows are skipped, with a warning if they hold numbers. 1.45% is read as 1.45.
 
     Args:
         path: The file. Its content decides the format, not its extension.
-        columns: The columns to read, besides the dates. What the others hold cannot block it.
+        columns: The columns to read, besides the dates. Bad cells in the others are ignored.
         na_values: A code, or a list of codes, that also means missing, such as "C" or -99.99.
-        skiprows: The number of lines above the header, or a list of lines to skip, from 0.
+        skiprows: The number of lines above the header, or a list of lines to skip, counted from 0.
         date: The column of dates, a list such as ["year", "month"], or False for none.
         date_format: The `strptime` format of the dates, such as "%b %y".
         dayfirst: Whether 01/02/1952 is in February (True) or January (False).
@@ -61,8 +61,8 @@ def read_table(
         sheet: The name of a workbook's sheet, or its position from 0.
 
     Returns:
-        The rows in the file's order, on a DatetimeIndex if there are dates and otherwise on a
-        RangeIndex. A month, quarter or year is dated by its first day.
+        A frame with the rows in the file's order, on a DatetimeIndex if there are dates and
+        otherwise on a RangeIndex. A month, quarter or year is dated by its first day.
 
     Raises:
         ValueError: If the file is malformed, or is ambiguous and no option settles it.

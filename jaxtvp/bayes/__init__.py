@@ -1,7 +1,7 @@
-"""The comparator of Nishi's application: random-walk coefficients with Bayesian inference.
+"""A Bayesian regression with random-walk coefficients, to compare with the kernel estimate.
 
-The Kalman filter integrates the paths out, so NUTS samples only p + 1 standard deviations.
-It needs the extra `bayes`.
+It is the model that Nishi's application compares with. The Kalman filter integrates the paths out,
+so the No-U-Turn sampler (NUTS) draws only p + 1 standard deviations. It needs the extra `bayes`.
 """
 
 from jaxtvp.bayes._fit import Posterior, fit

@@ -39,15 +39,17 @@ class _Model(NamedTuple):
 
 
 class Posterior:
-    """The posterior of the coefficient paths, as `fit` returns it.
+    """The posterior of the coefficient paths, as `jaxtvp.bayes.fit` returns it.
 
     Attributes:
-        params: The (T, p) posterior means.
-        fittedvalues: (T,), at those means.
-        resid: (T,), y less the fitted values.
-        draws: The sampled standard deviations, indexed by chain and draw: (chains * draws, p + 1).
-        diagnostics: Their mean, sd, split `r_hat` and effective sample size `ess`: (p + 1, 4).
-        divergences: The number of divergent transitions.
+        params: The posterior means of the coefficients, (T, p).
+        fittedvalues: The fitted values at those means, (T,).
+        resid: The response less the fitted values, (T,).
+        draws: The sampled standard deviations of each coefficient's steps and of the errors,
+            (chains * draws, p + 1), indexed by chain and draw.
+        diagnostics: For each of those, its `mean`, `sd`, split `r_hat` and effective sample size
+            `ess`, (p + 1, 4).
+        divergences: The number of the sampler's transitions that diverged.
     """
 
     params: pd.DataFrame
@@ -82,7 +84,14 @@ class Posterior:
         self.diagnostics["ess"] = np.asarray(jax.jit(effective_sample_size)(halves))
 
     def bands(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The (T, p) limits of the pointwise, equal-tailed credible band."""
+        """Compute the pointwise, equal-tailed credible band of the coefficients.
+
+        Args:
+            level: The posterior probability inside the band, between 0 and 1.
+
+        Returns:
+            The lower and the upper limits, as two (T, p) frames.
+        """
         require_level(level)
         lower, upper = (self._quantile((1 + sign * level) / 2) for sign in (-1, 1))
         lower.attrs["band"] = upper.attrs["band"] = f"{100 * level:g}% pointwise credible band"
@@ -119,11 +128,31 @@ def fit(
     draws: int = 500,
     progress: bool | None = None,
 ) -> Posterior:
-    """Fit y (T,) on X (T, p), or a formula on `data`, with `b_t = b_(t-1) + N(0, D^2)`.
+    """Fit `y_t = x_t' b_t + e_t`, where each coefficient is an independent Gaussian random walk.
 
-    The defaults are the paper's priors: Gamma(shape, rate) on each standard deviation in D and on
-    that of the noise, and N(start_mean, start_sd^2) on each entry of `b_0`. They are in the units
-    of the data, and were made for returns in percent. A row with NaN is skipped.
+    The standard deviations of each coefficient's steps, and that of the errors, have gamma priors.
+    The defaults are the paper's. They are in the units of the data, and were made for returns in
+    percent. A row with NaN is skipped, and a warning says if the sampler may not have converged.
+
+    Args:
+        y: The response, (T,), or a formula such as "y ~ x".
+        X: The regressors, (T, p), used as given: no intercept is added.
+        drift_shape: The shape of the gamma prior on the standard deviation of the steps.
+        seed: The seed of the sampler.
+        data: The table that a formula refers to.
+        date: The column or index level that holds the time, as for `jaxtvp.fit`.
+        drift_rate: The rate of the prior on the standard deviation of the steps.
+        noise_shape: The shape of the gamma prior on the standard deviation of the errors.
+        noise_rate: The rate of that prior.
+        start_mean: The mean of the normal prior on each coefficient before the first row.
+        start_sd: The standard deviation of that prior.
+        chains: The number of Markov chains.
+        warmup: The steps that each chain spends tuning the sampler, which are then dropped.
+        draws: The draws that each chain keeps.
+        progress: Whether to show a bar. By default, long work shows one in a terminal or notebook.
+
+    Returns:
+        A `Posterior`, with the mean paths, their bands and the sampler's diagnostics.
 
     >>> y = np.repeat([0.0, 4.0], 30) + 0.2 * np.random.default_rng(0).normal(size=60)
     >>> tvp.bayes.fit(y, np.ones((60, 1))).params.iloc[[10, 50], 0].round().abs().tolist()

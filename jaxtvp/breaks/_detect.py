@@ -18,14 +18,14 @@ from jaxtvp.breaks._sequential import critical_values, sequential_dates
 
 @dataclass(frozen=True, eq=False)
 class Breaks:
-    """The breaks that :func:`detect` found.
+    """The structural breaks that `detect` found.
 
     Attributes:
-        method: The rule that chose their number.
-        dates: The number of rows up to each break, so ``y[:dates[0]]`` is the first regime.
-        labels: The index label of the last row before each break.
-        params: Least-squares coefficients, (n_breaks + 1, p), indexed by each regime's first and
-            last label. A regime whose regressors are collinear has NaN throughout.
+        method: The name of the rule that chose their number.
+        dates: For each break, the number of rows before it, so `y[:dates[0]]` is the first regime.
+        labels: For each break, the index label of the last row before it.
+        params: Each regime's least-squares coefficients, (n_breaks + 1, p), indexed by its first
+            and last label. A regime whose regressors are collinear has NaN throughout.
     """
 
     method: str
@@ -58,15 +58,19 @@ def detect(
     found will be spurious, and more of them in longer samples.
 
     Args:
-        y: The response, (T,), or a formula such as ``"y ~ x"``. Missing values are an error.
+        y: The response, (T,), or a formula such as "y ~ x". Missing values are an error.
         X: The regressors, (T, p), used as given: no intercept is added.
-        method: ``"bic"``, ``"lwz"`` and ``"kt"`` are information criteria, applied to the
-            least-squares dates for each number of breaks. ``"seq"`` adds one break at a time while
-            a 5% sup-F test, robust to heteroskedasticity and autocorrelation, rejects.
+        method: The rule for the number of breaks. "bic" (Yao), "lwz" (Liu, Wu and Zidek) and "kt"
+            (Kurozumi and Tuvaandorj) are information criteria, applied to the least-squares dates
+            for each number. "seq" adds one break at a time while a 5% sup-F test, robust to
+            heteroskedasticity and autocorrelation, rejects.
         data: The table that a formula refers to.
-        date: What holds the time, as for `jaxtvp.fit`.
-        trim: The shortest regime, as a share of the sample.
-        max_breaks: The most breaks to consider; fewer are if ``trim`` leaves no room for them.
+        date: The column or index level that holds the time, as for `jaxtvp.fit`.
+        trim: The length of the shortest regime, as a share of the sample.
+        max_breaks: The most breaks to consider. It is lowered if `trim` leaves no room for them.
+
+    Returns:
+        A `Breaks`, with the dates and each regime's coefficients.
 
     >>> y = np.repeat([0.0, 5.0], [40, 60]) + np.random.default_rng(0).normal(size=100)
     >>> found = tvp.breaks.detect(y, np.ones((100, 1)), method="lwz")

@@ -9,7 +9,7 @@ from jaxtvp.breaks._segments import least_squares
 
 
 def long_run_variance(scores: Array, inside: Array) -> Array:
-    """The (p, p) long-run variance of ``scores`` (p, T) on the adjacent rows marked ``inside``."""
+    """The (p, p) long-run variance of `scores` (p, T) on the adjacent rows marked `inside`."""
     p = len(scores)
     whitened, slopes, inside = _autoregress(scores, inside)
     n = inside.sum(dtype=scores.dtype)
@@ -36,7 +36,7 @@ def _andrews_bandwidth(series: Array, inside: Array) -> Array:
 
 
 def _kernel_sum(series: Array, bandwidth: Array) -> Array:
-    """``sum_ij k((i - j) / bandwidth) v_i v_j'`` for the quadratic spectral kernel ``k``.
+    """`sum_ij k((i - j) / bandwidth) v_i v_j'` for the quadratic spectral kernel `k`.
 
     The kernel has no last lag, so the convolution goes through a zero-padded FFT.
     """

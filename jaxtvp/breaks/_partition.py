@@ -23,9 +23,9 @@ class Partitions(NamedTuple):
 
 @partial(jax.jit, static_argnames=("shortest", "max_breaks"))
 def best_partitions(Z: Array, shortest: int, max_breaks: int) -> Partitions:
-    """Minimise the SSR of ``Z = standardise(y, X)`` over regimes of ``shortest`` rows or more.
+    """Minimise the SSR of `Z = standardise(y, X)` over regimes of `shortest` rows or more.
 
-    Time is quadratic in T and memory is linear. T must leave room for ``max_breaks + 1`` regimes.
+    Time is quadratic in T and memory is linear. T must leave room for `max_breaks + 1` regimes.
     """
     p, T = len(Z) - 1, Z.shape[1]
     dates = jnp.arange(shortest, T - shortest + 1)

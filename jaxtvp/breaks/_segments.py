@@ -36,7 +36,7 @@ def least_squares(X: Array, Y: Array) -> tuple[Array, Array]:
 
 
 def segment_ssr(moments: Array, p: int, rows: Array) -> Array:
-    """The SSR of stretches of ``rows`` rows, from their sums of ``outer_triangle(Z)`` (k, ...).
+    """The SSR of stretches of `rows` rows, from their sums of `outer_triangle(Z)` (k, ...).
 
     A stretch with collinear regressors is fitted with those that vary independently in it.
     """
@@ -47,7 +47,7 @@ def segment_ssr(moments: Array, p: int, rows: Array) -> Array:
 
 
 def running_ssr(Z: Array, start: Array | int, stop: Array | int) -> Array:
-    """The SSR of rows ``start:t`` and of rows ``t:stop``, for t = 0..T; (2, T + 1)."""
+    """The SSR of rows `start:t` and of rows `t:stop`, for t = 0..T; (2, T + 1)."""
     t = jnp.arange(Z.shape[1] + 1)
     terms = outer_triangle(jnp.where(within(Z, start, stop)[None], Z, 0))
     head = jnp.pad(terms, ((0, 0), (1, 0))).cumsum(axis=1)
@@ -56,6 +56,6 @@ def running_ssr(Z: Array, start: Array | int, stop: Array | int) -> Array:
 
 
 def within(Z: Array, start: Array | int, stop: Array | int) -> Array:
-    """A (T,) mask of the rows ``start:stop``."""
+    """A (T,) mask of the rows `start:stop`."""
     rows = jnp.arange(Z.shape[1])
     return (start <= rows) & (rows < stop)

@@ -44,7 +44,7 @@ class _Search(NamedTuple):
 def sequential_dates(Z: Array, shortest: int, critical: Array | np.ndarray) -> tuple[Array, Array]:
     """Split one regime at a time for as long as the test rejects.
 
-    ``Z = standardise(y, X)``, and ``critical`` (M,) holds each test's critical value. Returns the
+    `Z = standardise(y, X)`, and `critical` (M,) holds each test's critical value. Returns the
     dates, (M,) and padded with T, and a flag that is False if a collinear regime ended the search.
     """
     T, M = Z.shape[1], len(critical)
@@ -78,7 +78,7 @@ def sequential_dates(Z: Array, shortest: int, critical: Array | np.ndarray) -> t
 
 
 def _best_split(Z: Array, shortest: int, start: Array, stop: Array) -> tuple[Array, Array]:
-    """The least-squares break in rows ``start:stop`` and its statistic, 0 if there is no room."""
+    """The least-squares break in rows `start:stop` and its statistic, 0 if there is no room."""
     dates = jnp.arange(Z.shape[1] + 1)
     head, tail = running_ssr(Z, start, stop)
     ssr = jnp.where((start + shortest <= dates) & (dates <= stop - shortest), head + tail, jnp.inf)
@@ -87,7 +87,7 @@ def _best_split(Z: Array, shortest: int, start: Array, stop: Array) -> tuple[Arr
 
 
 def f_statistic(Z: Array, start: Array, split: Array, stop: Array) -> Array:
-    """The Wald statistic for equal coefficients on both sides of ``split``, times (n - 2p) / n."""
+    """The Wald statistic for equal coefficients on both sides of `split`, times (n - 2p) / n."""
     params, covariance, identified = jax.vmap(partial(_regime, Z))(
         jnp.stack([start, split]), jnp.stack([split, stop])
     )
@@ -97,7 +97,7 @@ def f_statistic(Z: Array, start: Array, split: Array, stop: Array) -> Array:
 
 
 def _regime(Z: Array, start: Array, stop: Array) -> tuple[Array, Array, Array]:
-    """The coefficients of rows ``start:stop``, their HAC covariance, and which are identified."""
+    """The coefficients of rows `start:stop`, their HAC covariance, and which are identified."""
     inside = within(Z, start, stop)
     X, y = jnp.split(jnp.where(inside[None], Z, 0), [len(Z) - 1])
     params, fitted = least_squares(X, y)

@@ -1,9 +1,31 @@
-"""The functional interface: arrays in, named tuples out, under `jit`, `vmap` and `grad`.
+"""Pure functions on arrays, which work under `jax.jit`, `jax.vmap` and `jax.grad`.
 
-Every function is already jitted, and follows the dtype of y and X. A row with a value that is
-not finite is missing: it gets no weight and keeps its place in time. A bad shape or option
-raises ValueError. A bad value, such as a non-positive h or a negative weight, cannot raise
-under `jit`, and gives NaN with `valid` False.
+They fit the regression `y_t = x_t' b_t + e_t` to T rows in date order, with p regressors. X is
+used as given, so an intercept needs a column of ones. The bandwidth h is a share of the sample: the
+window reaches `T * h` rows from its date. Every function is already jitted, and follows the dtype
+of y and X.
+
+The regressions share these **window options**:
+
+- `kernel` is "epanechnikov", "uniform", "triangular", "biweight", "triweight", "gaussian" or
+  "exponential". `T * h` is the standard deviation of the Gaussian kernel, and the half-life of
+  the exponential one.
+- `degree` is 0 to fit a constant in each window, or 1 to fit a line in time.
+- `side` is "both", or "past" to use only the rows up to and including each date.
+- `weights`, of shape (T,), are non-negative weights on the rows, which multiply the kernel's.
+
+The bootstraps share these **draw options**:
+
+- `multiplier` is the distribution of the factors on the residuals: "normal", "rademacher" or
+  "mammen".
+- `chunk_size` is the number of draws that are made at a time. By default it suits the device.
+- `mesh` is a `jax.sharding.Mesh` whose devices share the draws.
+
+Draw i uses `jax.random.fold_in(key, i)`, so neither `chunk_size` nor `mesh` changes a result.
+
+A row with a value that is not finite is missing: it gets no weight and keeps its place in time. A
+bad shape or option raises ValueError. A bad value, such as a non-positive h or a negative weight,
+cannot raise under `jit`, and gives NaN with `valid` False.
 """
 
 from jaxtvp.core._inference.bootstrap import bootstrap_band, wild_bootstrap

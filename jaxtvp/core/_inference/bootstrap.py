@@ -46,9 +46,20 @@ def wild_bootstrap(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Array:
-    """The (T, p) estimate on one draw `y* = fitted + eta * resid`.
+    """Estimate the coefficients on one wild-bootstrap sample, `fitted + eta * resid`.
 
-    Under `vmap` over keys, the first fit and the inverses are computed once.
+    For many samples, `vmap` over keys. The work that they share is then done once.
+
+    Args:
+        key: A JAX random key.
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        h: The bandwidth, a scalar share of the sample.
+        multiplier: The distribution of `eta`: "normal", "rademacher" or "mammen".
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        The coefficients of that sample, (T, p).
 
     >>> keys = jax.random.split(jax.random.key(0), 8)
     >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
@@ -78,7 +89,23 @@ def bootstrap_band(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Band:
-    """The symmetric bootstrap-t band, (T, p) each side, in memory that `n_boot` does not change.
+    """Compute a symmetric, pointwise bootstrap-t band from the wild bootstrap.
+
+    It allows for heteroskedastic errors. Unlike `drift_band`, it does not allow for serial
+    correlation, and is not built to cover smoothing bias. Memory does not grow with `n_boot`.
+
+    Args:
+        key: A JAX random key.
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        h: The bandwidth, a scalar share of the sample.
+        n_boot: The number of bootstrap draws.
+        level: The confidence level, between 0 and 1.
+        multiplier, chunk_size, mesh: The draw options, described in `jaxtvp.core`.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        A `Band`, with (T, p) lower and upper limits.
 
     >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
     >>> lower, upper = core.bootstrap_band(jax.random.key(0), y, X, 0.2, n_boot=99)

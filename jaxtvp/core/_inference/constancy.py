@@ -37,17 +37,37 @@ _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact
 
 
 class Constancy(NamedTuple):
-    """Entry 0 tests all coefficients jointly; entries 1..p test each."""
+    """The result of `constancy_test`.
 
-    statistic: Array  #: (1 + p,)
-    pvalue: Array  #: (1 + p,)
+    Entry 0 tests all the coefficients jointly, and entries 1 to p test them one at a time.
+
+    Attributes:
+        statistic: The test statistics, (1 + p,). A large one is evidence of change.
+        pvalue: Their bootstrap p-values, (1 + p,), which are at least `1 / (1 + n_boot)`.
+    """
+
+    statistic: Array
+    pvalue: Array
 
 
 @jit_public("n_boot")
 def constancy_test(
     key: Array, y: ArrayLike, X: ArrayLike, n_boot: int = DRAWS, *, weights: ArrayLike | None = None
 ) -> Constancy:
-    """Test y (T,) on X (T, p) for constant coefficients, under persistent, heteroskedastic errors.
+    """Test the null hypothesis that the coefficients are constant over time.
+
+    The errors may be heteroskedastic and serially correlated. The test sets its own bandwidth,
+    since one that was chosen from the data would distort its size.
+
+    Args:
+        key: A JAX random key.
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        n_boot: The number of bootstrap draws.
+        weights: Non-negative weights on the rows, (T,).
+
+    Returns:
+        A `Constancy`, with the joint test and a test for each coefficient.
 
     >>> y, X = np.arange(50.0), np.ones((50, 1))
     >>> core.constancy_test(jax.random.key(0), y, X, n_boot=127).pvalue.tolist()

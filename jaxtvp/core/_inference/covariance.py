@@ -43,10 +43,20 @@ def covariance(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Array:
-    """The (T, p, p) covariance of `estimate(y, X, h).params`, NaN where that is not valid.
+    """Estimate the sampling covariance of the coefficients at every date.
 
-    `kind` is "sandwich", "stationary" or "hac". For "hac", `lags` is the last lag with a positive
-    Bartlett weight; the default is `floor(4 (T / 100)**(2/9))`.
+    Args:
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        h: The bandwidth, a scalar share of the sample.
+        kind: "sandwich" is robust to heteroskedasticity, and "hac" also to mild serial
+            correlation. "stationary" is Nishi's Corollary 1, which uses whole-sample moments.
+        lags: For "hac", the last lag with a positive Bartlett weight. The default is
+            `floor(4 * (T / 100)**(2 / 9))`.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        The (T, p, p) covariances of `estimate(y, X, h).params`, NaN where that is not valid.
 
     >>> core.covariance(np.arange(50.0), np.ones((50, 1)), 0.2, kind="hac", lags=2).shape
     (50, 1, 1)

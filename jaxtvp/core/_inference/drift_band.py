@@ -43,9 +43,22 @@ def drift_band(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Band:
-    """The band, (T, p) each side, that allows for smoothing bias and for persistent errors.
+    """Compute a band that allows for smoothing bias and for serially correlated errors.
 
-    It is pointwise. Given a PRNG `simultaneous_key`, it holds each coefficient's whole path.
+    Its width comes from a fitted model in which each coefficient is a smooth trend plus a random
+    walk, and the errors are autoregressive. It is the default band of `jaxtvp.Results`.
+
+    Args:
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        h: The bandwidth, a scalar share of the sample.
+        level: The confidence level, between 0 and 1.
+        simultaneous_key: A JAX random key. With one, the band is widened by simulation to hold
+            each coefficient's whole path. Without one, it is pointwise.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        A `Band`, with (T, p) lower and upper limits.
 
     >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
     >>> pointwise = core.drift_band(y, X, 0.2)

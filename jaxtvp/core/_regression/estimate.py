@@ -17,19 +17,31 @@ AnyFit = Fit | SeparateFit
 
 
 class Estimate(NamedTuple):
-    """Coefficient paths. Every value is NaN at a date that is not `valid`."""
+    """The result of `estimate`. Every value is NaN at a date that is not `valid`.
 
-    params: Array  #: (T, p)
-    fitted: Array  #: (T,); NaN where X is missing
-    resid: Array  #: (T,); NaN where y or X is missing
-    valid: Array  #: (T,); False where the window cannot identify the coefficients
+    Attributes:
+        params: The coefficients at each date, (T, p).
+        fitted: The fitted values, (T,), which are NaN where X is missing.
+        resid: The residuals, (T,), which are NaN where y or X is missing.
+        valid: Whether the date's window identifies the coefficients, (T,).
+    """
+
+    params: Array
+    fitted: Array
+    resid: Array
+    valid: Array
 
 
 class Band(NamedTuple):
-    """The limits of a confidence band, NaN where the estimate is not valid."""
+    """A confidence band for the coefficients. It is NaN where their estimate is not valid.
 
-    lower: Array  #: (T, p)
-    upper: Array  #: (T, p)
+    Attributes:
+        lower: The lower limits, (T, p).
+        upper: The upper limits, (T, p).
+    """
+
+    lower: Array
+    upper: Array
 
 
 @jit_public(*SMOOTHER_ARGS)
@@ -43,10 +55,18 @@ def estimate(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Estimate:
-    """Estimate the (T, p) coefficients of y (T,) on X (T, p) at bandwidth h, a share of T.
+    """Estimate the coefficients at every date, by kernel-weighted least squares.
 
-    h is one number, or has shape (p,) with one for each coefficient. An infinite entry makes its
-    coefficient constant, or with `side="past"` gives it all the rows so far.
+    Args:
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        h: The bandwidth, as a share of the sample: a scalar, or (p,) with one for each
+            coefficient. An infinite entry makes its coefficient constant, or with `side="past"`
+            gives it all the rows so far.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        An `Estimate`, with the (T, p) coefficients, the fitted values and the residuals.
 
     >>> X = np.ones((5, 1))
     >>> core.estimate(np.arange(5.0), X, 0.3, kernel="uniform").params[:, 0].round(2).tolist()

@@ -21,10 +21,19 @@ from jaxtvp.core._regression.local_fit import Fit, local_fit
 
 
 class Coverage(NamedTuple):
-    """Cell [i, j] is for data drawn at `gammas[i]` and refitted at `gammas[j] <= gammas[i]`."""
+    """The result of `bootstrap_coverage`, for G candidate exponents.
 
-    rate: Array  #: (G, G); NaN where gammas[j] > gammas[i]
-    stderr: Array  #: (G, G); the Monte Carlo standard error of `rate`
+    Cell [i, j] is for data that are drawn from the fit at `gammas[i]` and refitted at `gammas[j]`.
+    It is NaN if `gammas[j] > gammas[i]`.
+
+    Attributes:
+        rate: How often the refit's interval holds the coefficient behind the data, on average
+            over draws, dates and coefficients, (G, G).
+        stderr: The Monte Carlo standard error of `rate`, (G, G).
+    """
+
+    rate: Array
+    stderr: Array
 
 
 @jit_public(*DRAW_ARGS)
@@ -44,9 +53,23 @@ def bootstrap_coverage(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Coverage:
-    """Algorithm 1's coverage table, (G, G), for the bandwidths `T**gammas`, of shape (G,).
+    """Compute the table of coverage rates from which Nishi's Algorithm 1 chooses gamma.
 
-    Draw i uses `fold_in(key, i)`, whatever the `chunk_size` or the `mesh` of devices.
+    The fit at each bandwidth `T**gamma` stands in for the truth. Wild-bootstrap samples around it
+    are refitted at that bandwidth and at each narrower one, with sandwich intervals.
+
+    Args:
+        key: A JAX random key.
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        gammas: The candidate exponents, (G,), in any order.
+        n_boot: The number of bootstrap draws.
+        level: The confidence level of the intervals, between 0 and 1.
+        multiplier, chunk_size, mesh: The draw options, described in `jaxtvp.core`.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        A `Coverage`, with the (G, G) rates and their standard errors.
 
     >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
     >>> rate = core.bootstrap_coverage(jax.random.key(0), y, X, [-0.5, -0.2], n_boot=20).rate

@@ -29,10 +29,21 @@ def choose_bandwidth(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Array:
-    """The h that `fit` chooses for y (T,) on X (T, p) with `h="mse"`: a scalar.
+    """Choose the bandwidth whose estimate has the least expected squared error.
 
-    With `each`, the (p,) that it chooses with `h="each"`, infinite for a constant. Either can go
-    to `estimate`. The choice is among a grid of widths, so its derivative is zero.
+    The expectation comes from a fitted model of the coefficients' drift and of the errors. The
+    choice is among a grid of bandwidths, so its derivative is zero.
+
+    Args:
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        each: Whether to choose a bandwidth for each coefficient, as `jaxtvp.fit` does with
+            `h="each"`. Otherwise one serves them all, as with `h="mse"`.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        An h for `estimate`. It is a scalar, or with `each` has shape (p,) and is infinite for a
+        coefficient that is best held constant.
 
     >>> X = np.column_stack([np.ones(200), np.random.default_rng(0).normal(size=200)])
     >>> y = np.linspace(0, 3, 200) * X[:, 1] + np.random.default_rng(1).normal(size=200)

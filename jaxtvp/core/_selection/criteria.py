@@ -33,10 +33,20 @@ def cv_loss(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Array:
-    """The mean squared error of predicting `y_t` without rows `t - leave_out..t + leave_out`.
+    """Score a bandwidth by cross-validation, or by an information criterion. Lower is better.
 
-    With `side="past"` that is the error `leave_out + 1` steps ahead. `criterion` may instead be
-    "gcv" or "aic". The mean is over the observed rows that can be predicted, NaN if there is none.
+    Args:
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        h: The bandwidth, a scalar share of the sample.
+        leave_out: Row t is predicted without itself and this many rows on each side. With
+            `side="past"` that is a forecast `leave_out + 1` steps ahead.
+        criterion: "cv" for the mean squared error of those predictions, "gcv" for generalised
+            cross-validation, or "aic" for the corrected AIC. Only "cv" takes `leave_out`.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        A scalar, computed over the observed rows that can be predicted, or NaN if there are none.
 
     >>> loss = core.cv_loss(np.array([0.0, 3.0, 0.0]), np.ones((3, 1)), 0.5)
     >>> round(float(loss), 4)

@@ -25,11 +25,18 @@ _NEAR = 1e-4  # `converged` means that no c this near, relatively, is better
 
 
 class Tuning(NamedTuple):
-    """The tuned scale. Every field is a scalar."""
+    """The result of `tune_scale`. Every field is a scalar.
+
+    Attributes:
+        c: The chosen scale of the bandwidth `h = c * T**gamma`.
+        loss: The cross-validation loss at `c`.
+        converged: Whether `c` is a local minimum within the bounds.
+        at_bound: Whether `c` is one of the bounds, so that a better one may lie outside.
+    """
 
     c: Array
-    loss: Array  #: the exact cross-validation at `c`
-    converged: Array  #: whether `c` is a local minimum within the bounds
+    loss: Array
+    converged: Array
     at_bound: Array
 
 
@@ -46,11 +53,22 @@ def tune_scale(
     side: str = "both",
     weights: ArrayLike | None = None,
 ) -> Tuning:
-    """The c within `bounds` that minimises `cv_loss` at `h = c T**gamma`, for y (T,), X (T, p).
+    """Find the scale c that minimises `cv_loss` at `h = c * T**gamma`, by gradient descent.
 
-    `c` is differentiable in the data by the implicit function theorem. On a bound or at a kink,
-    where a small change in the data does not move it, its derivative is zero. Every c is scored
-    on the rows that the lower bound can predict.
+    Every c is scored on the rows that the lower bound can predict. The result is differentiable
+    in the data, by the implicit function theorem. Its derivative is zero on a bound, and at a kink
+    of the loss, where a row enters the window.
+
+    Args:
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        gamma: The exponent of the bandwidth, a scalar such as -0.5.
+        bounds: The least and the greatest c to consider.
+        leave_out: The rows left out on each side of the predicted one, as in `cv_loss`.
+        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
+
+    Returns:
+        A `Tuning`, with the scale, its loss and how the search ended.
 
     >>> tuned = core.tune_scale(np.arange(100.0) ** 2, np.ones((100, 1)), -0.5)
     >>> float(tuned.c), bool(tuned.at_bound)
