@@ -248,9 +248,8 @@ def response(X: ArrayLike, params: ArrayLike, errors: ArrayLike) -> Array:
 
 
 def _check_garch(omega: Any, alpha: Any, beta: Any) -> None:
-    if all(isinstance(value, Real) for value in (omega, alpha, beta)) and not (
-        omega > 0 and alpha >= 0 and beta >= 0 and alpha + beta < 1
-    ):
+    plain = all(isinstance(value, Real) for value in (omega, alpha, beta))
+    if plain and not (omega > 0 and alpha >= 0 and beta >= 0 and alpha + beta < 1):
         raise ValueError(
             "A finite GARCH variance needs omega > 0, alpha >= 0, beta >= 0 and alpha + beta < 1; "
             f"got omega={omega}, alpha={alpha}, beta={beta}."

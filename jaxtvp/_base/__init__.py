@@ -1,4 +1,5 @@
 """What every layer shares: argument checks, the wording of messages, and figures."""
+# ruff: noqa: F401
 
 from jaxtvp._base.checks import (
     require_between,
@@ -22,28 +23,3 @@ from jaxtvp._base.figures import (
 )
 from jaxtvp._base.groups import groups_of
 from jaxtvp._base.messages import as_spoken, label_text, listing, runs_text, warn
-
-__all__ = [
-    "ACCENT",
-    "GREY",
-    "INK",
-    "add_legend",
-    "as_spoken",
-    "figure_of",
-    "finish_panel",
-    "groups_of",
-    "label_text",
-    "label_time",
-    "listing",
-    "new_figure",
-    "panel_axes",
-    "plotted_time",
-    "require_between",
-    "require_choice",
-    "require_count",
-    "require_level",
-    "require_positive",
-    "require_seed",
-    "runs_text",
-    "warn",
-]

@@ -48,9 +48,8 @@ def label_time(axes: "Axes", time: "pd.Index", named: bool = True) -> None:
     axes.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
         inches = axes.bbox.width / axes.figure.dpi
-        locator = AutoDateLocator(
-            time.tz, minticks=2 + (inches > 3), maxticks=int(np.clip(1.7 * inches, 5, 8))
-        )
+        fewest, most = 2 + (inches > 3), int(np.clip(1.7 * inches, 5, 8))
+        locator = AutoDateLocator(time.tz, minticks=fewest, maxticks=most)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
     elif named:

@@ -61,7 +61,7 @@ def vmap(function: Callable[..., Any], in_axes: Any = 0, out_axes: int = 0) -> C
 
 
 def in_turn(function: Callable[[Any], Any], items: Any) -> Any:
-    """`lax.map`."""
+    """`lax.map`: like `vmap`, but one item at a time, which holds less in memory."""
     return vmap(function)(items) if uses_numpy() else lax.map(function, items)
 
 
@@ -127,7 +127,7 @@ def lagged(series: Any, lag: int) -> Any:
 
 
 def running_max(values: Array) -> Any:
-    """Along the last axis."""
+    """The greatest value so far, along the last axis."""
     axis = values.ndim - 1
     return np.maximum.accumulate(values, axis) if uses_numpy() else lax.cummax(values, axis)
 

@@ -63,14 +63,12 @@ class Strip(NamedTuple):
             widths = [(0, -self.length % _BLOCK)] + [(0, 0)] * (values.ndim - 1)
             return jnp.pad(values, widths).reshape(self.blocks, _BLOCK, *values.shape[1:])
 
+        part = partial(lax.dynamic_slice_in_dim, slice_size=self.span, allow_negative_indices=False)
+
         def one(each: tuple[Array, Array, Any]) -> Any:
             start, shift, own = each
-            part = partial(
-                lax.dynamic_slice_in_dim, slice_size=self.span, allow_negative_indices=False
-            )
-            return block(
-                part(table, shift, axis=2), own, jax.tree.map(lambda a: part(a, start), rows)
-            )
+            weights = part(table, shift, axis=2)
+            return block(weights, own, jax.tree.map(lambda a: part(a, start), rows))
 
         inputs = jnp.asarray(starts), jnp.asarray(leads - leads.min()), jax.tree.map(cut, dates)
         blocks = lax.map(one, inputs) if layout() == "cpu" else jax.vmap(one)(inputs)

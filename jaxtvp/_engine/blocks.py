@@ -19,8 +19,9 @@ _LONG = 2**15  # rows past which larger blocks save more in memory than they cos
 class Level(NamedTuple):
     """A series of units. At the bottom a unit is a row; above, it is a block of the level below.
 
-    Above the bottom a unit carries two sets of charges: for its whole block, and for the leading
-    part of the block, which stands in for the whole when the unit is the last of a span.
+    A charge is a value at an interpolation node. A block's few charges give the same sum as its
+    rows under any polynomial weight. Above the bottom a unit carries two sets of them: for its
+    whole block, and for the leading part, which is used when the unit is the last of a span.
     """
 
     units: int
@@ -62,10 +63,9 @@ class Blocked(NamedTuple):
         blocks = -(-level.units // size) + 1  # one more, so that they cover the rows at any phase
         channels = jax.eval_shape(terms, *rows).shape[0]
         tiles = -(-blocks // max(8, sizes().tile // (channels * size * level.n_in)))
+        tiles = tiles if tiles > 2 else 1
         tables = _nodes(size, level.width, level.n_out, nodes)
-        return Blocked(
-            level, terms, rows, channels, size, blocks, tiles if tiles > 2 else 1, *tables
-        )
+        return Blocked(level, terms, rows, channels, size, blocks, tiles, *tables)
 
     @property
     def per_tile(self) -> int:
@@ -85,17 +85,14 @@ class Blocked(NamedTuple):
             return contract(self.terms(*rows).reshape(self.channels, self.per_tile, -1), weights)
 
         # Reverse mode makes a long sample's terms again, which is cheaper than storing them.
-        return (weighed if self.tiles == 1 else jax.checkpoint(weighed, prevent_cse=False))(
-            rows, weights
-        )
+        run = weighed if self.tiles == 1 else jax.checkpoint(weighed, prevent_cse=False)
+        return run(rows, weights)
 
     def part(self, arrays: Any, i: Any, length: int) -> Any:
         """Tile i of arrays that have `length` entries in a tile."""
-        return (
-            arrays
-            if self.tiles == 1
-            else jax.tree.map(lambda a: take(a, i * length, length), arrays)
-        )
+        if self.tiles == 1:
+            return arrays
+        return jax.tree.map(lambda a: take(a, i * length, length), arrays)
 
     def join(self, tile: Callable[[Any], Any], length: int) -> Any:
         """The first `length` entries of all tiles, end to end."""

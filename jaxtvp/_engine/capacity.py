@@ -10,7 +10,7 @@ from jaxtvp._base import require_choice
 
 
 class Sizes(NamedTuple):
-    """Each counts values."""
+    """The number of array elements to work on at a time."""
 
     tile: int  # in a piece of a long series
     chunk: int  # in the draws that are made together
@@ -23,7 +23,7 @@ _ROOM = 128  # bytes of an accelerator's memory for each value in a piece, with 
 
 
 def layout() -> str:
-    """That of JAX's default device, unless JAXTVP_LAYOUT names one."""
+    """Which sizes suit JAX's default device: "cpu" or "accelerator". JAXTVP_LAYOUT overrides it."""
     implied = "cpu" if default_device().platform == "cpu" else "accelerator"
     name = os.environ.get("JAXTVP_LAYOUT") or implied
     require_choice("JAXTVP_LAYOUT", name, _LAYOUTS)

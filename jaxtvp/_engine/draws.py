@@ -62,9 +62,8 @@ class Draws(NamedTuple):
             size = most // 200 * 200 or max(each for each in _CHUNKS if each <= most)
         require_count("chunk_size", size, 1)
         share = math.ceil(self.n_boot / (self.mesh.size if self.mesh else 1))
-        return Plan(
-            self.multiplier, shape or like.shape[-1:], like.dtype, min(size, share), self.mesh
-        )
+        shape = shape or like.shape[-1:]
+        return Plan(self.multiplier, shape, like.dtype, min(size, share), self.mesh)
 
 
 def multipliers(key: Array, like: Any, kind: str) -> Array:

@@ -35,11 +35,8 @@ def _with_auto_axes(
     mesh = next((each for each in meshes if AxisType.Explicit in each.axis_types), None)
     if mesh is None:
         return function(**given)
-    explicit = tuple(
-        name
-        for name, kind in zip(mesh.axis_names, mesh.axis_types, strict=True)
-        if kind == AxisType.Explicit
-    )
+    kinds = zip(mesh.axis_names, mesh.axis_types, strict=True)
+    explicit = tuple(name for name, kind in kinds if kind == AxisType.Explicit)
     with use_abstract_mesh(mesh):
         run = auto_axes(
             lambda traced: function(**given | traced), axes=explicit, out_sharding=PartitionSpec()

@@ -5,9 +5,9 @@ Dates are cut into blocks. For the dates of one block, the rows in the window fa
     | left edge: one block | middle, inside every date's window | right edge: one block |
 
 Each edge enters through one small triangular matrix. On the middle, f is a polynomial, so a
-block of rows acts exactly like a few charges at interpolation nodes, and the sums at a block's
-own nodes give the sums at all its dates. That leaves the same problem on a far shorter series
-of nodes, which is solved the same way until one small matrix does it.
+block of rows acts exactly like a few values, its "charges", at interpolation nodes. The sums at a
+block's own nodes then give the sums at all its dates. That leaves the same problem on a far shorter
+series of nodes, which is solved the same way until one small matrix does it.
 
 Nothing is subtracted, and a row outside a window is multiplied by an exact zero, so sums are
 local. Shapes do not depend on the span, so a new bandwidth compiles nothing.
@@ -146,9 +146,8 @@ def _all_weights(window: Window, level: Level) -> Array:
     # Between rows they depend on the offset alone. Rows of 2n - 1, cut from copies of a line of
     # 2n, each start one place earlier in it.
     offsets = n - 1 - jnp.arange(2 * n, dtype=window.spans.dtype)
-    inside = ((window.spans[:, :1] <= offsets[None]) & (offsets[None] <= window.spans[:, 1:])).any(
-        0
-    )
+    firsts, lasts = window.spans[:, :1], window.spans[:, 1:]
+    inside = ((firsts <= offsets[None]) & (offsets[None] <= lasts)).any(axis=0)
     line = window.weight(jnp.where(inside, offsets, 0).astype(level.sources.dtype))
     copies = jnp.tile(jnp.where(inside[None], line, 0), (1, n))[:, : n * (2 * n - 1)]
     return copies.reshape(-1, n, 2 * n - 1)[..., n - 1 :]

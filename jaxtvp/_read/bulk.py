@@ -15,8 +15,9 @@ import pandas as pd
 from jaxtvp._inputs import date_names, is_date, spelled_as_dates
 from jaxtvp._read.cells import NO_NUMBER, SPELLED_MISSING, Row, is_number
 from jaxtvp._read.columns import are_codes, readings_of
-from jaxtvp._read.decode import decode, detect_encoding, read_at, size_of
+from jaxtvp._read.decode import decode, detect_encoding
 from jaxtvp._read.delimited import split_rows
+from jaxtvp._read.files import read_at, size_of
 from jaxtvp._read.layout import Layout, find_table
 from jaxtvp._read.options import Options
 
@@ -31,7 +32,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+]
 # Before 3.1, pandas makes strings of dates first, and misreads the last digit of long numbers
 # unless it is asked to take twice the time.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_SHORT = 12  # characters
+_SHORT = 12  # characters, past which a number counts as long
 
 
 class Body(NamedTuple):
@@ -117,6 +118,7 @@ def _count(block: bytes, byte: int) -> int:
 def _parse(
     file: BinaryIO, ends: _Ends, rows: int, sample: pd.DataFrame, options: Options
 ) -> Body | None:
+    """Choose each column's type from the `sample` of its cells, and let pandas read the body."""
     positions, first = ends.layout.positions, ends.layout.body[0]
     cells = {
         str(name): [c for c in column if c.lower() not in NO_NUMBER and c not in options.na_values]

@@ -74,15 +74,15 @@ def is_dated(cell: str, date_format: str | None) -> bool:
     return is_date(cell) or bool(date_format and spelled_as_dates(pd.Index([cell]), date_format))
 
 
+def is_text(cell: str) -> bool:
+    """Tell whether a cell is neither a value nor a mark for a missing one."""
+    return cell.lower() not in NO_NUMBER and not is_value(cell)
+
+
 def name_lines(rows: dict[int, list[str]]) -> str:
-    """Lines by their numbers, and the first few by their cells."""
+    """For a message: the lines' numbers, with the cells of the first few."""
     starts, stops = ([n for n in rows if n + step not in rows] for step in (-1, 1))
     runs = [f"{a}" if a == b else f"{a} to {b}" for a, b in zip(starts, stops, strict=True)]
     quoted = [repr(", ".join(filter(None, rows[line]))[:40]) for line in list(rows)[:3]]
     more = f" and others, {len(rows):,} in all" * (len(runs) > 20)
     return f"line{'s' * (len(rows) > 1)} {', '.join(runs[:20])}{more} ({'; '.join(quoted)})"
-
-
-def is_text(cell: str) -> bool:
-    """Tell whether a cell is neither a value nor a mark for a missing one."""
-    return cell.lower() not in NO_NUMBER and not is_value(cell)

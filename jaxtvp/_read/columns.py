@@ -201,6 +201,7 @@ def _refuse_mixed_units(cells: Cells, values: np.ndarray, options: Options) -> N
 
 
 def _categories(cells: list[str]) -> np.ndarray:
+    """Cells that are no numbers, as truth values if they all are, and else as text."""
     lower = [cell.lower() for cell in cells]
     if set(lower) - MISSING <= _TRUTH.keys():
         return np.array([_TRUTH.get(cell, np.nan) for cell in lower])

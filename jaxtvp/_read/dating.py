@@ -18,7 +18,8 @@ def date_rows(
 ) -> tuple[pd.DataFrame, pd.Index, list[Hashable]]:
     """The rows of a table that is numbered by line, their index, and the columns that it uses up.
 
-    Dates may repeat and come in any order: that is for `fit` to judge.
+    `names` are all the file's columns, `clues` those that may hold the time, and `chosen` those
+    that the caller wants. Dates may repeat and come in any order: that is for `fit` to judge.
     """
     axis = find_axis(table[clues], None, options.date, options.dayfirst, options.date_format)
     if axis is None and options.date_format is not None and options.date is not False:
@@ -42,11 +43,10 @@ def date_rows(
         lines = name_lines({line: [cell] for line, cell in _texts(cells[undated]).items()})
         raise ValueError(f"column {name!r} has no date on {lines}; correct or delete each such row")
     if (dates := axis.dates) is None:
+        in_order = ", or keep the order of the rows with date=False (--no-date)"
         raise ValueError(
             f"column {name!r}, which starts with {str(cells.iloc[0])!r}, does not hold dates; "
-            "write them like 1952-01-31"
-            + ", or keep the order of the rows with date=False (--no-date)"
-            * (axis.direction > 0)
+            f"write them like 1952-01-31{in_order if axis.direction > 0 else ''}"
         )
     return table, dates.rename("date") if str(name).startswith("Unnamed: ") else dates, axis.spent
 
@@ -73,11 +73,11 @@ def _other_calendars(
     for other in (others := [name for name in dated if name != time]):
         series = [name for name in chosen if owners[name] == other]
         if series or (_are_twins(other, time) and not options.date):
-            _compare(clues[time], clues[other], series, options)
+            _check_calendars(clues[time], clues[other], series, options)
     return others
 
 
-def _compare(own: pd.Series, other: pd.Series, series: list[str], options: Options) -> None:
+def _check_calendars(own: pd.Series, other: pd.Series, series: list[str], options: Options) -> None:
     """Refuse dates that differ. Only warn if the time was named, or the others may be mere data."""
     twins = _are_twins(own.name, other.name)
     pair = [c if c.dtype.kind == "M" else c.mask(c.isin(SPELLED_MISSING)) for c in (own, other)]
@@ -89,6 +89,7 @@ def _compare(own: pd.Series, other: pd.Series, series: list[str], options: Optio
         pair = [_texts(each).replace("", None) for each in pair]
     same = pair[0].reindex_like(pair[1]) == pair[1]
     differ = ~same & pair[1].notna()
+    # Each of these is a reason to think that the difference is meant. One warns, and two pass.
     doubts = bool(options.date) + (not twins and not same.any())
     if differ.any() and doubts < 2:
         message = (

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, BinaryIO, NamedTuple
 
 from jaxtvp._read.cells import Row, Stored, is_number
-from jaxtvp._read.decode import ZIP_MARK, open_archive, parsing
+from jaxtvp._read.files import ZIP_MARK, open_archive, parsing
 from jaxtvp._read.limits import require_compact
 from jaxtvp._read.options import Options
 

@@ -10,8 +10,9 @@ import pandas as pd
 from jaxtvp._inputs import parse_dates
 from jaxtvp._read.cells import Row, is_number
 from jaxtvp._read.columns import convert, without_codes
-from jaxtvp._read.decode import FilePath, decode, opened, read_at, read_whole, size_of, unzipped
+from jaxtvp._read.decode import decode
 from jaxtvp._read.delimited import split_rows
+from jaxtvp._read.files import FilePath, opened, read_at, read_whole, size_of, unzipped
 from jaxtvp._read.layout import clean_name, layout_of
 from jaxtvp._read.options import Options
 

@@ -65,7 +65,7 @@ def find_table(rows: list[Row], options: Options) -> Layout:
     return layout_of(header, body, ragged=True)._replace(rest=sorted(rest))
 
 
-def report(rest: list[Row]) -> None:
+def warn_of_skipped(rest: list[Row]) -> None:
     """Name what is left out: the rows that hold numbers, and the cells in no named column."""
     if rest:
         warn(

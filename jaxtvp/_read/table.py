@@ -10,11 +10,12 @@ from jaxtvp._read.bulk import Body, read_bulk
 from jaxtvp._read.cells import NO_NUMBER, is_number
 from jaxtvp._read.columns import convert, warn_of_codes, without_codes
 from jaxtvp._read.dating import date_rows
-from jaxtvp._read.decode import FilePath, decode, opened, read_at, read_whole, size_of
+from jaxtvp._read.decode import decode
 from jaxtvp._read.delimited import split_rows
 from jaxtvp._read.excel import WORKBOOK_MARKS, sheet_rows
+from jaxtvp._read.files import FilePath, opened, read_at, read_whole, size_of
 from jaxtvp._read.french import has_french_layout
-from jaxtvp._read.layout import clean_name, find_table, report
+from jaxtvp._read.layout import clean_name, find_table, warn_of_skipped
 from jaxtvp._read.limits import require_memory
 from jaxtvp._read.options import Options, as_list, read_options
 from jaxtvp._read.typed import read_typed, typed_format
@@ -100,7 +101,7 @@ def read_file(path: FilePath, choose: Choice, options: Options) -> Table:
             clues = names = list(table.columns)
         else:
             table, names, delimiter, proven, rest = _read_cells(file, choose, options)
-            report(rest)
+            warn_of_skipped(rest)
             clues = _clues(table, options)
         if not len(table):
             raise ValueError("the file has no rows")

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from jaxtvp._read.decode import parsing
+from jaxtvp._read.files import parsing
 
 _MARKS = {
     "Parquet": re.compile(rb"PAR1"),

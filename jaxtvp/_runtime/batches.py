@@ -11,7 +11,7 @@ from jaxtvp._runtime.progress import track
 
 
 def batch_size(values: int, most: int) -> int:
-    """How many series of so many `values` the device holds well, up to a power of two by `most`."""
+    """How many series of so many `values` suit the device, up to `most` rounded up to 2**k."""
     return max(1, min(sizes().batch // values, 1 << (most - 1).bit_length()))
 
 

@@ -55,11 +55,8 @@ def _processor() -> str:
 def _folder() -> Path | None:
     """The cache's folder, if it is to be used."""
     named = os.environ.get("JAXTVP_CACHE", "")
-    if (
-        named.lower() == "off"
-        or not jax.config.values["jax_enable_compilation_cache"]
-        or _SOURCE is None
-    ):
+    enabled = named.lower() != "off" and jax.config.values["jax_enable_compilation_cache"]
+    if not enabled or _SOURCE is None:
         return None
     with suppress(OSError, RuntimeError):
         root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")

@@ -15,13 +15,15 @@ from jaxtvp._runtime.progress import track
 from jaxtvp._runtime.steps import Cost, Step, step
 from jaxtvp._runtime.threads import side_by_side, thread_count
 
-_FEW_AT_A_TIME = 2**15, 2**22  # sizes of job whose chunk is a draw or two, and fits memory twice
+# Between these sizes of job a chunk is only a draw or two, and memory holds several chunks.
+_FEW_AT_A_TIME = 2**15, 2**22
 
 
 def over_draws(tally: Step, draws: Draws, plan: Plan, label: str, *inputs: Any) -> list[Array]:
     """For each of the `inputs`, the sum of `tally(*args, multipliers, wanted)` over the draws.
 
-    In a job, one may be a function that makes the arguments, beside the work on the others.
+    An input is the tuple `args`, or a function that makes it, which then runs in the worker thread.
+    `wanted` is the number of draws still to make, so that a last chunk can ignore its surplus.
     """
     if (job := current_job()) is None or plan.mesh is not None:
         inputs = tuple(map(_arguments, inputs))
@@ -29,12 +31,9 @@ def over_draws(tally: Step, draws: Draws, plan: Plan, label: str, *inputs: Any) 
         with running(None):
             sums = [_in_one_program(tally, args[:n], *rest, *args[n:]) for args in inputs]
         return sums if job is None else jax.device_get(sums)
-    # With one input alone, such chunks would leave cores idle.
-    ways = (
-        max(thread_count() // len(inputs), 1)
-        if _FEW_AT_A_TIME[0] < job.size <= _FEW_AT_A_TIME[1]
-        else 1
-    )
+    # Run several such chunks at once if the inputs alone would leave cores idle.
+    several = _FEW_AT_A_TIME[0] < job.size <= _FEW_AT_A_TIME[1]
+    ways = max(thread_count() // len(inputs), 1) if several else 1
     totals: list[Array] = []
     starts = range(0, draws.n_boot, plan.chunk)
     for k in track(range(0, len(starts), ways), label, job.progress):
@@ -89,9 +88,8 @@ def _in_one_program(
             done = (i * devices + rank) * plan.chunk
             return tally(*options, *args, draw_chunk(plan, key, first + done), n_boot - done)
 
-        return total_of(
-            chunk, jnp.arange(math.ceil(n_boot / (plan.chunk * devices)), dtype=jnp.int32)
-        )
+        chunks = math.ceil(n_boot / (plan.chunk * devices))
+        return total_of(chunk, jnp.arange(chunks, dtype=jnp.int32))
 
     if plan.mesh is None:
         return share(1, 0, key, first, *args)

@@ -15,8 +15,10 @@ enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enab
 
 
 class Job(NamedTuple):
+    """What decides how the steps of one call of `fit`, or the like, are run."""
+
     dtype: str
-    size: float  # rows times coefficients; infinite for one of so many that compiling pays
+    size: float  # rows times coefficients; infinite if there are so many series that compiling pays
     progress: bool | None
 
 

@@ -20,7 +20,8 @@ from jaxtvp._runtime.job import Job, current_job, running
 from jaxtvp._runtime.progress import COMPILING
 
 _HUGE = 2**22  # the size of job whose peak memory is worth some care
-_FLOAT32_PRODUCTS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}  # a sixth quicker
+# Without these fusions, products of float32 matrices are a sixth quicker on a CPU.
+_FLOAT32_PRODUCTS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 PROGRAMS: dict[Any, Compiled] = {}
 _LOCKS: dict[Any, threading.Lock] = {}
 
@@ -38,11 +39,7 @@ class Step:
     """Inside a traced function it is a jitted call. In a `Job` it is a program of its own."""
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        static: tuple[str, ...],
-        cost: Cost,
-        float32_products: bool,
+        self, function: Callable, static: tuple[str, ...], cost: Cost, float32_products: bool
     ) -> None:
         assert tuple(inspect.signature(function).parameters)[: len(static)] == static
         self.function, self.static, self.cost = function, len(static), cost
@@ -103,12 +100,9 @@ def suits_numpy(cost: Cost) -> bool:
 
 
 def _name(option: Any) -> str:
-    """The same in every process."""
-    return (
-        f"{option.__module__}.{option.__qualname__}"
-        if hasattr(option, "__qualname__")
-        else repr(option)
-    )
+    """A spelling of a static argument that is the same in every process."""
+    named = hasattr(option, "__qualname__")
+    return f"{option.__module__}.{option.__qualname__}" if named else repr(option)
 
 
 def _read_only(tree: Any) -> Any:

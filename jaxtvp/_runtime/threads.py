@@ -19,7 +19,7 @@ WORKER = "jaxtvp-worker"
 
 
 def _cores() -> frozenset[int]:
-    """Those that this process may use."""
+    """The cores that this process may use."""
     affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
     return frozenset(affinity(0))
 

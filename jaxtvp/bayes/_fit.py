@@ -160,22 +160,15 @@ def fit(
     """
     if find_spec("blackjax") is None:
         raise ImportError("jaxtvp.bayes needs blackjax: pip install blackjax")
-    positive = {
-        "drift_shape": drift_shape,
-        "drift_rate": drift_rate,
-        "noise_shape": noise_shape,
-        "noise_rate": noise_rate,
-        "start_sd": start_sd,
-    }
-    for name, value in positive.items():
-        require_positive(name, value)
+    require_positive("drift_shape", drift_shape)
+    require_positive("drift_rate", drift_rate)
+    require_positive("noise_shape", noise_shape)
+    require_positive("noise_rate", noise_rate)
+    require_positive("start_sd", start_sd)
     require_between("start_mean", start_mean, -math.inf, math.inf, "a finite number")
-    for name, count, least in (
-        ("chains", chains, 1),
-        ("warmup", warmup, 20),
-        ("draws", draws, 8),
-    ):
-        require_count(name, count, least, _MOST_DRAWS)
+    require_count("chains", chains, 1, _MOST_DRAWS)
+    require_count("warmup", warmup, 20, _MOST_DRAWS)
+    require_count("draws", draws, 8, _MOST_DRAWS)
     require_seed(seed)
     sample = read_sample(y, X, data=data, date=date)
     length, p = sample.X.shape
@@ -217,7 +210,7 @@ def fit(
 
 
 def _first_guess(sample: Sample, start_mean: float, start_sd: float) -> np.ndarray:
-    """Log standard deviations of the right order, from least squares, which tests the prior."""
+    """Rough log standard deviations from least squares, with a warning if that defies the prior."""
     y, X = sample.y[sample.present], sample.X[sample.present]
     params = np.linalg.lstsq(X, y)[0]
     if (far := abs(params - start_mean) > 3 * start_sd).any():
@@ -227,7 +220,7 @@ def _first_guess(sample: Sample, start_mean: float, start_sd: float) -> np.ndarr
         )
     noise = (y - X @ params).std()
     if noise <= 1e-12 * abs(y).max():
-        raise ValueError("The regressors fit y exactly, so the noise has no posterior; use `fit`.")
+        raise ValueError("The regressors fit y exactly, so there is no noise; use jaxtvp.fit.")
     return np.log(noise * np.append(10 / np.sqrt(len(y) * (X**2).sum(axis=0)), 1))
 
 

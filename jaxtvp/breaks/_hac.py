@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from scipy.fft import next_fast_len
 
+from jaxtvp._engine import dot
 from jaxtvp.breaks._segments import least_squares
 
 
@@ -47,4 +48,4 @@ def _kernel_sum(series: Array, bandwidth: Array) -> Array:
     # A bandwidth of zero, or NaN from a series of zeros, leaves only lag 0.
     kernel = jnp.nan_to_num(3 * (jnp.sin(z) / z - jnp.cos(z)) / z**2).at[0].set(1)
     smoothed = jnp.fft.irfft(jnp.fft.rfft(series, size) * jnp.fft.rfft(kernel)[None], size)
-    return jnp.matmul(series, smoothed[:, :T].T, precision="highest")
+    return dot(series, smoothed[:, :T].T)

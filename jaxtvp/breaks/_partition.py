@@ -15,10 +15,8 @@ from jaxtvp.breaks._segments import running_ssr, segment_ssr
 class Partitions(NamedTuple):
     """Row m describes the best partition with m breaks, for m = 0..M."""
 
-    ends: Array
-    """(M + 1, M + 1): the rows up to the end of each regime, padded with T."""
-    ssr: Array
-    """(M + 1, M + 1): each regime's SSR, padded with 0."""
+    ends: Array  # (M + 1, M + 1): the rows up to the end of each regime, padded with T
+    ssr: Array  # (M + 1, M + 1): each regime's SSR, padded with 0
 
 
 @partial(jax.jit, static_argnames=("shortest", "max_breaks"))
@@ -71,11 +69,8 @@ def _extend(Z: Array, head: Array, shortest: int, max_breaks: int) -> tuple[Arra
         rows = end - starts
         ssr = jnp.where(rows >= shortest, segment_ssr(moments, len(Z) - 1, rows), jnp.inf)
         total = cost[:-1, :count] + ssr[None]
-        return (
-            moments,
-            cost.at[1:, end].set(total.min(axis=1)),
-            previous.at[1:, end].set(total.argmin(axis=1)),
-        )
+        cost = cost.at[1:, end].set(total.min(axis=1))
+        return moments, cost, previous.at[1:, end].set(total.argmin(axis=1))
 
     moments = jax.lax.fori_loop(0, shortest - 1, add_row, jnp.zeros_like(terms[..., :count]))
     return jax.lax.fori_loop(shortest, len(head), end_at, (moments, cost, previous))[1:]

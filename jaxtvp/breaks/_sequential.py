@@ -53,10 +53,8 @@ def sequential_dates(Z: Array, shortest: int, critical: Array | np.ndarray) -> t
         # Only the two halves of the last split are new; the other regimes keep their tests.
         new = jnp.stack([search.last_split, search.n_breaks])
         split, statistic = jax.vmap(partial(_best_split, Z, shortest))(*search.bounds[new].T)
-        splits, statistics = (
-            search.splits.at[new].set(split),
-            search.statistics.at[new].set(statistic),
-        )
+        splits = search.splits.at[new].set(split)
+        statistics = search.statistics.at[new].set(statistic)
         j = jnp.argmax(statistics)
         rejected = statistics[j] > jnp.asarray(critical)[search.n_breaks]
         n_breaks = search.n_breaks + rejected.astype(int)
@@ -88,9 +86,8 @@ def _best_split(Z: Array, shortest: int, start: Array, stop: Array) -> tuple[Arr
 
 def f_statistic(Z: Array, start: Array, split: Array, stop: Array) -> Array:
     """The Wald statistic for equal coefficients on both sides of `split`, times (n - 2p) / n."""
-    params, covariance, identified = jax.vmap(partial(_regime, Z))(
-        jnp.stack([start, split]), jnp.stack([split, stop])
-    )
+    starts, stops = jnp.stack([start, split]), jnp.stack([split, stop])
+    params, covariance, identified = jax.vmap(partial(_regime, Z))(starts, stops)
     change = params[1] - params[0]
     wald = jnp.sum(change[:, None] * invert(covariance.sum(axis=0))[0] * change[None])
     return jnp.where(identified.all(), wald * (1 - 2 * len(change) / (stop - start)), jnp.nan)

@@ -31,10 +31,10 @@ from jaxtvp.core._regression.design import Design
 # The first rounds allow two lags, since a long autoregression could pass for a walk and stay so.
 _ORDERS = np.array([2, 2, 2, LAGS, LAGS, LAGS], np.int32)
 _FIRST_PERSISTENCE = 0.7
-_SPANNED = 1e-3  # x holds y's lag if it leaves this much less of that than of y
-_FIRST_SIZE = 15  # of the slowest cosine, in standard errors: the rounds come down on the drift
-_QUIETEST = 1e-4  # of the usual variance
-_AMPLITUDES = 96  # of all coefficients together
+_SPANNED = 1e-3  # y's lag is among x if its residual variance on x is under this share of y's
+_FIRST_SIZE = 15  # the slowest cosine's first prior, in standard errors; the rounds shrink it
+_QUIETEST = 1e-4  # the floor on a bin's variance, as a share of the median
+_AMPLITUDES = 96  # the cosines that all coefficients share between them
 
 
 class CosineFit(NamedTuple):
@@ -63,7 +63,7 @@ def highest_cosine(count: Array, p: int) -> Array:
     return xp.clip(count // max(4, 2 * p) - 4, 0, cosines(p).shape[1] - 1)
 
 
-def trust_in(noise: Array) -> Array:
+def bin_weights(noise: Array) -> Array:
     """The weight of each bin, from its variance. A stretch of no noise must not get all of it."""
     rank = (noise[:, None] > noise[None]).sum(axis=1)
     lower_half = 2 * rank < BINS + (noise <= 0).sum()
@@ -106,7 +106,8 @@ def fit_cosines(observed: Observed, rows: Array, persistence: Array, pooled: boo
         return ratio(both[:, 0], both[:, 1])
 
     def improve(state: CosineFit, lags: Array) -> tuple[CosineFit, None]:
-        trust = trust_in(state.noise)
+        """One round: the paths given the errors' model, then that model given the paths."""
+        trust = bin_weights(state.noise)
         pairs = xp.outer(state.errors.taps, state.errors.taps)
         filtered = dot(pairs.ravel(), by_lags.reshape(len(by_lags), -1)).reshape(products.shape[2:])
         # The first row is its own lags. It must count as a draw from the stationary law, or the
@@ -122,26 +123,25 @@ def fit_cosines(observed: Observed, rows: Array, persistence: Array, pooled: boo
         level = xp.diagonal(information.sum(axis=0))
         prior = posterior_sizes(evidence, unit, level, count, pooled).variance
 
-        # The expected cross-products of the errors: those of the residuals, and the paths' doubt.
+        # The expected cross-products of the errors: the residuals', plus the paths' covariance.
         path = einsum("ndk,jk->ndj", basis, amplitudes).reshape(BINS, -1)
         path = xp.concatenate([-path, xp.ones((BINS, 1), dtype)], axis=1)
-        doubt = einsum("ndjlm,nem->ndjel", einsum("ndk,jklm->ndjlm", basis, covariance), basis)
-        doubt = xp.pad(doubt.reshape(BINS, 2 * p, 2 * p), ((0, 0), (0, 1), (0, 1)))
-        second = (path[:, :, None] * path[:, None] + doubt).reshape(1, BINS, -1)
+        spread = einsum("ndjlm,nem->ndjel", einsum("ndk,jklm->ndjlm", basis, covariance), basis)
+        spread = xp.pad(spread.reshape(BINS, 2 * p, 2 * p), ((0, 0), (0, 1), (0, 1)))
+        second = (path[:, :, None] * path[:, None] + spread).reshape(1, BINS, -1)
         expected = (by_lags * second).sum(axis=2)
         errors = fit_autoregression(dot(expected, trust).reshape(pairs.shape), count, lags)
-        noise = local_mean(
-            xp.maximum(dot(xp.outer(errors.taps, errors.taps).ravel(), expected), floor)
-        )
-        lost = local_mean((filtered * doubt).sum(axis=(1, 2)) / trust)
+        innovations = dot(xp.outer(errors.taps, errors.taps).ravel(), expected)
+        noise = local_mean(xp.maximum(innovations, floor))
+        lost = local_mean((filtered * spread).sum(axis=(1, 2)) / trust)
         prior = xp.pad(prior, ((0, 0), (1, 0)))
         deviance = misfit - dot(filled, xp.log(trust))
         found = errors, noise, lost, prior, amplitudes, evidence, information, unit
-        return CosineFit(*found, doubt[:, :p, :p], deviance), None
+        return CosineFit(*found, spread[:, :p, :p], deviance), None
 
     taps = xp.pad(xp.stack([xp.ones_like(persistence), -persistence]), (0, LAGS - 1))
     noise = local_mean(xp.maximum(dot(xp.outer(taps, taps).ravel(), by_lags[..., -1]), floor))
-    prior = ratio(_FIRST_SIZE**2, dot(trust_in(noise), squares)[:, None] * k[None] ** 2)
+    prior = ratio(_FIRST_SIZE**2, dot(bin_weights(noise), squares)[:, None] * k[None] ** 2)
     one, unset = xp.ones((), dtype), partial(xp.zeros, dtype=dtype)
     start = CosineFit(
         Autoregression(taps, one / (1 - persistence**2), one, one),

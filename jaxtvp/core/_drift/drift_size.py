@@ -32,14 +32,14 @@ class Evidence(NamedTuple):
     k: Array
     copies: Array
     precision: Array  # of an estimate; zero where there is none
-    power: Array  # the square of the estimate times its precision
+    power: Array  # (estimate * precision)**2
 
 
 class Sizes(NamedTuple):
     """Posterior means."""
 
     walk: Array  # (p,): q
-    doubt: Array  # the posterior variance of q, over its squared mean
+    walk_spread: Array  # (p,): the posterior variance of q, over its squared mean
     variance: Array  # (p, F): prior variances that shrink each estimate as the whole posterior does
     smooth: Array  # (p, F): the trend's share of each shrunk estimate
     support: Array  # (p,): the log of the marginal likelihood, less a constant
@@ -80,10 +80,10 @@ def posterior_sizes(
         return (weights * values).sum(axis=(1, 2))
 
     shrunk, square = mean(variance * kept), mean(sd**2)[:, 0]
-    doubt = mean((sd**2 / square[:, None, None, None] - 1) ** 2)[:, 0]
+    spread = mean((sd**2 / square[:, None, None, None] - 1) ** 2)[:, 0]
     support = top.ravel() + xp.log((likelihood * prior).sum(axis=(1, 2, 3)))
     smooth = ratio(mean(trend * kept), shrunk)
-    return Sizes(ratio(square, unit), doubt, shrunk / mean(kept), smooth, support)
+    return Sizes(ratio(square, unit), spread, shrunk / mean(kept), smooth, support)
 
 
 def allowing_for_reversion(evidence: Evidence, *rest: Any) -> Sizes:

@@ -28,7 +28,7 @@ from jaxtvp._engine import (
 )
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.model import DriftModel
-from jaxtvp.core._drift.observed import taming
+from jaxtvp.core._drift.observed import outlier_factor
 from jaxtvp.core._regression.kernels import KERNELS, Smoother
 from jaxtvp.core._regression.local_fit import Fit, moment_matrix
 
@@ -76,7 +76,7 @@ def error_variance(fit: Fit, model: DriftModel) -> ErrorVariance:
         reach = xp.minimum(reach, model.half_life * KERNELS["exponential"].bulk)
     reach = xp.clip(reach, 2, extent)
     span = reach * (2 if smoother.side == "both" else 1)
-    # The errors' clock runs in observed rows.
+    # The autoregression counts observed rows, not dates.
     cutoff = _polynomials(smoother).cutoff / xp.maximum(span * design.observed / extent, 1)
 
     # What the polynomials leave of the walk is quick to change, and acts as white noise does.
@@ -88,9 +88,8 @@ def error_variance(fit: Fit, model: DriftModel) -> ErrorVariance:
     smoothed = fit.refit(matvec(design.x, trend))
 
     dof = model.errors.degrees_of_freedom(design.observed, cutoff / 2)
-    noise = xp.where(
-        fit.measurable[None] == fit.valid[None], xp.maximum(fast + slow, fast / 4), xp.nan
-    )
+    in_range = fit.measurable[None] == fit.valid[None]  # no squared weight has underflowed
+    noise = xp.where(in_range, xp.maximum(fast + slow, fast / 4), xp.nan)
     return ErrorVariance(noise, walk + design.restore(smoothed - trend) ** 2, dof)
 
 
@@ -113,7 +112,7 @@ def _fast_noise(fit: Fit, model: DriftModel, cutoff: Array, rough: Array) -> Arr
         return (filtered + x * (1 - tamed)) * ratio(design.weights, root(model.weights))
 
     # The filter reaches every row, so neither an outlier nor the weights may go through it.
-    tamed = taming(dot(model.standardiser, design.x))
+    tamed = outlier_factor(dot(model.standardiser, design.x))
     filtered = map_rows(filter_one, design.x, size)
 
     def terms(filtered: Array, squares: Array, rows: Array, rough: Array) -> Array:
@@ -123,9 +122,8 @@ def _fast_noise(fit: Fit, model: DriftModel, cutoff: Array, rough: Array) -> Arr
         return xp.maximum(product_diagonal(design.restore(inverse), moment_matrix(sums, p)), 0)
 
     window = fit.window(2, 2 * fit.smoother.degree)
-    return window_sum(
-        window, terms, [filtered, model.squares, design.rows, rough], finish, [fit.inverse]
-    )
+    rows = [filtered, model.squares, design.rows, rough]
+    return window_sum(window, terms, rows, finish, [fit.inverse])
 
 
 def _smooth_parts(fit: Fit, model: DriftModel, cutoff: Array, span: Array) -> tuple[Array, Array]:
@@ -134,9 +132,8 @@ def _smooth_parts(fit: Fit, model: DriftModel, cutoff: Array, span: Array) -> tu
     p, dtype, tables = len(design.basis), cutoff.dtype, _polynomials(smoother)
     n = len(tables.walk)
     frequency = cutoff * xp.asarray(_WAVES, dtype)
-    mass = (
-        _excess(model, frequency, cutoff) * frequency * float(np.log(_WAVES[1] / _WAVES[0]) / np.pi)
-    )
+    spacing = float(np.log(_WAVES[1] / _WAVES[0]) / np.pi)
+    mass = _excess(model, frequency, cutoff) * frequency * spacing
     slow = dot(xp.asarray(tables.waves, dtype), xp.where(frequency < np.pi, mass, 0))
     parts = xp.asarray(tables.walk, dtype) * xp.sqrt(span)
     kernel = smoother.weight(fit.width, 1, smoother.degree)
@@ -163,16 +160,10 @@ def _smooth_parts(fit: Fit, model: DriftModel, cutoff: Array, span: Array) -> tu
 
         def respond(part: Array) -> Array:
             triangles = combine(sums[:, :, :-p], part)
-            return walk_variance(
-                matmul(bread, xp.concatenate([symmetric(each, p) for each in triangles])), steps
-            )
+            moments = xp.concatenate([symmetric(each, p) for each in triangles])
+            return walk_variance(matmul(bread, moments), steps)
 
         return noise, vmap(respond)(parts).sum(axis=0)
 
-    return window_sum(
-        window._replace(weight=weight),
-        terms,
-        [design.rows, ratio(model.noise, model.weights)],
-        finish,
-        [fit.inverse, model.steps],
-    )
+    rows, dates = [design.rows, ratio(model.noise, model.weights)], [fit.inverse, model.steps]
+    return window_sum(window._replace(weight=weight), terms, rows, finish, dates)

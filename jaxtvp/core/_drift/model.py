@@ -12,19 +12,19 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.cosine_fit import (
     CosineFit,
+    bin_weights,
     cosines,
     first_persistence,
     fit_cosines,
     highest_cosine,
-    trust_in,
 )
 from jaxtvp.core._drift.drift_size import Evidence, Sizes, allowing_for_reversion
 from jaxtvp.core._drift.observed import (
     BINS,
     Observed,
+    outlier_factor,
     smooth_over_bins,
     standardiser,
-    taming,
     uncentred,
     without_decay,
 )
@@ -48,7 +48,7 @@ class DriftModel(NamedTuple):
     trend: Array  # (p, T): its smooth part
     steps: Array  # (p, T): the standard deviation of the walk's step at each date
     correlation: Array  # (p, p): of those steps
-    doubt: Array  # (p,): the posterior variance of each walk's variance, over its squared mean
+    walk_spread: Array  # (p,): the posterior variance of a walk's variance, over its squared mean
     weights: Array  # (T,): the design's, unless they decay
     half_life: Array  # of that decay, in rows; else the sample's extent
     errors: Autoregression  # of `sqrt(weights) * error`, over the observed rows
@@ -92,35 +92,34 @@ def fit_drift_of_each(design: Design) -> DriftModel:
 def _fit(pooled: bool, design: Design, centred: Any) -> DriftModel:
     """Fit the slow frequencies jointly, then read the fast ones off the scores.
 
-    Beforehand, the coefficients of the `centred` regressors are taken to drift independently, or
-    else those of the caller's own.
+    The prior takes the coefficients to drift independently: those of the centred regressors if
+    `centred`, and else the caller's own. `posterior_sizes` describes `pooled`.
     """
     observed, transform = Observed.of(design), standardiser(design)
     design, half_life = without_decay(design, observed)
-    scale = root(design.weights) * taming(dot(transform, design.x))
+    scale = root(design.weights) * outlier_factor(dot(transform, design.x))
     transform = xp.where(centred, transform, uncentred(design, transform))
     x = dot(transform, design.x)
     rows = observed.close(xp.concatenate([x, design.y[None]]) * scale[None])
     constant, rows = _less_constant_fit(observed, rows)
     slow = fit_cosines(observed, rows, first_persistence(design), pooled)
     p, knots = len(x), xp.asarray(cosines(len(x)).T, x.dtype)
-    variances = _at_edges(xp.stack([slow.noise, slow.lost, 1 / trust_in(slow.noise)]))
+    variances = _at_edges(xp.stack([slow.noise, slow.lost, 1 / bin_weights(slow.noise)]))
     curves = observed.interpolate(xp.concatenate([dot(slow.amplitudes, knots), variances]))
-    path, (noise, lost, doubted) = curves[:p], curves[p:]
-    white = observed.only(
-        slow.errors.whiten(put(rows, -1, rows[-1] - (rows[:-1] * path).sum(axis=0)))
-    )
+    path, (noise, lost, floored) = curves[:p], curves[p:]
+    resid = rows[-1] - (rows[:-1] * path).sum(axis=0)
+    white = observed.only(slow.errors.whiten(put(rows, -1, resid)))
 
     # A row's score is its pull on a constant coefficient: noise, plus the drift left at its date.
     inverse = invert(slow.information.sum(axis=0))[0]
     direction = dot(inverse, white[:-1])
     squares = white[-1] ** 2 + lost + (direction * white[:-1]).sum(axis=0)
-    pull = direction / doubted[None]
+    pull = direction / floored[None]
     variance = (pull**2 * squares[None]).sum(axis=1)
-    sizes, fast, unseen = _all_frequencies(
-        slow, observed, pull * white[-1][None], variance, inverse, pooled
-    )
+    scores = pull * white[-1][None]
+    sizes, fast, unseen = _all_frequencies(slow, observed, scores, variance, inverse, pooled)
 
+    # Split the slow paths into a trend and a walk, whose steps are larger where the path is quick.
     smooth, moving = sizes.smooth[:, : len(knots) - 1], slow.amplitudes[:, 1:]
     signal = slow.prior[:, 1:] * slow.evidence.precision
     shown = ((1 - smooth) * signal / (1 + signal)).sum(axis=1)  # frequencies that show the walk
@@ -130,7 +129,7 @@ def _fit(pooled: bool, design: Design, centred: Any) -> DriftModel:
     steps = root(curves[p:] * ratio(sizes.walk, last - first + 1)[:, None])
     varying = xp.concatenate([path + fast, curves[:p], steps, xp.stack([squares, noise])])
     by_date = observed.spread(xp.where(rows[-1].any(), varying, 0))  # an exact fit has no scale
-    # The cosines' doubt is too small if the errors are larger where a regressor is.
+    # The cosines' covariance is too small if the errors are larger where a regressor is.
     robust = root(ratio(variance, xp.diagonal(inverse)))
     covariance = _at_edges(slow.covariance.reshape(BINS, -1).T).reshape(p, p, -1)
     covariance = covariance * xp.outer(robust, robust)[..., None]
@@ -142,7 +141,7 @@ def _fit(pooled: bool, design: Design, centred: Any) -> DriftModel:
         trend=by_date[p : 2 * p],
         steps=by_date[2 * p : -2],
         correlation=_correlation(moving * (1 - smooth), shown),
-        doubt=sizes.doubt,
+        walk_spread=sizes.walk_spread,
         weights=design.weights,
         half_life=half_life,
         errors=slow.errors,
@@ -160,7 +159,7 @@ def _less_constant_fit(observed: Observed, rows: Array) -> tuple[Array, Array]:
     weighted so that an outlier does not set them.
     """
     x, y, (index, inside) = rows[:-1], rows[-1], observed.bins()
-    trust = trust_in(smooth_over_bins(xp.where(inside, pick(y, index) ** 2, 0).sum(axis=1), 1.5))
+    trust = bin_weights(smooth_over_bins(xp.where(inside, pick(y, index) ** 2, 0).sum(axis=1), 1.5))
     place = observed.place(xp.arange(len(y), dtype=xp.int32), y.dtype).astype(xp.int32)
     weighted = x * pick(trust, place)[None]
     constant = dot(invert(dot(weighted, x.T))[0], dot(weighted, y))
@@ -168,6 +167,7 @@ def _less_constant_fit(observed: Observed, rows: Array) -> tuple[Array, Array]:
 
 
 def _at_edges(by_bin: Array) -> Array:
+    """From (n, BINS) values in the bins to (n, BINS + 1) at their edges."""
     padded = xp.concatenate([by_bin[:, :1], by_bin, by_bin[:, -1:]], axis=1)
     return (padded[:, 1:] + padded[:, :-1]) / 2
 

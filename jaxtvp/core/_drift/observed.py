@@ -15,11 +15,11 @@ _USUAL = 6  # standard deviations within which a value counts towards a regresso
 
 
 class Observed(NamedTuple):
-    """Where the observed rows are. Closed up, they come first and zeros follow."""
+    """Where the observed rows are. To close a series up is to put them first, and zeros after."""
 
     rank: Array  # (T,): the position of each date's row, or else of the last one before it
     dates: Array  # (T,): the date at each position
-    rows: Array  # how many there are
+    rows: Array  # the number of observed rows
 
     @staticmethod
     def of(design: Design) -> "Observed":
@@ -93,12 +93,11 @@ def standardiser(design: Design) -> Array:
     mean, usual = moments(seen & (abs(x - mean) <= _USUAL * whole))
     # What is left of a rare dummy is constant, up to the rounding of its mean.
     scale = xp.where(usual > xp.finfo(x.dtype).eps ** 0.75 * abs(mean), usual, whole)
-    return (xp.eye(len(x), dtype=x.dtype) - mean * design.ones[None]) / xp.where(
-        scale > 0, scale, 1
-    )
+    centring = xp.eye(len(x), dtype=x.dtype) - mean * design.ones[None]
+    return centring / xp.where(scale > 0, scale, 1)
 
 
-def taming(x: Array) -> Array:
+def outlier_factor(x: Array) -> Array:
     """For standardised (p, T) regressors, a factor on each row: 1, unless a value is far out."""
     return 1 / xp.maximum(abs(x).max(axis=0) / _FAR, 1)
 
@@ -116,9 +115,8 @@ def without_decay(design: Design, observed: Observed) -> tuple[Design, Array]:
     weights = xp.where(steep, (design.weights > 0).astype(peaks.dtype), design.weights)
     first, last = design.extent
     doublings = xp.log2(xp.where(steep, peaks[-1], 1)) - xp.log2(xp.where(steep, least, 1))
-    return design._replace(rows=put(design.rows, -1, weights)), (last - first + 1) / xp.maximum(
-        doublings, 1
-    )
+    half_life = (last - first + 1) / xp.maximum(doublings, 1)
+    return design._replace(rows=put(design.rows, -1, weights)), half_life
 
 
 def uncentred(design: Design, transform: Array) -> Array:

@@ -14,11 +14,13 @@ from jaxtvp.core._drift.model import DriftModel
 from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.separate import SeparateFit
 
-# Set by the simulations of benchmarks/each.py. The posterior variance takes the size of the drift
-# as known, and so errs small for a coefficient that moves, and the more for a slow one: h is added
-# to its factor. The prior gives no weight to an exact constant, so the variance errs large for one
-# that seems not to move, whose fitted drift then says the more.
-_MOVING_VARIANCE, _STEADY_VARIANCE, _STEADY_DRIFT = 1.25, 0.58, 2.2
+# These factors were set by the simulations of benchmarks/each.py.
+# The posterior takes the size of the drift as known, so its variance is too small for a coefficient
+# that moves. That is worse for a slow one, so the coefficient's h is added to this factor.
+_MOVING_VARIANCE = 1.25
+# The prior gives no weight to an exact constant, so the variance is too large for a coefficient
+# that is held constant. It is scaled down, and the variance of its fitted path is scaled up.
+_STEADY_VARIANCE, _STEADY_DRIFT = 0.58, 2.2
 
 
 def posterior_mean(design: Design, model: DriftModel) -> Array:
@@ -58,16 +60,15 @@ def expected_errors(design: Design, model: DriftModel, params: Array) -> tuple[A
 
 @step(cost=Cost.LIGHT)
 def posterior_error_variance(fit: SeparateFit, model: DriftModel, level: Array) -> ErrorVariance:
-    """What the band is made from. A constant gets the same width at every date."""
+    """The variances behind the band. A constant gets the same width at every date."""
     design, rows = fit.design, fit.valid & (fit.design.weights > 0)
     variance, share = posterior_variance(design, model), fit.quickest / design.number(design.dates)
     steady = (share[:, None] == np.inf) & (fit.smoother.side == "both")
     distance = design.restore(fit.params) - posterior_mean(design, model)
     usual = mean_over(rows, distance)[:, None]
     flat = mean_over(rows, _STEADY_VARIANCE * variance + _STEADY_DRIFT * (distance - usual) ** 2)
-    variance = xp.where(
-        steady, flat[:, None], (_MOVING_VARIANCE + xp.minimum(share, 1))[:, None] * variance
-    )
+    moving = (_MOVING_VARIANCE + xp.minimum(share, 1))[:, None] * variance
+    variance = xp.where(steady, flat[:, None], moving)
     # A known distance is no random error: a large one need only be added to the half-width.
     distance = abs(xp.where(steady, usual, distance))
     added = (root(variance) + distance / normal_quantile(level)) ** 2 - variance

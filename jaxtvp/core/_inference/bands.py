@@ -66,10 +66,8 @@ class BandOptions:
 
 def band_radius(band: BandOptions, fit: Any, model: Any, strip: Strip | None, key: Array) -> Array:
     """The (T, p) half-width. The `DriftModel` is needed only if the band is `modelled`."""
-    draws, level = (
-        Draws(key, band.n_boot, band.multiplier, mesh=band.mesh),
-        fit.design.number(band.level),
-    )
+    draws = Draws(key, band.n_boot, band.multiplier, mesh=band.mesh)
+    level = fit.design.number(band.level)
     if isinstance(fit, SeparateFit) and band.method not in ("drift", "sandwich"):
         raise ValueError(
             f"The {band.method!r} band is defined for one window, and this fit has a bandwidth for "

@@ -77,7 +77,7 @@ def constancy_test(
 
 
 def constancy(design: Design, key: Array, n_boot: int, held: Any = None) -> Constancy:
-    """The sample counts as one more draw, which makes the size exact for finite `n_boot`.
+    """The test. The sample counts as one more draw, which keeps the size for a finite `n_boot`.
 
     `held` are (q, T) more regressors, whose coefficients are constant under both hypotheses.
     """
@@ -103,8 +103,8 @@ class _Null(NamedTuple):
 
     observed: Observed
     x: Array  # (p, T)
-    solver: Array  # (p, T): least squares
-    bias: Array  # of its residuals' autocorrelation, which grows with the persistence of x
+    solver: Array  # (p, T): maps y to its least-squares coefficients
+    bias: Array  # that of the residuals' autocorrelation, which grows with the persistence of x
     errors: Autoregression
     innovations: Array  # (T,)
     smoother: _BinSmoother

@@ -71,14 +71,12 @@ def model_radius(design: Design, model: DriftModel, pull: Influence, level: Arra
     trend = dot(pull.weights, matvec(x, model.trend))
     bias = einsum("jat,ab,kbt->jk", steps, model.correlation, steps) + xp.outer(trend, trend)
     dof = model.errors.degrees_of_freedom(count, xp.zeros_like(count))
-    return student_radius(
-        ErrorVariance(_passed_on(pull, noise), _passed_on(pull, bias), dof), level, None
-    )
+    parts = ErrorVariance(_passed_on(pull, noise), _passed_on(pull, bias), dof)
+    return student_radius(parts, level, None)
 
 
 def _passed_on(pull: Influence, covariance: Array) -> Array:
     """The (p + q, T) variances of the paths and of g, from a covariance of g."""
     paths = einsum("jat,jk,kat->at", pull.response, covariance, pull.response)
-    return xp.concatenate(
-        [paths, xp.broadcast_to(xp.diagonal(covariance)[:, None], pull.weights.shape)]
-    )
+    constants = xp.broadcast_to(xp.diagonal(covariance)[:, None], pull.weights.shape)
+    return xp.concatenate([paths, constants])

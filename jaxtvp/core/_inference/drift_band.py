@@ -82,9 +82,8 @@ def drift_radius(fit: AnyFit, model: DriftModel, draws: Draws | None, level: Arr
     if draws is None:
         return student_radius(parts, level, None)
     plan = draws.plan(fit.fitted, 4 * p * length, (length + 1, p + 1))
-    (counts,) = over_draws(
-        _path_counts, draws, plan, "simultaneous band", (fit, model, parts, level)
-    )
+    inputs = fit, model, parts, level
+    (counts,) = over_draws(_path_counts, draws, plan, "simultaneous band", inputs)
     critical = xp.maximum(critical_value(counts, level), normal_quantile(level))
     return student_radius(parts, level, critical[:, None])
 
@@ -104,7 +103,10 @@ def sieve_radius(fit: Fit, still: DriftModel, draws: Draws, level: Array) -> Arr
 
 @step(cost=Cost.LIGHT)
 def student_radius(parts: ErrorVariance, level: Array, critical: Array | None) -> Array:
-    """`critical` replaces the normal quantile. The degrees of freedom are Satterthwaite's."""
+    """The (T, p) half-width, with Satterthwaite's degrees of freedom.
+
+    A `critical` value, if there is one, takes the place of the normal quantile.
+    """
     variance = parts.noise + parts.bias
     share = xp.maximum(ratio(parts.noise, variance), 1e-3)
     z = normal_quantile(level) if critical is None else critical
@@ -136,7 +138,7 @@ def _path_counts(
     fit: Fit, model: DriftModel, parts: ErrorVariance, level: Array, eta: Array, wanted: Any
 ) -> Array:
     """Each path's largest standardised error, on simulated walks and noise."""
-    factor, log_sd = cholesky(model.correlation), root(xp.log1p(model.doubt))
+    factor, log_sd = cholesky(model.correlation), root(xp.log1p(model.walk_spread))
     sd = root(parts.noise + parts.bias)
 
     def draw(eta: Array) -> Array:

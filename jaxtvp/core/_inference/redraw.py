@@ -19,7 +19,7 @@ from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.local_fit import Fit
 
 Finish = Callable[[Array, Array, Array], Array]
-_LARGEST = 1e15  # typical residuals, whose square float32 still holds
+_LARGEST = 1e15  # in typical residuals; values are clipped so that float32 holds their squares
 
 
 class _Factors(NamedTuple):
@@ -30,14 +30,14 @@ class _Factors(NamedTuple):
     weighted: Array  # (T, p)
     inverse: Array  # (T, p, q)
     bread: Array  # the same, for the caller's coefficients
-    # Of those, only that of the constant column mixes the design's. (p,) each:
-    anchor: Array
-    own: Array
-    mixed: Array
+    # `Design.basis` is diagonal but for the constant column's row. These are (p,) each.
+    anchor: Array  # marks that row
+    own: Array  # the diagonal
+    mixed: Array  # the rest of that row
 
 
 class Truth(NamedTuple):
-    """What draws are made around, as one bandwidth refits it, in units of a typical residual."""
+    """The fit that plays the truth in a bootstrap, in units of a typical residual."""
 
     resid: Array  # (T,)
     bias: Array  # (T, p): the refit of the fitted values, less the coefficients behind them
@@ -47,12 +47,14 @@ class Truth(NamedTuple):
 
 
 def values_per_draw(design: Design, strip: Strip | None) -> int:
+    """The array elements that one draw works on, which sets the size of a chunk."""
     p, length = design.shape
     return length * (p * (p + 1) // 2 + 1) if strip is None else max(strip.copied, length * p // 8)
 
 
 @step("strip", cost=Cost.SEARCH)
 def truth_at(strip: Strip | None, used: Fit, drawn: Fit) -> Truth:
+    """For samples that are `drawn` around one fit, and refitted at the width of the `used` one."""
     design, params = used.design, used.refit(drawn.fitted)
     typical = xp.where(drawn.resid.any(), typical_size(drawn.resid), 1)
     bias = design.unitless.restore(params - drawn.params).T
@@ -63,7 +65,7 @@ def truth_at(strip: Strip | None, used: Fit, drawn: Fit) -> Truth:
     truth = Truth(resid, bias, misfit, drawn.valid & used.valid & (design.weights > 0), None)
     if strip is None:
         return truth
-    return jax.tree.map(_short, truth._replace(factors=_factors(strip, used)))
+    return jax.tree.map(_float32, truth._replace(factors=_factors(strip, used)))
 
 
 def _factors(strip: Strip, fit: Fit) -> _Factors:
@@ -87,7 +89,7 @@ def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Fini
     The first two are (dates, p, B). `finish` acts date by date, and keeps dates as its first axis.
     """
     if strip is not None:
-        return _redraw_banded(strip, truth, _short(eta), finish)
+        return _redraw_banded(strip, truth, _float32(eta), finish)
     fit = fit._replace(design=(design := fit.design.unitless))
 
     def one(eta: Array) -> tuple[Array, Array]:
@@ -116,9 +118,8 @@ def _redraw_banded(strip: Strip, truth: Truth, eta: Array, finish: Finish) -> Ar
 
     def spread(weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]) -> Array:
         (bread, params, bias, counted), (weighted, noise) = dates, rows
-        variance = dot(rows_of_estimator(weights, bread, weighted) ** 2, noise).reshape(
-            params.shape
-        )
+        squares = rows_of_estimator(weights, bread, weighted) ** 2
+        variance = dot(squares, noise).reshape(params.shape)
         shift = sum(mixed[j] * params[:, j : j + 1] for j in range(p))
         error = own[None, :, None] * params + bias[..., None]
         return finish(xp.where(anchor[None, :, None], error + shift, error), variance, counted)
@@ -130,5 +131,5 @@ def _redraw_banded(strip: Strip, truth: Truth, eta: Array, finish: Finish) -> Ar
     return strip.map(spread, kernel, (bread, params, truth.bias, truth.counted), (weighted, noise))
 
 
-def _short(values: Array) -> Array:
+def _float32(values: Array) -> Array:
     return values.astype(xp.float32) if xp.issubdtype(values.dtype, xp.floating) else values

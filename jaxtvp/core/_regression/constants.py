@@ -17,7 +17,7 @@ from jaxtvp.core._regression.local_fit import Fit
 class Profile(NamedTuple):
     estimates: Array  # (q,)
     identified: Array  # (q,)
-    solver: Array  # (q, T): least squares on `(I - S) z`
+    solver: Array  # (q, T): maps residuals to g, by least squares on `(I - S) z`
     paths: Array  # (q, p, T): the kernel fit of each z
     resid: Array  # (T,)
 

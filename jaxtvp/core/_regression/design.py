@@ -17,13 +17,13 @@ _PAST_PROBE_ROWS = 18
 
 
 class Design(NamedTuple):
-    """A well-conditioned equivalent regression, whose `b` is `basis @ b + offset` to the caller."""
+    """A regression, centred and scaled. The caller's coefficients are `basis @ b + offset`."""
 
     rows: Array  # (p + 2, T): regressors, response, weights; the weight is 0 on a missing row
     basis: Array  # (p, p)
     constant: Array  # (p,): the caller's coefficients that give y = 1; zeros if there are none
     centre: Array  # what was taken off y
-    dates: Array  # how many there are, without padding
+    dates: Array  # the number of dates, without padding
 
     @property
     def x(self) -> Array:
@@ -45,6 +45,11 @@ class Design(NamedTuple):
     def ones(self) -> Array:
         """The design's coefficients that give y = 1; zeros if there is no constant column."""
         return self.constant / xp.diag(self.basis)
+
+    @property
+    def ones_column(self) -> Array:
+        """(T,): 1 where the regressors are known, or all zero if there is no constant column."""
+        return combine(self.x, self.ones)
 
     @property
     def shifts(self) -> Array:
@@ -105,7 +110,7 @@ class Design(NamedTuple):
         return self.number(h) * self.length
 
     def combined(self, change: np.ndarray) -> "Design":
-        """One whose `restore` gives `change` times the caller's coefficients, for their bands."""
+        """The design whose `restore` gives `change @` the caller's coefficients, for contrasts."""
         return self._replace(basis=self.number(change @ np.asarray(self.basis)))
 
 
@@ -119,19 +124,20 @@ def prepare(side: str, y: Any, X: Any, weights: Any, dates: Any = None) -> Desig
     # Masking the probe again is cheaper than holding a masked copy of a long sample.
     probe, _ = _masked(*frozen((y[index], X[index], weights[index])))
     least, most, centre = _locate(xp.stack(probe), count)
+    # The first constant regressor is the anchor. Only beside one can the others be centred.
     constant = (least == most) & (most != 0)
     anchor = (xp.arange(len(data)) == xp.argmax(constant[:-1])) & constant
-    pick = xp.where(anchor, 1 / most, 0)[:-1]
+    to_ones = xp.where(anchor, 1 / most, 0)[:-1]
     centre = xp.where(anchor | ~anchor.any(), 0, centre)
     size = xp.maximum(most - centre, centre - least)[:-1]
-    scale = xp.where(size > 0, xp.exp2(-xp.round(xp.log2(size))), 1)
+    scale = xp.where(size > 0, xp.exp2(-xp.round(xp.log2(size))), 1)  # exact, as a power of two
 
-    ones = combine(data[:-1], pick)
+    ones = combine(data[:-1], to_ones)
     rows = [(row - centre[k] * ones) * xp.append(scale, 1)[k] for k, row in enumerate(data)]
-    basis = (xp.eye(len(pick), dtype=X.dtype) - xp.outer(pick, centre[:-1])) * scale[None]
+    basis = (xp.eye(len(to_ones), dtype=X.dtype) - xp.outer(to_ones, centre[:-1])) * scale[None]
     rows.append(mask * _rescaling(mask) if weighted else mask)
     dates = xp.asarray(len(y) if dates is None else dates, xp.int32)
-    return Design(xp.stack(rows), basis, pick, centre[-1], dates)
+    return Design(xp.stack(rows), basis, to_ones, centre[-1], dates)
 
 
 @step("side", cost=Cost.LIGHT)
@@ -140,23 +146,23 @@ def with_response(side: str, design: Design, y: Array) -> Design:
     y = xp.where(design.weights > 0, y, 0)
     index, count = _probe(design.weights > 0, side)
     centre = _locate(y[index][None], count)[2][0]
-    y -= centre * combine(design.x, design.ones)
+    y -= centre * design.ones_column
     return design._replace(rows=put(design.rows, -2, y), centre=centre)
 
 
 def weight_limit(dtype: DTypeLike) -> float:
-    """Between this and its inverse, a weight's square leaves room for the data's."""
+    """The largest weight whose square, times the data's, is safe from overflow."""
     return float(xp.finfo(dtype).max) ** 0.5 / 1e7
 
 
 def _rescaling(weights: Array) -> Array:
     """A factor that puts extreme weights within `weight_limit`, the heaviest first; else 1."""
     weights = frozen(weights)
-    used, step = weights > 0, xp.finfo(weights.dtype).maxexp // 32
+    used, notch = weights > 0, xp.finfo(weights.dtype).maxexp // 32
     top = xp.log2(xp.where(used, weights, 0).max())
     middle = (top + xp.log2(xp.where(used, weights, xp.inf).min())) / 2
-    least = xp.ceil((top - math.log2(weight_limit(weights.dtype))) / step)
-    shift = step * xp.maximum(xp.round(middle / step), least)
+    least = xp.ceil((top - math.log2(weight_limit(weights.dtype))) / notch)
+    shift = notch * xp.maximum(xp.round(middle / notch), least)
     return xp.where(used.any(), xp.exp2(-shift), 1)
 
 

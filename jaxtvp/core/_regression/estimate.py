@@ -87,7 +87,7 @@ def fit_at(smoother: Smoother, design: Design, width: Array) -> Any:
 
 
 def fit_data(y: Any, X: Any, h: Any, weights: Any, smoother: Smoother) -> Fit:
-    """Where a public function of one bandwidth starts."""
+    """Prepare raw arrays, and fit them at one bandwidth."""
     design = prepare(smoother.side, y, X, weights)
     return local_fit(smoother, design, design.width(h))
 

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtvp._engine import (
-    combine,
     diagonal,
     invert,
     lagged,
@@ -34,8 +33,8 @@ class Forecasts(NamedTuple):
     params: Array  # (N, T, p)
 
 
-class _Rule(NamedTuple):
-    """One window's coefficients, (N, p, T), and their standing at each date."""
+class _PastFit(NamedTuple):
+    """One window's coefficients, (N, p, T), and how far each date's earlier rows identify them."""
 
     params: Array
     rank: Array  # (T,)
@@ -59,40 +58,40 @@ def forecasts(
     """
     own = jax.vmap(lambda y: with_response("past", design, y))(Y)
     Y, p = own.rows[:, -2], len(design.basis)
-    widest = _rule(smoother, horizon, design, Y, widths[0])
+    widest = _fit_past(smoother, horizon, design, Y, widths[0])
     earlier = lagged(jnp.cumsum(design.weights > 0, dtype=jnp.int32), horizon)
     # Forecasts from very few rows are wild, and would drown out the later errors.
     scored = widest.known & (earlier > 2 * widest.rank * horizon)
     weights = jnp.where(scored, design.weights, 0)
     count = lagged(jnp.cumsum(weights > 0, dtype=Y.dtype), horizon) / horizon  # without overlap
 
-    def standing(params: Array) -> Array:
+    def log_weight(params: Array) -> Array:
         errors = jnp.where(weights[None] > 0, Y - matvec(params, design.x), 0)
         past = _decayed(lagged(errors**2 * weights[None], horizon), 1.0)
         return -_TEMPER * count[None] * jnp.log(jnp.maximum(past, jnp.finfo(Y.dtype).tiny))
 
     def add(state: tuple[Array, ...], width: Array) -> tuple[tuple[Array, ...], None]:
-        best, mass, total = state
-        rule = _rule(smoother, horizon, design, Y, width)
-        usable = (rule.rank == widest.rank) & jnp.isfinite(rule.params).all(axis=1, keepdims=True)
-        params = jnp.where(usable, rule.params, widest.params)
-        score = standing(params)
+        best, mass, total = state  # a running softmax: the top log weight, and two sums under it
+        fit = _fit_past(smoother, horizon, design, Y, width)
+        usable = (fit.rank == widest.rank) & jnp.isfinite(fit.params).all(axis=1, keepdims=True)
+        params = jnp.where(usable, fit.params, widest.params)
+        score = log_weight(params)
         top = jnp.maximum(best, score)
         old, new = jnp.exp(best - top), jnp.exp(score - top)
         return (top, old * mass + new, old[:, None] * total + new[:, None] * params), None
 
     params = widest.params
     if len(widths) > 1:
-        _, mass, total = scan(add, (standing(params), jnp.ones_like(Y), params), widths[1:])[0]
+        _, mass, total = scan(add, (log_weight(params), jnp.ones_like(Y), params), widths[1:])[0]
         params = total / mass[:, None]
-    level = own.centre[:, None] * combine(design.x, design.ones)[None]
+    level = own.centre[:, None] * design.ones_column[None]
     shown = enough & (widest.rank > 0) & (scored | (len(widths) == 1))
     forecast = jnp.where(shown & widest.known & known_x, matvec(params, design.x) + level, jnp.nan)
     restore = jax.vmap(Design.coefficients, (0, 0, None))
     return Forecasts(forecast, restore(own, params, shown & (widest.rank == p)))
 
 
-def _rule(smoother: Smoother, horizon: int, design: Design, Y: Array, width: Array) -> _Rule:
+def _fit_past(smoother: Smoother, horizon: int, design: Design, Y: Array, width: Array) -> _PastFit:
     x, weighted = design.x, design.x * design.weights[None]
     triangle = outer_triangle(x, design.weights)
     terms = jnp.concatenate([triangle, (Y[:, None] * weighted[None]).reshape(-1, design.length)])
@@ -102,11 +101,12 @@ def _rule(smoother: Smoother, horizon: int, design: Design, Y: Array, width: Arr
     scores = sums[len(triangle) :].reshape(len(Y), *x.shape)
     rank = (diagonal(inverse) > 0).sum(axis=0, dtype=jnp.int32)
 
+    # A forecast is determined if its x lies in the span of the earlier rows.
     direction = matvec(inverse, x)
     size = root(diagonal(gram) * matvec(direction, x)[None])
     spanned = abs(x - matvec(gram, direction)) <= jnp.finfo(x.dtype).eps ** 0.375 * size
     known = (rank == len(x)) | spanned.all(axis=0)
-    return _Rule(jax.vmap(matvec, (None, 0))(inverse, scores), rank, known)
+    return _PastFit(jax.vmap(matvec, (None, 0))(inverse, scores), rank, known)
 
 
 def _past_sums(smoother: Smoother, terms: Array, width: Array) -> Array:

@@ -23,7 +23,7 @@ class Kernel(NamedTuple):
     cuts: tuple[float, ...] = ()
     radius: float = 1.0
     bulk: float = 1.0  # the radius that holds nearly all of its weight
-    width_name: str = "window"
+    width_name: str = "window"  # what a summary calls its width
 
 
 KERNELS = {
@@ -91,15 +91,12 @@ class Smoother:
 
         A `sign` of -1 or 1 promises that no offset has the other sign, which saves empty spans.
         """
-        cuts = [
-            xp.clip(
-                xp.floor(xp.clip(cut * xp.minimum(width, 2e9), -2e9, 2e9)).astype(xp.int32),
-                first - 1,
-                last,
-            )
-            for cut in self.shape.cuts
-            if sign == 0 or cut * sign > 0
-        ]
+
+        def offset(cut: float) -> Array:
+            rows = xp.floor(xp.clip(cut * xp.minimum(width, 2e9), -2e9, 2e9))  # to fit int32
+            return xp.clip(rows.astype(xp.int32), first - 1, last)
+
+        cuts = [offset(cut) for cut in self.shape.cuts if sign == 0 or cut * sign > 0]
         if lag is not None and 0 in self.shape.cuts:
             cuts = list(xp.sort(xp.stack([*cuts, xp.clip(-lag, first - 1, last)])))
         ends = xp.stack([xp.int32(end) for end in (first - 1, *cuts, last)])

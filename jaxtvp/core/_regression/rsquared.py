@@ -20,9 +20,8 @@ def rsquared(smoother: Smoother, design: Design, width: Array, y: Array, centred
     def terms(rows: Array, y: Array) -> Array:
         x, own, weights = rows[:-2], rows[-2], rows[-1]
         squares = xp.stack([own**2, y**2, y, xp.ones_like(y)])
-        return xp.concatenate(
-            [outer_triangle(x, weights), xp.concatenate([x * own[None], squares]) * weights[None]]
-        )
+        others = xp.concatenate([x * own[None], squares])
+        return xp.concatenate([outer_triangle(x, weights), others * weights[None]])
 
     def finish(sums: Array) -> Array:
         inverse = invert(moment_matrix(sums[:, : -p - 4], p))[0]

@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 
 from jaxtvp._engine import (
-    combine,
     diagonal,
     frozen,
     invert,
@@ -36,25 +35,24 @@ from jaxtvp.core._regression.local_fit import moment_matrix, refitted
 
 
 class SeparateFit(NamedTuple):
-    """The counterpart of `Fit`. q is p (degree + 1)."""
+    """The counterpart of `Fit` with a width for each coefficient. q is p (degree + 1)."""
 
     smoother: Smoother
     design: Design
     width: Array  # (p,)
-    quickest: Array  # (p,): the narrowest width in each coefficient that is reported
+    quickest: Array  # (p,): `width`, or for a contrast the narrowest among those that it combines
     params: Array  # (p, T)
     fitted: Array  # (T,)
     identified: Array  # (p, T)
     valid: Array  # (T,)
-    z: Array  # (p, T): each regressor, as its own stage meets it
+    z: Array  # (p, T): each regressor, less its fit on those of the earlier stages
     inverse: Array  # (p, q, T): each stage's block of the rows of `S_t^-1` that give the levels
     mixing: Array  # (p, p, T): from the stages' own estimates to the design's coefficients
 
     @property
     def measurable(self) -> Array:
-        return self.valid & (
-            abs(diagonal(self.inverse[:, : len(self.z)])).min(axis=0) < weight_limit(self.z.dtype)
-        )
+        smallest = abs(diagonal(self.inverse[:, : len(self.z)])).min(axis=0)
+        return self.valid & (smallest < weight_limit(self.z.dtype))
 
     @property
     def resid(self) -> Array:
@@ -86,9 +84,8 @@ class SeparateFit(NamedTuple):
     def combined(self, change: np.ndarray) -> "SeparateFit":
         """The same fit, reporting `change` times the caller's coefficients."""
         quickest = np.where(change != 0, np.asarray(self.width), np.inf).min(axis=1)
-        return self._replace(
-            design=self.design.combined(change), quickest=self.design.number(quickest)
-        )
+        design = self.design.combined(change)
+        return self._replace(design=design, quickest=design.number(quickest))
 
 
 def over_stages(widths: Array, work: Callable[[Array, Array, Any], Any], state: Any) -> Any:
@@ -112,15 +109,14 @@ def separate_fit(smoother: Smoother, design: Design, widths: Array) -> SeparateF
 @step("smoother", cost=Cost.SUMS)
 def _solve(smoother: Smoother, design: Design, widths: Array) -> tuple[Array, ...]:
     p, n, dtype = len(widths), smoother.degree + 1, design.rows.dtype
-    # Centring is harmless unless a regressor comes before the constant: that one is put back.
+    # Centring would change the estimate of a regressor in a stage before the constant's: undo it.
     shifts = xp.where(widths < xp.where(design.constant != 0, widths, 0).max(), design.shifts, 0)
-    x = design.x + shifts[:, None] * combine(design.x, design.ones)[None]
+    x = design.x + shifts[:, None] * design.ones_column[None]
 
     def stage(width: Array, own: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         columns, inverse, loadings, identified = state
-        used = xp.concatenate(
-            [own, *[own & xp.isfinite(width)] * (n - 1)]
-        )  # a constant has no slope
+        sloped = own & xp.isfinite(width)  # a constant has no local slope
+        used = xp.concatenate([own, *[sloped] * (n - 1)])
         later = xp.append(widths > width, True)
 
         def terms(columns: Array, x: Array, weights: Array) -> Array:

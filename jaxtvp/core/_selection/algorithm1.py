@@ -95,9 +95,8 @@ def bootstrap_coverage(
     cells = coverage_table(over_draws(_every_cell, draws, plan, "", inputs)[0].T, n_boot, level)
     rank = (gammas[:, None] > ordered[None]).sum(axis=1, dtype=jnp.int32)
     i, j = rank[:, None], rank[None]
-    return Coverage(
-        *(jnp.where(j <= i, pick(each, i * (i + 1) // 2 + j), jnp.nan) for each in cells)
-    )
+    cell = i * (i + 1) // 2 + j  # its place in the lower triangle of the sorted gammas
+    return Coverage(*(jnp.where(j <= i, pick(each, cell), jnp.nan) for each in cells))
 
 
 @step("smoother", "strip")
@@ -110,6 +109,8 @@ def _every_cell(
     truths: Truth,
     *rest: Any,
 ) -> Array:
+    """`cell_tally` for each cell of the table, which refits with the fit that `used` picks."""
+
     def cell(each: tuple[Array, Truth]) -> Array:
         return cell_tally(strip, _fit(smoother, design, fits, each[0]), each[1], *rest)
 
@@ -130,11 +131,11 @@ def cell_tally(
     """
     level, critical = levels[0], levels[1] ** 2
 
-    def held(error: Array, variance: Array, counted: Array) -> Array:
+    def covered(error: Array, variance: Array, counted: Array) -> Array:
         inside = (error**2 <= critical.astype(error.dtype) * variance) & counted[:, None, None]
         return reduce(jnp.add, (inside[:, j].astype(error.dtype) for j in range(len(fit.params))))
 
-    each = redraw(strip, fit, truth, eta, held)
+    each = redraw(strip, fit, truth, eta, covered)
     count = dot(jnp.ones(len(each), each.dtype), each).astype(level.dtype)
     excess = count / jnp.maximum(truth.counted.sum(dtype=level.dtype) * len(fit.params), 1) - level
     return add_up(jnp.stack([excess, excess**2], axis=1), wanted)

@@ -66,6 +66,7 @@ def choose_bandwidth(
 
     squares, scored = lax.map(errors, shares)
     counts = scored.sum(axis=1, dtype=jnp.int32)
+    # Compare those that fit half the dates, on the dates that they all fit. Ties go to the widest.
     wide = 2 * counts >= counts.max()
     losses = mean_over((scored | ~wide[:, None]).all(axis=0), squares)
     best = jnp.argmin(jnp.where(wide, losses, jnp.inf)[::-1])

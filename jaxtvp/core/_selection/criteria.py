@@ -70,7 +70,7 @@ def score(
 ) -> tuple[Array, Array]:
     """The criterion, and the rows behind it: those `among` the given that this width can score."""
     fit = local_fit(smoother, design, width, leave_out if criterion == "cv" else None)
-    return _value(criterion, fit, among, design.y - fit.fitted)
+    return _criterion(criterion, fit, among, design.y - fit.fitted)
 
 
 @step("side")
@@ -95,10 +95,10 @@ def score_responses(
         weight = window_weights(fit, strip, leave_out)
         bread = matvec(fit.inverse.swapaxes(0, 1), design.x)
         fitted = strip.map(hat, weight, bread.T, ((design.x * design.weights[None]).T, Y.T)).T
-    return jax.vmap(partial(_value, criterion, fit, among), out_axes=(0, None))(Y - fitted)
+    return jax.vmap(partial(_criterion, criterion, fit, among), out_axes=(0, None))(Y - fitted)
 
 
-def _value(criterion: str, fit: Fit, among: Array, errors: Array) -> tuple[Array, Array]:
+def _criterion(criterion: str, fit: Fit, among: Array, errors: Array) -> tuple[Array, Array]:
     mse, scored = _mean_square(fit.design, errors, among & fit.valid)
     if criterion == "cv":
         return mse, scored

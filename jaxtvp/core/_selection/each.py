@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 
 from jaxtvp._engine import (
-    combine,
     dot,
     in_turn,
     lagged,
@@ -40,8 +39,9 @@ _ROUNDS = 3
 _STEPS_PER_DOUBLING = 2
 # A coefficient is left constant unless letting it move gains this many times a constant's variance.
 _WORTH_MOVING = 2.0
-_PERSISTENT = 4  # the errors' long-run variance over their variance
-_INTERCEPTS, _CLEARLY = 5, 0.8  # widths then tried, and the share of the error that one must beat
+_PERSISTENT = 4  # errors count as persistent past this ratio of long-run variance to variance
+_INTERCEPTS = 5  # widths that are then tried for the intercept
+_CLEARLY = 0.8  # one of them is taken if it cuts the expected error to this share
 
 
 class Search(NamedTuple):
@@ -60,7 +60,7 @@ class _Partial(NamedTuple):
 
 
 def choose_widths(smoother: Smoother, design: Design, model: DriftModel, fewest: Any = 0) -> Search:
-    """`fewest` is the number of rows that every window must hold."""
+    """Search for the widths, of which none may hold under `fewest` rows."""
     narrowest, partials = _narrowest(smoother, design, fewest), _given_the_means(design, model)
     for _ in range(_ROUNDS - 1):
         widths = _nearest(smoother, design, model, partials, narrowest).chosen
@@ -71,7 +71,7 @@ def choose_widths(smoother: Smoother, design: Design, model: DriftModel, fewest:
 
 @step("smoother", cost=Cost.LIGHT)
 def _narrowest(smoother: Smoother, design: Design, fewest: Any) -> Array:
-    """(p,) widths that hold enough rows, and outreach any stretch where the regressor is flat."""
+    """The (p,) least widths: each holds enough rows, and spans its regressor's longest flat run."""
     observed, (first, last) = Observed.of(design), design.extent
     x, places = observed.close(design.x), xp.arange(design.length, dtype=design.rows.dtype)[None]
     since = places - running_max(xp.where(x != lagged(x, 1), places, 0))
@@ -83,7 +83,8 @@ def _narrowest(smoother: Smoother, design: Design, fewest: Any) -> Array:
 
 @step(cost=Cost.LIGHT)
 def _given_the_means(design: Design, model: DriftModel) -> _Partial:
-    x = design.x + design.shifts[:, None] * combine(design.x, design.ones)[None]
+    """Each of the caller's regressors, and y less the others times their posterior means."""
+    x = design.x + design.shifts[:, None] * design.ones_column[None]
     x /= xp.diagonal(design.basis)[:, None]
     mean = posterior_mean(design, model)
     return _Partial(x, design.residuals(matvec(x, mean))[None] + x * mean)
@@ -101,6 +102,7 @@ def _given_the_fit(fit: SeparateFit) -> _Partial:
 def _nearest(
     smoother: Smoother, design: Design, model: DriftModel, partials: _Partial, narrowest: Array
 ) -> Search:
+    """For each coefficient, the width at which its partial regression is nearest to its mean."""
     dtype, weights, mean = design.rows.dtype, design.weights, posterior_mean(design, model)
     steps = int(_STEPS_PER_DOUBLING * np.log2(max(design.length * smoother.shape.bulk / 3, 1)))
     shares = np.append(2.0 ** (np.arange(-steps, 1) / _STEPS_PER_DOUBLING), np.inf)
@@ -127,9 +129,8 @@ def _nearest(
     variance = xp.minimum(variance, mean_over(rows, posterior_variance(design, model)))
     moving = xp.isfinite(candidates)[:, None]
     allowed = (candidates[:, None] >= narrowest[None]) & xp.isfinite(distances) | ~moving
-    losses = xp.where(
-        allowed, distances + xp.where(moving, _WORTH_MOVING * variance[None], 0), xp.inf
-    )
+    penalty = xp.where(moving, _WORTH_MOVING * variance[None], 0)
+    losses = xp.where(allowed, distances + penalty, xp.inf)
     # An exact fit has no variance, and its distances are rounding.
     chosen = xp.where(variance > 0, candidates[::-1][xp.argmin(losses[::-1], axis=0)], xp.inf)
     return Search(chosen, candidates, xp.where(allowed, distances, xp.nan))

@@ -112,13 +112,13 @@ def tune(
         interior &= best >= 2 * _STARTS
         return jnp.where(interior, moved, c), jnp.where(interior, 1 / curvature, 0)
 
-    c, give = scan(newton, candidates[best], jnp.zeros(_NEWTON_STEPS, bool))
+    c, inverse_curvature = scan(newton, candidates[best], jnp.zeros(_NEWTON_STEPS, bool))
     around = lax.map(loss, jnp.clip(c * jnp.array([1, 1 - _NEAR, 1 + _NEAR], c.dtype), low, high))
     converged = around[0] <= around.min() * (1 + 16 * jnp.finfo(c.dtype).eps)
     at_bound = (c == low) | (c == high)
 
     # The slope stays zero as the data move, so dc = -d(slope) / curvature.
-    c -= give[-1] * _tangent_only(slope(c, None, live))
+    c -= inverse_curvature[-1] * _tangent_only(slope(c, None, live))
     c = jnp.where(jnp.isfinite(around[0]), c, jnp.nan)
     return Tuning(c, loss(c, None, live), converged, at_bound)
 
