@@ -163,7 +163,7 @@ def ar1(key: Array, T: int, rho: ArrayLike = 0.5) -> Array:
     >>> tvp.simulate.ar1(jax.random.key(0), 100, rho=0.9).shape
     (100,)
     """
-    if isinstance(rho, int | float):
+    if isinstance(rho, Real):
         require_between("rho", rho, -1, 1, "strictly between -1 and 1 to be stationary")
     slope = _scalar("rho", rho)
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
 
@@ -38,7 +39,8 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
     used as regressors. `jaxtvp.fit` describes the arguments in full, and None means its default.
 
     Args:
-        h: The bandwidth as a share of the sample, one for each coefficient, "each" or "mse".
+        h: The bandwidth as a share of the sample, or "each" or "mse" to choose it. A list, or a
+            dict by "Intercept" and the names in X, gives each coefficient its own.
         gamma: The exponent in `h = c * T**gamma`, or the way to choose it.
         c: The scale in that formula, or the way to choose it.
         kernel: The name of the kernel.
@@ -113,13 +115,16 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
             y = _response(y)
         ones = int(options.pop("fit_intercept"))
         values = np.column_stack([np.ones((len(values), ones)), values])
+        columns = frame.columns.drop(self._time_columns)
+        places = ({"Intercept": 0} if ones else {}) | {n: j for j, n in enumerate(columns, ones)}
         # A regressor keeps its name only if it may order the rows, as a year does.
-        given = enumerate(frame.columns.drop(self._time_columns), ones)
-        names = {j: name for j, name in given if isinstance(name, str) and names_time(name)}
+        names = {j: n for n, j in places.items() if isinstance(n, str) and names_time(n)}
         table = {names.get(j, f"x{j}"): column for j, column in enumerate(values.T)}
         table |= {str(name): frame[name].array for name in self._time_columns}
         regressors = pd.DataFrame(table, X.index) if isinstance(X, pd.DataFrame) else table
-        options["constant"] = self._constant_columns(frame.columns.drop(self._time_columns), ones)
+        options["constant"] = self._constant_columns(columns, ones)
+        for option in {"h", "window"} & options.keys():
+            options[option] = _by_position(options[option], places)
         run = partial(_fit_quietly, y, regressors, weights=sample_weight, **options)
         try:
             self.results_ = run()
@@ -174,6 +179,13 @@ def _fit_quietly(*args: Any, **options: Any) -> Results:
         for message in (CONSTANTS_SEE_AHEAD, FEEDBACK_SEES_AHEAD):
             warnings.filterwarnings("ignore", re.escape(message))
         return fit(*args, **options)
+
+
+def _by_position(widths: Any, places: dict[Any, int]) -> Any:
+    """Widths that are given by name, under positions, since `fit` does not see the names."""
+    if not isinstance(widths, Mapping | pd.Series):
+        return widths
+    return {places.get(k, k) if isinstance(k, str) else k: width for k, width in widths.items()}
 
 
 def _is_table(value: Any) -> bool:

@@ -152,6 +152,14 @@ def test_a_dummy_gets_a_window_that_identifies_it(data):
     assert res.valid.all() and 100 < res.bandwidths.loc["late", "window"] < INF
 
 
+def test_a_quick_slope_gets_a_window_that_spans_its_regressors_flat_run():
+    rng, rows = np.random.default_rng(0), np.arange(256)
+    x = np.where(abs(rows - 128) < 20, 0, rng.normal(size=256))
+    y = 5 * np.sin((rows - 128) / 10) * x + 0.3 * rng.normal(size=256)
+    res = tvp.fit(y, np.c_[np.ones(256), x], h="each")
+    assert res.valid.all() and 39 < res.bandwidths["window"].iloc[1] < INF
+
+
 def test_a_quick_intercept_keeps_persistent_errors_out_of_the_slopes():
     macro = sm.datasets.macrodata.load_pandas().data
     assert tvp.fit("infl ~ unemp", data=macro, h="each").params["unemp"].median() < -0.3

@@ -82,6 +82,7 @@ def test_blocks_compose_under_jit_and_vmap(wide, dtype):
         (lambda: simulate.breaks(100, [0.7, 0.3], [0, 1, 2]), "regime empty"),
         (lambda: simulate.breaks(100, [0.5], [1]), "2 regimes"),
         (lambda: simulate.ar1(KEY, 5, rho=1), "stationary"),
+        (lambda: simulate.ar1(KEY, 5, rho=np.float32(1.5)), "stationary"),
         (lambda: simulate.garch(KEY, 5, alpha=0.5), "alpha \\+ beta < 1"),
         (lambda: simulate.response(np.ones((3, 3)), np.ones(3), np.ones(3)), "shapes"),
     ],

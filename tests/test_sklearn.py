@@ -1,5 +1,6 @@
 import dense
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -69,3 +70,12 @@ CANNOT_APPLY = {
 def test_scikit_learns_estimator_checks():
     results = check_estimator(TVPRegressor(), expected_failed_checks=CANNOT_APPLY, on_skip=None)
     assert {each["check_name"] for each in results if each["status"] == "xfail"} == {*CANNOT_APPLY}
+
+
+@pytest.mark.parametrize("names", [["mkt", "smb"], ["x2", "x1"]])
+def test_widths_by_name_go_to_their_own_columns(names):
+    y, X = dense.sample(60, 3)
+    widths = {names[1]: 0.6, names[0]: 0.3, "Intercept": np.inf}
+    model = TVPRegressor(h=widths, side="both").fit(pd.DataFrame(X[:, 1:], columns=names), y)
+    last = (dense.separate_operator(y, X, [np.inf, 0.3, 0.6]) @ y)[-1]
+    assert_allclose([model.intercept_, *model.coef_], last)

@@ -1,4 +1,4 @@
-"""What every layer shares: argument checks, the wording of messages, and figures."""
+"""What every layer shares: argument checks, messages, figures and process-wide state."""
 # ruff: noqa: F401
 
 from jaxtvp._base.checks import (
@@ -23,3 +23,4 @@ from jaxtvp._base.figures import (
 )
 from jaxtvp._base.groups import groups_of
 from jaxtvp._base.messages import as_spoken, label_text, listing, runs_text, warn
+from jaxtvp._base.process import SharedContext, refuse_fork

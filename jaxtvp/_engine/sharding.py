@@ -8,6 +8,8 @@ from typing import Any
 import jax
 from jax.sharding import AxisType, PartitionSpec, auto_axes, get_abstract_mesh, use_abstract_mesh
 
+from jaxtvp._base import refuse_fork
+
 
 def jit_public(*static: str) -> Callable[[Callable[..., Any]], Any]:
     """`jax.jit` with these `static` arguments, which leaves a mesh's explicit axes to the compiler.
@@ -19,6 +21,7 @@ def jit_public(*static: str) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         @wraps(function)
         def shardable(*args: Any, **options: Any) -> Any:
+            refuse_fork()  # when tracing, so a call that is already compiled pays nothing
             given = inspect.signature(function).bind(*args, **options).arguments
             return _with_auto_axes(function, given, static)
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from jaxtvp._base import SharedContext
 from jaxtvp._read.limits import AS_CELLS, out_of_memory, require_memory
 
 FilePath = str | os.PathLike[str]
@@ -18,13 +19,25 @@ ZIP_MARK = b"PK\x03\x04"
 
 
 @contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Cells form no cycles, and searching them for any nearly doubles the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    yield
+    if collecting:
+        gc.enable()
+
+
+_NO_COLLECTION = SharedContext(_collector_paused)
+_NO_WARNINGS = SharedContext(lambda: warnings.catch_warnings(action="ignore"))
+
+
+@contextmanager
 def opened(path: FilePath) -> Iterator[BinaryIO]:
     """Give a file that can seek, and put its name on any complaint about it."""
     name = Path(path).expanduser()
-    collecting = gc.isenabled()
-    gc.disable()  # cells form no cycles, and searching them for any nearly doubles the time
     try:
-        with name.open("rb") as file:
+        with _NO_COLLECTION, name.open("rb") as file:
             yield file if file.seekable() else io.BytesIO(file.read())
     except FileNotFoundError:
         raise
@@ -34,16 +47,13 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
         raise ValueError(f"{name.name}: {error}") from None
     except MemoryError:
         raise ValueError(f"{name.name}: {out_of_memory()}") from None
-    finally:
-        if collecting:
-            gc.enable()
 
 
 @contextmanager
 def parsing(kind: str, package: str = "") -> Iterator[None]:
     """Say in one line why a package cannot read a file. Each has errors of its own."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        with _NO_WARNINGS:  # they are about styles, which do not matter here
             yield
     except ImportError:
         raise ValueError(f"reading this {kind} needs {package}: pip install {package}") from None

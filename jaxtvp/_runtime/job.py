@@ -1,6 +1,5 @@
 """The conditions under which the labelled layer runs its steps, one by one."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +9,8 @@ import jax
 import jax.experimental
 import numpy as np
 from jax.sharding import Mesh
+
+from jaxtvp._base import refuse_fork
 
 enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
@@ -25,7 +26,6 @@ class Job(NamedTuple):
 # None inside a traced function, where a step is only a part of a larger program.
 _JOB = ContextVar[Job | None]("job", default=None)
 current_job = _JOB.get
-_started_in = 0  # the process that first ran a job
 
 
 @contextmanager
@@ -43,13 +43,7 @@ def own_configuration(dtype: str) -> Iterator[None]:
 
     NaN marks a missing row, so it is no fault for JAX to report.
     """
-    global _started_in
-    if (_started_in := _started_in or os.getpid()) != os.getpid():
-        raise RuntimeError(
-            "This process was forked after jaxtvp had started JAX, whose threads a fork does not "
-            "copy. Use joblib's default backend, or multiprocessing.get_context('spawn'); or fit "
-            "many series in one process, with fit_many."
-        )
+    refuse_fork()
     with (
         enable_x64(dtype == "float64"),
         jax.debug_nans(False),

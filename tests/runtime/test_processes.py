@@ -1,12 +1,16 @@
 """A first call, and life in other people's processes."""
 
+import gc
 import os
 import pickle
 import re
 import subprocess
 import sys
 import time
+import warnings
+from contextlib import ExitStack
 from functools import partial
+from types import SimpleNamespace
 
 import dense
 import jax
@@ -17,6 +21,8 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 import jaxtvp as tvp
+from jaxtvp._base import process
+from jaxtvp._read.files import opened, parsing
 from jaxtvp._runtime import progress, side_by_side, steps, thread_count
 
 CALLS = {  # each with its budget of programs and of kernels
@@ -97,6 +103,28 @@ def test_a_fork_after_a_fit_is_refused_with_the_remedy():
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=200
     )
     assert "RuntimeError: This process was forked" in done.stderr and "joblib" in done.stderr
+
+
+def test_a_fork_after_use_of_core_alone_is_refused(monkeypatch):
+    y, X = dense.sample(23, 2)
+    monkeypatch.setattr(process, "_started_in", 0)
+    jax.eval_shape(tvp.core.estimate, y, X, 0.5)
+    monkeypatch.setattr(process, "os", SimpleNamespace(getpid=lambda: -1))
+    for call in (tvp.fit, tvp.core.cv_loss):
+        with pytest.raises(RuntimeError, match="forked"):
+            call(y, X, h=0.5)
+
+
+def test_readers_that_overlap_leave_warnings_and_the_collector_on():
+    """The first to start is the first to finish, as two threads may be."""
+    before, readers = list(warnings.filters), [ExitStack(), ExitStack()]
+    for reader in readers:
+        reader.enter_context(opened(__file__))
+        reader.enter_context(parsing("workbook"))
+    readers[0].close()
+    paused = not gc.isenabled()
+    readers[1].close()
+    assert paused and gc.isenabled() and warnings.filters == before
 
 
 @pytest.mark.slow

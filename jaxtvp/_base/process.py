@@ -1,0 +1,45 @@
+"""State that belongs to the whole process, and what threads and forks do to it."""
+
+import os
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+
+_started_in = 0  # the process in which we first used JAX
+
+
+class SharedContext:
+    """A change to the whole process, which the first thread in makes and the last one out undoes.
+
+    If each thread saved and restored a setting by itself, one could save another's temporary value
+    and leave it behind for good.
+    """
+
+    def __init__(self, make: Callable[[], AbstractContextManager]) -> None:
+        self._make, self._lock, self._stack = make, threading.Lock(), ExitStack()
+        self._inside = 0
+        self.overlapped = False  # whether another thread has joined the first
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self.overlapped = self._inside > 0
+            if not self.overlapped:
+                self._stack.enter_context(self._make())
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._stack.close()
+
+
+def refuse_fork() -> None:
+    """Note that this process uses JAX. Raise in a fork of one that did, where JAX would hang."""
+    global _started_in
+    if (_started_in := _started_in or os.getpid()) != os.getpid():
+        raise RuntimeError(
+            "This process was forked after jaxtvp had started JAX, whose threads a fork does not "
+            "copy. Use joblib's default backend, or multiprocessing.get_context('spawn'); or fit "
+            "many series in one process, with fit_many."
+        )
