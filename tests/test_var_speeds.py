@@ -12,7 +12,8 @@ import jaxtvp as tvp
 from jaxtvp._engine import in_numpy
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._var.connectedness import Margins
-from jaxtvp.core._var.covariance import Errors, volatility_losses
+from jaxtvp.core._var.covariance import Errors
+from jaxtvp.core._var.criteria import volatility_losses
 
 GIVEN = {"coefficients": 60, "volatility": 15, "correlation": 30}
 
@@ -271,4 +272,4 @@ def test_plots_take_axes_and_the_summary_opens_with_findings(model):
             draw(ax=plt.subplots(2)[1])
         plt.close("all")
     peak = linked.total.idxmax().to_period("Q")
-    assert f"{linked.total.max():.0f}% in {peak}" in " ".join(model.summary().split())[:500]
+    assert f"{linked.total.max():.0f}% ({peak})" in " ".join(model.summary().split())[:500]

@@ -31,11 +31,11 @@ def _bandwidths(text: str) -> float | dict[str, float]:
 
 def add_var(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
-    add("--report", choices=_OPTIONS, help="what the table and figure hold (default: the first)")
+    add("--report", choices=_OPTIONS, help="what to save (default: connectedness)")
     add("--table", type=Path, metavar="FILE", help="save it as CSV")
     add("--figure", type=Path, metavar="FILE", help="save it as .png, .pdf or .svg")
     add("--horizon", type=int, metavar="ROWS", help="how far ahead (default: 10)")
-    add("--periods", type=float, nargs=2, metavar="ROWS", help="only these cycles, as in 5 inf")
+    add("--periods", type=float, nargs=2, metavar="ROWS", help="keep cycles in this range: 5 inf")
     add("--unit", action="store_true", help="shocks of one unit, not one standard deviation")
     add("--level", type=float, help="coverage of the figure's bands (default: 0.95)")
 
@@ -46,11 +46,12 @@ def add_var(command: argparse.ArgumentParser) -> None:
         "--window",
         type=_bandwidths,
         metavar="ROWS",
-        help="one width, or those of coefficients, volatility and correlation (default: cv,cv,cv)",
+        help="one window for everything, or three for the coefficients, volatility and "
+        "correlation, as in 200,20,cv; cv chooses one by cross-validation (default: cv,cv,cv)",
     )
     add("--h", type=_bandwidths, help="the same, as shares of the sample")
-    add("--kernel", help="as for fit")
-    add("--side", help="both (default), or past for no look-ahead")
+    add("--kernel", help="the kernel's name (default: epanechnikov)")
+    add("--side", help="both (default), or past for windows that end at each date")
     add("--min-rows", type=int, metavar="N", help="the complete rows that the coefficients need")
     add("--seed", type=int, help="seed of the bands (default: 0)")
 
@@ -67,12 +68,12 @@ def run_var(flags: dict[str, Any], data: Any, date: Any) -> tuple[Any, str, dict
         raise ValueError(f"--{min(stray)} does not apply to --report {report}; drop it.")
     model = var.fit(data, date=date, **given(*_MODEL))
     results: Any = SimpleNamespace(
-        to_frame=lambda: model.to_frame("sigma"), plot=model.plot_volatility
+        to_frame=lambda: model.to_frame("volatility"), plot=model.plot_volatility
     )
     summary = str(model.summary())
     if report != "volatility":
         results = getattr(model, report)(**given("horizon", "periods", "unit"))
     if report == "connectedness" and (last := results.total.last_valid_index()) is not None:
         table = results.at(last).to_string(float_format="{:.1f}".format, na_rep="")
-        summary += f"\n\nConnectedness at the last date, %; the row receives\n{table}"
+        summary += f"\n\nThe latest connectedness, in percent, where the row receives\n{table}"
     return results, summary, given("level")

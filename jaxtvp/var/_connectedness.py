@@ -26,16 +26,20 @@ _PLOT_WORK = 4e9  # multiplications that a plot's bands may take, unless `n_boot
 
 
 class Connectedness:
-    """Generalised variance shares, in percent. `VarResults.connectedness` makes these.
+    """How much k series' shocks spill over at T dates, as `VarResults.connectedness` returns it.
+
+    Every value is in percent of a forecast error variance, and is NaN at a date with no estimate.
 
     Attributes:
-        table: (T, k, k): row i has the shares of i's forecast error variance, and adds up to 100.
-            With `periods` it has the part of them that is due to those cycles.
-        total: The mean over series of the share that comes from the others.
-        to: What each series gives the others: its column of the table, less the diagonal.
-        from_: What each receives: its row, less the diagonal.
-        net: `to - from_`.
-        pairwise: (T, k, k): what i receives from j, less what it gives j.
+        table: A (T, k, k) array. Entry (i, j) is the share of series i's forecast error variance
+            that is due to shocks to j, so each row adds up to 100. With `periods` it is the part
+            of that share which is due to those cycles.
+        total: A (T,) Series: the share that comes from the other series, averaged over the series.
+        to: A (T, k) frame of what each series gives the others, which is the sum of its column of
+            the table without the diagonal.
+        from_: A (T, k) frame of what each series receives, which is the same sum over its row.
+        net: A (T, k) frame of `to - from_`.
+        pairwise: A (T, k, k) array. Entry (i, j) is what i receives from j, less what it gives j.
     """
 
     table: np.ndarray
@@ -62,9 +66,15 @@ class Connectedness:
         self.total = self.from_.mean(axis=1).rename("total")
 
     def at(self, date: Any) -> pd.DataFrame:
-        """The table at a date, or the last before it. The row receives, and the column gives.
+        """Label the table at one date.
 
-        Its margins are the column "from" and the rows "to" and "net". The total is in the corner.
+        Args:
+            date: A label of the sample, or a date or period such as "2008-10-10" or "2008Q4". The
+                last row in it or before it is taken.
+
+        Returns:
+            A (k + 2, k + 1) frame in which the row receives and the column gives. Its margins are
+            the column "from" and the rows "to" and "net". The total is where "to" meets "from".
         """
         row, names = self._paths.row_of(date), list(self._paths.data.names)
         if np.isnan(total := self.total.iloc[row]):
@@ -84,24 +94,35 @@ class Connectedness:
         what: str = "total",
         mesh: Mesh | None = None,
     ) -> tuple[Any, Any]:
-        """Pointwise lower and upper limits by a wild bootstrap, for the "total" or the "net"."""
+        """Compute pointwise bands for the total or the net connectedness, by a wild bootstrap.
+
+        Args:
+            level: The coverage that the bands aim at.
+            n_boot: The number of draws.
+            what: "total" or "net".
+            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
+
+        Returns:
+            The lower and the upper limits: two (T,) Series for the total, or two (T, k) frames.
+        """
         require_choice("what", what, ("total", "net"))
-        lower, upper = self._limits(level, n_boot, mesh)
-        index, names = self._paths.index, self._paths.data.names
+        limits, index = self._limits(level, n_boot, mesh), self._paths.index
         if what == "net":
-            return pd.DataFrame(lower[:, 1:], index, names), pd.DataFrame(
-                upper[:, 1:], index, names
-            )
-        return pd.Series(lower[:, 0], index, name="lower"), pd.Series(
-            upper[:, 0], index, name="upper"
-        )
+            lower, upper = (pd.DataFrame(each[:, 1:], index, self.net.columns) for each in limits)
+            return lower, upper
+        lower, upper = limits[..., 0]
+        return pd.Series(lower, index, name="lower"), pd.Series(upper, index, name="upper")
 
     @property
     def _margins(self) -> np.ndarray:
         return np.column_stack([self.total, self.net])
 
     def _limits(self, level: float, n_boot: int, mesh: Mesh | None) -> np.ndarray:
-        """(2, T, 1 + k). Noise inflates the shares between series, and a draw's twice."""
+        """The (2, T, 1 + k) limits of the total and of each net.
+
+        Noise inflates the shares between series once in the estimate, and again in a draw. So the
+        draws are moved back by twice their median's distance from the estimate.
+        """
         rows, values = np.flatnonzero(self.total.notna()), self._margins
         limits = np.full((2, *values.shape), np.nan)
         if len(rows):
@@ -115,9 +136,14 @@ class Connectedness:
         return limits
 
     def to_frame(self, pairs: bool = False) -> pd.DataFrame:
-        """A tidy table of `date`, `series`, `to`, `from`, `net` and `total`.
+        """Arrange the measures as a tidy table.
 
-        With `pairs`, one of `date`, `receiver`, `giver`, `share` and the pairwise `net`.
+        Args:
+            pairs: Whether to have a row for each pair of series, and not for each series.
+
+        Returns:
+            T * k rows of `date`, `series`, `to`, `from`, `net` and `total`. With `pairs`, T * k * k
+            rows of `date`, `receiver`, `giver`, `share` and the pairwise `net`.
         """
         names = self._paths.data.names
         if pairs:
@@ -142,19 +168,26 @@ class Connectedness:
         mesh: Mesh | None = None,
         ax: Any = None,
     ) -> "Figure":
-        """Draw the total, and below it each series' net, with bands unless `level` is None.
+        """Draw the total connectedness, and below it each series' net connectedness.
 
-        By default the bands take 999 draws, or fewer for a large system. `ax` is one Axes for the
-        total alone, or one more for each series.
+        Args:
+            level: The coverage of the bands, or None for no bands.
+            n_boot: The number of draws behind the bands. The default is 999, or fewer for a large
+                system. A very large one gets a warning and no bands unless this is given.
+            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
+            ax: One matplotlib Axes for the total alone, or k + 1 for the total and each series. By
+                default a new figure is made.
+
+        Returns:
+            The figure.
         """
         paths, limits = self._paths, None
         if ax is not None:
             connectedness_panels(len(paths.samples), ax)  # refuse it before the long work
-        title = f"Total connectedness {self._scope}, %"
-        if (
-            level is not None
-            and (n_boot := self._quick_draws(level) if n_boot is None else n_boot) is not None
-        ):
+        title = f"Total connectedness (%) {self._scope}"
+        if level is not None and n_boot is None:
+            n_boot = self._quick_draws(level)
+        if level is not None and n_boot is not None:
             limits = self._limits(level, n_boot, mesh)
             title += f", with {100 * level:g}% bands"
         grid = connectedness_panels(len(paths.samples), ax)
@@ -167,8 +200,8 @@ class Connectedness:
         if draws >= min(4 / (1 - level), DRAWS):
             return min(draws, DRAWS)
         warn(
-            "Bands for a system this large take minutes, so the plot has none. Pass n_boot=199 to "
-            "wait for them, or level=None to go without."
+            "Bands for a system this large take minutes, so the plot has none. To wait for them, "
+            "call plot(n_boot=199). To go without them and this warning, call plot(level=None)."
         )
         return None
 

@@ -13,20 +13,13 @@ from jaxtvp._inputs import Variables, read_variables
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._var.covariance import sigma_path
 from jaxtvp.core._var.estimate import fit_system, unbiased_errors
-from jaxtvp.var._bandwidths import (
-    PARTS,
-    Chosen,
-    as_given,
-    choose_coefficients,
-    choose_covariance,
-    read_bandwidths,
-    undersmoothed,
-)
+from jaxtvp.var._bandwidths import PARTS, Chosen, as_given, read_bandwidths
+from jaxtvp.var._device import loaded
 from jaxtvp.var._equations import equations
 from jaxtvp.var._lags import PENALTIES, lag_criteria
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._results import VarResults
-from jaxtvp.var._system import loaded
+from jaxtvp.var._selection import choose_coefficients, choose_covariance, undersmoothed
 from jaxtvp.var._validity import blank_unmeasured
 
 
@@ -47,27 +40,38 @@ def fit(
     dtype: Any = "float64",
     progress: bool | None = None,
 ) -> VarResults:
-    """Regress each series on an intercept and the lags of all, with coefficients that may change.
+    """Fit a vector autoregression whose coefficients and error covariance may change over time.
+
+    Each series is regressed on an intercept and the lags of all, with kernel weights around each
+    date. By default the coefficients, the volatilities and the correlations each get a bandwidth
+    of their own, by cross-validation.
 
     Args:
-        Y: The series, (T, k). Their order is that of the orthogonalised shocks.
-        lags: How many, or "aic", "bic" or "hqic" to choose. With 0 the paths are the local means
-            and covariances.
-        h: The bandwidths, as shares of the `T - lags` rows that have their lags. By default the
-            "coefficients", the "volatility" and the "correlation" each get one by
-            cross-validation; a dict with these keys gives some or all. One number serves all three,
-            and gives the plain kernel estimator of the covariance.
-        kernel: As for `jaxtvp.fit`.
-        side: "both", or "past" for the rows up to and including each date.
+        Y: The series, (T, k), as a frame or an array. Their order is that of the orthogonalised
+            shocks.
+        lags: The number of lags, or "aic", "bic" or "hqic" to choose it by that criterion. With 0
+            the paths are the local means and covariances.
+        h: The bandwidths, as shares of the `T - lags` rows that have their lags. A dict gives those
+            of the "coefficients", the "volatility" or the "correlation", and leaves the rest to the
+            data; `np.inf` holds a part constant. One number serves all three, and gives the plain
+            kernel-weighted covariance of the residuals.
+        kernel: The kernel's name, as for `jaxtvp.fit`.
+        side: "both", or "past" for the rows up to and including each date. Lags and bandwidths
+            that are chosen from the data use the whole sample on either side.
         window: The bandwidths in rows, in place of `h`.
         exog: More regressors for every equation, (T, q), without a constant.
-        max_lags: The most that a criterion tries; by default 4, or what the data can bear.
-        min_rows: A date whose coefficients have fewer complete rows is not valid.
-        date: What holds the time, as for `jaxtvp.fit`.
-        missing: "mask" gives no weight to a row with NaN in it or in its lags; "raise" refuses.
-        seed: Seeds the bands.
+        max_lags: The most lags that a criterion tries. The default is 4, or fewer if the sample is
+            too short for that.
+        min_rows: The complete rows that the coefficients' window must hold for a date to be valid.
+        date: The column or index level that holds the time, as for `jaxtvp.fit`.
+        missing: "mask" gives no weight to a row with NaN in it or in its lags, and "raise" refuses
+            such data.
+        seed: The seed of the bootstrap behind the bands.
         dtype: "float64" or "float32".
-        progress: Whether to show a bar.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `VarResults`, with the paths and the methods for responses and connectedness.
 
     >>> Y = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["a", "b"])
     >>> m = tvp.var.fit(Y, lags=1, h=0.5)
@@ -88,7 +92,9 @@ def fit(
         criteria = lag_criteria(data, settings, lags, max_lags)
         lags = int(criteria.idxmin())
     elif max_lags is not None:
-        raise ValueError('max_lags bounds a criterion; give lags="bic", or drop max_lags.')
+        raise ValueError(
+            'max_lags applies only when a criterion chooses the lags. Give lags="bic", or drop it.'
+        )
     require_count("lags", lags, 0)
 
     paths, chosen = _estimate(data, lags, settings, request)
@@ -99,27 +105,26 @@ def fit(
 def _estimate(
     data: Variables, lags: int, settings: Settings, request: Request | dict[str, Request]
 ) -> tuple[Paths, dict[str, Chosen]]:
-    samples, speeds = equations(data, lags), None
+    samples, split = equations(data, lags), None
     with loaded(samples, settings) as (regression, Y):
-        first = as_given(
-            regression, request.get(PARTS[0]) if isinstance(request, dict) else request
-        )
-        chosen = [
-            first
-            or undersmoothed(choose_coefficients(regression, Y, lags), len(Y), regression.rows)
-        ] * len(PARTS)
-        local = regression.fit(h := chosen[0][0].h)
+        if isinstance(request, dict):
+            slopes = as_given(regression, request.get("coefficients"), "coefficients")
+        else:
+            slopes = as_given(regression, request)
+        if slopes is None:
+            best = choose_coefficients(regression, Y, lags)
+            slopes = undersmoothed(best, len(Y), regression.rows)
+        chosen, local = dict.fromkeys(PARTS, slopes), regression.fit(slopes.h)
         params, sigma, resid, valid = fit_system(local, Y)[0]
         if isinstance(request, dict) and np.any(valid):
             errors = unbiased_errors(local, resid)
-            chosen[1], chosen[2], speeds = jax.device_get(
-                choose_covariance(regression, errors, request)
+            chosen["volatility"], chosen["correlation"], split = choose_covariance(
+                regression, errors, request
             )
-            sigma = sigma_path(speeds)
+            split = jax.device_get(split)
+            sigma = sigma_path(split)
         arrays = [regression.unpad(each).copy() for each in (params, sigma, resid)]
-    return Paths(data, lags, samples, settings, h, speeds, *arrays), dict(
-        zip(PARTS, chosen, strict=True)
-    )
+    return Paths(data, lags, samples, settings, slopes.h, split, *arrays), chosen
 
 
 def _require_complete(data: Variables) -> None:

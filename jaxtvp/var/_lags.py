@@ -9,9 +9,10 @@ import pandas as pd
 from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Unidentified, Variables
 from jaxtvp.core._regression.kernels import Smoother
-from jaxtvp.var._bandwidths import choose_coefficients
+from jaxtvp.core._var.estimate import fit_system
+from jaxtvp.var._device import loaded
 from jaxtvp.var._equations import coefficients, equations, shortfall
-from jaxtvp.var._system import estimate_system, loaded
+from jaxtvp.var._selection import choose_coefficients
 
 PENALTIES: dict[str, Callable[[int], float]] = {
     "aic": lambda n: 2,
@@ -26,8 +27,9 @@ def lag_criteria(
 ) -> pd.Series:
     """The criterion for each number of lags, on the same rows and at the same two-sided bandwidth.
 
-    At a bandwidth of its own, a narrow local mean would pass for the lags. So it is the bandwidth
-    that suits the most lags, and then the one that suits the number which that gives.
+    If each candidate had a bandwidth of its own, a narrow local mean could stand in for the lags.
+    So all use the bandwidth that suits the most lags. If the winner suits a narrower one, they are
+    compared again at that.
     """
     if most is None:
         most = next((lags for lags in range(_USUAL_MOST, 1, -1) if not shortfall(data, lags)), 1)
@@ -37,18 +39,19 @@ def lag_criteria(
 
     def width_for(lags: int) -> float:
         with loaded(systems[lags], settings) as (regression, Y):
-            return choose_coefficients(regression, Y, lags)[0].h
+            return choose_coefficients(regression, Y, lags).h
 
     def criteria_at(h: float) -> np.ndarray:
         fits = []
         for samples in systems:
             with loaded(samples, settings) as (regression, Y):
-                found, trace = estimate_system(regression, Y, h)
-            fits.append((found.resid, trace / max((~np.isnan(found.resid[:, 0])).sum(), 1)))
+                found, trace = fit_system(regression.fit(h), Y)
+                own = regression.unpad(found.resid)
+            fits.append((own, float(trace) / max((~np.isnan(own[:, 0])).sum(), 1)))
         resid, leverage = (np.array(each, float) for each in zip(*fits, strict=True))
         resid = resid[:, ~np.isnan(resid).any(axis=(0, 2))]
         if (rows := resid.shape[1]) < sizes[-1] + k:
-            raise Unidentified(f"Too few rows identify {most} lags; lower max_lags.")
+            raise Unidentified(f"There are too few rows to identify {most} lags; lower max_lags.")
         logs = np.linalg.slogdet(resid.swapaxes(1, 2) @ resid / rows)[1]
         return logs + k * (2 * leverage + (PENALTIES[criterion](rows) - 2) * sizes / rows)
 

@@ -10,10 +10,10 @@ import pandas as pd
 from jaxtvp._base import as_spoken, label_text
 from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Sample, Variables, require_room
-from jaxtvp.core._var.covariance import TwoSpeeds
+from jaxtvp.core._var.covariance import SplitCovariance
 from jaxtvp.core._var.impulses import Impulses, responses
+from jaxtvp.var._device import loaded
 from jaxtvp.var._equations import MOST_COEFFICIENTS
-from jaxtvp.var._system import in_blocks, loaded
 
 _RESPONSES = 2**22  # that are worked on at one time
 
@@ -27,7 +27,7 @@ class Paths:
     samples: list[Sample]  # the equations
     settings: Settings
     h: float  # of the coefficients
-    speeds: TwoSpeeds | None  # of the covariance, unless h serves it too
+    split: SplitCovariance | None  # None if h serves the covariance too
     params: np.ndarray  # (rows, k, m)
     sigma: np.ndarray  # (rows, k, k)
     resid: np.ndarray  # (rows, k)
@@ -44,6 +44,24 @@ class Paths:
     def labels(self) -> pd.Index:
         """The dates as they are written: a quarter as a quarter."""
         return self.index if isinstance(self.index, pd.PeriodIndex) else as_spoken(self.time)
+
+    @property
+    def valid(self) -> np.ndarray:
+        return ~np.isnan(self.params[:, 0, 0])
+
+    @property
+    def volatility(self) -> np.ndarray:
+        return np.sqrt(np.diagonal(self.sigma, 0, 1, 2))
+
+    def largest_roots(self) -> np.ndarray:
+        """The largest modulus among the eigenvalues of each date's companion matrix."""
+        valid, k = self.valid, len(self.samples)
+        roots = np.where(valid, 0.0, np.nan)
+        if size := k * self.lags:
+            companion = np.tile(np.eye(size, k=-k), (valid.sum(), 1, 1))
+            companion[:, :k] = self.params[valid, :, 1 : 1 + size]
+            roots[valid] = abs(np.linalg.eigvals(companion)).max(axis=1)
+        return roots
 
     def whole(self, values: np.ndarray) -> np.ndarray:
         """A copy with the first `lags` rows put back, as NaN."""
@@ -77,16 +95,14 @@ class Paths:
         return pd.DataFrame(table | {name: values.ravel() for name, values in columns.items()})
 
     def row_of(self, label: Any) -> int:
-        """The row with this label. For dates, the last that is in it or before it."""
+        """The row with this label. For a date or a period, the last row in it or before it."""
         time = self.time
         if isinstance(time, pd.DatetimeIndex) and not isinstance(label, int | np.integer):
             try:
-                end = (
-                    pd.Period(label).end_time
-                    if isinstance(label, str | pd.Period)
-                    else pd.Timestamp(label)
-                )
-                start = pd.Period(label).start_time if isinstance(label, str | pd.Period) else end
+                if isinstance(label, str | pd.Period):
+                    start, end = pd.Period(label).start_time, pd.Period(label).end_time
+                else:
+                    start = end = pd.Timestamp(label)
             except (TypeError, ValueError):
                 start = end = pd.NaT
             times = time if end.tz else time.tz_localize(None)
@@ -100,9 +116,17 @@ class Paths:
         )
 
     def places(self, names: Any) -> list[int]:
-        """Those of some series, or of all."""
+        """The positions of the series with these names, or of all."""
         known = list(self.data.names)
         listed = known if names is None else names if isinstance(names, list | tuple) else [names]
         if unknown := [name for name in listed if name not in known]:
             raise ValueError(f"Unknown series {unknown[0]!r}; the VAR has {known}.")
         return [known.index(name) for name in listed]
+
+
+def in_blocks(dates: np.ndarray, count: int) -> list[np.ndarray]:
+    """At most `count` blocks of one size. The last is filled up with repeats."""
+    size = -(-len(dates) // count)
+    size = size if size < 4 else -(-size // 8) * 8  # similar samples then compile once
+    starts = range(0, len(dates), size)
+    return [np.resize(dates[start : start + size], size).astype(np.int32) for start in starts]

@@ -158,7 +158,7 @@ def plot_connectedness(
             axes.axhline(0, color=GREY, linewidth=0.6)
         else:
             axes.plot(time[shown], path, color=INK, linewidth=1.5)
-        finish_panel(axes, f"{names[n - 1]}: net given to others, %" if n else title)
+        finish_panel(axes, f"{names[n - 1]}: net to others (%)" if n else title)
         label_time(axes, time, axes is grid[-1])
     return figure_of(grid)
 

@@ -20,11 +20,13 @@ _DEFAULT_DATES = np.array([0.1, 0.5, 0.9])  # shares of the way through the samp
 
 
 class Responses:
-    """What `VarResults.irf` and `VarResults.fevd` return.
+    """Impulse responses or variance shares, as `VarResults.irf` and `VarResults.fevd` return them.
 
     Attributes:
-        values: (T, horizons, response, impulse), NaN at a date with no estimate.
-        horizons: From 0 for responses. From 1, the steps ahead, for variance shares.
+        values: An array of shape (T, horizons, k, k), whose last two axes are the series that
+            responds and the series that is shocked. It is NaN at a date with no estimate.
+        horizons: The horizon of each entry on the second axis. Responses start at 0, the impact,
+            and variance shares at 1 step ahead.
     """
 
     values: np.ndarray
@@ -38,10 +40,17 @@ class Responses:
     def bands(
         self, level: float = 0.95, *, n_boot: int = DRAWS, mesh: Mesh | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Pointwise lower and upper limits, each shaped like `values`, by a wild bootstrap.
+        """Compute pointwise bands by a wild bootstrap.
 
         They allow for noise in the coefficients and the covariance, and for some smoothing bias.
-        A `mesh` shares the `n_boot` draws among its devices.
+
+        Args:
+            level: The coverage that the bands aim at.
+            n_boot: The number of draws.
+            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
+
+        Returns:
+            The lower and the upper limits, each an array shaped like `values`.
         """
         limits = np.full((2, *self.values.shape), np.nan, self.values.dtype)
         limits[:, self._rows] = self._limits(self._rows, level, n_boot, mesh)
@@ -54,9 +63,15 @@ class Responses:
         return limits.clip(0, 1) if self._impulses.form == "shares" else limits
 
     def to_frame(self, level: float | None = None, **draws: Any) -> pd.DataFrame:
-        """A tidy table of `date`, `horizon`, `response`, `impulse` and `estimate`.
+        """Arrange the values as a tidy table.
 
-        A `level` adds `lower` and `upper`, with the other arguments of `bands`.
+        Args:
+            level: The coverage of the bands to add. By default there are none.
+            **draws: `n_boot` and `mesh`, as for `bands`.
+
+        Returns:
+            A frame with a row for each entry of `values`. Its columns are `date`, `horizon`,
+            `response`, `impulse` and `estimate`, and with bands `lower` and `upper`.
         """
         names, columns = self._paths.data.names, {"estimate": self.values}
         if level is not None or draws:
@@ -78,22 +93,27 @@ class Responses:
         mesh: Mesh | None = None,
         ax: Any = None,
     ) -> "Figure":
-        """Draw the responses at some `dates`, by default three, with bands unless `level` is None.
+        """Draw the values against the horizon, with a line for each of a few dates.
 
-        `response` and `impulse` each pick a series, or a list of them. `ax` has an Axes for each
-        pair, a response to a row.
+        Args:
+            dates: A date or a list of dates. The default is one early, one middle and one late.
+            level: The coverage of the bands, or None for no bands.
+            response: The series that responds, or a list of them. The default is all.
+            impulse: The series that is shocked, or a list of them. The default is all.
+            n_boot: The number of draws behind the bands.
+            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
+            ax: A matplotlib Axes for each pair, with a row for each response. By default a new
+                figure is made.
+
+        Returns:
+            The figure.
         """
         paths, panels = self._paths, self._panels(response, impulse, ax)
         if dates is None:
             rows = np.unique(self._rows[(_DEFAULT_DATES * len(self._rows)).astype(int)])
         else:
-            rows = np.array(
-                [
-                    paths.row_of(each)
-                    for each in (dates if pd.api.types.is_list_like(dates) else [dates])
-                ],
-                int,
-            )
+            listed = dates if pd.api.types.is_list_like(dates) else [dates]
+            rows = np.array([paths.row_of(each) for each in listed], int)
         if len(lost := np.setdiff1d(rows, self._rows)) or not len(rows):
             where = label_text(paths.labels[lost[0]]) if len(lost) else "an empty list of dates"
             raise ValueError(f"There is no estimate at {where}; choose another date.")
@@ -103,7 +123,16 @@ class Responses:
         return plot_horizons(panels, self.horizons, self.values[rows], limits, labels, title)
 
     def plot_map(self, response: Any = None, impulse: Any = None, *, ax: Any = None) -> "Figure":
-        """Draw every date against the horizon, in colour. The arguments are as for `plot`."""
+        """Draw the values in colour, with every date on one axis and the horizon on the other.
+
+        Args:
+            response: The series that responds, or a list of them. The default is all.
+            impulse: The series that is shocked, or a list of them. The default is all.
+            ax: A matplotlib Axes for each pair, as for `plot`.
+
+        Returns:
+            The figure.
+        """
         signed, panels = self._impulses.form != "shares", self._panels(response, impulse, ax)
         return plot_map(panels, self._paths.time, self.horizons, self.values, signed, self._title)
 
@@ -119,7 +148,7 @@ class Responses:
         if form == "shares":
             return f"Shares of forecast error variance from {kind} shocks"
         what = f"Cumulative {kind}" if form == "cumulative" else kind.capitalize()
-        size = "a unit shock" if self._impulses.unit else "one standard deviation"
+        size = "a unit shock" if self._impulses.unit else "a shock of one standard deviation"
         return f"{what} responses to {size}"
 
     def __repr__(self) -> str:

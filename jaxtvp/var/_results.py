@@ -12,28 +12,33 @@ from jaxtvp._base import require_choice
 from jaxtvp._results import Summary
 from jaxtvp.core._inference.covariance import sandwich_errors
 from jaxtvp.core._var.impulses import Impulses, require_horizon
-from jaxtvp.var._bandwidths import Chosen, shown
+from jaxtvp.var._bandwidths import Chosen
 from jaxtvp.var._connectedness import Connectedness
+from jaxtvp.var._device import loaded
 from jaxtvp.var._forecast import forecast
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import plot_volatility
 from jaxtvp.var._responses import Responses
 from jaxtvp.var._summary import summarise
-from jaxtvp.var._system import loaded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class VarResults:
-    """The paths of a VAR of k series over T dates. All are NaN in the first `lags` rows.
+    """A fitted VAR of k series over T dates, as `jaxtvp.var.fit` returns it.
+
+    Each equation has m coefficients. Every path is NaN in the first `lags` rows.
 
     Attributes:
-        lags: The number in use.
-        bandwidths: The `h` and `window` of the coefficients, the volatility and the correlation.
-        bandwidth: That of the coefficients.
-        selection: The reasons for all three, and the curve behind that of the coefficients.
-        lag_criteria: The criterion at each number of lags, if they were chosen.
+        lags: The number of lags in use.
+        bandwidths: A (3, 2) frame with the `h` and the `window` of the coefficients, the
+            volatility and the correlation. Either column can be passed back to `fit`.
+        bandwidth: The `Bandwidth` of the coefficients.
+        selection: A `Selection` with the reasons for all three bandwidths, and the
+            cross-validation curve behind that of the coefficients.
+        lag_criteria: A Series with the criterion at each number of lags, or None if `lags` was
+            given as a number.
     """
 
     lags: int
@@ -45,27 +50,25 @@ class VarResults:
     def __init__(self, paths: Paths, chosen: dict[str, Chosen], criteria: pd.Series | None) -> None:
         self._paths, self._names = paths, paths.data.names
         self.lags, self.lag_criteria = paths.lags, criteria
-        widths = {part: shown(bandwidth) for part, (bandwidth, _) in chosen.items()}
+        widths = {part: each.reported for part, each in chosen.items()}
         self.bandwidths = pd.DataFrame(
             [(each.h, each.window) for each in widths.values()], list(widths), ["h", "window"]
         )
         self.bandwidth = widths["coefficients"]
-        reasons = [
-            f"The bandwidth for the {part} was given."
-            if paths.speeds and each.h_curve is None
-            else each.reasons[0]
-            for part, (_, each) in chosen.items()
-        ]
-        self.selection = replace(chosen["coefficients"][1], reasons=tuple(dict.fromkeys(reasons)))
+        reasons = dict.fromkeys(each.selection.reasons[0] for each in chosen.values())
+        self.selection = replace(chosen["coefficients"].selection, reasons=tuple(reasons))
 
     @cached_property
     def params(self) -> pd.DataFrame:
-        """The coefficients, in columns (equation, term). Terms are "Intercept", "a.L1", ..."""
+        """The coefficients, (T, k * m), in columns labelled (equation, term).
+
+        The terms are "Intercept", the lags such as "a.L1", and then the columns of `exog`.
+        """
         return self._by_term(self._paths.params)
 
     @cached_property
     def bse(self) -> pd.DataFrame:
-        """Their sandwich standard errors, which leave out smoothing bias."""
+        """The sandwich standard errors, shaped like `params`. They leave out smoothing bias."""
         paths = self._paths
         with loaded(paths.samples, paths.settings) as (regression, _):
             values = regression.p * (regression.p + 1)
@@ -82,6 +85,9 @@ class VarResults:
             self._paths.whole(values.reshape(len(values), -1)), self._paths.index, columns
         )
 
+    def _by_series(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(self._paths.whole(values), self._paths.index, self._names)
+
     @property
     def _terms(self) -> pd.Index:
         return self._paths.samples[0].names
@@ -94,12 +100,17 @@ class VarResults:
     @cached_property
     def volatility(self) -> pd.DataFrame:
         """The errors' standard deviations, (T, k)."""
-        return pd.DataFrame(
-            np.sqrt(np.diagonal(self.sigma, 0, 1, 2)), self._paths.index, self._names
-        )
+        return self._by_series(self._paths.volatility)
 
     def plot_volatility(self, *, ax: Any = None) -> "Figure":
-        """Draw each series' `volatility` in a panel of its own. `ax` has an Axes for each."""
+        """Draw each series' `volatility` in a panel of its own.
+
+        Args:
+            ax: A matplotlib Axes for each of the k series. By default a new figure is made.
+
+        Returns:
+            The figure.
+        """
         return plot_volatility(self._paths.time, self.volatility, ax)
 
     @cached_property
@@ -110,34 +121,23 @@ class VarResults:
 
     @cached_property
     def resid(self) -> pd.DataFrame:
-        """(T, k): each row at its own date's coefficients."""
-        return pd.DataFrame(self._paths.whole(self._paths.resid), self._paths.index, self._names)
+        """The residuals, (T, k). Each row uses its own date's coefficients."""
+        return self._by_series(self._paths.resid)
 
     @cached_property
     def valid(self) -> pd.Series:
-        """(T,): False where there are no coefficients."""
-        return pd.Series(
-            ~np.isnan(self._paths.whole(self._paths.params[:, 0, 0])),
-            self._paths.index,
-            name="valid",
-        )
+        """Whether each date has coefficients, (T,)."""
+        paths = self._paths
+        return pd.Series(np.pad(paths.valid, (self.lags, 0)), paths.index, name="valid")
 
     @cached_property
     def stable(self) -> pd.Series:
-        """(T,): False where the date's coefficients are explosive, or it is not `valid`."""
-        return pd.Series(self._largest_root < 1, self._paths.index, name="stable")
+        """Whether each date is valid and its coefficients are not explosive, (T,)."""
+        return pd.Series(self._largest_roots < 1, self._paths.index, name="stable")
 
     @cached_property
-    def _largest_root(self) -> np.ndarray:
-        """The largest modulus among the eigenvalues of each date's companion matrix."""
-        params, k = self._paths.params, len(self._names)
-        known, size = ~np.isnan(params[:, 0, 0]), k * self.lags
-        roots = np.where(known, 0.0, np.nan)
-        if size:
-            companion = np.tile(np.eye(size, k=-k), (known.sum(), 1, 1))
-            companion[:, :k] = params[known, :, 1 : 1 + size]
-            roots[known] = abs(np.linalg.eigvals(companion)).max(axis=1)
-        return self._paths.whole(roots)
+    def _largest_roots(self) -> np.ndarray:
+        return self._paths.whole(self._paths.largest_roots())
 
     def irf(
         self,
@@ -147,10 +147,18 @@ class VarResults:
         *,
         unit: bool = False,
     ) -> Responses:
-        """The responses to shocks of one standard deviation, with each date's coefficients held.
+        """Compute the impulse responses at every date, with that date's coefficients held fixed.
 
-        `kind` is "orthogonalised", by Cholesky in the order of the series, or "generalised",
-        which no order affects. A `unit` shock moves its own series by one on impact.
+        Args:
+            horizon: The last horizon, in rows. Horizon 0 is the impact.
+            kind: "orthogonalised", by the Cholesky factor in the order of the series, or
+                "generalised", which no order affects.
+            cumulative: Whether to add up the responses over the horizons.
+            unit: Whether a shock moves its own series by one on impact. By default its size is one
+                standard deviation at that date.
+
+        Returns:
+            `Responses`, whose values have shape (T, horizon + 1, k, k).
         """
         form = "cumulative" if cumulative else "level"
         return Responses(
@@ -158,32 +166,61 @@ class VarResults:
         )
 
     def fevd(self, horizon: int = 10, kind: str = "orthogonalised") -> Responses:
-        """Each shock's share of each series' forecast error variance, 1 to `horizon` steps ahead.
+        """Compute each shock's share of each series' forecast error variance, at every date.
 
-        Generalised shares are scaled to add up to 1.
+        Args:
+            horizon: The most steps ahead, in rows.
+            kind: "orthogonalised" or "generalised", as for `irf`. Generalised shares are scaled so
+                that they too add up to 1.
+
+        Returns:
+            `Responses`, whose values have shape (T, horizon, k, k), for 1 to `horizon` steps ahead.
         """
         require_horizon(horizon, 1)
         return Responses(self._paths, Impulses(self.lags, horizon - 1, _spelled(kind), "shares"))
 
     def connectedness(self, horizon: int = 10, periods: Any = None) -> Connectedness:
-        """Diebold and Yilmaz's (2012) measures, from the generalised shares at this horizon.
+        """Compute Diebold and Yilmaz's (2012) connectedness at every date.
 
-        `periods`, such as (2, 5), keeps the part that is due to cycles of so many rows (Barunik and
-        Krehlik, 2018). Give it a horizon over which the responses die out, such as 100.
+        Args:
+            horizon: The steps ahead of the forecast whose error variance is decomposed.
+            periods: The shortest and the longest cycle to keep, in rows, such as (2, 5) or
+                (5, np.inf) (Barunik and Krehlik, 2018). Use it with a horizon over which the
+                responses die out, such as 100. By default all cycles count.
+
+        Returns:
+            A `Connectedness`, with the table at each date and its margins.
         """
         return Connectedness(self._paths, horizon, periods)
 
     def forecast(self, steps: int = 1, exog: Any = None) -> pd.DataFrame:
-        """The next (steps, k) values, by the last date's coefficients. `exog` is for those rows."""
+        """Forecast the series, with the coefficients held at those of the last date.
+
+        Args:
+            steps: The number of rows to forecast.
+            exog: The exogenous regressors on those rows, (steps, q), if the VAR has any.
+
+        Returns:
+            A (steps, k) frame, on the next dates if the sample's are regular, and otherwise on the
+            steps from 1.
+        """
         return forecast(self._paths, steps, exog)
 
     def to_frame(self, what: str = "params") -> pd.DataFrame:
-        """A tidy table of `date`, `equation`, `term`, `estimate`, `se` and `stable`.
+        """Arrange the paths as a tidy table.
 
-        For "sigma", one of `date`, `series`, `other`, `covariance` and `correlation`.
+        Args:
+            what: "params", "volatility" or "sigma".
+
+        Returns:
+            For "params", T * k * m rows of `date`, `equation`, `term`, `estimate`, `se` and
+            `stable`. For "volatility", T * k rows of `date`, `series` and `volatility`. For
+            "sigma", T * k * k rows of `date`, `series`, `other`, `covariance` and `correlation`.
         """
-        require_choice("what", what, ("params", "sigma"))
+        require_choice("what", what, ("params", "volatility", "sigma"))
         names = self._names
+        if what == "volatility":
+            return self._paths.tidy({"series": names}, volatility=self.volatility.to_numpy())
         if what == "sigma":
             return self._paths.tidy(
                 {"series": names, "other": names},
@@ -198,9 +235,13 @@ class VarResults:
         )
 
     def summary(self) -> Summary:
-        """The fit in words, as text that shows as HTML in a notebook."""
+        """Describe the fit: volatility, connectedness, stability, the sample and the bandwidths.
+
+        Returns:
+            A string, which shows as HTML in a notebook.
+        """
         return summarise(
-            self._paths, self.bandwidths, self.selection, self.lag_criteria, self._largest_root
+            self._paths, self.bandwidths, self.selection, self.lag_criteria, self._largest_roots
         )
 
     def __repr__(self) -> str:

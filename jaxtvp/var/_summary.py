@@ -6,10 +6,10 @@ import pandas as pd
 from jaxtvp._bandwidth import Selection
 from jaxtvp._base import label_text, runs_text
 from jaxtvp._results import Section, Summary, about_sample, lay_out
-from jaxtvp.core._var.estimate import residual_share
+from jaxtvp.core._var.estimate import retained_variance
 from jaxtvp.var._connectedness import Connectedness
+from jaxtvp.var._device import loaded
 from jaxtvp.var._paths import Paths
-from jaxtvp.var._system import loaded
 
 _HORIZON = 10  # of the connectedness that is reported
 _MOVES = 1.25  # the ratio of a volatility's peak to its low that is worth a mention
@@ -25,23 +25,20 @@ def summarise(
     criteria: pd.Series | None,
     roots: np.ndarray,
 ) -> Summary:
-    """`roots` has each date's largest."""
-    names, time, valid = (
-        paths.data.names,
-        paths.labels[paths.lags :],
-        ~np.isnan(paths.params[:, 0, 0]),
-    )
-    sd = pd.DataFrame(np.sqrt(np.diagonal(paths.sigma, 0, 1, 2)), time, names).dropna()
+    """`roots` has each date's largest root, on all rows of the data."""
+    names, time, valid = paths.data.names, paths.labels[paths.lags :], paths.valid
+    sd = pd.DataFrame(paths.volatility, time, names).dropna()
     findings: Section = [
         _volatility(sd),
         *_connectedness(paths),
-        *_dynamics(paths, widths["h"].iloc[0], roots),
+        *_dynamics(paths, widths["h"]["coefficients"], roots),
         *_bias(paths),
     ]
     about: Section = [*about_sample(paths.samples[0], paths.settings, valid)]
     if criteria is not None:
         about.append(
-            f"Of 0 to {criteria.index[-1]} lags, {paths.lags} has the lowest {criteria.name}."
+            f"The order {paths.lags} has the lowest {criteria.name} among 0 to "
+            f"{criteria.index[-1]} lags."
         )
     spread = {"median": sd.median(), "min": sd.min(), "max": sd.max(), "last": sd.iloc[-1]}
     series = ", ".join(map(str, names)) if len(names) <= _MOST_NAMED else f"{len(names)} series"
@@ -52,7 +49,7 @@ def summarise(
     if len(names) <= _MOST_NAMED:
         last = np.flatnonzero(valid)[-1]
         latest = pd.DataFrame(paths.params[last].T, paths.samples[0].names, names)
-        sections[f"Coefficients at {label_text(time[last])}, an equation to a column"] = [
+        sections[f"Coefficients at {label_text(time[last])}, with a column for each equation"] = [
             _text(latest)
         ]
     return lay_out(
@@ -67,8 +64,8 @@ def _volatility(sd: pd.DataFrame) -> str:
     path = sd.iloc[:, swings.argmax()]
     return (
         f"The shocks to {path.name} change most in size: their standard deviation peaks at "
-        f"{path.max():.3g} in {label_text(path.idxmax())}, {swings.max():.1f} times its low of "
-        f"{path.min():.3g} in {label_text(path.idxmin())}."
+        f"{path.max():.3g} ({label_text(path.idxmax())}), which is {swings.max():.1f} times its "
+        f"low of {path.min():.3g} ({label_text(path.idxmin())})."
     )
 
 
@@ -81,10 +78,10 @@ def _connectedness(paths: Paths) -> list[str]:
         return []
     return [
         f"On average {total.mean():.0f}% of a series' forecast error variance, {_HORIZON} rows "
-        f"ahead, comes from the others. This connectedness runs from {total.min():.0f}% in "
-        f"{label_text(total.idxmin())} to {total.max():.0f}% in {label_text(total.idxmax())}, and "
-        f"ends at {total.iloc[-1]:.0f}%. The largest net giver is {net.idxmax()}, and the largest "
-        f"net receiver {net.idxmin()}."
+        f"ahead, comes from the others' shocks. This connectedness ranges from {total.min():.0f}% "
+        f"({label_text(total.idxmin())}) to {total.max():.0f}% ({label_text(total.idxmax())}), and "
+        f"ends at {total.iloc[-1]:.0f}%. On balance {net.idxmax()} passes on the most to the "
+        f"others, and {net.idxmin()} receives the most."
     ]
 
 
@@ -92,10 +89,11 @@ def _dynamics(paths: Paths, h: float, roots: np.ndarray) -> list[str]:
     if not paths.lags:
         return []
     worst, time = np.nanargmax(roots), paths.labels
-    steady = "The coefficients are held nearly constant. " * bool(
-        h >= _STEADY and paths.settings.smoother.side == "both"
+    steady = "The coefficients are held nearly constant. " * _holds_constant(paths, h)
+    largest = (
+        f"The largest eigenvalue of the companion matrix has a modulus of {roots[worst]:.3f} "
+        f"({label_text(time[worst])})."
     )
-    largest = f"The largest root is {roots[worst]:.3f}, at {label_text(time[worst])}."
     if not (explosive := roots >= 1).any():
         return [f"{steady}Every date is stable. {largest}"]
     return [
@@ -105,12 +103,16 @@ def _dynamics(paths: Paths, h: float, roots: np.ndarray) -> list[str]:
     ]
 
 
+def _holds_constant(paths: Paths, h: float) -> bool:
+    return bool(h >= _STEADY and paths.settings.smoother.side == "both")
+
+
 def _bias(paths: Paths) -> list[str]:
     """Under one bandwidth, the covariance is that of the residuals as they are."""
-    if paths.speeds:
+    if paths.split:
         return []
     with loaded(paths.samples, paths.settings) as (regression, _):
-        lost = 1 - np.nanmean(regression.unpad(residual_share(regression.fit(paths.h))))
+        lost = 1 - np.nanmean(regression.unpad(retained_variance(regression.fit(paths.h))))
     return [
         f"The covariance is biased: the variances are about {lost:.0%} too small, since the "
         "coefficients fit part of the noise in each window. To correct that, leave the bandwidth "
@@ -123,13 +125,16 @@ def _bandwidths(paths: Paths, widths: pd.DataFrame, selection: Selection) -> Sec
     where = "back from" if smoother.side == "past" else "on each side of"
     lines: Section = [
         _text(widths),
-        f"The {smoother.shape.width_name} is in rows {where} a date.",
+        f"The {smoother.shape.width_name} is counted in rows {where} a date, and h is its share "
+        "of the sample.",
         *selection.reasons,
     ]
-    if paths.speeds and len(paths.samples) > 2:  # two series have only the level
+    moving = not _holds_constant(paths, widths["h"]["correlation"])
+    if paths.split and moving and len(paths.samples) > 2:  # two series have only the level
+        share = paths.split.shrinkage[len(paths.params) - 1]
         lines.append(
-            f"The correlations are shrunk {paths.speeds.shrinkage[len(paths.params) - 1]:.0%} of "
-            "the way to the whole sample's pattern, at each window's own overall level."
+            f"Each window's correlations are shrunk {share:.0%} of the way towards the whole "
+            "sample's, after those are raised or lowered together to the window's overall level."
         )
     return lines
 

@@ -15,7 +15,7 @@ def blank_unmeasured(paths: Paths, chosen: dict[str, Chosen]) -> None:
     """Put NaN at those dates, and say so."""
     lead, settings = paths.samples[0], paths.settings
     time, held = paths.labels[paths.lags :], rows_in_windows(lead, settings, paths.h)
-    identified = ~np.isnan(paths.params[:, 0, 0]) & (held >= settings.min_rows)
+    identified = paths.valid & (held >= settings.min_rows)
     measured = _with_covariance(paths, chosen, identified, held)
     still = _without_shocks(paths) & measured[:, None]
     valid = identified & ~(quiet := still.any(axis=1))
@@ -53,11 +53,11 @@ def _with_covariance(
             f"with the covariance of {k} series need {max(m + k, settings.min_rows)}. Widen the "
             "bandwidth, or use fewer lags."
         )
-    if paths.speeds is None:
+    if paths.split is None:
         return measured
-    counted = paths.speeds.errors.weights[: len(held)] > 0
+    counted = paths.split.errors.weights[: len(held)] > 0
     for part in PARTS[1:]:
-        measured &= rows_in_windows(lead, settings, chosen[part][0].h, counted) >= _FEWEST
+        measured &= rows_in_windows(lead, settings, chosen[part].h, counted) >= _FEWEST
         if not measured.any():
             raise ValueError(
                 f"Too few rows in every window of the {part}, which needs {_FEWEST}. Widen it."
@@ -76,4 +76,4 @@ def _without_shocks(paths: Paths) -> np.ndarray:
     first, last = first.clip(max=len(values) - 1), last.clip(0)
     level = abs(values[last]) + abs(values[: 2 * paths.params.shape[2]]).min(axis=0)
     rounding = float(np.finfo(paths.sigma.dtype).eps) ** 0.8 * level
-    return (runs[first] == runs[last]) | (np.diagonal(paths.sigma, 0, 1, 2) ** 0.5 <= rounding)
+    return (runs[first] == runs[last]) | (paths.volatility <= rounding)

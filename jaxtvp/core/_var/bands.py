@@ -21,9 +21,10 @@ from jaxtvp._engine import (
 )
 from jaxtvp._runtime import Cost, draw_chunk, over_draws, step
 from jaxtvp.core._regression.local_fit import Fit
-from jaxtvp.core._var.covariance import Errors, OneSpeed, TwoSpeeds, local_mean
+from jaxtvp.core._var.covariance import Errors, PlainCovariance, SplitCovariance, local_mean
 from jaxtvp.core._var.estimate import fit_equations
-from jaxtvp.core._var.impulses import Impulses, impact_matrix, lag_columns
+from jaxtvp.core._var.impulses import Impulses, lag_columns
+from jaxtvp.core._var.matrices import impact_matrix
 
 _PILOT_DRAWS = 32  # which set the scale of each histogram
 _NUDGE = 1e-6  # the step of a central difference
@@ -46,7 +47,7 @@ class Model(NamedTuple):
     """What draws are made around."""
 
     fit: Fit
-    covariance: OneSpeed | TwoSpeeds
+    covariance: PlainCovariance | SplitCovariance
     params: Array  # (k, m, T)
     sigma: Array  # (k, k, T)
     other: tuple[Array, Array]  # the same two, with another amount of smoothing
@@ -58,7 +59,7 @@ class _AtDates(NamedTuple):
     """A model at the n dates that are wanted."""
 
     fit: Fit
-    covariance: OneSpeed | TwoSpeeds
+    covariance: PlainCovariance | SplitCovariance
     dates: Array  # (n,)
     slopes: Array  # (k, k lags, n)
     bias: Array  # (..., n): to first order, the distance to the other paths
@@ -66,7 +67,7 @@ class _AtDates(NamedTuple):
 
 
 @step(cost=Cost.SEARCH)
-def one_speed_model(fit: Fit, Y: Array) -> Model:
+def plain_model(fit: Fit, Y: Array) -> Model:
     """The bias shows in what smoothing the paths a second time changes."""
     params, resid = fit_equations(fit, Y)
     again, weights = fit_equations(fit, Y - resid)[0], fit.design.weights
@@ -77,7 +78,7 @@ def one_speed_model(fit: Fit, Y: Array) -> Model:
     twice = local_mean(fit.window(1, 0), lambda z: z, sigma.reshape(-1, len(weights)), weights)
     return Model(
         fit,
-        OneSpeed(errors, fit.width),
+        PlainCovariance(errors, fit.width),
         params.swapaxes(1, 2),
         sigma,
         (again.swapaxes(1, 2), twice.reshape(sigma.shape)),
@@ -86,8 +87,8 @@ def one_speed_model(fit: Fit, Y: Array) -> Model:
 
 
 @step(cost=Cost.SEARCH)
-def three_speed_model(
-    fit: Fit, narrow: Fit, Y: Array, speeds: TwoSpeeds, quick: TwoSpeeds
+def split_model(
+    fit: Fit, narrow: Fit, Y: Array, split: SplitCovariance, quick: SplitCovariance
 ) -> Model:
     """The bias shows in the distance from paths in `narrow` and `quick` windows.
 
@@ -98,7 +99,7 @@ def three_speed_model(
     width = xp.stack([narrow.width, quick.volatility, quick.correlation]).min()
     near = xp.asarray(_NEAR - _NEAR[-1] * (fit.smoother.side == "past"), width.dtype) * width
     others = other, quick.sigma()
-    return Model(fit, speeds, params, speeds.sigma(), others, _NARROWED, near.astype(xp.int32))
+    return Model(fit, split, params, split.sigma(), others, _NARROWED, near.astype(xp.int32))
 
 
 def quantiles(model: Model, measure: Impulses, draws: Draws, dates: Any, level: float) -> Array:
@@ -125,21 +126,17 @@ def _scales(
     Without a cap on the bias, one sharp change in the paths would make the bands near it useless.
     """
     if model.near is None:
-        bias, exposure = _bias(measure, model, dates), 1
+        bias, bias_share = _bias(measure, model, dates), 1
     else:
         around = xp.clip(dates[None] + model.near[:, None], 0, model.fit.design.dates - 1)
         bias = root(xp.nanmean(in_turn(partial(_bias, measure, model), around) ** 2, axis=0))
-        exposure = measure.exposure(len(model.params))
+        bias_share = measure.bias_share(len(model.params))
     slopes = lag_columns(measure, model.params[..., dates])
     local = _AtDates(model.fit, model.covariance, dates, slopes, 0 * bias, model.allowance)
     values = in_turn(partial(_draw, measure, local), xp.concatenate([0 * eta[:1], eta]))
     scale = typical_size(values[1:] - values[:1])
     cap = model.allowance.cap * scale
-    return (
-        local._replace(bias=xp.clip(bias, -cap, cap) * exposure),
-        values[0],
-        scale,
-    )
+    return local._replace(bias=xp.clip(bias, -cap, cap) * bias_share), values[0], scale
 
 
 def _bias(measure: Impulses, model: Model, dates: Array) -> Array:

@@ -37,7 +37,7 @@ class Margins(Spillovers):
     def cells(self, k: int) -> int:
         return 1 + k
 
-    def exposure(self, k: int) -> np.ndarray:
+    def bias_share(self, k: int) -> np.ndarray:
         """Much of the bias in what a series gives cancels that in what it receives."""
         return np.array([1] + [0.4] * k, np.float32)[:, None]
 

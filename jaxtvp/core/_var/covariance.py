@@ -7,9 +7,7 @@ from jax import Array
 
 from jaxtvp._engine import (
     Window,
-    cholesky,
     diagonal,
-    in_turn,
     outer_triangle,
     ratio,
     root,
@@ -19,6 +17,7 @@ from jaxtvp._engine import (
 )
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._var.matrices import date_by_date
 
 
 class Errors(NamedTuple):
@@ -50,7 +49,7 @@ class Errors(NamedTuple):
         return total - own if leave_out else total
 
 
-class OneSpeed(NamedTuple):
+class PlainCovariance(NamedTuple):
     """`Sigma_t` as the kernel-weighted mean of the residuals' products."""
 
     errors: Errors
@@ -61,24 +60,22 @@ class OneSpeed(NamedTuple):
         return self.errors.times(multipliers).covariance(self.width)
 
 
-class TwoSpeeds(NamedTuple):
+class SplitCovariance(NamedTuple):
     """`Sigma_t = D_t R_t D_t`: volatilities and correlations, each over a width of its own."""
 
     errors: Errors
-    scaled: Errors  # over their volatilities
-    factor: Array  # (k, T) or (k, 1): the first principal component of those
-    volatility: Array
-    correlation: Array
+    scaled: Errors  # divided by their volatilities
+    component: Array  # (k, T) or (k, 1): the first principal component of those
+    volatility: Array  # a width
+    correlation: Array  # a width
     shrinkage: Array  # (T,): the weight of `moving_level` in `R_t`
 
     def sigma(self, multipliers: Any = 1) -> Array:
         """(k, k, T), with each row's weight multiplied."""
-        sd, scaled = (
-            root(self.errors.times(multipliers).variances(self.volatility)),
-            self.scaled.times(multipliers),
-        )
+        sd = root(self.errors.times(multipliers).variances(self.volatility))
+        scaled = self.scaled.times(multipliers)
         local = correlation_of(scaled.covariance(self.correlation))
-        target = moving_level(local, correlation_of(scaled.pooled()), self.factor)
+        target = moving_level(local, correlation_of(scaled.pooled()), self.component)
         return (local + self.shrinkage[None, None] * (target - local)) * sd[:, None] * sd[None]
 
 
@@ -99,15 +96,15 @@ def correlation_of(covariance: Array) -> Array:
     return covariance * scale[:, None] * scale[None]
 
 
-def moving_level(local: Array, pooled: Array, factor: Array) -> Array:
-    """The `pooled` correlations, with the share of the variance that `factor` has in the `local`.
+def moving_level(local: Array, pooled: Array, component: Array) -> Array:
+    """The `pooled` correlations, but with the variance that `component` has in the `local` ones.
 
-    That share is one number, which a short window measures well however many the series are.
+    That variance is one number, which a short window measures well however many the series are.
     """
 
     def loadings(matrix: Array) -> tuple[Array, Array]:
-        each = (matrix * factor[None]).sum(axis=1)
-        return each, (each * factor).sum(axis=0)[None, None]
+        each = (matrix * component[None]).sum(axis=1)
+        return each, (each * component).sum(axis=0)[None, None]
 
     k, (each, usual), now = len(local), loadings(pooled), loadings(local)[1]
     common = each[:, None] * each[None] * ratio(1, usual)
@@ -120,48 +117,11 @@ def moving_level(local: Array, pooled: Array, factor: Array) -> Array:
 def standardise(errors: Errors, width: Array) -> tuple[Errors, Array]:
     """The errors over their volatilities at this width, and their first principal component."""
     scaled = errors._replace(resid=errors.resid * ratio(1, root(errors.variances(width))))
-    vectors = xp.linalg.eigh(xp.moveaxis(correlation_of(scaled.pooled()), -1, 0))[1]
-    return scaled, vectors[..., -1].T
+    pooled = xp.moveaxis(correlation_of(scaled.pooled()), -1, 0)
+    return scaled, date_by_date(lambda matrix: xp.linalg.eigh(matrix)[1][..., -1], pooled).T
 
 
 @step(cost=Cost.SUMS)
-def sigma_path(speeds: TwoSpeeds) -> Array:
-    """(T, k, k)."""
-    return xp.moveaxis(speeds.sigma(), -1, 0)
-
-
-@step(cost=Cost.SUMS)
-def volatility_losses(errors: Errors, width: Array) -> Array:
-    """Each row's `sum_j log s_j^2 + r_j^2 / s_j^2`, with variances from other rows; or NaN."""
-    variances = errors.variances(width, 0)
-    losses = (xp.log(variances) + errors.resid**2 / variances).sum(axis=0)
-    return xp.where((errors.weights > 0) & xp.isfinite(losses), losses, xp.nan)
-
-
-@step(cost=Cost.SUMS)
-def correlation_losses(scaled: Errors, factor: Array, width: Array, shrinkages: Array) -> Array:
-    """For each shrinkage, each row's `log det R + z' R^-1 z`, with R from other rows; or NaN."""
-    local = correlation_of(scaled.covariance(width, 0))
-    target = moving_level(local, correlation_of(scaled.pooled(leave_out=True)), factor)
-    known = (scaled.weights > 0) & (diagonal(local) > 0).all(axis=0)
-    local, target = (xp.moveaxis(xp.where(known[None, None], a, 0), -1, 0) for a in (local, target))
-    losses = in_turn(lambda s: _deviance(local + s * (target - local), scaled.resid.T), shrinkages)
-    return xp.where(known[None], losses, xp.nan)
-
-
-def _deviance(matrices: Array, z: Array) -> Array:
-    """A ridge gives a singular matrix a large loss, where it would have none."""
-    ridge = float(xp.finfo(z.dtype).eps) ** 0.5 * xp.eye(z.shape[1], dtype=z.dtype)
-    pivots, white = whiten(matrices + ridge[None], z[:, None])
-    return (2 * xp.log(pivots) + white[:, 0] ** 2).sum(axis=1)
-
-
-def whiten(matrices: Array, vectors: Array) -> tuple[Array, Array]:
-    """For (T, q, q) matrices `L L'` and (T, n, q) vectors z: the diagonal of L, and `L^-1 z`.
-
-    Bordered with the vectors, a matrix has those in the last rows of its Cholesky factor.
-    """
-    (dates, n, q), dtype = vectors.shape, vectors.dtype
-    corner = xp.broadcast_to(xp.eye(n, dtype=dtype) * (xp.finfo(dtype).max / 4), (dates, n, n))
-    factor = cholesky(xp.block([[matrices, vectors.swapaxes(1, 2)], [vectors, corner]]))
-    return xp.diagonal(factor, 0, 1, 2)[:, :q], factor[:, q:, :q]
+def sigma_path(split: SplitCovariance) -> Array:
+    """`Sigma_t` with the dates first: (T, k, k)."""
+    return xp.moveaxis(split.sigma(), -1, 0)

@@ -19,11 +19,11 @@ from jaxtvp._engine import (
     xp,
 )
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._regression.design import Design, with_response
+from jaxtvp.core._regression.design import with_response
 from jaxtvp.core._regression.estimate import coefficients, fit_data
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
-from jaxtvp.core._var.covariance import Errors, whiten
+from jaxtvp.core._var.covariance import Errors
 
 _EXACT = 0.01  # a residual with less of its error's variance than this is too near an exact fit
 
@@ -33,8 +33,8 @@ class VarEstimate(NamedTuple):
 
     params: Array  #: (T, k, m): each equation's intercept, first lags, second lags, ..., exog
     sigma: Array  #: (T, k, k): the errors' covariance
-    resid: Array  #: (T, k); NaN on a missing row too
-    valid: Array  #: (T,)
+    resid: Array  #: (T, k): the residuals, which are NaN on a missing row too
+    valid: Array  #: (T,): whether the window identifies the coefficients
 
 
 @jit_public("lags", "kernel", "side")
@@ -47,9 +47,18 @@ def estimate_var(
     kernel: str = "epanechnikov",
     side: str = "both",
 ) -> VarEstimate:
-    """Regress each column of Y (T, k) on an intercept, the `lags` rows before and `exog` (T, q).
+    """Estimate a VAR whose coefficients and error covariance share one bandwidth.
 
-    h is a share of the `T - lags` rows that have their lags.
+    Args:
+        Y: The series, (T, k). A row with NaN in it or in its lags gets no weight.
+        h: The bandwidth, a scalar, as a share of the `T - lags` rows that have their lags.
+        lags: The number of lags. It is static.
+        exog: More regressors for every equation, (T, q), without a constant.
+        kernel: The kernel's name, as for `estimate`.
+        side: "both", or "past" for the rows up to and including each date.
+
+    Returns:
+        A `VarEstimate`, with `m = 1 + k * lags + q` coefficients in each equation.
 
     >>> Y = np.random.default_rng(0).normal(size=(100, 3))
     >>> found = core.estimate_var(Y, 0.5, lags=2)
@@ -104,7 +113,7 @@ def fit_equations(fit: Fit, Y: Array) -> tuple[Array, Array]:
 
 
 @step(cost=Cost.SEARCH)
-def residual_share(fit: Fit) -> Array:
+def retained_variance(fit: Fit) -> Array:
     """Each residual's share of its error's variance: the diagonal of `(I - H)(I - H)'`."""
     design = fit.design
     spread = window_sum(
@@ -120,36 +129,7 @@ def residual_share(fit: Fit) -> Array:
 @step(cost=Cost.SEARCH)
 def unbiased_errors(fit: Fit, resid: Array) -> Errors:
     """The (T, k) residuals of `fit_system`, with what the fit took from their variance put back."""
-    share = residual_share(fit)
+    share = retained_variance(fit)
     used = share > _EXACT
     resid = xp.where(used[None], resid.T * ratio(1, root(share))[None], 0)
     return Errors(fit.smoother, resid, used.astype(resid.dtype))
-
-
-@step("smoother", cost=Cost.SEARCH)
-def left_out_errors(
-    smoother: Smoother, design: Design, Y: Array, width: Array, leave_out: Any
-) -> Array:
-    """The (T, k) errors at coefficients from rows more than `leave_out` away; or NaN.
-
-    They need no inverse of `S_t`, which with many coefficients would take most of the time.
-    """
-    (k, length), m, eps = Y.shape, len(design.basis), float(xp.finfo(Y.dtype).eps)
-    Y = vmap(lambda y: with_response(smoother.side, design, y).y)(Y)
-
-    def terms(x: Array, Y: Array, weights: Array) -> Array:
-        products = (Y * weights[None])[:, None] * x[None]
-        return xp.concatenate([outer_triangle(x, weights), products.reshape(k * m, -1)])
-
-    def predict(sums: Array, x: Array) -> Array:
-        gram = xp.moveaxis(symmetric(sums[0, : -k * m], m), -1, 0)
-        vectors = xp.concatenate([x, sums[0, -k * m :]]).T.reshape(-1, 1 + k, m)
-        squares = xp.diagonal(gram, 0, 1, 2)
-        ridge = xp.where(squares > 0, eps * squares, 1)[:, None] * xp.eye(m, dtype=x.dtype)[None]
-        pivots, white = whiten(gram + ridge, vectors)
-        identified = ((squares > 0) & (pivots**2 > eps**0.75 * squares)).all(axis=1)
-        return xp.where(identified[None], (white[:, :1] * white[:, 1:]).sum(axis=2).T, xp.nan)
-
-    window = smoother.window(width, length, 1, 0, leave_out)
-    fitted = window_sum(window, terms, [design.x, Y, design.weights], predict, [design.x])
-    return xp.where(design.weights[None] > 0, Y - fitted, xp.nan).T

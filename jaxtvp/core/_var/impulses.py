@@ -7,8 +7,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtvp._base import require_choice, require_count
-from jaxtvp._engine import diagonal, jit_public, matmul, ratio, root, scan, xp
+from jaxtvp._engine import diagonal, jit_public, matmul, scan, xp
 from jaxtvp._runtime import Cost, step
+from jaxtvp.core._var.matrices import impact_matrix
 
 KINDS = ("orthogonalised", "generalised")
 LONGEST_HORIZON = 10_000
@@ -37,7 +38,7 @@ class Impulses:
         """The values at each date."""
         return (self.horizon + 1) * k * k
 
-    def exposure(self, k: int) -> Any:
+    def bias_share(self, k: int) -> Any:
         """The share of the usual allowance for smoothing bias that each value's band needs."""
         return 1
 
@@ -57,20 +58,28 @@ def require_horizon(horizon: int, least: int) -> None:
 def impulse_responses(
     params: ArrayLike, sigma: ArrayLike, lags: int, horizon: int = 10, kind: str = "orthogonalised"
 ) -> Array:
-    """The (T, horizon + 1, response, impulse) responses to shocks of one standard deviation.
+    """Compute a VAR's responses to shocks of one standard deviation, at every date.
 
-    `params` and `sigma` are those of `estimate_var`. Each date holds its coefficients fixed.
-    `kind` is "orthogonalised", by Cholesky in the order of the series, or "generalised".
+    Each date's responses hold that date's coefficients fixed over the horizons.
+
+    Args:
+        params: The coefficients, (T, k, m), in the order that `estimate_var` gives them.
+        sigma: The errors' covariance, (T, k, k).
+        lags: The number of lags in `params`. It is static.
+        horizon: The last horizon, in rows. It is static.
+        kind: "orthogonalised", by the Cholesky factor in the order of the series, or
+            "generalised", which no order affects. It is static.
+
+    Returns:
+        An array of shape (T, horizon + 1, k, k), whose last two axes are the series that responds
+        and the series that is shocked. It is NaN at a date where an input is NaN, or where `sigma`
+        is not positive definite.
 
     >>> params, sigma = np.array([[[0.0, 0.5]]]), np.array([[[4.0]]])
     >>> core.impulse_responses(params, sigma, 1, horizon=2).ravel().tolist()
     [2.0, 1.0, 0.5]
     """
-    impulses, params, sigma = (
-        Impulses(lags, horizon, kind),
-        xp.asarray(params),
-        xp.asarray(sigma),
-    )
+    impulses, params, sigma = Impulses(lags, horizon, kind), xp.asarray(params), xp.asarray(sigma)
     if (
         params.ndim != 3
         or sigma.shape != (*params.shape[:2], params.shape[1])
@@ -99,10 +108,8 @@ def propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:
     """`Theta_h = sum_l A_l Theta_(h - l)`, (horizon + 1, k, k, T), from Sigma's Cholesky factor."""
     k, identity = len(factor), xp.eye(len(factor), dtype=factor.dtype)[..., None]
     known = xp.isfinite(slopes).all(axis=(0, 1)) & xp.isfinite(factor).all(axis=(0, 1))
-    slopes, impact = (
-        xp.where(known[None, None], slopes, 0),
-        xp.where(known[None, None], factor, identity),
-    )
+    slopes = xp.where(known[None, None], slopes, 0)
+    impact = xp.where(known[None, None], factor, identity)
     if impulses.kind == "generalised":
         sigma = matmul(impact, impact.swapaxes(0, 1))
         impact = sigma / xp.sqrt(diagonal(sigma))[None]
@@ -124,19 +131,3 @@ def propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:
         values = (values**2).cumsum(axis=0)
         values /= values.sum(axis=2, keepdims=True)
     return xp.where(known[None, None, None], values, xp.nan)
-
-
-def impact_matrix(sigma: Array) -> Array:
-    """The Cholesky factors of (k, k, T) matrices; NaN, with a finite derivative, for none.
-
-    Not by LAPACK: in XLA, two batched calls at once can wait forever for each other's threads.
-    """
-    rows = xp.arange(len(sigma), dtype=xp.int32)
-
-    def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
-        column = xp.where(rows[:, None] >= j, rest[j], 0) * ratio(1, root(rest[j, j]))[None]
-        return rest - column[:, None] * column[None], column
-
-    sigma = xp.where(xp.isfinite(sigma).all(axis=(0, 1), keepdims=True), sigma, 0)
-    factor = scan(eliminate, (sigma + sigma.swapaxes(0, 1)) / 2, rows)[1].swapaxes(0, 1)
-    return xp.where((diagonal(factor) > 0).all(axis=0)[None, None], factor, xp.nan)
