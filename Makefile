@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -n 2 --dist loadfile
 
-.PHONY: demo test lint slow optimised examples oldest newest gpu-check bench
+.PHONY: demo test lint slow optimised examples docs outputs oldest newest gpu-check bench
 
 demo: .venv/base
 	$(BIN)/jaxtvp demo
@@ -27,6 +27,17 @@ lint: .venv/dev
 examples: .venv/dev
 	$(BIN)/pytest -n 2 -m example
 	$(BIN)/python benchmarks/replicate.py --quick > /dev/null
+
+# The site. Any warning is an error, and so is a public name that the reference lacks.
+docs: .venv/docs
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning -c docs/site -d build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+	@echo "Open build/site/index.html in a browser."
+
+# Run the guides and the notebooks, and store their figures and output.
+outputs: .venv/docs
+	$(BIN)/python docs/site/store_outputs.py
 
 # The tests on the floors of pyproject.toml, and on what the newest Python at hand is given.
 oldest:
@@ -53,6 +64,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/dev .venv/bench: pyproject.toml | $(BIN)/pip
+.venv/dev .venv/bench .venv/docs: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$(@F)]'
 	touch $@

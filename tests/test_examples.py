@@ -39,7 +39,9 @@ def test_docstrings(name):
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+    "page",
+    [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("docs/guides/*.md"))],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_pages(page):
     """Run a page's Python blocks as one program, then its `jaxtvp` commands; check its links."""
@@ -58,12 +60,22 @@ def test_pages(page):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
 def test_notebooks(path, monkeypatch, request):
     monkeypatch.setenv("SMALL", "1")
-    if "JAXTVP_DATA" in path.read_text():
-        monkeypatch.setenv("JAXTVP_DATA", str(request.getfixturevalue("french_data")))
     notebook = nbformat.read(path, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "commit notebooks unexecuted"
+    stored = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert all(each.get("name") != "stderr" for each in stored), "store it with `make outputs`"
+    if "JAXTVP_DATA" in path.read_text():
+        assert not stored, "output from third-party data may not be committed"
+        monkeypatch.setenv("JAXTVP_DATA", str(request.getfixturevalue("french_data")))
     NotebookClient(notebook, timeout=900).execute()
-    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+
+
+def test_a_guide_stores_what_its_code_prints_and_draws():
+    code = "```python\nimport matplotlib.pyplot as plt\nplt.plot([0, 1])\nprint(6 * 7)\n```\n"
+    page = Path("guide.md")
+    page.write_text(f"{code}```text\nstale\n```\n![A line](line.png)\n")
+    subprocess.run([sys.executable, ROOT / "docs/site/store_outputs.py", page], check=True)
+    assert page.read_text() == f"{code}```text\n42\n```\n![A line](line.png)\n"
+    assert Path("line.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_notebook_shows_each_figure_once(monkeypatch):
