@@ -1,7 +1,6 @@
 """Sphinx's settings. The source folder is the repository, so that links work here as on GitHub."""
 
 import inspect
-import json
 import pkgutil
 import re
 from pathlib import Path
@@ -25,20 +24,7 @@ exclude_patterns = [".*", "build", "docs/site"]
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
-
-
-def awaits_output(path):
-    """Whether a notebook was saved unexecuted, although it needs no third-party data."""
-    text = path.read_text(encoding="utf-8")
-    executed = any(cell.get("outputs") for cell in json.loads(text)["cells"])
-    return not executed and "JAXTVP_DATA" not in text
-
-
-nb_execution_mode = "cache"
-nb_execution_excludepatterns = [
-    path.name for path in ROOT.glob("notebooks/*.ipynb") if not awaits_output(path)
-]
-nb_execution_timeout = 900
+nb_execution_mode = "off"  # `make outputs` stores what the notebooks show
 nb_merge_streams = True
 
 default_role = "literal"
