@@ -62,10 +62,12 @@ def test_notebooks(path, monkeypatch, request):
     monkeypatch.setenv("SMALL", "1")
     notebook = nbformat.read(path, 4)
     stored = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert all(each.get("name") != "stderr" for each in stored), "store it with `make outputs`"
     if "JAXTVP_DATA" in path.read_text():
         assert not stored, "output from third-party data may not be committed"
         monkeypatch.setenv("JAXTVP_DATA", str(request.getfixturevalue("french_data")))
+    else:
+        assert stored, "store its output with `make outputs`"
+        assert all(each.get("name") != "stderr" for each in stored), "warnings hold local paths"
     NotebookClient(notebook, timeout=900).execute()
 
 

@@ -24,6 +24,9 @@ exclude_patterns = [".*", "build", "docs/site"]
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
+smartquotes = False  # an option's quoted value must be fit to copy
+mathjax3_config = {"options": {"enableMenu": False}}  # the menu's speech tools are fetched online
+
 nb_execution_mode = "off"  # `make outputs` stores what the notebooks show
 nb_merge_streams = True
 
@@ -31,6 +34,7 @@ default_role = "literal"
 autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -53,9 +57,17 @@ class CommandHelp(SphinxDirective):
 
 
 def add_contents(app, page, source):
-    """The README is the home page. The sidebar's lists stay out of the file itself."""
+    """Add the sidebar's lists, which would be clutter in the Markdown files themselves."""
     if page == root_doc:
         source[0] += "\n" + (HERE / "contents.md").read_text(encoding="utf-8")
+    elif page == "docs/guides/notebooks":
+        source[0] += "\n```{toctree}\n:hidden:\n:glob:\n\n/notebooks/*\n```\n"
+
+
+def keep_first_line(app, what, name, member, options, lines):
+    """Stop napoleon from taking a property's words before a colon for its type."""
+    if what in ("attribute", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
 
 
 def skip_member(app, what, name, member, skip, options):
@@ -79,5 +91,6 @@ def check_reference(app, env):
 def setup(app):
     app.add_directive("command-help", CommandHelp)
     app.connect("source-read", add_contents)
+    app.connect("autodoc-process-docstring", keep_first_line, priority=400)
     app.connect("autodoc-skip-member", skip_member)
     app.connect("env-check-consistency", check_reference)
