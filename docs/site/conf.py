@@ -24,7 +24,7 @@ exclude_patterns = [".*", "build", "docs/site"]
 myst_enable_extensions = ["dollarmath"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 4
-smartquotes = False  # an option's quoted value must be fit to copy
+smartquotes_action = "D"  # dashes alone: an option's quoted value must be fit to copy
 mathjax3_config = {"options": {"enableMenu": False}}  # the menu's speech tools are fetched online
 
 nb_execution_mode = "off"  # `make outputs` stores what the notebooks show
@@ -34,7 +34,7 @@ default_role = "literal"
 autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-python_use_unqualified_type_names = True
+napoleon_numpy_docstring = napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"

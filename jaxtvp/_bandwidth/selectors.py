@@ -32,13 +32,18 @@ class _DefaultDraws(int):
 
 @dataclass(frozen=True, kw_only=True)
 class Bootstrap:
-    """Choose `gamma` by Algorithm 1: the largest candidate whose bands keep their coverage.
+    """Choose `gamma` by the paper's Algorithm 1: the largest whose bands keep their coverage.
 
-    A candidate passes if every rate in its row is at least `1 - tolerance`. `multiplier` is
-    "normal", "rademacher" or "mammen". Draws are shared among the devices of `mesh`.
-
-    An `n_boot` that you give is used exactly. Otherwise draws go on while the choice is within
-    their noise, up to 12,800 on a short sample, and a long sample may need fewer than 200.
+    Attributes:
+        candidates: The values of `gamma` to try.
+        n_boot: The number of draws. One that you give is used exactly. Otherwise draws go on while
+            the choice is within their noise, up to 12,800 on a short sample, and a long sample may
+            need fewer than 200.
+        level: The level of the bands whose coverage is counted.
+        tolerance: A candidate passes if all its coverage rates are at least `1 - tolerance`.
+        multiplier: The distribution of the factors on the residuals, which is "normal",
+            "rademacher" or "mammen".
+        mesh: A `jax.sharding.Mesh` whose devices share the draws.
 
     >>> tvp.Bootstrap(n_boot=2000).candidates
     (-0.5, -0.4, -0.33, -0.2)
@@ -64,10 +69,13 @@ class Bootstrap:
 
 @dataclass(frozen=True, kw_only=True)
 class CV:
-    """Choose `gamma` or `c` from `candidates`, by default the paper's grid.
+    """Choose `gamma` or `c` by cross-validation, or by a criterion that approximates it.
 
-    `criterion` is "cv", "gcv" or "aic". Cross-validation omits `leave_out` rows on each side of
-    the row that it predicts, which helps when errors are autocorrelated.
+    Attributes:
+        candidates: The values to try. By default they are the paper's grid.
+        leave_out: Cross-validation also omits so many rows on each side of the row that it
+            predicts, which helps when errors are autocorrelated.
+        criterion: "cv", "gcv" (generalised cross-validation) or "aic" (Akaike's, corrected).
 
     >>> tvp.CV(candidates=[2, 1], leave_out=1).candidates
     (1.0, 2.0)
@@ -85,7 +93,11 @@ class CV:
 
 @dataclass(frozen=True, kw_only=True)
 class Gradient:
-    """Choose `c` within `bounds` by gradient descent on cross-validation.
+    """Choose `c` by gradient descent on cross-validation.
+
+    Attributes:
+        bounds: The least and the greatest `c` to consider.
+        leave_out: The further rows to omit on each side of the row that is predicted.
 
     >>> tvp.Gradient(bounds=(0.25, 4)).bounds
     (0.25, 4)
