@@ -46,9 +46,12 @@ def test_docstrings(name):
 def test_pages(page):
     """Run a page's Python blocks as one program, then its `jaxtvp` commands; check its links."""
     text = page.read_text()
-    program = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+    program, shell = (
+        "\n".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+        for language in ("python", "sh")
+    )
     commands = [
-        ["-m", *shlex.split(line, comments=True)] for line in re.findall(r"^jaxtvp .*", text, re.M)
+        ["-m", *shlex.split(line, comments=True)] for line in re.findall(r"^jaxtvp .*", shell, re.M)
     ]
     for arguments in [["-c", program], *commands]:
         done = subprocess.run([sys.executable, *arguments], env={**os.environ, "MPLBACKEND": "Agg"})
