@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import jaxtvp as tvp
+from jaxtvp._fitting.predictive.loadings import Residuals, moving_loadings
 
 
 def predictive(seed=0, T=250, horizon=6, rho=0.98, correlation=-0.95):
@@ -132,6 +133,66 @@ def test_the_constancy_test_keeps_its_size():
         for n in (None, 12)
     )
     assert ours <= 3 and plain >= 8
+
+
+def moving(seed, size, correlation, T=500):
+    """y adds up 12 returns whose slope on x is a wave. The result is y, X and the slope of y."""
+    shocks, own = np.random.default_rng(seed).normal(size=(2, T + 12))
+    x, slopes = lfilter([1], [1, -0.95], shocks), size * np.sin(np.arange(T + 12) * 2 * np.pi / T)
+    noise = correlation * shocks + np.sqrt(1 - correlation**2) * own
+    ahead = np.add.outer(np.arange(T), np.arange(12))
+    y = ((slopes * x)[ahead] + noise[ahead + 1]).sum(axis=1)
+    return y, np.c_[np.ones(T), x[:T]], slopes[ahead] @ 0.95 ** np.arange(12)
+
+
+def test_a_slope_that_moves_is_followed_through_the_overlap():
+    errors = []
+    for y, X, truth in (moving(seed, 0.15, -0.9) for seed in range(4)):
+        res = tvp.fit(y, X, horizon=12)
+        errors.append(res.params.iloc[:, 1] - truth)
+        assert res.test_constancy(99).pvalue <= 0.05
+    assert np.mean(np.square(errors)) < truth.var() / 4
+
+
+def test_the_band_allows_for_movement_that_the_overlap_hides():
+    covered = {None: [], 12: []}
+    for y, X, truth in (moving(seed, 0.1, 0) for seed in range(10)):
+        for horizon, found in covered.items():
+            lower, upper = (each.iloc[:, 1] for each in tvp.fit(y, X, h=1, horizon=horizon).bands())
+            found.append((lower <= truth) & (truth <= upper))
+    assert np.mean(covered[None]) < 0.7 and 0.85 < np.mean(covered[12]) < 0.99
+
+
+@pytest.mark.parametrize("overlap", [1, 6])
+def test_a_walking_loading_is_found_with_about_the_error_that_is_claimed(overlap):
+    errors, claimed, sizes = [], [], []
+    for rng in map(np.random.default_rng, range(60)):
+        x, noise = lfilter(np.ones(overlap), overlap**0.5, rng.normal(size=(2, 1000)))
+        walk = 0.04 * rng.normal(size=1000).cumsum()
+        both = np.c_[walk * x + noise, x]
+        path, variance = moving_loadings(Residuals(both, both), overlap)
+        errors.append(np.var(path[1:, 0] - walk))
+        claimed.append(variance)
+        sizes.append(walk.var())
+    assert np.mean(errors) < np.mean(sizes) / 3
+    assert 0.55 < np.mean(claimed) / np.mean(errors) < 1  # it leaves out the fastest cosines
+
+
+def test_a_loading_that_is_constant_is_seldom_taken_to_move():
+    draws = lfilter(np.ones(6), 1, np.random.default_rng(0).normal(size=(60, 500, 3)), axis=1)
+    assert np.mean([moving_loadings(Residuals(d, d), 6)[0].any() for d in draws]) < 0.15
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_a_fit_warns_of_regressors_that_are_not_yet_known_or_are_the_responses_past():
+    df = predictive(correlation=1)
+    with pytest.warns(UserWarning, match=r"could not be used to forecast.*lag\(y, 6\)"):
+        tvp.fit("y ~ lag(y)", data=df, h=0.3, horizon=6)
+    for term in ("x", "lag(y, 6)"):
+        with pytest.warns(UserWarning, match="own past is among the regressors"):
+            res = tvp.fit(f"y ~ {term}", data=df, h=0.3, horizon=6)
+        assert f"regressors ({term})" in words(res.summary())
+        assert "No feedback" not in res.summary()
 
 
 @pytest.mark.parametrize("horizon", [1, 6])

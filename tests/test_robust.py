@@ -48,7 +48,7 @@ def test_a_break_is_followed_and_a_storm_is_no_outlier():
     assert tvp.backtest(*sample(0, truth), robust=True).params.iloc[175, 0] > 8
     storm = sample(noise=lambda rng: rng.normal(size=T) * np.where(np.arange(T) > 170, 20, 1))
     assert not re.search(
-        r"pull: \d\d", " ".join(tvp.fit(*storm, h=0.2, robust=True).summary().split())
+        r"influence: \d\d", " ".join(tvp.fit(*storm, h=0.2, robust=True).summary().split())
     )
 
 

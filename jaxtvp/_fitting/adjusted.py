@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtvp._base import listing, warn
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
-from jaxtvp._fitting.feedback import Feedback, find_feedback
+from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
 from jaxtvp._fitting.robust import limited
 from jaxtvp._fitting.settings import Settings
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import Sample, refuse_hindsight
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._inference.constancy import Constancy
 
@@ -22,34 +23,52 @@ class Adjustment(NamedTuple):
 
     given: Sample
     fitted: Sample
-    feedback: Feedback | None
+    diagnosis: Diagnosis = Diagnosis()
+
+    @property
+    def feedback(self) -> Feedback | None:
+        return self.diagnosis.feedback
 
 
 def adjust(sample: Sample, settings: Settings) -> Adjustment:
     """Feedback is measured without the outliers, and they are then judged without it."""
-    fitted, feedback = limited(sample, settings) if settings.robust else sample, None
-    if settings.horizon:
-        suspect = fitted.weights < _SUSPECT * sample.weights
-        X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
-        feedback = find_feedback(
-            replace(fitted, X=X, complete=complete), settings.horizon, settings.seed
-        )
-    if feedback:
-        fitted = feedback.removed_from(sample)
+    fitted = limited(sample, settings) if settings.robust else sample
+    if not settings.horizon:
+        return Adjustment(sample, fitted)
+    suspect = fitted.weights < _SUSPECT * sample.weights
+    X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
+    diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)
+    _warn_of_regressors(sample, diagnosis, settings.horizon)
+    if diagnosis.feedback:
+        fitted = diagnosis.feedback.removed_from(sample)
         fitted = limited(fitted, settings) if settings.robust else fitted
-    return Adjustment(sample, fitted, feedback)
+    return Adjustment(sample, fitted, diagnosis)
+
+
+def _warn_of_regressors(sample: Sample, diagnosis: Diagnosis, horizon: int) -> None:
+    """A fit describes the past, so a term that a backtest refuses may be meant."""
+    try:
+        refuse_hindsight(sample, horizon)
+    except ValueError as leak:
+        warn(f"This formula could not be used to forecast at horizon={horizon}. {leak}")
+    if diagnosis.own_lags and horizon > 1:
+        names = listing([repr(sample.names[j]) for j in diagnosis.own_lags])
+        warn(
+            f"The response's own past is among the regressors ({names}). That slope's bias cannot "
+            "be removed, and with overlapping rows a chosen bandwidth and the constancy test may "
+            "find drift where there is none. Give a wide window, or fit the next row's response "
+            "with horizon=1."
+        )
 
 
 class Adjusted:
     """The `Estimates` of the sample that was fitted, in the terms of the one that was given."""
 
     def __init__(self, estimates: Estimates, adjustment: Adjustment) -> None:
-        self._estimates, self.settings, self.errors = (
-            estimates,
-            estimates.settings,
-            estimates.errors,
-        )
-        self.sample, self.fitted, self.feedback = adjustment
+        self._estimates = estimates
+        self.settings, self.errors = estimates.settings, estimates.errors
+        self.sample, self.fitted, self.diagnosis = adjustment
+        self.feedback = adjustment.feedback
 
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
         fitted, resid = self._estimates.in_sample()
@@ -78,11 +97,17 @@ class Adjusted:
     def _widened(
         self, own: np.ndarray, band: BandOptions | None, multipliers: np.ndarray | None = None
     ) -> np.ndarray:
-        if not self.feedback:
+        """Standard errors, or a band's half-width, with the error that the horizon adds."""
+        if not self.settings.horizon:
             return own
-        matrix = self.feedback.covariance
+        shares = np.zeros(len(self.sample.names))
+        if band and band.method == "drift":  # a window misses a walk in proportion to its width
+            shares[self.sample.varying] = np.minimum(self._estimates.h, 1)
+        matrix = self.diagnosis.unseen_drift * np.sqrt(np.outer(shares, shares))
+        if self.feedback:
+            matrix += self.feedback.covariance
         variance = matrix.diagonal() if multipliers is None else multipliers @ matrix @ multipliers
-        added = (np.sqrt(variance) * (band.normal_quantile if band else 1)).astype(own.dtype)
+        added = (np.sqrt(abs(variance)) * (band.normal_quantile if band else 1)).astype(own.dtype)
         # That error is the same at every date, so it adds in full to a path's worst.
         return own + added if band and band.simultaneous else np.hypot(own, added)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtvp._engine import in_numpy
-from jaxtvp._fitting.feedback import least_squares
+from jaxtvp._fitting.host_statistics import least_squares
 from jaxtvp._fitting.occupancy import reach_of
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import (
+    ACCENT,
     GREY,
+    INK,
     as_spoken,
     figure_of,
     finish_panel,
@@ -33,11 +35,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROLLING = 60  # rows of the rolling rival, where the sample and the coefficients allow
+_COLOURS = (INK, ACCENT, *COLOURS[2:])
 Rivals = Mapping[str, Any] | None
 
 
 class Backtest:
-    """Forecasts of each row from the rows before it. `backtest` makes these.
+    """Forecasts of each row from the rows before it, as `backtest` returns them.
 
     For a table of responses, `forecast` and `error` have a column for each series, and the
     columns of `params` are (series, term).
@@ -58,17 +61,17 @@ class Backtest:
 
     @cached_property
     def forecast(self) -> Any:
-        """`x_t' b`, with b from the rows before t; NaN if they are too few or x is missing."""
+        """The (T,) forecasts `x_t' b`; NaN where earlier rows are too few or x is missing."""
         return self._labelled(self._forecasts, "forecast")
 
     @cached_property
     def error(self) -> Any:
-        """y less the forecast."""
+        """The (T,) forecast errors: the response less its forecast."""
         return self._labelled(self._actual - self._forecasts, "error")
 
     @cached_property
     def params(self) -> pd.DataFrame:
-        """The coefficients behind each date's forecast, which that date played no part in."""
+        """The (T, p) coefficients behind each date's forecast, estimated from earlier rows."""
         if not self._table:
             return self._lead.frame(self._found[self._lead.response].params)
         columns = [(name, term) for name, each in self._samples.items() for term in each.names]
@@ -93,14 +96,19 @@ class Backtest:
         )
 
     def compare(self, rolling: int | None = None, *, rivals: Rivals = None) -> pd.DataFrame:
-        """Each series against expanding and rolling least squares, on a (series, rival) index.
+        """Score each series against expanding and rolling least squares, and your own rivals.
 
-        The columns are the `forecasts` scored, their `mse`, the `rival_mse`, the `gain` as a
-        share of that, and Diebold and Mariano's `statistic` with its two-sided `pvalue`.
-        `rolling` is the rival's window, by default 60 rows. Scoring starts once that is full.
+        Args:
+            rolling: The rolling rival's window, in rows. By default it is 60, or five for each
+                coefficient if that is more, and at most a third of the sample. Scoring starts once
+                that window is full.
+            rivals: Your own forecasts, as a dict by name, each shaped like `forecast`. Labels line
+                them up, if they have any. Each is scored on the rows where it is not NaN.
 
-        `rivals` is a dict of your own forecasts by name, each shaped like `forecast`. Labels line
-        them up, if they have any. Each is scored on the rows where it is not NaN.
+        Returns:
+            A row for each (series, rival). The columns are the number of `forecasts` scored, their
+            `mse`, the `rival_mse`, the `gain` as a share of that, and Diebold and Mariano's
+            `statistic` with its two-sided `pvalue`. A positive gain favours this backtest.
         """
         losses, rows = self._losses(rolling, rivals), {}
         for k, name in enumerate(self._samples):
@@ -111,7 +119,15 @@ class Backtest:
         return pd.DataFrame(list(rows.values()), index)
 
     def summary(self, rolling: int | None = None, *, rivals: Rivals = None) -> Summary:
-        """The comparison in words, as text that shows as HTML. Arguments are as for `compare`."""
+        """Describe the backtest and its scores. For several series, it tests their mean gain.
+
+        Args:
+            rolling: The rolling rival's window, as for `compare`.
+            rivals: Your own forecasts, as for `compare`.
+
+        Returns:
+            A string, which a notebook shows as HTML.
+        """
         time, what = (
             as_spoken(self._time),
             f"{len(self._samples):,} series" if self._table else self._lead.title,
@@ -137,10 +153,19 @@ class Backtest:
     def plot(
         self, rolling: int | None = None, *, rivals: Rivals = None, ax: Any = None
     ) -> "Figure":
-        """Draw the squared error saved so far against each rival, which ends at the gain."""
+        """Draw the squared error saved up to each date. Each rival's line ends at its gain.
+
+        Args:
+            rolling: The rolling rival's window, as for `compare`.
+            rivals: Your own forecasts, as for `compare`.
+            ax: A matplotlib Axes to draw on; by default a new figure's.
+
+        Returns:
+            The figure.
+        """
         (time, shown), losses = plotted_time(self._time), self._losses(rolling, rivals)
         (axes,) = panel_axes(new_figure(7.5, 3.6).add_subplot() if ax is None else ax, 1)
-        for (rival, (ours, theirs)), colour in zip(losses.items(), cycle(COLOURS)):
+        for (rival, (ours, theirs)), colour in zip(losses.items(), cycle(_COLOURS)):
             saved = 100 * np.nancumsum(savings_by_date(ours, theirs))
             axes.plot(time[shown], saved[shown], color=colour, label=f"against {rival}")
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)

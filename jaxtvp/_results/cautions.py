@@ -1,5 +1,7 @@
 """The summary's sections on overlap, feedback and outliers: what was done, or what to type."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxtvp._base import as_spoken, label_text, listing
@@ -8,50 +10,64 @@ from jaxtvp._inputs import Sample
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section
 
-_NAMED = 3
+_NAMED = 3  # rows that a summary names
 
 
 def cautions(fit: Adjusted, found: Findings, shares: list[float]) -> dict[str, Section]:
-    """`shares` is each term's h."""
+    """The sections that have something to say, by title. `shares` is each term's h."""
     outliers = _limits(fit) if fit.settings.robust else _influence(fit, found, shares)
     sections = {"Horizon": _horizon(fit, shares), "Outliers": outliers}
     return {title: [*lines] for title, lines in sections.items() if lines}
 
 
-def _names(sample: Sample, terms: list[int]) -> str:
+def _names(sample: Sample, terms: Sequence[int]) -> str:
     return listing([str(sample.names[j]) for j in terms])
 
 
 def _horizon(fit: Adjusted, shares: list[float]) -> list[str]:
-    sample, horizon, lines = fit.sample, fit.settings.horizon, []
-    span = apparent_span([sample])
+    span, horizon, lines = apparent_span([fit.sample]), fit.settings.horizon, []
     if span > (horizon or 1):
         lines.append(
             f"The response looks overlapping, like a sum over {span} rows, which can pass for "
             f"drift. If those rows lie ahead of the regressors, refit with horizon={span}."
         )
-    if not horizon:
-        if biased := biased_terms(sample, span, 2 * len(sample.y) * np.minimum(shares, 0.5)):
-            each = listing([f"{sample.names[j]} (correlation {r:.2f})" for j, r in biased.items()])
-            lines.append(
-                f"The errors foretell the next moves of {each}. That feedback biases the slope of "
-                "a persistent regressor, and the more so in a narrow window. In a predictive "
-                f"regression, horizon={span} removes the bias."
-            )
-        return lines
+    return lines + (_corrections(fit, horizon) if horizon else _bias(fit.sample, span, shares))
+
+
+def _bias(sample: Sample, span: int, shares: list[float]) -> list[str]:
+    if not (biased := biased_terms(sample, span, 2 * len(sample.y) * np.minimum(shares, 0.5))):
+        return []
+    each = listing([f"{sample.names[j]} (correlation {r:.2f})" for j, r in biased.items()])
+    return [
+        f"The errors foretell the next moves of {each}. That feedback biases the slope of a "
+        "persistent regressor (Stambaugh's bias), and the more so in a narrow window. In a "
+        f"predictive regression, horizon={span} removes the bias."
+    ]
+
+
+def _corrections(fit: Adjusted, horizon: int) -> list[str]:
     overlap = " The drift band, the test and a chosen bandwidth allow for the overlap."
-    lines.append(
+    lines = [
         f"The response is known {horizon} row{'s' * (horizon > 1)} after its regressors."
         + overlap * (horizon > 1)
-    )
-    if not fit.feedback:
-        return [*lines, "No feedback from the errors to the regressors' later values was found."]
-    return [
-        *lines,
-        f"Later surprises in {_names(sample, fit.feedback.terms)} explain {fit.feedback.share:.0%} "
-        "of the errors' variance. The bias from that feedback is removed, and the bands allow for "
-        "the correction. It assumes that the regressors' own autoregression is stable.",
     ]
+    if fit.feedback:
+        lines.append(
+            f"Unexpected later moves in {_names(fit.sample, fit.feedback.terms)} explain "
+            f"{fit.feedback.share:.0%} of the errors' variance. The bias from that feedback is "
+            "removed, and the bands allow for the correction. It assumes that the regressors' own "
+            "autoregression is stable."
+        )
+    if own := fit.diagnosis.own_lags:
+        lines.append(
+            f"The response's own past is among the regressors ({_names(fit.sample, own)}). That "
+            "slope keeps the bias of an autoregression, which grows as the window narrows."
+            + " With an overlap, a chosen bandwidth and the test may also find drift that is not "
+            "there." * (horizon > 1)
+        )
+    elif not fit.feedback:
+        lines.append("No feedback from the errors to the regressors' later values was found.")
+    return lines
 
 
 def _influence(fit: Adjusted, found: Findings, shares: list[float]) -> list[str]:
@@ -79,8 +95,8 @@ def _limits(fit: Adjusted) -> list[str]:
     rows = np.flatnonzero(cut | light)
     rows = rows[np.argsort(-np.where(light, np.inf, removed)[rows], kind="stable")]
     names = listing([label_text(time[row]) for row in rows[:_NAMED]] + [""] * (len(rows) - _NAMED))
-    held = f"Rows that lost over half of their pull: {len(rows):,} ({names})."
+    held = f"Rows that lost over half of their influence: {len(rows):,} ({names})."
     return [
-        "The fit is robust: it limits what a row can do through y or through x. "
-        + (held if len(rows) else "No row lost much of its pull.")
+        "The fit is robust: it limits the influence of outliers in y and in x. "
+        + (held if len(rows) else "No row lost much of its influence.")
     ]

@@ -22,8 +22,8 @@ def refuse_leaks(recipe: Recipe, horizon: int) -> None:
     sizes[horizon] = recipe.rows.bit_length()
     tried = recipe.formula.tried
     if news := {key: size for key, size in sizes.items() if size > tried.get(key, 0)}:
+        tried |= news  # first, so that a table's leak is reported once
         _experiment(recipe, horizon, [row for gap in gaps.values() for row in gap])
-        tried |= news
 
 
 def _experiment(recipe: Recipe, horizon: int, cuts: list[int]) -> None:

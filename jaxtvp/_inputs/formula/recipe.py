@@ -21,7 +21,7 @@ class Formula(NamedTuple):
 
     sides: tuple[Side, Side]
     borrowed: Borrowed
-    tried: dict[Hashable, int]  # the most rows and the longest gaps on which it showed no leak
+    tried: dict[Hashable, int]  # the most rows and the longest gaps on which leaks were sought
 
 
 @dataclass(frozen=True, eq=False)

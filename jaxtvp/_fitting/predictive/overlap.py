@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jaxtvp._fitting.host_statistics import autocorrelations
 from jaxtvp._inputs import Sample
 
 _LONGEST = 1000
@@ -33,17 +34,14 @@ def apparent_span(samples: Sequence[Sample]) -> int:
         return 1
     rows = max(map(len, responses))
     lags = min(rows // _SPANS, _LONGEST)
-    changes = np.mean([_autocorrelations(np.diff(y), lags) for y in responses], axis=0)
-    first = np.mean([_autocorrelations(y, 1) for y in responses])
+    changes = np.mean([autocorrelations(_clipped(np.diff(y)), lags) for y in responses], axis=0)
+    first = np.mean([autocorrelations(_clipped(y), 1) for y in responses])
     span, depth = int(changes.argmin()) + 1, -changes.min()
     clear = depth > max(0.3, 4 / rows**0.5) and changes[span:].max(initial=0) < 0.7 * depth
     return span if clear and first > 0.6 * (1 - 1 / span) else 1
 
 
-def _autocorrelations(series: np.ndarray, lags: int) -> np.ndarray:
-    """At lags 1 and up. Far values are clipped, since a few would pass for a pattern."""
+def _clipped(series: np.ndarray) -> np.ndarray:
+    """With gaps at the mean and far values pulled in, since a few would pass for a pattern."""
     centred = np.nan_to_num(series - np.nanmean(series))
-    centred = centred.clip(*np.quantile(centred, [0.1, 0.9]))
-    size = 2 << (len(series) + lags).bit_length() - 1
-    products = np.fft.irfft(abs(np.fft.rfft(centred, size)) ** 2)
-    return products[1 : lags + 1] / (products[0] or 1)
+    return centred.clip(*np.quantile(centred, [0.1, 0.9]))

@@ -1,0 +1,1 @@
+"""Predictive regressions: overlapping responses, and feedback from errors to regressors."""
