@@ -2,15 +2,24 @@
 
 import math
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import read_window
+from jaxtvp._bandwidth import Request, given_bandwidths, read_window
 from jaxtvp._base import listing, warn
-from jaxtvp._fitting import Settings, read_settings, require_rows_for
-from jaxtvp._inputs import Sample, read_samples, refuse_hindsight, require_identified
+from jaxtvp._fitting import Settings, past_forecasts, read_settings, require_rows_for
+from jaxtvp._inputs import (
+    DAYS,
+    Sample,
+    length_text,
+    read_samples,
+    refuse_hindsight,
+    require_identified,
+)
 from jaxtvp._many import adjust_all, for_many, forecast
 from jaxtvp._results import Backtest
 from jaxtvp.core._regression.kernels import Smoother
@@ -27,7 +36,7 @@ def backtest(
     date: Any = None,
     horizon: int = 1,
     robust: bool = False,
-    window: float | None = None,
+    window: float | str | timedelta | None = None,
     kernel: str | None = None,
     min_rows: int | None = None,
     weights: Any = None,
@@ -51,7 +60,8 @@ def backtest(
             is. Row t's forecast then uses y up to row `t - horizon`. It may be at most a quarter
             of the rows, and 1,000.
         robust: Limit what one row can do, judged by the rows before it. The rivals stay plain.
-        window: One fixed window, in rows, in place of the average.
+        window: One fixed window in place of the average: rows, or a span of time such as "90D".
+            Rows may then share a date, and none of them is used to forecast another.
         kernel: That window's kernel, as for `fit`; by default "epanechnikov".
         min_rows: The observed rows that a forecast needs. Without it, a fixed window needs as
             many as there are coefficients, and the average more than twice as many.
@@ -59,6 +69,9 @@ def backtest(
         missing: "mask" or "raise". A row whose response alone is missing still gets a forecast.
         dtype: "float64" or "float32".
         progress: Whether to show a bar.
+
+    Returns:
+        The `Backtest`, with the forecasts and their comparison with least squares.
 
     >>> y = np.array([1.0, 3.0, 5.0, 7.0])
     >>> tvp.backtest(y, np.ones(4), window=2, kernel="uniform").forecast.tolist()
@@ -71,12 +84,9 @@ def backtest(
     smoother = Smoother("exponential" if window is None else kernel or "epanechnikov", 0, "past")
     settings = read_settings(smoother, 0, dtype, progress, min_rows, horizon, robust)
     horizon = settings.overlap + 1
-    widths = (
-        [horizon * each for each in HALF_LIVES]
-        if window is None
-        else [smoother.width_of(read_window(window))]
-    )
-    named = read_samples(y, X, data=data, by=by, date=date, weights=weights, missing=missing)
+    request = Request(None if window is None else read_window(window), None, 0.0, 1.0)
+    arguments = {"data": data, "by": by, "date": date, "weights": weights, "missing": missing}
+    named = read_samples(y, X, **arguments, calendar=request.calendar)
     samples = list(named.values())
     require_rows_for(horizon, samples)
     for sample in samples:
@@ -87,23 +97,46 @@ def backtest(
     settings = for_many(settings, samples)
     # Feedback is measured on the whole sample, so it has no place here.
     fitted = [each.fitted for each in adjust_all(samples, replace(settings, horizon=None))]
-    found = dict(zip(named, forecast(fitted, settings, widths), strict=True))
+    forecasts, rule = _by_rule(fitted, settings, request)
+    found = dict(zip(named, forecasts, strict=True))
     if empty := [repr(name) for name, each in found.items() if pd.isna(each.forecast).all()]:
         cause = "Too few rows, or collinear regressors, leave no forecast"
         if len(empty) == len(found):
             raise ValueError(f"{cause}. Add rows, widen the window, or lower min_rows.")
         warn(f"{cause} in {len(empty)} series: {listing(empty)}.")
-    rule = (
-        f"an average of exponential weights, with half-lives from {widths[1]:g} rows to "
-        "infinity, weighted by their errors so far"
-        if window is None
-        else f"the {smoother.kernel} kernel, with a {smoother.shape.width_name} of {window:g} rows"
-    ) + ". An outlier's pull is limited, by the rows before it" * settings.robust
+    rule += ". An outlier's pull is limited, by the rows before it" * settings.robust
     return Backtest(named, found, table, rule, horizon, partial(_least_squares, samples, settings))
+
+
+def _by_rule(samples: list[Sample], settings: Settings, request: Request) -> tuple[list[Any], str]:
+    """Each series' forecasts, and the rule in words."""
+    smoother = settings.smoother
+    if request.window is None:
+        widths = [(settings.overlap + 1) * each for each in HALF_LIVES]
+        return forecast(samples, settings, widths), (
+            f"an average of exponential weights, with half-lives from {widths[1]:g} rows to "
+            "infinity, weighted by their errors so far"
+        )
+    rule = f"the {smoother.kernel} kernel, with a {smoother.shape.width_name} of "
+    if not request.calendar:
+        widths = [smoother.width_of(request.window)]
+        return forecast(samples, settings, widths), f"{rule}{request.window:g} rows"
+    pairs = zip(samples, given_bandwidths(request, smoother, samples), strict=True)
+    found = [past_forecasts(sample, settings, given.h) for sample, (given, _) in pairs]
+    return found, rule + length_text(request.window, DAYS, 0)
 
 
 def _least_squares(samples: list[Sample], settings: Settings, window: float) -> list[Any]:
     """The forecasts of least squares on the last `window` rows, which may be infinite."""
     smoother = Smoother("uniform", 0, "past")
     settings = replace(settings, smoother=smoother, min_rows=0)
-    return [each.forecast for each in forecast(samples, settings, [smoother.width_of(window)])]
+    in_rows = [replace(each, places=None) for each in samples]
+    found = forecast(in_rows, settings, [smoother.width_of(window)])
+    return [_before_their_date(*pair) for pair in zip(samples, found, strict=True)]
+
+
+def _before_their_date(sample: Sample, found: Any) -> np.ndarray:
+    """Rows that share a date all take the coefficients of the first."""
+    if sample.places is None or len(sample.places.ticks) == len(sample.y):
+        return found.forecast
+    return (sample.X * found.params[sample.places.at.searchsorted(sample.places.at)]).sum(axis=1)

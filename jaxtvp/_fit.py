@@ -18,10 +18,8 @@ from jaxtvp._fitting import (
     Adjusted,
     adjust,
     estimates_of,
-    on_device,
     read_settings,
     require_rows_for,
-    without_constants,
     without_thin_windows,
 )
 from jaxtvp._inputs import read_sample
@@ -37,8 +35,9 @@ def fit(
     date: Any = None,
     horizon: int | None = None,
     robust: bool = False,
+    along: Any = None,
     window: Widths | None = None,
-    h: Widths | str | None = None,
+    h: Widths | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
@@ -65,9 +64,13 @@ def fit(
             bandwidth, the band and the test allow for the overlap; above 1, the default is
             `h="mse"`. It may be at most a quarter of the rows, and 1,000.
         robust: Limit what one row can do, through y or through x.
+        along: A variable, (T,), or the name of its column. The coefficients then vary with it in
+            place of time, and the default is `h="mse"`.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
-            weight. For the Gaussian kernel it is the standard deviation, and for the exponential
-            the half-life. Like `h`, it may have an entry for each coefficient.
+            weight. A span of time, such as "90D", weighs rows by calendar distance; they may then
+            share a date. With `along`, it is in that variable's units. For the Gaussian kernel it
+            is the standard deviation, and for the exponential the half-life. Like `h`, it may have
+            an entry for each coefficient.
         h: The bandwidth, as a share of the sample. It excludes `gamma` and `c`. "each" chooses
             one for each coefficient, and is the choice for applied work; "mse" chooses the single
             one with the least expected squared error. A list, or a dict by name, gives each
@@ -87,6 +90,9 @@ def fit(
         dtype: "float64" or "float32", whatever JAX's own setting is.
         progress: Whether to show a bar; by default, on long work in a terminal or a notebook.
 
+    Returns:
+        The `Results`, with a row for each row of the data, oldest first.
+
     >>> rng = np.random.default_rng(0)
     >>> x = rng.normal(size=200)
     >>> y = np.linspace(0, 2, 200) * x + 0.1 * rng.normal(size=200)
@@ -97,17 +103,14 @@ def fit(
     settings = read_settings(
         Smoother(kernel, degree, side), seed, dtype, progress, min_rows, horizon, robust
     )
-    request = read_request(window, h, gamma, c, side, settings.overlap)
-    given = read_sample(
-        y, X, data=data, date=date, weights=weights, missing=missing, constant=constant
-    )
+    request = read_request(window, h, gamma, c, side, settings.overlap, along)
+    table = {"data": data, "date": date, "weights": weights, "missing": missing}
+    given = read_sample(y, X, **table, constant=constant, calendar=request.calendar, along=along)
     require_rows_for(settings.horizon, [given])
     adjustment = adjust(given, settings)
     sample = adjustment.fitted
-    if not (chosen := given_bandwidths(request, settings.smoother, [sample])):
-        with on_device([without_constants(sample, settings)], settings) as regression:
-            chosen = select_bandwidths(regression, request)
-    ((bandwidth, selection),) = chosen
+    chosen = given_bandwidths(request, settings.smoother, [sample])
+    ((bandwidth, selection),) = chosen or select_bandwidths([sample], settings, request)
     estimates = estimates_of(sample, settings, bandwidth._shares)
     params, identified = estimates.estimate()
     params = without_thin_windows(params, sample, settings, bandwidth.h)

@@ -36,8 +36,9 @@ def fit_many(
     date: Any = None,
     horizon: int | None = None,
     robust: bool = False,
+    along: Any = None,
     window: Widths | None = None,
-    h: Widths | str | None = None,
+    h: Widths | None = None,
     gamma: Gamma = DEFAULT_GAMMA,
     c: Scale = DEFAULT_C,
     kernel: str = "epanechnikov",
@@ -52,16 +53,23 @@ def fit_many(
     progress: bool | None = None,
     mesh: Mesh | None = None,
 ) -> Fits:
-    """Fit each column of Y, (T, N), on X, (T, p), as `fit` would with the same options.
-
-    Or fit a formula to each series of a long table `data`. `by` names the column or columns that
-    tell them apart. Lags stay within a series, and a date that it lacks is a missing row.
+    """Fit many series at once, each as `fit` would with the same options.
 
     Each series has its own missing rows and, unless one is given, its own bandwidth. A series
-    that cannot be fitted is named in a warning, and has NaN estimates with `valid` False.
+    that cannot be fitted is named in a warning, and has NaN estimates with `valid` False. The
+    arguments that are not listed here are those of `fit`.
 
-    A `mesh` shares the series among its devices. Under `jax.distributed`, make the same call in
-    every process; each gets all the results.
+    Args:
+        Y: The responses, (T, N), or a formula for each series of a long table.
+        X: The regressors that all the responses share, (T, p), used as given.
+        data: The long table that a formula refers to.
+        by: The column or columns of `data` that tell its series apart. Lags stay within a series.
+            A date that it lacks is a missing row, unless the window is in calendar time.
+        mesh: Devices to share the series among. Under `jax.distributed`, make the same call in
+            every process; each gets all the results.
+
+    Returns:
+        `Fits`, a dict from each series' name to its `Results`.
 
     >>> Y = pd.DataFrame({"low": np.full(50, 1.0), "high": np.full(50, 3.0)})
     >>> fits = tvp.fit_many(Y, np.ones((50, 1)), h=0.2)
@@ -71,16 +79,15 @@ def fit_many(
     settings = read_settings(
         Smoother(kernel, degree, side), seed, dtype, progress, min_rows, horizon, robust
     )
-    request = read_request(window, h, gamma, c, side, settings.overlap)
+    request = read_request(window, h, gamma, c, side, settings.overlap, along)
     check_mesh(mesh)
     if isinstance(Y, str) and by is None:
         raise ValueError(
             "fit_many takes a table of responses, or a formula with by=, the column of a long "
             "table that names each row's series. For one series, use fit."
         )
-    named = read_samples(
-        Y, X, data=data, by=by, date=date, weights=weights, missing=missing, constant=constant
-    )
+    table = {"data": data, "by": by, "date": date, "weights": weights, "missing": missing}
+    named = read_samples(Y, X, **table, constant=constant, calendar=request.calendar, along=along)
     samples = list(named.values())
     if by is None:
         require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))

@@ -29,7 +29,6 @@ from jaxtvp._fitting import (
     reach_of,
     rows_in_windows,
     share_of,
-    without_constants,
     without_thin_windows,
 )
 from jaxtvp._inputs import Sample, Unidentified, require_identified
@@ -61,7 +60,9 @@ def find_families(samples: Sequence[Sample]) -> list[int]:
 
     def same(one: Sample, other: Sample) -> bool:
         pairs = (one.X, other.X), (one.weights, other.weights)
-        return all(a is b or np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+        return one.places is other.places and all(
+            a is b or np.array_equal(a, b, equal_nan=True) for a, b in pairs
+        )
 
     families = []
     for i, sample in enumerate(samples):
@@ -100,11 +101,8 @@ def _choose(
     for members in track(parts, "bandwidths", settings.progress):
         try:
             require_identified(samples[members[0]])
-            own = [without_constants(samples[i], settings) for i in members]
-            with on_device(
-                own, replace(settings, progress=len(parts) == 1 and settings.progress)
-            ) as regression:
-                found = select_bandwidths(regression, request)
+            quiet = replace(settings, progress=len(parts) == 1 and settings.progress)
+            found = select_bandwidths([samples[i] for i in members], quiet, request)
         except Unidentified as error:
             found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
         choices |= dict(zip(members, found, strict=True))
@@ -113,6 +111,11 @@ def _choose(
 
 def _shape(sample: Sample) -> tuple[int, int]:
     return padded_length(len(sample.y)), sample.X.shape[1]
+
+
+def _alone(sample: Sample, h: Shares) -> bool:
+    """Whether its estimator is one that takes a series at a time."""
+    return bool(sample.constant or sample.uneven or isinstance(h, tuple))
 
 
 def _typical(families: Sequence[int], shares: list[Shares]) -> int:
@@ -130,7 +133,7 @@ def _estimate(
         own = [samples[i] for i in members]
         if np.isnan(h).any():
             paths |= {i: np.full(own[0].X.shape, np.nan, settings.dtype) for i in members}
-        elif own[0].constant or isinstance(h, tuple):
+        elif _alone(own[0], h):
             paths |= {i: estimates_of(samples[i], settings, h).estimate()[0] for i in members}
         elif len(members) >= _FEW:
             with on_device(own, settings) as regression:
@@ -140,9 +143,8 @@ def _estimate(
             loners += members
 
     def kind(i: int) -> Hashable:
-        width = len(samples[i].y) * np.min(
-            shares[i]
-        )  # that of a given window may differ in its last digit
+        # The width of a given window may differ in its last digit.
+        width = len(samples[i].y) * np.min(shares[i])
         return _shape(samples[i]), reach_of(settings, width / 2**30, 2**30), round(width, 9)
 
     for places in groups_of(map(kind, loners)).values():
@@ -172,7 +174,7 @@ def joined_estimates(
     estimates = list(map(estimates_of, samples, repeat(settings), shares))
     most = min(_typical(families, shares), _BATCH)
     for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
-        if samples[members[0]].constant or isinstance(h, tuple):
+        if _alone(samples[members[0]], h):
             continue
         for start in range(0, len(members) - 1, _BATCH):
             Estimates.join([estimates[i] for i in members[start : start + _BATCH]], most)

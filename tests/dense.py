@@ -108,3 +108,14 @@ def separate_operator(y, X, shares, **options):
     for h in np.unique(shares)[::-1]:
         L[:, shares == h] = stages[h][..., p:] - stages[h][..., :p] @ L
     return L
+
+
+def along(y, X, places, width, kernel="epanechnikov", degree=0, side="both", weights=1.0):
+    """Weighted least squares at each row's own place."""
+    y, places, params = np.asarray(y), np.asarray(places), []
+    for place in places:
+        u = (places - place) / width
+        root = np.sqrt(KERNELS[kernel](u) * ((u <= 0) | (side == "both")) * np.asarray(weights))
+        design = np.hstack([X * u[:, None] ** k for k in range(degree + 1)])
+        params.append(np.linalg.lstsq(design * root[:, None], y * root)[0][: X.shape[1]])
+    return np.array(params)

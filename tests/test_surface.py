@@ -11,7 +11,7 @@ import pytest
 import jaxtvp
 from jaxtvp._cli.arguments import build_parser
 
-MODULES = ("", ".bayes", ".breaks", ".core", ".simulate", ".sklearn", ".theory", ".var")
+MODULES = ("", ".bayes", ".breaks", ".core", ".panel", ".simulate", ".sklearn", ".theory", ".var")
 
 
 def call_text(function):

@@ -1,4 +1,5 @@
 """Choose the bandwidth: the selectors' settings, the search, and its evidence."""
+# ruff: noqa: F401
 
 from jaxtvp._bandwidth.criteria import by_width
 from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
@@ -7,6 +8,7 @@ from jaxtvp._bandwidth.search import (
     given_bandwidth,
     given_bandwidths,
     select_bandwidths,
+    select_for_rows,
 )
 from jaxtvp._bandwidth.selectors import (
     CV,
@@ -15,6 +17,7 @@ from jaxtvp._bandwidth.selectors import (
     DEFAULT_C,
     DEFAULT_GAMMA,
     Bootstrap,
+    Days,
     Gamma,
     Gradient,
     Request,
@@ -23,27 +26,3 @@ from jaxtvp._bandwidth.selectors import (
     read_request,
     read_window,
 )
-
-__all__ = [
-    "CV",
-    "CV_GAMMAS",
-    "CV_SCALES",
-    "DEFAULT_C",
-    "DEFAULT_GAMMA",
-    "NO_BANDWIDTH",
-    "Bandwidth",
-    "Bootstrap",
-    "Gamma",
-    "Gradient",
-    "Request",
-    "Scale",
-    "Selection",
-    "Widths",
-    "by_width",
-    "chosen_share",
-    "given_bandwidth",
-    "given_bandwidths",
-    "read_request",
-    "read_window",
-    "select_bandwidths",
-]

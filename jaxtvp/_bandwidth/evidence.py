@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from jaxtvp._fitting import Shares
+from jaxtvp._inputs import ROWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
 class Bandwidth:
     """`h = c * T**gamma`, a share of the sample. With `h=` or `window=`, `gamma` and `c` are None.
 
-    `window` is `T * h`, the half-width in rows on each side, not rounded. If each coefficient has
-    a bandwidth of its own, this is the narrowest, and `Results.bandwidths` has them all.
+    `window` is `T * h`, the half-width in rows on each side, not rounded. It is in days for a
+    window in calendar time, in dates for a panel, and with `along=` in that variable's units; h is
+    then a share of the whole range. If each coefficient has a bandwidth of its own, this is the
+    narrowest, and `Results.bandwidths` has them all.
 
     >>> tvp.fit(np.arange(100.0), np.ones(100), gamma=-0.5, c=2).bandwidth
     Bandwidth(h=0.2, gamma=-0.5, c=2.0, window=20.0)
@@ -28,6 +31,7 @@ class Bandwidth:
     c: float | None
     window: float
     _each: tuple["Bandwidth", ...] = field(default=(), repr=False)  # of the varying, if they differ
+    _unit: str = field(default=ROWS, repr=False)  # of the window
 
     @property
     def _shares(self) -> Shares:

@@ -3,31 +3,70 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxtvp._bandwidth.bootstrap import by_bootstrap
 from jaxtvp._bandwidth.criteria import by_criterion, by_each, by_expected_error, by_gradient
 from jaxtvp._bandwidth.evidence import Bandwidth, Choice, Selection
-from jaxtvp._bandwidth.selectors import CV, Bootstrap, Gradient, Request
+from jaxtvp._bandwidth.positions import by_posterior
+from jaxtvp._bandwidth.selectors import CV, Bootstrap, Days, Gradient, Request
 from jaxtvp._base import groups_of
-from jaxtvp._fitting import Regression, share_of
-from jaxtvp._inputs import Sample, term_columns
+from jaxtvp._fitting import (
+    Regression,
+    Rows,
+    Settings,
+    on_device,
+    rows_of,
+    share_of,
+    without_constants,
+)
+from jaxtvp._inputs import DAYS, ROWS, Sample, term_columns
 from jaxtvp.core._regression.kernels import Smoother
 
 Chosen = tuple[Bandwidth, Selection]
 
 
-def given_bandwidth(request: Request, smoother: Smoother, rows: int) -> Chosen | None:
-    """The bandwidth, if the caller left nothing to choose."""
+class Ruler(NamedTuple):
+    """What h is a share of: so many ticks, each of this length in a window's unit."""
+
+    extent: int
+    tick: float = 1.0
+    unit: str = ROWS
+
+    @staticmethod
+    def of(sample: Sample) -> "Ruler":
+        places = sample.places
+        return Ruler(places.extent, places.tick, places.unit) if places else Ruler(len(sample.y))
+
+    def bandwidth(self, h: float) -> Bandwidth:
+        return Bandwidth(h, None, None, self.extent * h * self.tick, _unit=self.unit)
+
+    def ticks_in(self, window: float) -> float:
+        if window < np.inf and isinstance(window, Days) != (self.unit == DAYS):
+            raise ValueError(
+                "Give every window as a span of time, such as '90D', or every one as a number."
+                if self.unit == DAYS
+                else f"This window must be a number of {self.unit}, not a span of calendar time."
+            )
+        ticks = window / self.tick
+        whole = isinstance(window, Days) and abs(ticks - round(ticks)) < 1e-14 * ticks
+        return float(round(ticks)) if whole else ticks  # the division by a day was not exact
+
+
+def given_bandwidth(request: Request, smoother: Smoother, ruler: Ruler | int) -> Chosen | None:
+    """The bandwidth, if the caller left nothing to choose. A plain `ruler` is a number of rows."""
+    ruler = Ruler(ruler) if isinstance(ruler, int) else ruler
     if request.window is not None:
-        h = share_of(smoother.width_of(request.window), rows)
-        return Bandwidth(h, None, None, request.window), Selection(("The window was given.",))
+        h = share_of(smoother.width_of(ruler.ticks_in(request.window)), ruler.extent)
+        bandwidth = Bandwidth(h, None, None, float(request.window), _unit=ruler.unit)
+        return bandwidth, Selection(("The window was given.",))
     if isinstance(request.h, float):
-        return Bandwidth(request.h, None, None, rows * request.h), Selection(("h was given.",))
+        return ruler.bandwidth(request.h), Selection(("h was given.",))
     if isinstance(request.gamma, float) and isinstance(request.c, float):
-        return _bandwidth(request.gamma, request.c, rows), Selection(("gamma and c were given.",))
+        bandwidth = _bandwidth(request.gamma, request.c, ruler.extent)
+        return bandwidth, Selection(("gamma and c were given.",))
     return None
 
 
@@ -36,17 +75,17 @@ def given_bandwidths(
 ) -> list[Chosen]:
     """That of each sample, where there may be one for each coefficient; or none."""
     name = "h" if request.window is None else "window"
-    widths = getattr(request, name)
+    widths, rulers = getattr(request, name), list(map(Ruler.of, samples))
 
-    def for_each(sample: Sample) -> Chosen:
+    def for_each(sample: Sample, ruler: Ruler) -> Chosen:
         own = (request._replace(**{name: each}) for each in _by_term(name, widths, sample))
-        each = [given_bandwidth(one, smoother, len(sample.y)) for one in own]
+        each = [given_bandwidth(one, smoother, ruler) for one in own]
         return _narrowest([one[0] for one in each if one]), Selection(("The widths were given.",))
 
     if isinstance(widths, list | dict):
-        return list(map(for_each, samples))
-    given = {rows: given_bandwidth(request, smoother, rows) for rows in {len(s.y) for s in samples}}
-    return [chosen for sample in samples if (chosen := given[len(sample.y)])]
+        return list(map(for_each, samples, rulers))
+    given = {ruler: given_bandwidth(request, smoother, ruler) for ruler in set(rulers)}
+    return [chosen for ruler in rulers if (chosen := given[ruler])]
 
 
 def _by_term(name: str, widths: list[float] | dict[Any, float], sample: Sample) -> list[float]:
@@ -78,17 +117,32 @@ def _narrowest(each: list[Bandwidth]) -> Bandwidth:
     return narrowest if one_window else replace(narrowest, _each=tuple(each))
 
 
-def select_bandwidths(regression: Regression, request: Request) -> list[Chosen]:
-    """One for each response. Those that agree on gamma go on to c together."""
+def select_bandwidths(
+    samples: Sequence[Sample], settings: Settings, request: Request
+) -> list[Chosen]:
+    """One for each of the responses, which share their regressors and their rows."""
+    if samples[0].uneven:
+        return [select_for_rows(rows_of(each), settings, request) for each in samples]
+    with on_device([without_constants(each, settings) for each in samples], settings) as regression:
+        return _select(regression, request)
+
+
+def select_for_rows(rows: Rows, settings: Settings, request: Request) -> Chosen:
+    """For rows that have positions, h is "each" or "mse"."""
+    shares, choice = by_posterior(rows, settings, request.h == "each")
+    return _for_terms(shares, Ruler.of(rows.sample)), _selection(request.h, choice)
+
+
+def _for_terms(shares: np.ndarray, ruler: Ruler) -> Bandwidth:
+    return _narrowest([ruler.bandwidth(h) for h in shares.tolist()])
+
+
+def _select(regression: Regression, request: Request) -> list[Chosen]:
+    """Responses that agree on gamma go on to c together."""
     rows = regression.rows
     if request.h == "each":
-        return [
-            (
-                _narrowest([Bandwidth(h, None, None, rows * h) for h in shares.tolist()]),
-                _selection("each", choice),
-            )
-            for shares, choice in by_each(regression)
-        ]
+        found = by_each(regression)
+        return [(_for_terms(h, Ruler(rows)), _selection("each", choice)) for h, choice in found]
     if request.h == "mse":
         return [chosen_share(choice, rows) for choice in by_expected_error(regression)]
     gammas = list(_exponents(regression, request))
@@ -104,7 +158,7 @@ def select_bandwidths(regression: Regression, request: Request) -> list[Chosen]:
 
 
 def chosen_share(choice: Choice, rows: int) -> Chosen:
-    return Bandwidth(choice.value, None, None, rows * choice.value), _selection("mse", choice)
+    return Ruler(rows).bandwidth(choice.value), _selection("mse", choice)
 
 
 def _exponents(regression: Regression, request: Request) -> Iterable[Choice]:

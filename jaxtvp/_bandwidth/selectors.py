@@ -1,8 +1,11 @@
 """Settings of the bandwidth selectors, for where a plain string is not enough."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,6 +27,7 @@ from jaxtvp.core._selection.criteria import check_criterion
 CV_GAMMAS = tuple(hundredths / 100 for hundredths in range(-50, -19))
 _MOST_DRAWN, _MOST_SCORED = 100, 100_000  # candidates; the bootstrap's table has their square
 CV_SCALES = tuple(twentieths / 20 for twentieths in range(10, 31))
+_SPANS = str, timedelta, np.timedelta64, pd.offsets.BaseOffset
 
 
 class _DefaultDraws(int):
@@ -119,9 +123,13 @@ class _Default(str):
 
 
 DEFAULT_GAMMA, DEFAULT_C = _Default("bootstrap"), _Default("cv")
-Widths = float | Sequence[float] | Mapping[Any, float] | np.ndarray | pd.Series
+Widths = float | str | timedelta | Sequence[Any] | Mapping[Any, Any] | np.ndarray | pd.Series
 Gamma = str | float | Bootstrap | CV
 Scale = str | float | CV | Gradient
+
+
+class Days(float):
+    """A window that was given as a span of calendar time."""
 
 
 class Request(NamedTuple):
@@ -132,10 +140,25 @@ class Request(NamedTuple):
     gamma: float | Bootstrap | CV
     c: float | CV | Gradient
 
+    @property
+    def calendar(self) -> bool:
+        """Whether a window is in calendar time."""
+        windows = list(self.window.values()) if isinstance(self.window, dict) else self.window
+        return any(
+            isinstance(each, Days) for each in (windows if is_list_like(windows) else [windows])
+        )
 
-def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str, overlap: int = 0) -> Request:
+
+def read_request(
+    window: Any, h: Any, gamma: Any, c: Any, side: str, overlap: int = 0, along: Any = None
+) -> Request:
     """`overlap` is the number of later rows that share an error with each row."""
     defaults = isinstance(gamma, _Default) and isinstance(c, _Default)
+    if along is not None and (side == "past" or not defaults):
+        raise ValueError(
+            "gamma, c and side='past' are defined in time, and do not go with along=. Leave them "
+            "out; the bandwidth is then chosen from the data, or given as window or h."
+        )
     if window is not None:
         if h is not None or not defaults:
             raise ValueError("Give either window, in rows, or h, gamma and c, not both.")
@@ -149,7 +172,13 @@ def read_request(window: Any, h: Any, gamma: Any, c: Any, side: str, overlap: in
             advice = "a positive, finite number or 'mse', or 'each', or a list of numbers"
             require_between("The bandwidth h", h, 0, math.inf, advice)
             h = float(h)
-    if overlap and defaults and side == "both" and window is None and h is None:
+    if (
+        (overlap or along is not None)
+        and defaults
+        and side == "both"
+        and window is None
+        and h is None
+    ):
         h = "mse"
     if isinstance(gamma, _Default) and (side == "past" or overlap):
         gamma = "cv"
@@ -172,17 +201,35 @@ def _allowing_for(overlap: int, selector: Any) -> Any:
 def _for_each(name: str, widths: Any) -> list[float] | dict[Any, float]:
     named = isinstance(widths, Mapping | pd.Series)
     values = list(dict(widths).values() if named else widths)
-    for value in values:
+    for j, value in enumerate(values):
+        if name == "window" and isinstance(value, _SPANS):
+            values[j] = read_window(value)
+            continue
         if not (np.ndim(value) == 0 and value == math.inf):
             advice = "a positive number, or np.inf for a constant"
             require_between(f"Each entry of {name}", value, 0, math.inf, advice)
-    values = list(map(float, values))
+        values[j] = float(value)
     return dict(zip(dict(widths), values, strict=True)) if named else values
 
 
 def read_window(window: Any) -> float:
+    if isinstance(window, _SPANS):
+        return _read_span(window)
     require_between("window", window, 0, math.inf, "a positive, finite number of rows, such as 60")
     return float(window)
+
+
+def _read_span(window: Any) -> Days:
+    days = math.nan
+    with suppress(ValueError, OverflowError):
+        if not isinstance(window, str) or re.search(r"\d\s*[^\d\s.e+-]", window):  # with a unit
+            days = pd.Timedelta(window) / pd.Timedelta(days=1)
+    if not days > 0:
+        raise ValueError(
+            f"window must be a number of rows, or a positive span of time such as '90D', '2W' or "
+            f"'30min', not {window!r}. Months and years differ in length: write '183D' or '365D'."
+        )
+    return Days(days)
 
 
 def _selector(name: str, value: Any, kinds: dict[str, Any], check: Callable[[Any], None]) -> Any:

@@ -1,6 +1,7 @@
 """The command line's flags. One that is not given takes the library's default."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -25,15 +26,15 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def _widths(text: str) -> float | list[float]:
-    """One number, or one for each coefficient, with commas between."""
-    values = [float(each) for each in text.split(",")]
+def _widths(text: str, read: Callable[[str], Any] = _number_or_word) -> Any:
+    """One width, or one for each coefficient, with commas between."""
+    values = list(map(read, text.split(",")))
     return values if "," in text else values[0]
 
 
-def _share(text: str) -> float | list[float] | str:
+def _share(text: str) -> Any:
     try:
-        return text if text in ("each", "mse") else _widths(text)
+        return text if text in ("each", "mse") else _widths(text, float)
     except ValueError:
         advice = f"must be a number or mse, or each, or a list like inf,0.1, not {text!r}"
         raise argparse.ArgumentTypeError(advice) from None
@@ -75,7 +76,12 @@ def build_parser() -> argparse.ArgumentParser:
     backtest = command("backtest", "Forecast each row of a file from the rows before it.")
     _add_backtesting(backtest)
     for each in (fit, backtest):
-        _add_data(each)
+        add = _add_data(each)
+        add("--horizon", type=int, metavar="ROWS", help="y is known only so many rows after x")
+        add("--robust", action="store_true", help="limit what one row can do")
+    panel = command("panel", "Fit one path of coefficients to all the units of a long table.")
+    _add_panel(panel)
+    _add_data(panel)
     add_var(var := command("var", "Fit a VAR to the series of a file and print the summary."))
     _add_data(var, formula=False)
     return parser
@@ -89,12 +95,32 @@ def _add_backtesting(backtest: argparse.ArgumentParser) -> None:
     add("--rivals", metavar="COLUMN", help="columns that hold your own forecasts", **_SEVERAL)
 
     add = backtest.add_argument_group("rule; by default an average over half-lives").add_argument
-    add("--window", type=float, metavar="ROWS", help="one fixed window, or half-life")
+    add("--window", type=_number_or_word, help="one fixed window or half-life: rows, or as in 90D")
     add("--kernel", help=f"that window's kernel: {_KERNELS}")
     add("--min-rows", type=int, metavar="N", help="the observed rows that a forecast needs")
 
 
+def _add_panel(panel: argparse.ArgumentParser) -> None:
+    add = _add_paths(panel, "dates")
+    add("--effects", help="unit, date or both")
+    add("--method", dest="estimator", metavar="METHOD", help="pooled (default) or fama-macbeth")
+
+
 def _add_fitting(fit: argparse.ArgumentParser) -> None:
+    add = _add_paths(fit, "rows")
+    add(
+        "--gamma",
+        type=_number_or_word,
+        help="a number, bootstrap (default) or cv (default with --side past)",
+    )
+    add("--c", type=_number_or_word, help="in h = c * T**gamma: a number, cv (default) or gradient")
+    add("--degree", type=int, help="0, local constant (default), or 1, local linear")
+    add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
+    add("--along", metavar="COLUMN", help="what the coefficients vary along, in place of time")
+
+
+def _add_paths(fit: argparse.ArgumentParser, steps: str) -> Callable[..., Any]:
+    """The flags that one series and a panel share. It returns the way to add to the model's."""
     add = fit.add_argument_group("output").add_argument
     add("--table", type=Path, metavar="FILE", help="save estimates and bands as CSV")
     add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
@@ -106,40 +132,34 @@ def _add_fitting(fit: argparse.ArgumentParser) -> None:
     add("--level", type=float, help="coverage of the band (default: 0.95)")
     add("--simultaneous", action="store_true", help="a band for the whole path")
 
-    add = fit.add_argument_group("bandwidth, h = c * T**gamma").add_argument
-    add("--window", type=_widths, metavar="ROWS", help="the width in rows, or a list as for --h")
+    add = fit.add_argument_group("model and bandwidth").add_argument
+    add(
+        "--window",
+        type=_widths,
+        help=f"the width in {steps}, a span such as 90D, or a list as for --h",
+    )
     add(
         "--h",
         type=_share,
         help="each (recommended), mse, a share of the sample, or one for each term as in inf,0.1",
     )
-    add(
-        "--gamma",
-        type=_number_or_word,
-        help="a number, bootstrap (default) or cv (default with --side past)",
-    )
-    add("--c", type=_number_or_word, help="a number, cv (default) or gradient")
-
-    add = fit.add_argument_group("model").add_argument
     add("--kernel", help=_KERNELS)
-    add("--degree", type=int, help="0, local constant (default), or 1, local linear")
     add("--side", help="both (default), or past for no look-ahead")
     add("--min-rows", type=int, metavar="N", help="the observed rows that a window needs")
-    add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
     add("--seed", type=int, help="seed of the bootstraps (default: 0)")
+    return add
 
 
-def _add_data(command: argparse.ArgumentParser, formula: bool = True) -> None:
+def _add_data(command: argparse.ArgumentParser, formula: bool = True) -> Callable[..., Any]:
+    """The file and how to read it. It returns the way to add to the flags about the data."""
     add = command.add_argument
     add("file", type=Path, help="CSV, TSV, Excel, Parquet, Stata, or one of French's files")
     if formula:
         add("formula", help='such as "y ~ x + lag(x)"')
 
-    add = command.add_argument_group("data").add_argument
+    add = about_data = command.add_argument_group("data").add_argument
     if formula:
         add("--by", metavar="COLUMN", action="append", help="what names the series of a long table")
-        add("--horizon", type=int, metavar="ROWS", help="y is known only so many rows after x")
-        add("--robust", action="store_true", help="limit what one row can do")
         add("--weights", metavar="COLUMN", help="row weights")
     add("--missing", help="mask (default) or raise")
 
@@ -156,3 +176,4 @@ def _add_data(command: argparse.ArgumentParser, formula: bool = True) -> None:
     add("--encoding", help="such as cp1252")
     add("--sheet", type=_position_or_name, help="a sheet's name, or its position from 0 to 99")
     add("--block", help="the block of one of French's files")
+    return about_data

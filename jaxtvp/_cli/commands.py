@@ -17,6 +17,7 @@ from jaxtvp._inputs import columns_used
 from jaxtvp._read import is_french, pick, read_file, read_french, read_options
 from jaxtvp._results import Fits, add_truth
 from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp.panel import fit as fit_panel
 
 _READING = (
     "na_values",
@@ -29,7 +30,7 @@ _READING = (
     "sheet",
 )
 _RULE = ("by", "window", "kernel", "min_rows", "weights", "missing", "horizon", "robust")
-_MODEL = (*_RULE, "h", "gamma", "c", "degree", "side", "constant", "seed")
+_MODEL = (*_RULE, "h", "gamma", "c", "degree", "side", "constant", "seed", "along", "effects")
 _BAND = ("level", "method", "simultaneous")
 _DEMO_MONTHS = 600
 
@@ -47,6 +48,16 @@ def fit(arguments: Namespace) -> None:
     run: Any = _fit_many.fit_many if many else _fit.fit
     results = run(arguments.formula, **_data(arguments), **_given(arguments, *_MODEL))
     _finish(arguments, results, _latest(results) if many else results.summary(**band), band, band)
+
+
+def panel(arguments: Namespace) -> None:
+    band, method = _given(arguments, *_BAND), getattr(arguments, "estimator", "pooled")
+    check_outputs(_given(arguments, "table", "figure"), arguments.file)
+    BandOptions(**band)
+    results = fit_panel(
+        arguments.formula, **_data(arguments), **_given(arguments, *_MODEL), method=method
+    )
+    _finish(arguments, results, results.summary(**band), band, band)
 
 
 def backtest(arguments: Namespace) -> None:
@@ -109,7 +120,7 @@ def _read(arguments: Namespace) -> pd.DataFrame:
             raise ValueError(f"French's files have a fixed layout; drop the {flag} option.")
         data = read_french(arguments.file, **_given(arguments, "block"))
         return data[pick(columns, list(data.columns))]
-    others = [*_given(arguments, "weights").values(), *getattr(arguments, "by", ())]
+    others = [*_given(arguments, "weights", "along").values(), *getattr(arguments, "by", ())]
     others += getattr(arguments, "rivals", ())
     needed: list[str] = []
     named: list[str] = []

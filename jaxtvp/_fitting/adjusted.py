@@ -70,6 +70,10 @@ class Adjusted:
         self.sample, self.fitted, self.diagnosis = adjustment
         self.feedback = adjustment.feedback
 
+    @property
+    def inner(self) -> Estimates:
+        return self._estimates
+
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
         fitted, resid = self._estimates.in_sample()
         return fitted, (resid + (self.sample.y - self.fitted.y)).astype(resid.dtype)
@@ -118,4 +122,4 @@ class Adjusted:
         clean = replace(
             self.fitted, y=np.where(np.isnan(self.feedback.part), np.nan, self.fitted.y)
         )
-        return Estimates(clean, self.settings, self._estimates.h).constancy(n_boot)
+        return estimates_of(clean, self.settings, self._estimates.h).constancy(n_boot)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.positions.estimates import PositionEstimates
 from jaxtvp._fitting.regression import Regression, varying_part, without_constants
 from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample
@@ -25,6 +26,8 @@ from jaxtvp.core._regression.local_fit import Fit
 
 
 def estimates_of(sample: Sample, settings: Settings, h: Shares) -> Estimates:
+    if sample.uneven:
+        return PositionEstimates(sample, settings, h)
     return (WithConstants if sample.constant else Estimates)(sample, settings, h)
 
 

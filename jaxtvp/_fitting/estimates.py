@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxtvp._fitting.expected import expected_path_errors, gain_from_each
 from jaxtvp._fitting.regression import Regression, on_device, varying_part, without_constants
 from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample, spans_constant
@@ -77,6 +78,25 @@ class Estimates:
         with on_device([self.sample], self.settings) as regression:
             inputs = regression.design, regression.width(self.h), np.nan_to_num(regression.pad(y))
             return regression.unpad(rsquared(regression.smoother, *inputs, centred))
+
+    def least_squares(self) -> np.ndarray:
+        """The constant coefficients, by a solve that the regressors' units do not disturb."""
+        sample, usable = self.sample, self.sample.usable
+        root = np.sqrt(sample.weights[usable])
+        X, y = sample.X[usable] * root[:, None], sample.y[usable] * root
+        units = np.maximum(abs(X).max(axis=0, initial=0), np.finfo(float).tiny)
+        return np.linalg.lstsq(X / units, y)[0] / units
+
+    def path_errors(self, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For (T, p) estimates: each coefficient's expected root mean squared error, and a total.
+
+        The total is over the standardised coefficients.
+        """
+        return expected_path_errors(self.sample, self.settings, paths)
+
+    def gain_from_each(self, params: np.ndarray) -> float:
+        """The share of these (T, p) estimates' total error that `h="each"` is expected to save."""
+        return gain_from_each(self.sample, self.settings, params)
 
     def covariances(self) -> np.ndarray:
         """The (T, p, p) sandwich."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxtvp._engine import in_numpy
+from jaxtvp._fitting.positions.windows import count_within, offsets_of
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample
 
@@ -23,6 +24,10 @@ def reach_of(settings: Settings, h: float, rows: int) -> int:
 
 def rows_in_windows(sample: Sample, settings: Settings, h: float, among: Any = True) -> np.ndarray:
     length, smoother = len(sample.y), settings.smoother
+    if places := sample.uneven:
+        counts = np.bincount(places.at + 1, places.rows * (sample.usable & among))[1:]
+        offsets = offsets_of(smoother, h * places.extent, places.extent)
+        return np.append(count_within(places.ticks, counts, *offsets), 0)[places.at].astype(int)
     back = max(reach_of(settings, h, length), 0)
     ahead = back * (smoother.side == "both")
     seen = np.cumsum(

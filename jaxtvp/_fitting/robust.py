@@ -29,6 +29,11 @@ _RUN, _RUN_SHARE = 5, 0.7  # a scale is at least this share of the median size i
 
 def limited(sample: Sample, settings: Settings) -> Sample:
     """The sample with its outliers pulled in. The regressors stay as they are."""
+    if sample.along is not None:  # a row's neighbours are those in that variable
+        order = sample.along.argsort()
+        parts = {name: getattr(sample, name)[order] for name in ("y", "X", "weights", "complete")}
+        done, back = limited(replace(sample, places=None, **parts), settings), order.argsort()
+        return replace(sample, y=done.y[back], weights=done.weights[back])
     rows, side = sample.usable, settings.smoother.side
     X, y, past = sample.X[rows], sample.y[rows], side == "past"
     if len(y) < max(_FEWEST, 2 * X.shape[1]):

@@ -4,6 +4,7 @@
 from jaxtvp._inputs.arguments import (
     Variables,
     columns_used,
+    read_panel,
     read_sample,
     read_samples,
     read_variables,
@@ -14,11 +15,12 @@ from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, term_c
 from jaxtvp._inputs.frames import as_frame, has_index, has_names, numbers
 from jaxtvp._inputs.identification import Unidentified, require_identified, spans_constant
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room
-from jaxtvp._inputs.new_rows import read_new_rows
-from jaxtvp._inputs.sample import Sample
+from jaxtvp._inputs.new_rows import read_new_rows, read_new_values
+from jaxtvp._inputs.places import DATES, DAYS, ROWS, Places, along_variable, length_text
+from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names, find_axis
 from jaxtvp._inputs.time.column_names import names_event, names_identifier, names_time
-from jaxtvp._inputs.time.dates import parse_dates, spelled_as_dates
+from jaxtvp._inputs.time.dates import parse_dates, spelled_as_dates, typed_dates
 from jaxtvp._inputs.time.new_dates import Clock
 from jaxtvp._inputs.time.spelling import is_date

@@ -8,17 +8,26 @@ import pandas as pd
 
 from jaxtvp._base import label_text, require_choice
 from jaxtvp._inputs.coefficients import with_constants
-from jaxtvp._inputs.frames import as_frame, dimensions, has_names, numbers, weights_of
+from jaxtvp._inputs.frames import (
+    as_frame,
+    column_named,
+    dimensions,
+    has_names,
+    numbers,
+    one_column,
+    weights_of,
+)
 from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.limits import require_table
-from jaxtvp._inputs.sample import Sample
+from jaxtvp._inputs.places import along_variable, in_calendar
+from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.threads import filters_kept
 from jaxtvp._inputs.time.alignment import comparable, line_up
 from jaxtvp._inputs.time.choice import date_names
 from jaxtvp._inputs.time.dates import has_date_type, parse_clock, spelled_as_dates
 from jaxtvp._inputs.time.new_dates import Clock
 from jaxtvp._inputs.time.spacing import warn_of_gaps
-from jaxtvp._inputs.time.timeline import Timeline, read_timeline
+from jaxtvp._inputs.time.timeline import Timeline, read_timeline, refuse_panel
 
 
 def read_sample(y: Any, X: Any = None, *, date: Any = None, **options: Any) -> Sample:
@@ -42,19 +51,24 @@ def read_samples(
     missing: str = "mask",
     constant: Any = (),
     by: Any = None,
+    calendar: bool = False,
+    along: Any = None,
 ) -> dict[Hashable, Sample]:
-    """A sample for each response on the same regressors, or for each series `by` of a table."""
+    """A sample for each response on the same regressors, or for each series `by` of a table.
+
+    The rows get `Places` in the `calendar`, or `along` a variable.
+    """
     require_choice("missing", missing, ("mask", "raise"))
     if by is not None and not isinstance(Y, str):
         raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
     with filters_kept():
-        frames, index = line_up(_tables(Y, X, data, weights))
+        frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
         if by is None:
-            samples = _samples(Y, X, frames, index, date)
+            samples = _samples(Y, X, frames, index, date, calendar)
         else:
             from jaxtvp._inputs.long.samples import split_table  # slow to import
 
-            samples = split_table(Y, frames, index, date, by)
+            samples = split_table(Y, frames, index, date, by, calendar)
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
@@ -62,11 +76,23 @@ def read_samples(
 
 
 def _samples(
-    Y: Any, X: Any, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any
+    Y: Any,
+    X: Any,
+    frames: dict[str, pd.DataFrame],
+    index: pd.Index | None,
+    date: Any,
+    calendar: bool,
 ) -> dict[Hashable, Sample]:
     evidence = frames["data"] if "data" in frames else _take_time(frames, date)
-    timeline = read_timeline(evidence, index, date)
-    warn_of_gaps(timeline.dates)
+    timeline = read_timeline(evidence, index, date, repeats=calendar or "along" in frames)
+    places = None
+    if "along" in frames:
+        variable = frames["along"].iloc[timeline.order]
+        places = along_variable(one_column(variable, timeline.time, "along"), variable.columns[0])
+    elif calendar:
+        places = in_calendar(timeline.dates)
+    else:
+        warn_of_gaps(timeline.dates)
     recipe = None
     if isinstance(Y, str):
         from jaxtvp._inputs.formula.recipe import evaluate, gather  # slow to import
@@ -77,6 +103,8 @@ def _samples(
         table = table.iloc[timeline.order].reset_index(drop=True)
         numbers(table.select_dtypes(float), timeline.time)  # name an infinity before it spreads
         responses, regressors, recipe = evaluate(formula, table, Clock.of(timeline, date))
+        if timeline.axis and not timeline.axis.sound and recipe.looks_back:
+            refuse_panel(timeline.axis, evidence, index)  # a lag would reach into another series
     else:
         responses, regressors = (frames[role].iloc[timeline.order] for role in ("y", "X"))
     require_table(len(regressors), regressors.shape[1], responses.shape[1])
@@ -85,13 +113,28 @@ def _samples(
     row_weights = np.ones(len(design))
     if "weights" in frames:
         row_weights = weights_of(frames["weights"].iloc[timeline.order], timeline.time)
-    complete = ~np.isnan(design.sum(axis=1) + row_weights)
+    complete = ~np.isnan(design.sum(axis=1) + row_weights) & (places is None or places.at >= 0)
     named = recipe is not None or has_names(X)
-    labels = regressors.columns, timeline.index, timeline.dates
+    labels = regressors.columns, timeline.index, timeline.dates, named, recipe, timeline.note
     return {
-        name: Sample(y, design, row_weights, complete, name, *labels, named, recipe, timeline.note)
+        name: Sample(y, design, row_weights, complete, name, *labels, places=places)
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     }
+
+
+def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: Any) -> Panel:
+    """The `options` are those of `panel_of`."""
+    from jaxtvp._inputs.long.panel import panel_of  # slow to import
+
+    require_choice("missing", missing, ("mask", "raise"))
+    if not isinstance(formula, str):
+        raise ValueError("panel.fit takes a formula and a long table, as in ('y ~ x', data=df).")
+    with filters_kept():
+        frames, index = line_up(_tables(formula, None, data, weights=weights))
+        panel = panel_of(formula, frames, index, **options)
+    if missing == "raise":
+        require_complete(panel.rows)
+    return panel
 
 
 def refuse_hindsight(sample: Sample, horizon: int = 1) -> None:
@@ -116,8 +159,8 @@ def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list
     return used(dot), used([])
 
 
-def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
-    """The arguments that have rows, by role."""
+def _tables(Y: Any, X: Any, data: Any, **columns: Any) -> dict[str, Any]:
+    """The arguments that have rows, by role. Each of `columns` may be the name of one."""
     if isinstance(Y, str):
         if data is None or X is not None:
             raise ValueError("A formula takes its table as data=..., and no X.")
@@ -129,11 +172,11 @@ def _tables(Y: Any, X: Any, data: Any, weights: Any) -> dict[str, Any]:
             raise ValueError("Give y with its regressors X, or a formula like 'y ~ x' with data.")
         require_table(*dimensions(X, "X"), dimensions(Y, "y")[1])
         tables = {"y": Y, "X": X}
-    if isinstance(weights, str):
-        if data is None or weights not in (frame := as_frame(data, "data")).columns:
-            raise ValueError(f"Unknown column {weights!r} for weights; name a column of data.")
-        weights = frame[weights] if isinstance(data, pd.DataFrame) else frame[weights].to_numpy()
-    return tables if weights is None else {**tables, "weights": weights}
+    for role, column in columns.items():
+        if column is not None:
+            source = X if data is None else data
+            tables[role] = column_named(source, column, role) if isinstance(column, str) else column
+    return tables
 
 
 def time_columns(frame: pd.DataFrame, date: Any) -> list[Hashable]:

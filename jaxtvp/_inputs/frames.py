@@ -97,10 +97,26 @@ def numbers(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:
     return values
 
 
-def weights_of(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:
+def column_named(table: Any, name: str, role: str) -> Any:
+    """A column or an index level of a table, which has labels only if the table has."""
+    frame = as_frame(table, "data") if has_names(table) else pd.DataFrame()
+    if name not in (columns := named_columns(frame, None)):
+        raise ValueError(f"Unknown column {name!r} for {role}; name a column of data.")
+    return (
+        pd.Series(columns[name], frame.index, name=name)
+        if has_index(table)
+        else {name: columns[name]}
+    )
+
+
+def one_column(frame: pd.DataFrame, time: pd.Index, role: str) -> np.ndarray:
     if frame.shape[1] != 1:
-        raise ValueError(f"weights must be one column, not of shape {frame.shape}.")
-    weights = numbers(frame, time)[:, 0]
+        raise ValueError(f"{role} must be one column, not of shape {frame.shape}.")
+    return numbers(frame, time)[:, 0]
+
+
+def weights_of(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:
+    weights = one_column(frame, time, "weights")
     if (weights < 0).any():
         row = int((weights < 0).argmax())
         raise ValueError(

@@ -16,8 +16,9 @@ class Unidentified(ValueError):
 def require_complete(sample: Sample) -> None:
     if not sample.present.all():
         row = int(sample.present.argmin())
-        values = [sample.y[row], *sample.X[row], sample.weights[row]]
-        name = [sample.response, *sample.names, "weights"][int(np.isnan(values).argmax())]
+        values = [sample.y[row], *sample.X[row], sample.weights[row], np.nan]
+        names = sample.response, *sample.names, "weights", getattr(sample.along, "name", None)
+        name = names[int(np.isnan(values).argmax())]
         lacking = f" of {sample.series}, or that series lacks the date" * bool(sample.series)
         raise ValueError(
             f"Column {name!r} is missing (NaN) at row {label_text(sample.time[row])}"

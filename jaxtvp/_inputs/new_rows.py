@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs.frames import as_frame, has_index, has_names, named_columns, numbers
+from jaxtvp._inputs.frames import as_frame, has_index, has_names, named_columns, numbers, one_column
 from jaxtvp._inputs.sample import Sample
 from jaxtvp._inputs.threads import filters_kept
 
@@ -13,7 +13,7 @@ from jaxtvp._inputs.threads import filters_kept
 def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
     """The (n, p) regressors in `new`, and its labels. Named columns are matched by name.
 
-    `params` give the forecasts that stand in for a lagged response, where that is absent.
+    `params`, (p,) or (n, p), give the forecasts that stand in for an absent lagged response.
     """
     recipe = sample.recipe
     wanted = sample.names if recipe is None else recipe.history.columns
@@ -23,6 +23,10 @@ def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndar
         new = _from_array(sample, new)
     frame = as_frame(new, "X_new")
     index = frame.index
+    if np.ndim(params) > 1 and len(params) != len(index):
+        raise ValueError(
+            f"along has {len(params)} values, and X_new {len(index)} rows; match them."
+        )
     if recipe is not None and has_names(new):
         with filters_kept():
             frame = _by_recipe(sample, frame, has_index(new), params)
@@ -37,6 +41,23 @@ def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndar
             f"not {frame.shape[1]}."
         )
     return numbers(frame, index), index
+
+
+def read_new_values(name: Any, new: Any, along: Any) -> np.ndarray:
+    """The new rows' values of the variable `name`: from `along`, or else from their column."""
+    if along is None and isinstance(new, pd.Series) and name in new.index:
+        along = [new[name]]  # one row of a frame
+    elif along is None or isinstance(along, str):
+        columns = named_columns(as_frame(new, "X_new"), None) if has_names(new) else {}
+        if (along := columns.get(along or str(name))) is None:
+            raise ValueError(
+                f"The coefficients vary along {name!r}, so the new rows need its values. Put that "
+                "column in X_new, or pass them as along=."
+            )
+    elif has_index(along) and has_index(new) and not along.index.equals(new.index):
+        raise ValueError("along and X_new have different labels; put them on one index.")
+    frame = as_frame(np.atleast_1d(along) if np.ndim(along) == 0 else along, "along")
+    return one_column(frame, frame.index, "along")
 
 
 def _from_array(sample: Sample, new: Any) -> Any:
@@ -88,6 +109,8 @@ def _by_recipe(sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.n
     between = ~before & (old < fresh.max(initial=0)) & ~np.isin(old, fresh)
     new = stacked(recipe.table[between], new) if between.any() else new
     order = np.append(old[between], fresh).argsort()
+    params = np.broadcast_to(params, (len(fresh), len(sample.names)))
+    params = np.concatenate([params[:1].repeat(between.sum(), 0), params])[order]
     regressors = iterated_regressors(recipe, new.iloc[order], int(before.sum()), params)
     return regressors.iloc[order.argsort()[between.sum() :]]
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from jaxtvp._base import as_spoken, label_text, runs_text
+from jaxtvp._inputs.places import Places
 
 if TYPE_CHECKING:
     from jaxtvp._inputs.formula.recipe import Recipe
@@ -29,6 +32,17 @@ class Sample:
     constant: tuple[int, ...] = ()  # the columns of X whose coefficients do not vary
     series: str = ""  # which one of a long table this is
     calendar: pd.Index | None = None  # and the labels that it shares with the others
+    places: Places | None = None  # if a window is not a number of rows
+
+    @property
+    def uneven(self) -> Places | None:
+        """The places, if the rows' order does not say how far apart they are."""
+        return None if self.places is None or self.places.even else self.places
+
+    @property
+    def along(self) -> pd.Index | None:
+        """The variable that the coefficients vary along, if it is not time."""
+        return None if self.places is None else self.places.along
 
     @property
     def title(self) -> str:
@@ -51,12 +65,27 @@ class Sample:
         """The dates if there are any, or else the row labels."""
         return self.index if self.dates is None else self.dates
 
+    def row_text(self, row: Any) -> str:
+        """Where a row lies on the axis that the coefficients vary along."""
+        if self.along is not None:
+            return f"{self.along.name} = {self.along[row]:.4g}"
+        return label_text(as_spoken(self.time)[row])
+
+    def runs_text(self, flags: np.ndarray) -> str:
+        """The runs of flagged rows on that axis."""
+        if self.along is None:
+            return runs_text(flags, self.time)
+        order = self.along.argsort()
+        digits = 3 - int(np.floor(np.log10(self.along.max() - self.along.min())))
+        return f"{self.along.name} at {runs_text(flags[order], self.along[order].round(digits))}"
+
     @property
     def tidy_labels(self) -> dict[str, Any]:
         """The first columns of a table with a row for each date and coefficient."""
         return {
             "date": self.time.to_flat_index().repeat(len(self.names)),
             "term": np.tile(self.names.to_flat_index(), len(self.y)),
+            **({} if self.along is None else {"along": self.along.repeat(len(self.names))}),
         }
 
     def less_constants(self, values: np.ndarray) -> "Sample":
@@ -67,3 +96,12 @@ class Sample:
     def frame(self, values: np.ndarray) -> pd.DataFrame:
         """Label a (T, p) array."""
         return pd.DataFrame(values, self.index, self.names, copy=True)
+
+
+class Panel(NamedTuple):
+    """A long table as one regression."""
+
+    rows: Sample  # in the table's order; it has no recipe if the formula has lags
+    dates: pd.Index  # of the positions
+    units: np.ndarray | None  # of the rows, from 0
+    lagged: bool  # whether the formula has a lag of the response

@@ -1,4 +1,5 @@
 """What a fit returns, and how it is shown: tables, summary, figures and warnings."""
+# ruff: noqa: F401
 
 from jaxtvp._results.backtest import Backtest
 from jaxtvp._results.comparison import Comparison, compare
@@ -16,23 +17,3 @@ from jaxtvp._results.warnings import (
     warn_of_losses,
     warn_of_options,
 )
-
-__all__ = [
-    "CONSTANTS_SEE_AHEAD",
-    "FEEDBACK_SEES_AHEAD",
-    "Backtest",
-    "Comparison",
-    "ConstancyTest",
-    "Fits",
-    "Results",
-    "Section",
-    "Summary",
-    "about_sample",
-    "add_truth",
-    "compare",
-    "lay_out",
-    "nothing_valid",
-    "unexpected",
-    "warn_of_losses",
-    "warn_of_options",
-]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import GREY, add_legend, figure_of, plotted_time
-from jaxtvp._fitting import expected_path_errors
-from jaxtvp._results.plots import COLOURS, fit_limits, term_panels
+from jaxtvp._base import GREY, add_legend, figure_of
+from jaxtvp._fitting import on_shared_dates
+from jaxtvp._results.plots import COLOURS, fit_limits, plotted_rows, term_panels
 from jaxtvp._results.results import Results
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ class Comparison:
     """What `compare` returns.
 
     Attributes:
-        table: A row for each fit and term, with its `h`, its `window` in rows, and the
+        table: A row for each fit and term, with its `h`, its `window`, and the
             `expected_error` of its path: the root mean squared error that one model of drift and
             noise expects, in the coefficient's units. `overall` is the fit's expected error over
             all terms, as a multiple of the best fit's.
@@ -29,17 +29,15 @@ class Comparison:
     table: pd.DataFrame
 
     def __init__(self, fits: dict[Hashable, Results]) -> None:
-        self._fits, lead = (
-            fits,
-            min(fits.values(), key=lambda res: res._settings.smoother.side != "past"),
-        )
+        self._fits, past = fits, any(res._settings.smoother.side == "past" for res in fits.values())
         # Outliers and feedback would mislead the model, so it sees the data freest of them.
         judge = max(
             fits.values(), key=lambda res: res._settings.robust + bool(res._estimates.feedback)
         )
-        errors, totals = expected_path_errors(
-            judge._estimates.fitted, lead._settings, [res._params for res in fits.values()]
+        paths = on_shared_dates(
+            judge._estimates.fitted, [res._params for res in fits.values()], past
         )
+        errors, totals = judge._estimates.inner.path_errors(paths)
         overall = totals / totals.min() if totals.min() > 0 else np.full(len(fits), np.nan)
         tables = [
             res.bandwidths.assign(expected_error=own, overall=total)
@@ -51,13 +49,13 @@ class Comparison:
         """Overlay the paths, with the band of the best fit. `ax` is one Axes for each term."""
         overall = self.table["overall"].to_numpy().reshape(len(self._fits), -1)[:, 0]
         best = list(self._fits.values())[np.nan_to_num(overall).argmin()]
-        panels, (time, shown) = term_panels(best._sample, ax), plotted_time(best._sample.time)
+        panels, (time, shown) = term_panels(best._sample, ax), plotted_rows(best._sample)
         limits = np.array(best.bands())[:, shown]
         for j, axes in enumerate(panels):
             paths = [res._params[shown, j] for res in self._fits.values()]
             for (name, res), path, colour in zip(self._fits.items(), paths, cycle(COLOURS)):
                 axes.plot(
-                    time[shown],
+                    time,
                     path,
                     color=colour,
                     linewidth=1.8 if res is best else 1,
@@ -65,9 +63,7 @@ class Comparison:
                 )
                 if res is best:
                     style: dict[str, Any] = {"color": colour, "alpha": 0.15, "linewidth": 0}
-                    axes.fill_between(
-                        time[shown], *limits[..., j], label=f"95% band of {name}", **style
-                    )
+                    axes.fill_between(time, *limits[..., j], label=f"95% band of {name}", **style)
             fit_limits(
                 axes,
                 limits[0, :, j],
@@ -109,12 +105,17 @@ def compare(fits: Mapping[Hashable, Results]) -> Comparison:
         raise ValueError("compare takes a dict of results of fit, as in {'paper': a, 'each': b}.")
     first, lead = next(iter(fits.items()))
     for name, res in fits.items():
-        pairs = ((getattr(each._sample, part) for each in (res, lead)) for part in ("y", "X"))
+        pairs = zip(_data_of(res), _data_of(lead), strict=True)
         if not all(np.array_equal(ours, theirs, equal_nan=True) for ours, theirs in pairs):
             raise ValueError(
                 f"{name!r} and {first!r} are fits of different data. Errors can be compared only "
-                "for the same response and the same regressors, in the same order."
+                "for the same response and the same regressors, in the same order, with "
+                "coefficients that vary along the same variable."
             )
         if not res.valid.any():
             raise ValueError(f"{name!r} has no estimate at any date; leave it out.")
     return Comparison(dict(fits))
+
+
+def _data_of(res: Results) -> tuple[Any, ...]:
+    return res._sample.y, res._sample.X, () if res._sample.along is None else res._sample.along

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import as_spoken, label_text
 from jaxtvp._inputs import Sample
 
 _LEVEL = 0.05
@@ -22,15 +21,17 @@ class Findings(NamedTuple):
 
     def sentences(self, sample: Sample) -> list[str]:
         """One for each coefficient that was free to move, and one for the joint test."""
-        time, pvalues = as_spoken(sample.time), self.test.by_coefficient["pvalue"].to_numpy()
-        lines = [self._about(j, time, pvalues[j]) for j in sample.varying]
+        pvalues = self.test.by_coefficient["pvalue"].to_numpy()
+        if np.isnan(self.test.pvalue):
+            return ["There are too few dates to test whether anything varies."]
+        lines = [self._about(j, sample, pvalues[j]) for j in sample.varying]
         verdict = (
             "Some coefficient varies" if self.test.pvalue <= _LEVEL else "No variation is detected"
         )
         joint = f"joint statistic {self.test.statistic:.4g}, p-value {self.test.pvalue:.3g}"
         return [*lines, f"{verdict} at the 5% level: {joint}."]
 
-    def _about(self, j: int, time: pd.Index, pvalue: float) -> str:
+    def _about(self, j: int, sample: Sample, pvalue: float) -> str:
         path, lower, upper = (table.iloc[:, j].to_numpy() for table in self[:3])
         name, tested, moves = self.params.columns[j], f"p = {pvalue:.3f}", pvalue <= _LEVEL
         if np.isinf(self.windows.iloc[j]):
@@ -46,7 +47,7 @@ class Findings(NamedTuple):
         spread = np.nan_to_num(upper - lower, nan=np.inf)
         path = np.where(spread <= 6 * np.median(spread[~np.isnan(path)]), path, np.nan)
         low, high = (
-            f"{path[t]:.3g} ({label_text(time[t])})"
+            f"{path[t]:.3g} ({sample.row_text(t)})"
             for t in (np.nanargmin(path), np.nanargmax(path))
         )
         if moves:

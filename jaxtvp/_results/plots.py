@@ -27,9 +27,19 @@ if TYPE_CHECKING:
 COLOURS = (ACCENT, INK, "#2e8b57", "#7b3294", "#8c6d1f", GREY)
 
 
+def plotted_rows(sample: Sample) -> tuple[pd.Index, np.ndarray]:
+    """The rows to draw, from left to right, after their places on the horizontal axis."""
+    axis, order = sample.time, np.arange(len(sample.y))
+    if sample.along is not None:
+        order = sample.along.argsort()[: sample.along.notna().sum()]
+        axis = sample.along[order]
+    axis, shown = plotted_time(axis)
+    return axis[shown], order[shown]
+
+
 def term_panels(sample: Sample, ax: Any) -> list["Axes"]:
     """An Axes for each coefficient, with its title and time axis: the caller's, or new ones."""
-    p, time = len(sample.names), plotted_time(sample.time)[0]
+    p, time = len(sample.names), plotted_rows(sample)[0]
     columns = 1 if p <= 3 else 2 if p <= 10 else 4
     if own := ax is None:
         rows = -(-p // columns)
@@ -49,23 +59,30 @@ def plot_paths(
     title: str,
     advice: str,
     tables: tuple[pd.DataFrame, ...],
+    constant: np.ndarray,
     ax: Any,
 ) -> "Figure":
     """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
-    panels, (time, shown) = term_panels(sample, ax), plotted_time(sample.time)
-    constant = _least_squares(sample)
+    panels, (time, shown) = term_panels(sample, ax), plotted_rows(sample)
     trend = len(panels) == 1 and len(np.unique(sample.X[sample.usable])) == 1
     for j, axes in enumerate(panels):
         path, low, high = (table.to_numpy()[shown, j] for table in tables)
-        axes.plot(time[shown], path, color=INK, linewidth=1.5, label="estimate")
+        axes.plot(time, path, color=INK, linewidth=1.5, label="estimate")
         label = tables[1].attrs["band"]
-        axes.fill_between(time[shown], low, high, color=INK, alpha=0.18, linewidth=0, label=label)
+        axes.fill_between(time, low, high, color=INK, alpha=0.18, linewidth=0, label=label)
         axes.axhline(constant[j], color=GREY, linewidth=1, linestyle="--", label="least squares")
         data = (sample.y / sample.X[:, 0])[shown] if trend else np.empty(0)
         if trend:  # the coefficient is the level of y, so the data share its axis
-            axes.plot(time[shown], data, ".", color=GREY, markersize=2, zorder=0, label="data")
+            axes.plot(time, data, ".", color=GREY, markersize=2, zorder=0, label="data")
         fit_limits(axes, low, high, np.append(data, constant[j]))
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+        if sample.along is not None:  # where the rows lie
+            rug: dict[str, Any] = {
+                "transform": axes.get_xaxis_transform(),
+                "alpha": 0.4,
+                "scaley": False,
+            }
+            axes.plot(time, np.full(len(time), 0.015), "|", color=GREY, markersize=5, **rug)
         finish_panel(axes, f"{sample.names[j]}{windows[j]}")
     if advice:  # between the first panel's title and what is above it
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
@@ -85,14 +102,6 @@ def add_truth(figure: "Figure", time: pd.Index, truth: np.ndarray) -> None:
         axes.plot(time, path, color=ACCENT, linewidth=1, label="true path")
         axes.autoscale(axis="y")
     add_legend(figure)
-
-
-def _least_squares(sample: Sample) -> np.ndarray:
-    """The constant coefficients, by a solve that the regressors' units do not disturb."""
-    root = np.sqrt(sample.weights[sample.usable])
-    X, y = sample.X[sample.usable] * root[:, None], sample.y[sample.usable] * root
-    units = np.maximum(abs(X).max(axis=0, initial=0), np.finfo(float).tiny)
-    return np.linalg.lstsq(X / units, y)[0] / units
 
 
 def fit_limits(axes: "Axes", low: np.ndarray, high: np.ndarray, others: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import call
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,13 @@ from jax.sharding import Mesh
 from jaxtvp._bandwidth import Bandwidth, Selection
 from jaxtvp._base import label_text, warn
 from jaxtvp._engine import DRAWS
-from jaxtvp._fitting import Adjusted, gain_from_each, rows_in_windows
-from jaxtvp._inputs import read_contrast, read_new_rows
+from jaxtvp._fitting import Adjusted, at_new_values, rows_in_windows
+from jaxtvp._inputs import Sample, read_contrast, read_new_rows, read_new_values
 from jaxtvp._results.cautions import cautions
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.plots import plot_paths
-from jaxtvp._results.report import Summary
+from jaxtvp._results.report import Section, Summary
 from jaxtvp._results.summary import describe_window, summarise
 from jaxtvp._runtime import side_by_side
 from jaxtvp.core._inference.bands import BandOptions
@@ -62,7 +62,7 @@ class Results:
 
     @property
     def bandwidths(self) -> pd.DataFrame:
-        """Each term's `h`, and its `window` in rows. Both are infinite for a constant."""
+        """Each term's `h`, and its `window` as in `Bandwidth`. Both are infinite for a constant."""
         table, each = np.full((len(self._sample.names), 2), np.inf), self.bandwidth._each
         table[self._sample.varying] = [(one.h, one.window) for one in each or [self.bandwidth]]
         return pd.DataFrame(table, self._sample.names, ["h", "window"])
@@ -76,7 +76,7 @@ class Results:
             or not self.valid.any()
         ):
             return ""
-        gain = gain_from_each(self._estimates.fitted, self._settings, self._params)
+        gain = self._estimates.inner.gain_from_each(self._params)
         advice = (
             f'Refit with h="each", which gives each coefficient its own window: the error in these '
             f"paths is then expected to be {gain:.0%} smaller."
@@ -215,19 +215,47 @@ class Results:
         table.attrs["band"] = kind.title
         return table
 
-    def predict(self, X_new: Any) -> pd.Series:
-        """Forecast n new rows with the last date's coefficients.
+    def predict(self, X_new: Any, *, along: Any = None) -> pd.Series:
+        """Forecast new rows with the last date's coefficients, or with those at their own `along`.
 
-        `X_new` is an (n, p) array or a table with the columns of X or of the formula. Lags reach
-        back into the sample. Where a lagged response is absent, earlier forecasts stand in for it.
+        Args:
+            X_new: An (n, p) array, or a table with the columns of X or of the formula. Lags reach
+                back into the sample. Where a lagged response is absent, earlier forecasts stand
+                in for it.
+            along: For a fit along a variable, its (n,) new values, if `X_new` lacks that column.
+
+        Returns:
+            The (n,) forecasts, with the labels of `X_new`.
         """
-        if np.isnan(self._params[-1]).any():
+        if (variable := self._sample.along) is not None:
+            params = self._at_values(read_new_values(variable.name, X_new, along))
+        elif along is not None:
+            raise ValueError(
+                "These coefficients vary over time. Leave along= out, or give it to fit too."
+            )
+        elif np.isnan(params := self._params[-1]).any():
             raise ValueError(
                 f"The last date, {label_text(self._sample.time[-1])}, has no valid coefficients "
                 "to forecast with; widen the bandwidth, or drop the unusable rows at the end."
             )
-        regressors, index = read_new_rows(self._sample, X_new, self._params[-1])
-        return pd.Series(regressors @ self._params[-1], index, name=self._sample.response)
+        regressors, index = read_new_rows(self._pattern, X_new, params)
+        return pd.Series((regressors * params).sum(axis=1), index, name=self._sample.response)
+
+    @property
+    def _pattern(self) -> Sample:
+        """The sample that new rows are read like."""
+        return self._sample
+
+    def _at_values(self, values: np.ndarray) -> np.ndarray:
+        params = at_new_values(
+            self._estimates.fitted, self._settings, self.bandwidth._shares, values
+        )
+        if len(sparse := values[np.isnan(params[:, 0]) & ~np.isnan(values)]):
+            warn(
+                f"{len(sparse):,} of {len(values):,} forecasts are NaN: the sample has too few "
+                f"rows near their values, such as {sparse[0]:.4g}. A wider window reaches farther."
+            )
+        return params
 
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
         """Test whether anything varies at all. The result does not depend on the bandwidth."""
@@ -264,25 +292,27 @@ class Results:
         found = Findings(self.params, limits[0], limits[1], self.bandwidths["window"], test)
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        shares = self.bandwidths["h"].tolist()
-        notes = cautions(self._estimates, found, shares) if test and test.statistic else {}
+        notes = self._cautions(found) if test and test.statistic else {}
         return summarise(*context, found, bse, method, errors, advice, notes)
+
+    def _cautions(self, found: Findings) -> dict[str, Section]:
+        return cautions(self._estimates, found, self.bandwidths["h"].tolist())
 
     def plot(self, *band: Any, ax: Any = None, **options: Any) -> "Figure":
         """Draw each path with its band. `ax` is one Axes for each term; the rest is for `bands`."""
-        smoother, separate = self._settings.smoother, bool(self.bandwidth._each)
+        separate = bool(self.bandwidth._each)
+        describe = partial(
+            describe_window, smoother=self._settings.smoother, unit=self.bandwidth._unit
+        )
         windows = [
-            ", held constant"
-            if j in self._sample.constant
-            else f": {describe_window(window, smoother)}" * separate
+            ", held constant" if j in self._sample.constant else f": {describe(window)}" * separate
             for j, window in enumerate(self.bandwidths["window"])
         ]
-        one = f": h = {self.bandwidth.h:.3g} ({describe_window(self.bandwidth.window, smoother)})"
-        title, tables = (
-            self._sample.title + one * (not separate),
-            (self.params, *self.bands(*band, **options)),
-        )
-        return plot_paths(self._sample, windows, title, self._advice, tables, ax)
+        one = f": h = {self.bandwidth.h:.3g} ({describe(self.bandwidth.window)})"
+        title = self._sample.title + one * (not separate)
+        tables = self.params, *self.bands(*band, **options)
+        constant = self._estimates.inner.least_squares()
+        return plot_paths(self._sample, windows, title, self._advice, tables, constant, ax)
 
     def __repr__(self) -> str:
         (length, p), shares = self._params.shape, np.atleast_1d(self.bandwidth._shares)

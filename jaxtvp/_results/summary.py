@@ -7,9 +7,9 @@ import pandas as pd
 
 from jaxtvp import theory
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._base import as_spoken, label_text, runs_text
+from jaxtvp._base import as_spoken, label_text
 from jaxtvp._fitting import Settings
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import DATES, DAYS, ROWS, Sample, length_text
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.warnings import CONSTANTS_SEE_AHEAD
@@ -41,7 +41,7 @@ def summarise(
     about: Section = [*about_sample(sample, settings, valid)]
     if errors is None:
         return lay_out({title: about, "Not fitted": [*selection.reasons]})
-    exact, last = test.statistic == 0, label_text(as_spoken(sample.time)[valid][-1])
+    exact, last = test.statistic == 0, sample.row_text(np.flatnonzero(valid)[-1])
     sections: dict[str, Section] = {
         title: [*found.sentences(sample), *[advice] * (bool(advice) and not exact)],
         **cautions,
@@ -67,7 +67,8 @@ def summarise(
     if bandwidth._each:
         windows = found.windows.iloc[sample.varying]
         sizes = [
-            f"{name}: {describe_window(each, settings.smoother)}." for name, each in windows.items()
+            f"{name}: {describe_window(each, settings.smoother, bandwidth._unit)}."
+            for name, each in windows.items()
         ]
     sections["Bandwidth"] = [*sizes, *reasons]
     if persistent and not settings.overlap:
@@ -75,34 +76,41 @@ def summarise(
     return lay_out(sections)
 
 
-def describe_window(window: float, smoother: Smoother) -> str:
+def describe_window(window: float, smoother: Smoother, unit: str) -> str:
     if window == np.inf:
         return "constant" if smoother.side == "both" else "all rows so far"
     where = "on each side" if smoother.side == "both" else "back from each date"
     what = "" if smoother.shape.radius == 1 else f"a {smoother.shape.width_name} of "
-    return f"{what}{window:,.0f} rows {where}"
+    return f"{what}{length_text(window, unit, 0)} {where}"
 
 
 def about_sample(sample: Sample, settings: Settings, valid: np.ndarray) -> list[str]:
     smoother, time = settings.smoother, as_spoken(sample.time)
+    counted = DATES if sample.places and np.ndim(sample.places.rows) else ROWS
     lines = [
-        f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "
+        f"{len(time):,} {counted}, {label_text(time[0])} to {label_text(time[-1])}. "
         f"Local {('constant', 'linear')[smoother.degree]} fit, {smoother.kernel} kernel, "
         f"{'past rows only' if smoother.side == 'past' else 'two-sided'}, {settings.dtype}."
     ]
     lines.append(sample.time_note)
+    if (along := sample.along) is not None:
+        span = f"from {along.min():.4g} to {along.max():.4g}"
+        lines.append(f"The coefficients vary along {along.name}, which runs {span}.")
     if missing := int((~sample.present).sum()):
         lines.append(f"Rows with missing values, given no weight: {missing:,}.")
     if not valid.all():
-        lines.append(f"Dates with no estimate: {(~valid).sum():,} ({runs_text(~valid, time)}).")
+        what = "Dates" if along is None else "Rows"
+        lines.append(f"{what} with no estimate: {(~valid).sum():,} ({sample.runs_text(~valid)}).")
     return lines
 
 
 def describe_bandwidth(bandwidth: Bandwidth, settings: Settings) -> str:
     formula = "" if bandwidth.gamma is None else f" = {bandwidth.c:.4g} * T^{bandwidth.gamma:g}"
     where = "back from" if settings.smoother.side == "past" else "on each side of"
-    what = f"a {settings.smoother.shape.width_name}"
-    return f"h = {bandwidth.h:.4g}{formula}: {what} of {bandwidth.window:,.1f} rows {where} a date."
+    what = settings.smoother.shape.width_name
+    length = length_text(bandwidth.window, bandwidth._unit, 1)
+    centre = "date" if bandwidth._unit in (ROWS, DATES, DAYS) else "value"
+    return f"h = {bandwidth.h:.4g}{formula}: a {what} of {length} {where} a {centre}."
 
 
 def _persistent(errors: Autoregression, rows: int) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import runs_text, warn
 from jaxtvp._fitting import Settings, rows_in_windows
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import Sample, length_text
 from jaxtvp.core._regression.design import weight_limit
 
 CONSTANTS_SEE_AHEAD = (
@@ -26,8 +26,9 @@ def nothing_valid(sample: Sample, settings: Settings, bandwidth: Bandwidth) -> s
         )
     return (
         f"Too few rows in every window: at h = {bandwidth.h:.3g}, a half-width of "
-        f"{bandwidth.window:.3g} rows, no date identifies the {len(sample.names)} coefficients of "
-        f"{sample.title!r}. Widen the bandwidth, or drop nearly collinear regressors."
+        f"{length_text(bandwidth.window, bandwidth._unit, 1)}, no date identifies the "
+        f"{len(sample.names)} coefficients of {sample.title!r}. Widen the bandwidth, or drop "
+        "nearly collinear regressors."
     )
 
 
@@ -54,11 +55,7 @@ def warn_of_losses(
     lost = unexpected(sample, settings, bandwidth.h, ~valid)
     if missing.any():
         unknowns = settings.smoother.unknowns(len(sample.varying))
-        starved = (
-            lost & (rows_in_windows(sample, settings, bandwidth.h) < unknowns)
-            if lost.any()
-            else lost
-        )
+        starved = lost & (lost.any() and rows_in_windows(sample, settings, bandwidth.h) < unknowns)
         lost = lost & ~starved
         warn(
             f"{missing.sum()} of {len(missing)} rows have missing values and get no weight "
@@ -66,7 +63,13 @@ def warn_of_losses(
             + f" That leaves no estimate at {runs_text(starved, sample.time)}."
             * bool(starved.any())
         )
-    if lost.any():
+    if sample.along is not None and (lost := lost & sample.along.notna()).any():
+        warn(
+            f"{sample.along.name!r} is too sparse around {lost.sum()} rows "
+            f"({sample.runs_text(lost)}), or a regressor is constant there. Those rows are NaN, "
+            "with `valid` False; a wider bandwidth may help."
+        )
+    elif lost.any():
         names = ", ".join(map(repr, sample.names[~identified[lost].all(axis=0)]))
         warn(
             f"The window cannot identify {names or 'the coefficients'} at {lost.sum()} dates "

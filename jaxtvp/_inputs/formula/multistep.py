@@ -15,7 +15,10 @@ _MOST_TRIES = 60
 def iterated_regressors(
     recipe: Recipe, new: pd.DataFrame, rows_before: int, params: np.ndarray
 ) -> pd.DataFrame:
-    """`recipe.regressors`, with the lags of an absent response taken from the forecasts."""
+    """`recipe.regressors`, with the lags of an absent response taken from the forecasts.
+
+    `params` has the coefficients of each new row.
+    """
     regressors = recipe.regressors(new, rows_before)
     own = [name for name in recipe.response.side.variables if name in recipe.columns]
     fed = [name for name in own if name in recipe.history]
@@ -30,7 +33,7 @@ def iterated_regressors(
     stuck = recipe.table[fed].iloc[rows_before - 1 : rows_before].isna().any(axis=None)
     for row in range(max(recipe.rows - rows_before, 0), len(new) - 1):
         absent = [name for name in own if pd.isna(new[name].iloc[row])]
-        forecast = regressors.iloc[row].to_numpy() @ params
+        forecast = regressors.iloc[row].to_numpy() @ params[row]
         if np.isnan(forecast) or not set(absent) & set(fed):
             continue
         if not (options := _solutions(recipe, new, rows_before, row, absent, forecast)):

@@ -10,9 +10,10 @@ import pandas as pd
 from jaxtvp._base import label_text
 from jaxtvp._inputs.formula.recipe import Formula, Recipe, evaluate, gather
 from jaxtvp._inputs.formula.syntax import rows_back
-from jaxtvp._inputs.frames import numbers, weights_of
+from jaxtvp._inputs.frames import numbers, one_column, weights_of
 from jaxtvp._inputs.limits import require_table
-from jaxtvp._inputs.long.stacking import Stack, stack_series
+from jaxtvp._inputs.long.stacking import Stack, key_names, stack_series
+from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.sample import Sample
 from jaxtvp._inputs.time.dates import typed_dates
 
@@ -20,12 +21,15 @@ Built = tuple[Hashable, pd.Index, np.ndarray, np.ndarray, Recipe]  # the names, 
 
 
 def split_table(
-    text: str, frames: dict[str, pd.DataFrame], index: pd.Index | None, date: Any, by: Any
+    text: str,
+    frames: dict[str, pd.DataFrame],
+    index: pd.Index | None,
+    date: Any,
+    by: Any,
+    calendar: bool,
 ) -> dict[Hashable, Sample]:
-    data, by = frames["data"], list(by) if isinstance(by, list | tuple) else [by]
-    if not by or not all(isinstance(name, str | int) for name in by):
-        raise ValueError("by must be the name of a column or an index level, or a list of names.")
-    stack = stack_series(data, index, date, by)
+    data, by = frames["data"], key_names(by)
+    stack = stack_series(data, index, date, by, calendar)
     spent = [*stack.timeline.spent, *by]
     dates = typed_dates(stack.times) if stack.times is not None and "date" in text else None
     formula, columns = gather(text, data, index is not None, dates, spent)
@@ -35,6 +39,9 @@ def split_table(
     weights = np.ones(len(slots))
     if "weights" in frames:
         weights = np.asarray(stack.arrange(weights_of(frames["weights"], data.index)))
+    along = frames.get("along")
+    if along is not None:
+        variable = np.asarray(stack.arrange(one_column(along, data.index, "along")))
 
     samples, note = {}, stack.timeline.note
     built = _together(formula, table, stack) or _one_by_one(formula, table, stack)
@@ -42,9 +49,15 @@ def split_table(
         stack.series, built, strict=True
     ):
         own, series = weights[rows], f"{', '.join(map(str, by))} {key}"
-        labels = response, names, index, None if stack.times is None else typed_dates(index)
+        dates, places = None if stack.times is None else typed_dates(index), None
         complete = ~np.isnan(sum(X.T, own))
-        samples[key] = Sample(y, X, own, complete, *labels, True, recipe, note, (), series, shared)
+        if along is not None:
+            places = along_variable(variable[rows], along.columns[0])
+            complete &= places.at >= 0
+        elif calendar:
+            places = in_calendar(dates)
+        labels = response, names, index, dates, True, recipe, note
+        samples[key] = Sample(y, X, own, complete, *labels, (), series, shared, places)
     return samples
 
 

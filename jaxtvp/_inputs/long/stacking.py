@@ -36,23 +36,39 @@ class Stack(NamedTuple):
 
     def arrange(self, column: Any) -> Any:
         """A copy of a column, with a value for each slot."""
-        if self.rows is None:
-            return column.copy()
-        column = pd.Series(column, copy=False)
-        if column.dtype.kind in "biu" and self.rows.min() < 0:
-            column = column.convert_dtypes()  # gaps then leave whole numbers whole
-        return column.array.take(self.rows, allow_fill=True)
+        return column.copy() if self.rows is None else in_slots(column, self.rows)
 
 
-def stack_series(
-    frame: pd.DataFrame, index: pd.Index | None, date: Any, by: list[Hashable]
-) -> Stack:
+def in_slots(column: Any, rows: np.ndarray) -> Any:
+    """A column's values at these rows, and a missing one at each -1."""
+    column = pd.Series(column, copy=False)
+    if column.dtype.kind in "biu" and rows.min() < 0:
+        column = column.convert_dtypes()  # gaps then leave whole numbers whole
+    return column.array.take(rows, allow_fill=True)
+
+
+def key_names(by: Any) -> list[Hashable]:
+    names = list(by) if isinstance(by, list | tuple) else [by]
+    if not names or not all(isinstance(name, str | int) for name in names):
+        raise ValueError("by must be the name of a column or an index level, or a list of names.")
+    return names
+
+
+def find_series(frame: pd.DataFrame, by: list[Hashable]) -> tuple[np.ndarray, pd.Index]:
+    """Each row's series, counted in the order of appearance, and their keys."""
     if not len(frame):
         raise ValueError("The table has no rows; nothing is left to fit.")
     names = {name: named_field(frame, frame.index, name, "by").values for name in by}
-    series, distinct = _distinct(names, "series")  # counted in the order of appearance
-    keys = distinct[by[0]].tolist() if len(by) == 1 else list(distinct.itertuples(False, None))
-    sizes = np.bincount(series)
+    series, distinct = _distinct(names, "series")
+    return series, pd.Index(distinct[by[0]]) if len(by) == 1 else pd.MultiIndex.from_frame(distinct)
+
+
+def stack_series(
+    frame: pd.DataFrame, index: pd.Index | None, date: Any, by: list[Hashable], own_rows: bool
+) -> Stack:
+    """With `own_rows`, a series gets no row for a date that it lacks, and may repeat one."""
+    series, distinct = find_series(frame, by)
+    keys, sizes = distinct.tolist(), np.bincount(series)
     # The time is found as for any one series: the longest speaks for all.
     longest = frame.iloc[np.flatnonzero(series == sizes.argmax())].drop(columns=by, errors="ignore")
     index = None if index is None or isinstance(index, pd.RangeIndex) else longest.index
@@ -61,7 +77,7 @@ def stack_series(
         numbers = pd.to_numeric(frame[name], "coerce").astype(float)
         return not (numbers.groupby(series).diff() < 0).any()
 
-    timeline = read_timeline(longest, index, date, rises)
+    timeline = read_timeline(longest, index, date, rises, own_rows)
     axis = timeline.axis or find_axis(longest, index, date)
     # A counter that rises need not sort one series, but it shows the rows that a series lacks.
     if axis and (timeline.axis or (axis.fields[0].name and axis.sound and axis.direction > 0)):
@@ -77,7 +93,11 @@ def stack_series(
         own = [frame.index[part] for part in np.split(order, edges[1:-1])]
         return stack(edges, order, None, own, own)
 
-    when, times = _times(frame, axis)
+    when, times = find_times(frame, axis)
+    if own_rows:
+        order, edges = np.lexsort((when, series)), np.append(0, sizes.cumsum())
+        own = [times[part] for part in np.split(when[order], edges[1:-1])]
+        return stack(edges, order, times[when], own, own)
     places, calendar = find_calendar(times, axis.values)
     labels, places = without_weekends(calendar, series, places[when])
     grid = lay_out(series, sizes, places, when, times)
@@ -107,7 +127,7 @@ def stack_series(
     return stack(grid.edges, grid.rows, times[when], own, shared)
 
 
-def _times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
+def find_times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
     """The table's distinct times in order, and which of them each row has."""
     columns = {}
     for name, _, level in axis.fields:

@@ -48,5 +48,6 @@ def warn_of_gaps(dates: pd.Index | None) -> None:
             f"The dates have a gap from {label_text(dates[longest])} to "
             f"{label_text(dates[longest + 1])}"
             + (f", the longest of {gaps}" if gaps > 1 else "")
-            + ". Rows are taken as evenly spaced; add rows of NaN to keep the two sides apart."
+            + ". Rows are taken as evenly spaced; add rows of NaN to keep the two sides apart, "
+            "or weigh them by calendar distance, with a window such as window='90D'."
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,15 +33,24 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(
-    frame: pd.DataFrame, index: pd.Index | None, date: Any, rises: Callable | None = None
+    frame: pd.DataFrame,
+    index: pd.Index | None,
+    date: Any,
+    rises: Callable | None = None,
+    repeats: bool = False,
 ) -> Timeline:
     """Order the rows of `frame`, whose `index` is None if the caller gave it none.
 
     For a series of a long table, `rises` tells whether a column rises in all the series.
+    With `repeats`, rows may share a date, and then keep their order.
     """
     axis = find_axis(frame, index, date)
     unsure = axis is None or (axis.claim == Claim.COUNTER and not axis.direction)
-    if axis is not None and not _orders_rows(axis, frame, index):
+    if axis is not None and repeats and axis.dates is not None and not axis.doubtful:
+        require_sound(
+            replace(axis, values=axis.values.unique()) if not axis.missing.any() else axis
+        )
+    elif axis is not None and not _orders_rows(axis, frame, index):
         axis = None
     if axis is None and unsure and date is None:
         _warn_of_unread(frame, index, rises)
@@ -50,7 +60,8 @@ def read_timeline(
             note = "Time is the index, in reverse."
             return Timeline(slice(None, None, -1), labels[::-1], None, None, [], note)
         return Timeline(slice(None), labels, None, None, [], "Time is the order of the rows.")
-    order = slice(None) if axis.direction > 0 else axis.values.argsort()
+    rows = np.arange(len(frame))[:: axis.direction or 1]
+    order = slice(None) if axis.direction > 0 else rows[axis.values[rows].argsort(kind="stable")]
     if (dates := axis.dates) is not None:
         labels, dates = dates if index is None else index, dates[order]
     note = f"Time is {axis.title}{'' if axis.direction > 0 else '; the rows were sorted by it'}."
@@ -73,14 +84,15 @@ def require_sound(axis: Axis) -> None:
         raise ValueError(
             f"Duplicate date {label_text(axis.values[axis.values.duplicated()][0])} in "
             f"{axis.title}: each row needs its own. Drop or average the duplicates, or list with "
-            "date= the columns that together give the time."
+            "date= the columns that together give the time. To keep them, give a window in "
+            "calendar time, such as window='90D', or use panel.fit."
         )
 
 
 def _orders_rows(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> bool:
     """Whether to sort by the axis. If the rows may then be out of order, warn or raise."""
     if not (axis.sound or axis.problem or axis.missing.any()):
-        _refuse_panel(axis, frame, index)
+        refuse_panel(axis, frame, index)
     if axis.claim == Claim.COUNTER:
         return _counter_orders_rows(axis)
     if axis.problem and axis.loose:
@@ -155,7 +167,7 @@ def _runs_backwards(index: pd.Index | None) -> bool:
     return isinstance(index, pd.MultiIndex) and index.is_monotonic_decreasing and index.is_unique
 
 
-def _refuse_panel(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> None:
+def refuse_panel(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> None:
     """Raise if the times repeat because the rows belong to several series."""
     times = pd.factorize(axis.values, sort=True)[0]
     repeats = axis.values.duplicated()
@@ -171,8 +183,9 @@ def _refuse_panel(axis: Axis, frame: pd.DataFrame, index: pd.Index | None) -> No
         each, by = (f", one for each {key!r}", repr(key)) if key is not None else ("", "...")
         raise ValueError(
             f"Times such as {example} repeat in {axis.title}: this is a stacked panel of several "
-            f"series{each}. Fit them apart, with fit_many(formula, data=..., by={by}), or --by. "
-            "Only if the rows are one series, oldest first, pass date=False."
+            f"series{each}. Fit them apart, with fit_many(formula, data=..., by={by}), or --by; "
+            f"or together, with panel.fit(formula, data=..., by={by}), or jaxtvp panel. Only if "
+            "the rows are one series, oldest first, pass date=False."
         )
 
 

@@ -1,0 +1,62 @@
+"""Coefficients that vary along another variable, while the errors persist over time.
+
+In that variable's order the persistence cannot be seen, so the band and the test take it from the
+rows' order in time.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from jaxtvp._fitting.positions.moments import inverted
+from jaxtvp._fitting.positions.readings import Readings
+from jaxtvp._fitting.positions.rows import Rows
+from jaxtvp._fitting.settings import Settings
+
+_BINS = 64  # of the variable's values, in the test
+_ROWS_EACH = 2  # for each unknown: a window with no more is too sparse
+
+
+class Along(Rows):
+    def fewest(self, settings: Settings) -> int:
+        return _ROWS_EACH * settings.smoother.unknowns(len(self.sample.varying)) + 1
+
+    def _lags(self, settings: Settings) -> int:
+        """The rows over which errors may be correlated."""
+        return int(2 * len(self.at) ** (1 / 3)) + 2 * settings.overlap
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        return self.places.ticks[self.at].astype(float)
+
+    def inflation(self, readings: Readings, settings: Settings, width: float) -> np.ndarray:
+        """Newey and West's ratio, in which two rows count as far as they share a window."""
+        noise = np.nan_to_num(readings.values - readings.estimates)[:, self.at]
+        lags, near = self._lags(settings), width * settings.smoother.shape.bulk
+        total = squares = (noise**2).sum(axis=1)
+        for lag in range(1, lags + 1):
+            shared = np.exp(-1.25 * ((self._values[lag:] - self._values[:-lag]) / near) ** 2)
+            total = total + 2 * (1 - lag / (lags + 1)) * (noise[:, lag:] * noise[:, :-lag]) @ shared
+        return np.maximum(total / np.where(squares > 0, squares, 1), 1)
+
+    def constancy(self, settings: Settings, n_boot: int) -> tuple[np.ndarray, np.ndarray]:
+        """Nyblom's statistic in the variable's order, against draws that flip runs of rows."""
+        solved = self.whole
+        bins, blocks = (
+            self.at * _BINS // self.count,
+            np.arange(len(self.at)) // self._lags(settings),
+        )
+        scores = np.zeros((blocks[-1] + 1, _BINS, len(self.sample.names)))
+        np.add.at(scores, (blocks, bins), solved.scores[:, self.at].T)
+        grams = np.zeros((_BINS, *[scores.shape[2]] * 2))
+        np.add.at(grams, bins, self.moments.products[:-1, :-1, self.at].T)
+        inverse = inverted(grams.sum(axis=0)[..., None])[0][..., 0]
+        # Each run's cumulative scores, less what refitting the constants would take from them.
+        sums = scores.cumsum(axis=1)
+        sums -= np.einsum("bjk,nk->nbj", grams.cumsum(axis=0), sums[:, -1] @ inverse)
+        sums = sums @ (self.moments.to_caller[:-1, :-1] @ inverse).T
+        signs = np.random.default_rng(settings.seed).choice([-1.0, 1.0], (n_boot + 1, len(sums)))
+        signs[0] = 1
+        sizes = (sums**2).sum(axis=(0, 1))
+        drawn = (np.tensordot(signs, sums, 1) ** 2).sum(axis=1) / np.where(sizes > 0, sizes, 1)
+        return drawn[0], (drawn >= drawn[0]).mean(axis=0)

@@ -1,0 +1,96 @@
+"""Read a long table as one regression, whose rows have a date and perhaps a unit."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._base import label_text
+from jaxtvp._inputs.formula.recipe import gather
+from jaxtvp._inputs.frames import numbers, weights_of
+from jaxtvp._inputs.limits import require_table
+from jaxtvp._inputs.long.calendar import find_calendar
+from jaxtvp._inputs.long.lags import within_units
+from jaxtvp._inputs.long.stacking import find_series, find_times, key_names
+from jaxtvp._inputs.places import DATES, Places, in_calendar
+from jaxtvp._inputs.sample import Panel, Sample
+from jaxtvp._inputs.time.candidates import Axis
+from jaxtvp._inputs.time.choice import date_names, find_axis
+from jaxtvp._inputs.time.dates import typed_dates
+from jaxtvp._inputs.time.spacing import warn_of_gaps
+
+_PROBE = 20_000  # rows that are enough to tell which column is the time
+
+
+def panel_of(
+    text: str,
+    frames: dict[str, pd.DataFrame],
+    index: pd.Index | None,
+    date: Any,
+    by: Any,
+    calendar: bool,
+) -> Panel:
+    data, by = frames["data"], [] if by is None else key_names(by)
+    units, keys = find_series(data, by) if by else (None, data.index[:0])
+    axis = _time_of(data, index, date, by, units)
+    when, times = find_times(data, axis)
+    if units is not None and (row := _repeated(units, when)) is not None:
+        raise ValueError(
+            f"Duplicate date {label_text(times[when[row]])} for the unit "
+            f"{keys.tolist()[units[row]]!r}: a unit has one row a date. Drop or average the "
+            "duplicates, list more columns with by=, or leave by= out to pool the rows."
+        )
+    steps, labels = find_calendar(times, times if units is None else axis.values.unique())
+    merged = len(set(steps)) < len(steps)  # units may date a month differently, say
+    if merged and units is not None and _repeated(units, steps[when]) is not None:
+        steps, labels = np.arange(len(times)), times
+    if calendar:
+        places, dates = in_calendar(typed_dates(times))._replace(at=when), times
+    else:
+        warn_of_gaps(labels)
+        ticks, position = np.unique(steps, return_inverse=True)
+        places, dates = Places(ticks, position[when], 1.0, DATES), labels[ticks]
+
+    own = typed_dates(times[when]) if "date" in text and "date" not in data else None
+    spent = [*(date_names(date) or (field.name for field in axis.fields)), *by]
+    formula, columns = gather(text, data, index is not None, own, spent)
+    numbers(pd.DataFrame(columns, copy=False).select_dtypes(float), data.index)  # name an infinity
+    y, X, recipe = within_units(formula, columns, units, steps[when])
+    require_table(len(X), X.shape[1], 1)
+    design = numbers(X, data.index)
+    weights = weights_of(frames["weights"], data.index) if "weights" in frames else np.ones(len(X))
+    complete, note = ~np.isnan(sum(design.T, weights)), f"Time is {axis.title}."
+    names = y.columns[0], X.columns, data.index, None, True, recipe, note
+    rows = Sample(numbers(y, data.index)[:, 0], design, weights, complete, *names, places=places)
+    left, right = (set(side.variables) & columns.keys() for side in formula.sides)
+    return Panel(rows, dates, units, recipe is None and bool(left) and left <= right)
+
+
+def _time_of(
+    data: pd.DataFrame, index: pd.Index | None, date: Any, by: list[Hashable], units: Any
+) -> Axis:
+    """It is found on the unit with the most rows, or else on rows from all over the table."""
+    rows = np.flatnonzero(units == np.bincount(units).argmax()) if by else np.empty(0, int)
+    if len(rows) < 3:
+        rows = np.arange(0, len(data), len(data) // _PROBE + 1)
+    part = data.iloc[rows].drop(columns=by, errors="ignore")
+    labels = None if index is None or isinstance(index, pd.RangeIndex) else part.index
+    axis = find_axis(part, labels, date)
+    if axis is None or (date is None and axis.doubtful and not axis.loose):
+        raise ValueError(
+            "A panel needs each row's date, and none was found. Name its column with date=."
+        )
+    return axis
+
+
+def _repeated(units: np.ndarray, when: np.ndarray) -> int | None:
+    """The first row whose unit and date an earlier one has."""
+    cells = units * (when.max() + 1) + when
+    if cells.max() < 16 * len(cells):  # far quicker than hashing
+        taken = np.zeros(cells.max() + 1, bool)
+        taken[cells] = True
+        if np.count_nonzero(taken) == len(cells):
+            return None
+    again = pd.Index(cells).duplicated()
+    return int(again.argmax()) if again.any() else None

@@ -1,0 +1,86 @@
+"""What a panel's effects rule out, and what its user should be told."""
+
+import numpy as np
+
+from jaxtvp._base import label_text, listing, warn
+from jaxtvp._fitting import FEWEST_READINGS, diagonal
+from jaxtvp._inputs import Panel, Sample
+from jaxtvp.panel._rows import PanelRows
+
+_PROBED_UNITS = 50
+_FEW_DATES = 20
+
+
+def require_unabsorbed(rows: PanelRows, effects: str) -> None:
+    X, names = rows.sample.X[rows.used], rows.sample.names
+    rounding = len(X) * rows.weights.mean() * (1e-16 * X.var(axis=0) + 1e-26 * X[0] ** 2)
+    lost = diagonal(rows.moments.products)[:-1].sum(axis=1) <= rounding
+    if (lost := lost if lost.any() else ~rows.whole.identified[:, 0]).any():
+        kind, varies = {
+            "unit": ("unit", "within a unit"),
+            "date": ("date", "across the units of a date"),
+            "both": ("unit and date", "other than by unit and by date"),
+        }[effects]
+        raise ValueError(
+            f"The {kind} effects absorb {listing([repr(name) for name in names[lost]])}: alone or "
+            f"with other regressors, it does not vary {varies}. Drop it, or drop those effects."
+        )
+
+
+def require_cross_sections(rows: PanelRows) -> None:
+    """Fama and MacBeth's estimator leaves out a date that cannot identify its own slopes."""
+    filled = np.bincount(rows.at, minlength=rows.count) > 0
+    lost = filled & (rows.moments.mass == 0)
+    cause = "the rows are too few, or a regressor is the same for all the rows of a date"
+    if lost.sum() == filled.sum():
+        raise ValueError(
+            f"No date's cross-section identifies the coefficients: {cause}. Drop such a "
+            "regressor, or use method='pooled'."
+        )
+    if lost.any():
+        warn(f"{lost.sum():,} dates have no slopes of their own, and get no weight: {cause}.")
+
+
+def has_lagged_response(panel: Panel) -> bool:
+    """In the formula, or as a column that some units show to be the response one row earlier."""
+    assert panel.units is not None and panel.rows.places is not None
+    sample, some = panel.rows, np.flatnonzero(panel.units < _PROBED_UNITS)
+    some = some[np.lexsort((panel.rows.places.at[some], panel.units[some]))]
+    later, earlier = some[1:], some[:-1]
+    pairs = panel.units[later] == panel.units[earlier]
+    pairs &= sample.usable[later] & ~np.isnan(sample.y[earlier])
+    equal = np.isclose(sample.X[later[pairs]], sample.y[earlier[pairs], None], 1e-6, 0)
+    return panel.lagged or bool((equal.sum(axis=0) > 0.99 * max(pairs.sum(), 10)).any())
+
+
+def nickell_note(dates: float) -> str:
+    return (
+        "A lagged response beside unit effects has Nickell's bias: its coefficient is too low by "
+        f"about (1 + rho) / n, where n counts a unit's dates in one window, here {dates:,.0f} at "
+        "most. More units do not help, and the band leaves it out. Widen the window, or drop the "
+        "effects."
+    )
+
+
+def size_notes(dates: int) -> list[str]:
+    """On too few dates with an estimate. Where that leaves no band, also warn."""
+    if dates < FEWEST_READINGS:
+        warn(
+            note := f"With estimates at {dates} dates, the default band and the constancy test are "
+            f"NaN: they take {FEWEST_READINGS}, since they judge the noise by how the dates differ."
+        )
+        return [note]
+    few = (
+        f"With {dates} dates, drift is hard to tell from shocks that a date's rows share. The band "
+        "is then wide, and the test has little power."
+    )
+    return [few] * (dates < _FEW_DATES)
+
+
+def warn_of_missing(sample: Sample) -> None:
+    if len(missing := sample.index[~sample.present]):
+        some = listing([*map(label_text, missing[:3]), *[""] * (len(missing) - 3)])
+        warn(
+            f"{len(missing):,} of {len(sample.y):,} rows have missing values and get no weight "
+            f"(rows {some})."
+        )

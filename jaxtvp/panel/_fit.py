@@ -1,0 +1,169 @@
+"""Fit a panel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxtvp._bandwidth import (
+    DEFAULT_C,
+    DEFAULT_GAMMA,
+    Widths,
+    given_bandwidths,
+    read_request,
+    select_for_rows,
+)
+from jaxtvp._base import require_choice, warn
+from jaxtvp._fitting import PositionEstimates, count_within, offsets_of, read_settings
+from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, typed_dates
+from jaxtvp._results import Results, nothing_valid, warn_of_losses
+from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.panel._checks import (
+    has_lagged_response,
+    nickell_note,
+    require_cross_sections,
+    require_unabsorbed,
+    size_notes,
+    warn_of_missing,
+)
+from jaxtvp.panel._results import PanelResults
+from jaxtvp.panel._rows import FamaMacBeth, PanelRows, Within
+
+_EFFECTS = {
+    "unit": "unit effects",
+    "date": "date effects",
+    "both": "unit and date effects",
+}
+_METHODS = {
+    "pooled": "Pooled least squares",
+    "fama-macbeth": "Fama and MacBeth's mean of each date's slopes",
+}
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    by: Any = None,
+    date: Any = None,
+    effects: str | None = None,
+    method: str = "pooled",
+    window: Widths | None = None,
+    h: Widths | None = None,
+    kernel: str = "epanechnikov",
+    side: str = "both",
+    min_rows: int | None = None,
+    weights: Any = None,
+    missing: str = "mask",
+    seed: int = 0,
+) -> Results:
+    """Estimate `y_it = x_it' b_t + e_it`, where all units i share the coefficients of date t.
+
+    Args:
+        formula: Such as "ret ~ size + lag(bm)". Lags stay within a unit, and count dates.
+        data: A pandas or polars table with a row for each unit and date, in any order.
+        by: The column or columns that name each row's unit. Without it the rows are repeated
+            cross-sections, which have no lags and no unit effects.
+        date: The column or index level that holds the time, or a list such as ["year", "month"].
+            By default it is found from the values.
+        effects: "unit", "date" or "both" adds a dummy for each to every window. No intercept is
+            then reported.
+        method: "pooled" is least squares on a window's rows. "fama-macbeth" is the window's mean
+            of each date's own cross-sectional slopes.
+        window: The bandwidth in dates, or a span of time such as "90D". Like `h`, it may have an
+            entry for each coefficient.
+        h: The bandwidth, as a share of the dates. The default, "mse", has the least expected
+            squared error, and "each" chooses one for each coefficient. A list, or a dict by name,
+            gives each its own, where an infinite one means a constant.
+        kernel: As for `jaxtvp.fit`.
+        side: "both", or "past" for the dates up to and including each one.
+        min_rows: A date whose window has fewer observed rows is not valid.
+        weights: Non-negative row weights, or the name of their column.
+        missing: "mask" gives a row with NaN no weight; "raise" refuses it.
+        seed: Seeds the draws of the constancy test and of a simultaneous band.
+
+    Returns:
+        `Results` with a row for each date. Its `fittedvalues` and `resid` have the rows of `data`.
+
+    >>> rng = np.random.default_rng(0)
+    >>> long = pd.DataFrame({"firm": np.arange(6000) // 60, "month": np.arange(6000) % 60})
+    >>> long["x"] = rng.normal(size=6000)
+    >>> long["y"] = long["firm"] + long["month"] / 30 * long["x"] + 0.3 * rng.normal(size=6000)
+    >>> res = tvp.panel.fit("y ~ x", data=long, by="firm", date="month", effects="unit")
+    >>> res.params["x"].loc[[15, 30, 45]].round(1).tolist()
+    [0.5, 1.0, 1.5]
+    """
+    if effects is not None:
+        require_choice("effects", effects, _EFFECTS)
+    require_choice("method", method, _METHODS)
+    within = effects in ("unit", "both")
+    if within and by is None:
+        raise ValueError("Unit effects need by=, the column that names each row's unit.")
+    if within and method != "pooled":
+        raise ValueError(
+            "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
+            "effects. Use method='pooled', or leave the effects out."
+        )
+    settings = read_settings(Smoother(kernel, 0, side), seed, "float64", False, min_rows)
+    h = "mse" if h is None and window is None else h
+    request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
+    panel = read_panel(formula, data, weights, missing, date=date, by=by, calendar=request.calendar)
+    if effects:
+        panel = panel._replace(rows=_without_intercept(panel.rows))
+    require_identified(panel.rows)
+    kind = Within if within else PanelRows if method == "pooled" else FamaMacBeth
+    rows = kind(panel.rows, panel.units, effects in ("date", "both"))
+    if effects:
+        require_unabsorbed(rows, effects)
+    if method != "pooled":
+        require_cross_sections(rows)
+
+    dates = _by_date(panel, rows)
+    given = given_bandwidths(request, settings.smoother, [dates])
+    bandwidth, _ = chosen = given[0] if given else select_for_rows(rows, settings, request)
+    estimates = PositionEstimates(dates, settings, bandwidth._shares, rows)
+    params, identified = estimates.estimate()
+    if not (valid := ~np.isnan(params[:, 0])).any():
+        raise ValueError(nothing_valid(dates, settings, bandwidth))
+    warn_of_missing(panel.rows)
+    starting = (side == "past") & (valid.cumsum() == 0)
+    warn_of_losses(dates, settings, bandwidth, valid | starting, identified)
+
+    kinds = _EFFECTS[effects] if effects else "no effects"
+    notes = [f"{_METHODS[method]}, with {kinds}. {_size(rows)}"]
+    notes += size_notes(int((valid & dates.usable).sum()))
+    if within and has_lagged_response(panel):
+        offsets = offsets_of(
+            settings.smoother, bandwidth.h * rows.places.extent, rows.places.extent
+        )
+        notes.append(nickell_note(count_within(rows.places.ticks, dates.usable, *offsets).max()))
+        warn(notes[-1])
+    return PanelResults(estimates, chosen, params, [*notes])
+
+
+def _without_intercept(sample: Sample) -> Sample:
+    keep = sample.names != "Intercept"
+    if not keep.any():
+        raise ValueError(
+            "The effects absorb the intercept, and the formula has nothing else; add a regressor."
+        )
+    return replace(sample, X=sample.X.T[keep].T, names=sample.names[keep])
+
+
+def _by_date(panel: Panel, rows: PanelRows) -> Sample:
+    """The sample that labels the results. It holds each date's sums, which tell panels apart."""
+    own, count = panel.rows, rows.count
+    y, *X = (np.bincount(rows.at, each[rows.used], count) for each in (own.y, *own.X.T))
+    places = rows.places._replace(at=np.arange(count), rows=rows.moments.rows)
+    sums = y, np.transpose(X), rows.moments.mass, np.ones(count, bool)
+    labels = own.response, own.names, panel.dates, typed_dates(panel.dates)
+    return Sample(*sums, *labels, True, None, own.time_note, places=places)
+
+
+def _size(rows: PanelRows) -> str:
+    counts = rows.moments.rows[rows.moments.rows > 0]
+    units = "" if rows.units is None else f" of {np.count_nonzero(np.bincount(rows.units)):,} units"
+    each = " to ".join(f"{n:,.0f}" for n in sorted({counts.min(), counts.max()}))
+    unused = len(rows.sample.y) - counts.sum()
+    left = f" Rows given no weight: {unused:,.0f}." * bool(unused)
+    return f"It uses {counts.sum():,.0f} rows{units}, {each} at a date.{left}"
