@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._fitting import Adjusted, Adjustment, PositionEstimates
+from jaxtvp._fitting import Adjusted, PositionEstimates, adjust
 from jaxtvp._inputs import Sample
 from jaxtvp._results import Results, Section
 
@@ -21,7 +21,7 @@ class PanelResults(Results):
         notes: Section,
     ) -> None:
         super().__init__(
-            Adjusted(estimates, Adjustment(estimates.sample, estimates.sample, None)),
+            Adjusted(estimates, adjust(estimates.sample, estimates.settings)),
             *chosen,
             params,
         )

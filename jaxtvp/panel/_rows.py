@@ -11,6 +11,7 @@ from jaxtvp.panel._effects import UnitEffects
 
 _TRIED = 2**25  # the rows times the dates at which a bandwidth is tried, with unit effects
 _FEWEST_TRIED = 16
+_CHUNK = 2**13  # rows that stay in the processor's cache
 
 
 class PanelRows(Rows):
@@ -33,14 +34,10 @@ class PanelRows(Rows):
     def moments(self) -> Moments:
         return self.summed(*self.columns)
 
-    def _residuals(self, columns: np.ndarray, solved: Solved) -> np.ndarray:
-        """Of the rows that are used; zero at a date with no estimate."""
+    def _combination(self, solved: Solved) -> np.ndarray:
+        """(p + 1, G): of the columns, that gives the residual; zero at a date with no estimate."""
         combination = np.nan_to_num(np.vstack([-solved.params, solved.identified.all(axis=0)]))
-        combination = np.linalg.solve(self.columns[1], combination)
-        resid = np.zeros(len(self.at))
-        for column, each in zip(columns, combination, strict=True):
-            resid += column * each[self.at]
-        return resid
+        return np.linalg.solve(self.columns[1], combination)
 
     def _own_columns(self, solved: Solved) -> np.ndarray:
         return self.columns[0]
@@ -50,8 +47,8 @@ class PanelRows(Rows):
         if not self.has_effects:
             return super().fitted(solved)
         fitted = np.full(len(self.sample.y), np.nan)
-        unexplained = self._residuals(self._own_columns(solved), solved)
-        fitted[self.used] = self.sample.y[self.used] - unexplained + 0 * solved.params[0, self.at]
+        resid = (self._own_columns(solved) * self._combination(solved)[:, self.at]).sum(axis=0)
+        fitted[self.used] = self.sample.y[self.used] - resid + 0 * solved.params[0, self.at]
         return fitted
 
     def shared_error(self, solved: Solved) -> np.ndarray:
@@ -61,12 +58,18 @@ class PanelRows(Rows):
         """
         if self.units is None:
             return super().shared_error(solved)
-        columns, to_caller = self.columns
-        scores = columns[:-1] * (self._residuals(columns, solved) * self.weights)
-        by_unit = np.array([np.bincount(self.units, each) for each in scores])
-        gram = columns[:-1] * self.weights @ columns[:-1].T
+        (columns, to_caller), combination = self.columns, self._combination(solved)
+        p, units = len(columns) - 1, self.units.max() + 1
+        by_unit, gram, by_row, size = np.zeros((p, units)), np.zeros((p, p)), 0, max(_CHUNK, units)
+        for start in range(0, len(self.at), size):
+            rows = slice(start, start + size)
+            own, weighted = columns[:, rows], columns[:-1, rows] * self.weights[rows]
+            scores = weighted * np.einsum("an,an->n", own, combination.take(self.at[rows], 1))
+            by_unit += [np.bincount(self.units[rows], each, units) for each in scores]
+            gram += weighted @ own[:-1].T
+            by_row += scores @ scores.T
         bread = to_caller[:-1, :-1] @ inverted(gram[..., None])[0][..., 0]
-        return bread @ (by_unit @ by_unit.T - scores @ scores.T) @ bread.T
+        return bread @ (by_unit @ by_unit.T - by_row) @ bread.T
 
 
 class FamaMacBeth(PanelRows):
