@@ -37,6 +37,9 @@ def einsum(indices: str, *operands: Any) -> Array:
 def outer_triangle(x: Array, weight: Array | None = None) -> Array:
     """The p(p+1)/2 distinct entries of `weight * x x'`, for x of shape (p, ...)."""
     left = x if weight is None else x * weight[None]
+    if len(x) > _UNROLL_LIMIT and not uses_numpy():  # so many slices are slow to compile
+        rows, columns = np.tril_indices(len(x))
+        return left[rows] * x[columns]
     return xp.concatenate([left[i : i + 1] * x[: i + 1] for i in range(len(x))])
 
 
