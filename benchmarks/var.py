@@ -7,6 +7,8 @@ import argparse
 import os
 import resource
 import time
+from inspect import signature
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,10 @@ from numpy.testing import assert_allclose
 import jaxtvp as tvp
 
 WINDOWS = (15, 20, 30, 45, 65, 100, 150, 250, 400, 1600)  # among which hindsight chooses
+FIRST_SEED = 5000  # the method's constants were set on earlier seeds
+TUNED = ("crises", "a cycle", "a break", "one sector", "moving slopes", "steady")  # and on these
+HELD_OUT = ("a crash", "wandering", "a new leader", "steady, persistent")
+TAILS = {"a crash": 5, "steady, persistent": 5}  # the degrees of freedom of Student's errors
 
 
 def simulate(slopes, sigma, seed, tails=None):
@@ -56,6 +62,18 @@ def system(name, k, T=800):
         rho, sd = 0.2 + 0.6 * stress * sector[:, None], 1 + stress
     elif name == "moving slopes":
         slopes = 0.3 * unit + 0.5 * np.sin(np.pi * u) ** 2 * np.roll(unit, 1, axis=0)
+    elif name == "a crash":
+        stress = (u > 0.45) * np.exp((0.45 - u) / 0.1)
+        slopes, rho, sd = slopes + 0.25 * stress / k, 0.25 + 0.5 * stress, sd + 2 * stress
+    elif name == "wandering":
+        walks = np.random.default_rng(k).normal(size=(3, T, 1, k)).cumsum(axis=1) / T**0.5
+        loadings = np.tanh(0.7 + 0.5 * walks[0] + 0.5 * walks[1, ..., :1])
+        rho, sd = loadings * loadings.swapaxes(1, 2), np.exp(0.6 * walks[2])
+    elif name == "a new leader":
+        slopes = slopes + 0.45 * np.outer(1 - unit[0], unit[0]) / (1 + np.exp((0.55 - u) / 0.04))
+    elif name == "steady, persistent":
+        slopes = 0.7 * unit + 0.1 * np.eye(k, k=-1) + 0 * u
+        rho = 0.6 ** abs(np.subtract.outer(np.arange(k), np.arange(k))) + 0 * u
     return slopes, (unit + rho * (1 - unit)) * sd * sd.swapaxes(1, 2)
 
 
@@ -66,22 +84,21 @@ def show(*cells):
     )
 
 
-def accuracy(seeds):
+def accuracy(seeds, series):
     """Root mean squared errors of total connectedness. Hindsight picks a window for each sample."""
     show("design", "series", "default", "rival", "ratio")
-    for name in ("crises", "a cycle", "a break", "one sector", "moving slopes", "steady"):
-        for k in (3, 8, 14):
-            paths, squares = system(name, k), []
-            truth = true_margins(*paths)[0]
-            rivals = [{"window": each} for each in WINDOWS if each > 2 * k + 1]
-            rivals = [{"h": 2, "kernel": "uniform"}] if name == "steady" else rivals
-            for seed in range(len(seeds) * (3 if name == "steady" else 1)):  # its ratio is noisier
-                Y = simulate(*paths, seed)
-                fits = [tvp.var.fit(Y, 1, **options) for options in ({}, *rivals)]
-                ours, *others = (((m.connectedness().total - truth) ** 2).mean() for m in fits)
-                squares.append([ours, min(others)])
-            ours, rival = np.mean(squares, axis=0) ** 0.5
-            show(name, k, ours, rival, ours / rival)
+    for k, name in product(series, TUNED + HELD_OUT):
+        paths, squares, steady = system(name, k), [], name.startswith("steady")
+        truth = true_margins(*paths)[0]
+        rivals = [{"window": each} for each in WINDOWS if each > 2 * k + 1]
+        rivals = [{"h": 2, "kernel": "uniform"}] if steady else rivals
+        for seed in range(seeds[0], seeds[0] + len(seeds) * (1 + steady)):  # its ratio is noisier
+            Y = simulate(*paths, seed, TAILS.get(name))
+            fits = [tvp.var.fit(Y, 1, **options) for options in ({}, *rivals)]
+            ours, *others = (((m.connectedness().total - truth) ** 2).mean() for m in fits)
+            squares.append([ours, min(others)])
+        ours, rival = np.mean(squares, axis=0) ** 0.5
+        show(name, k, ours, rival, ours / rival)
 
 
 def bias(seeds):
@@ -108,6 +125,9 @@ def lags(seeds):
         (1, "a sine"): (0.5 + 0.25 * np.sin(np.pi * u)) * unit,
         (2, "constant"): np.hstack([0.4 * unit, 0.35 * unit]) + 0 * u,
         (2, "a line"): np.hstack([0.5 * unit, -0.4 * unit]) + 0.25 * u * np.eye(3, 6),
+        (1, "a cross-effect that grows"): 0.5 * unit + (0.2 + 0.2 * u) * np.eye(3, k=-1),
+        (2, "cross-effects and a sine"): np.hstack([0.3 * unit, 0.4 * np.roll(unit, 1, axis=0)])
+        + 0.2 * np.sin(np.pi * u) * np.eye(3, 6),
     }
     for (order, name), slopes in designs.items():
         samples = [simulate(slopes, 0.3 + 0.7 * unit + 0 * u, seed) for seed in seeds]
@@ -118,12 +138,13 @@ def lags(seeds):
         show(order, name, *rates)
 
 
-def coverage(seeds):
+def coverage(seeds, h):
     """Of impulse bands: means over dates and responses, less the impact that Cholesky sets to 0."""
-    show("slopes", "h", *(f"horizon {n}" for n in range(5)))
+    show("slopes", *(f"horizon {n}" for n in range(5)))
     u = np.arange(1, 401)[:, None, None] / 400
     sine, line = np.sin(2 * np.pi * u), 2 * u - 1
-    impact = [[1, 0], [0.3, 0.8]] + u * [[0.3, 0], [0.2, 0]]
+    drifting = [[1, 0], [0.3, 0.8]] + u * [[0.3, 0], [0.2, 0]]
+    burst = drifting * (1 + 1.5 * np.exp(-(((u - 0.5) / 0.07) ** 2)))
     designs = {
         "constant": [[0.4, 0.1], [0.2, 0.3]] + 0 * u,
         "a line": [[0.5, 0.1], [0.2, 0.3]] + line * [[0.3, 0], [-0.1, 0]],
@@ -131,36 +152,38 @@ def coverage(seeds):
         + sine * [[0.25, 0], [0, 0]]
         + line * [[0, 0.125], [-0.125, 0.25]],
         "persistent": [[0.8, 0.1], [0.0, 0.7]] + line * [[0.1, 0], [0, -0.15]],
+        "a burst of volatility": [[0.6, -0.2], [0.3, 0.5]] + 0 * u,
+        "a break": [[0.2, 0.1], [0.0, 0.5]] + (u > 0.4) * [[0.4, 0], [0.25, 0]],
     }
     for name, slopes in designs.items():
+        impact = burst if name == "a burst of volatility" else drifting
         truth = np.stack([np.linalg.matrix_power(slopes, n) @ impact for n in range(5)], axis=1)
-        for h in (None, 0.2):
-            held = []
-            for seed in seeds:
-                Y = simulate(slopes, impact @ impact.swapaxes(1, 2), seed)
-                lower, upper = tvp.var.fit(Y, 1, h, seed=seed).irf(4).bands(n_boot=200)
-                inside = ((lower <= truth) & (truth <= upper))[1:].mean(axis=0)
-                inside[0, 0, 1] = np.nan
-                held.append(np.nanmean(inside, axis=(1, 2)))
-            show(name, h or "chosen", *with_errors(held))
+        held = []
+        for seed in seeds:
+            Y = simulate(slopes, impact @ impact.swapaxes(1, 2), seed)
+            lower, upper = tvp.var.fit(Y, 1, h, seed=seed).irf(4).bands(n_boot=200)
+            inside = ((lower <= truth) & (truth <= upper))[1:].mean(axis=0)
+            inside[0, 0, 1] = np.nan
+            held.append(np.nanmean(inside, axis=(1, 2)))
+        show(name, *with_errors(held))
 
 
-def connectedness(seeds):
+def connectedness(seeds, series):
     """The coverage of its bands, and the total's half-width over the 95% quantile of its error."""
     show("design", "series", "total", "net", "width")
-    for name in ("crises", "a cycle", "a break", "moving slopes", "steady"):
-        for k in (3, 8) if name in ("crises", "steady") else (3,):
-            paths, held, errors, widths = system(name, k), [], [], []
-            truth = np.column_stack(true_margins(*paths))[1:]
-            for seed in seeds:
-                found = tvp.var.fit(simulate(*paths, seed), 1, seed=seed).connectedness()
-                both = (found.bands(n_boot=100, what=what) for what in ("total", "net"))
-                lower, upper = (np.column_stack(each)[1:] for each in zip(*both, strict=True))
-                inside = (lower <= truth) & (truth <= upper)
-                held.append([inside[:, 0].mean(), inside[:, 1:].mean()])
-                errors.append(abs(found.total[1:] - truth[:, 0]))
-                widths.append((upper - lower)[:, 0].mean() / 2)
-            show(name, k, *with_errors(held), np.mean(widths) / np.quantile(errors, 0.95))
+    for k, name in product(series, TUNED + HELD_OUT):
+        paths, held, errors, widths = system(name, k), [], [], []
+        truth = np.column_stack(true_margins(*paths))[1:]
+        for seed in seeds:
+            Y = simulate(*paths, seed, TAILS.get(name))
+            found = tvp.var.fit(Y, 1, seed=seed).connectedness()
+            both = (found.bands(n_boot=100, what=what) for what in ("total", "net"))
+            lower, upper = (np.column_stack(each)[1:] for each in zip(*both, strict=True))
+            inside = (lower <= truth) & (truth <= upper)
+            held.append([inside[:, 0].mean(), inside[:, 1:].mean()])
+            errors.append(abs(found.total[1:] - truth[:, 0]))
+            widths.append((upper - lower)[:, 0].mean() / 2)
+        show(name, k, *with_errors(held), np.mean(widths) / np.quantile(errors, 0.95))
 
 
 def with_errors(rows):
@@ -226,9 +249,12 @@ if __name__ == "__main__":
     }
     parser.add_argument("job", choices=[*studies, "timings"])
     parser.add_argument("--samples", type=int, default=40)
+    parser.add_argument("--series", type=int, nargs="+", default=[3, 8, 14])
+    parser.add_argument("--h", type=float, help="one bandwidth for everything, in `coverage`")
     arguments = parser.parse_args()
-    if arguments.job in studies:
-        studies[arguments.job](range(arguments.samples))
+    if study := studies.get(arguments.job):
+        options = [getattr(arguments, name) for name in list(signature(study).parameters)[1:]]
+        study(range(FIRST_SEED, FIRST_SEED + arguments.samples), *options)
     elif "JAXTVP_DATA" in os.environ:
         timings(Path(os.environ["JAXTVP_DATA"]))
     else:

@@ -12,6 +12,7 @@ from jax.sharding import Mesh
 from jaxtvp._base import label_text, require_choice, require_level, warn
 from jaxtvp._engine import DRAWS
 from jaxtvp._fitting import rows_in_windows
+from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._var.connectedness import Margins, Spillovers
 from jaxtvp.core._var.impulses import require_horizon
 from jaxtvp.var._bands import bootstrap
@@ -52,6 +53,7 @@ class Connectedness:
     def __init__(self, paths: Paths, horizon: int, periods: Any) -> None:
         require_horizon(horizon, 1)
         self._paths, self._horizon = paths, horizon
+        self._drawn: dict[tuple[float, int], np.ndarray] = {}  # the total and the nets share draws
         self._measure = Spillovers(
             paths.lags, horizon - 1, "generalised", periods=_read_periods(periods)
         )
@@ -123,6 +125,9 @@ class Connectedness:
         Noise inflates the shares between series once in the estimate, and again in a draw. So the
         draws are moved back by twice their median's distance from the estimate.
         """
+        BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)  # refuses bad options
+        if (level, n_boot) in self._drawn:
+            return self._drawn[level, n_boot].copy()
         rows, values = np.flatnonzero(self.total.notna()), self._margins
         limits = np.full((2, *values.shape), np.nan)
         if len(rows):
@@ -133,7 +138,8 @@ class Connectedness:
             limits[:, rows] = np.array([lower, upper]) - 2 * (median - centre)
         limits = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])
         limits[..., 0] = limits[..., 0].clip(0, 100)
-        return limits
+        self._drawn[level, n_boot] = limits
+        return limits.copy()
 
     def to_frame(self, pairs: bool = False) -> pd.DataFrame:
         """Arrange the measures as a tidy table.
