@@ -169,6 +169,7 @@ def test_tables_and_figures(model):
     for table, keys, column, expected in [
         (model.to_frame(), ["b", "c.L2"], "estimate", model.params["b", "c.L2"].iloc[40]),
         (model.to_frame("sigma"), ["a", "c"], "covariance", model.sigma[40, 0, 2]),
+        (model.to_frame("volatility"), ["b"], "volatility", np.sqrt(model.sigma[40, 1, 1])),
         (linked.to_frame(), ["c"], "from", linked.from_["c"].iloc[40]),
         (linked.to_frame(pairs=True), ["a", "b"], "share", linked.table[40, 0, 1]),
     ]:

@@ -1,6 +1,9 @@
 """The VAR's separate bandwidths, its choice of lags, and what is reported of its connectedness."""
 
+import re
+
 import dense
+import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -12,8 +15,8 @@ import jaxtvp as tvp
 from jaxtvp._engine import in_numpy
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._var.connectedness import Margins
-from jaxtvp.core._var.covariance import Errors
-from jaxtvp.core._var.criteria import volatility_losses
+from jaxtvp.core._var.covariance import Errors, standardise
+from jaxtvp.core._var.criteria import correlation_losses, volatility_losses
 
 GIVEN = {"coefficients": 60, "volatility": 15, "correlation": 30}
 
@@ -91,15 +94,16 @@ def test_the_covariance_against_dense_matrices(Y):
 
 
 def test_the_coefficients_criterion_leaves_out_the_rows_that_hold_a_row_as_a_lag():
-    Y = dense.drifting_var(120)[0]
-    curve, X = tvp.var.fit(Y, 1).selection.h_curve.dropna(), np.c_[np.ones(119), Y[:-1]]
+    Y = dense.drifting_var(160, height=0.45)[0]
+    curve, X = tvp.var.fit(Y, 1).selection.h_curve.dropna(), np.c_[np.ones(159), Y[:-1]]
     errors = np.array(
         [[dense.residuals(y, X, h, leave_out=1) for y in Y[1:].T] for h in curve.index]
     )
     losses = np.einsum(
-        "hat,ab,hbt->ht", errors, np.linalg.inv(errors[-1] @ errors[-1].T / 119), errors
+        "hat,ab,hbt->ht", errors, np.linalg.inv(errors[-1] @ errors[-1].T / 159), errors
     )
-    charge = (losses[-1] - losses[losses.mean(axis=1).argmin()]).std() / 119**0.5
+    charge = (losses[-1] - losses[losses.mean(axis=1).argmin()]).std() / 159**0.5
+    assert charge > 0
     assert_allclose(curve, losses.mean(axis=1) + charge * (curve.index < 2), atol=1e-9)
 
 
@@ -109,6 +113,17 @@ def test_the_volatilities_criterion_leaves_out_the_scored_row(Y):
     with in_numpy():
         losses = volatility_losses(Errors(Smoother(), resid, np.ones(240)), np.float64(15))
     assert_allclose(losses, (np.log(variances) + resid**2 / variances).sum(axis=0))
+
+
+def test_lapack_gets_one_matrix_at_a_time():
+    """Two batched calls at once can wait for each other's threads forever."""
+
+    def losses(resid):
+        errors = Errors(Smoother(side="past"), resid, np.ones(64, "float32"))
+        return correlation_losses(*standardise(errors, 9.0), 9.0, np.ones(2, "float32"))
+
+    program = jax.jit(losses).lower(np.ones((3, 64), "float32")).as_text()
+    assert re.findall(r"@lapack.*: \(tensor<(\w+)>", program) == ["3x3xf32", "4x4xf32"]
 
 
 def test_the_default_sees_a_crisis_and_holds_the_slopes(Y, model):
@@ -252,9 +267,16 @@ def test_connectedness_bands_cover_and_are_plotted():
         held.append([*inside, (upper - lower).mean()])
     total, net, width = np.mean(held, axis=0)
     assert total > 0.9 and net > 0.9 and width < 45
+    assert (found.bands(0.5, 100)[1] < upper)[1:].all()
     band = found.plot(n_boot=100).axes[0].collections[0].get_paths()[0].vertices[:, 1]
     assert_allclose([band.min(), band.max()], [lower.min(), upper.max()])
     plt.close("all")
+
+
+def test_the_band_takes_off_the_connectedness_that_noise_adds():
+    noise = np.random.default_rng(0).normal(size=(240, 3))
+    found = tvp.var.fit(noise, 1, window=dict.fromkeys(GIVEN, 20)).connectedness()
+    assert found.total.mean() > 5 and (found.bands(0.5, 100)[0][1:] == 0).mean() > 0.5
 
 
 def test_plots_take_axes_and_the_summary_opens_with_findings(model):

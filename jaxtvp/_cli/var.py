@@ -35,7 +35,13 @@ def add_var(command: argparse.ArgumentParser) -> None:
     add("--table", type=Path, metavar="FILE", help="save it as CSV")
     add("--figure", type=Path, metavar="FILE", help="save it as .png, .pdf or .svg")
     add("--horizon", type=int, metavar="ROWS", help="how far ahead (default: 10)")
-    add("--periods", type=float, nargs=2, metavar="ROWS", help="keep cycles in this range: 5 inf")
+    add(
+        "--periods",
+        type=float,
+        nargs=2,
+        metavar="ROWS",
+        help="keep only cycles of these lengths, as in 5 inf",
+    )
     add("--unit", action="store_true", help="shocks of one unit, not one standard deviation")
     add("--level", type=float, help="coverage of the figure's bands (default: 0.95)")
 

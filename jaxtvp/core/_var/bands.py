@@ -39,7 +39,7 @@ class Allowance(NamedTuple):
     cap: float
 
 
-# Set by simulations, on the designs that docs/var.md names.
+# Set by simulations, on the designs that docs/var-method.md names.
 _SMOOTHED_TWICE, _NARROWED = Allowance(1.0, 4.0, 0.7), Allowance(0.0, 2.0, 1.7)
 
 
