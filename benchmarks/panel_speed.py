@@ -60,7 +60,7 @@ def times():
         data, rng = long.iloc[:rows][["y", "a", "b"]], np.random.default_rng(1)
         stamps = data.set_axis(pd.to_datetime(np.sort(rng.integers(0, 10**17, rows))))
         jobs[f"along, {rows:,} rows"] = lambda d=data: tvp.fit("y ~ a", data=d, along="b").bands()
-        jobs[f"90D, {rows:,} rows"] = lambda d=stamps: tvp.fit("y ~ a", data=d, window="90D").bands()
+        jobs[f"90D, {rows:,}"] = lambda d=stamps: tvp.fit("y ~ a", data=d, window="90D").bands()
     print(best(jobs))
 
 

@@ -1,6 +1,8 @@
 """Coverage, width and error of the default fit: of panels, calendar windows, and along a variable.
 
-Usage: python benchmarks/panels.py panels|few|each|along|calendar|tests [samples] [first seed]
+Usage: python benchmarks/panels.py STUDY [samples] [first seed]
+
+The studies are panels, largest, others, few, each, along, calendar and tests.
 """
 
 import sys
@@ -116,11 +118,13 @@ def rejections(samples, seed, fit):
 
 def main(study, samples="100", seed="0"):
     warnings.simplefilter("ignore", UserWarning)
-    corners = [(10, 40), (500, 40), (10, 400), (100, 120), (500, 400)]
+    corners = [(10, 40), (500, 40), (10, 400), (100, 120)]
     cells = {
-        "panels": panel_cells(corners, MODELS),
+        "panels": panel_cells(corners, ["pooled", "unit"]),
+        "largest": panel_cells([(500, 400)], ["pooled", "unit"]),
+        "others": panel_cells([(10, 40), (100, 120)], ["both", "fama-macbeth"]),
         "few": panel_cells([(100, 6), (100, 12), (100, 24)], ["pooled", "unit"]),
-        "each": panel_cells(corners[:4], ["pooled", "unit"], h="each"),
+        "each": panel_cells(corners[::3], ["pooled", "unit"], h="each"),
         "along": along_cells(),
         "calendar": calendar_cells(),
         "tests": [*panel_cells([(10, 40), (100, 120)], ["pooled", "unit"]), *along_cells()],

@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxtvp._fitting import FLAT, Local, Moments, Rows, Shares, Solved, diagonal, inverted
+from jaxtvp._fitting import FLAT, Local, Moments, Readings, Rows, Shares, Solved, diagonal, inverted
 from jaxtvp._inputs import Sample
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.panel._effects import UnitEffects
 
 _TRIED = 2**25  # the rows times the dates at which a bandwidth is tried, with unit effects
 _FEWEST_TRIED = 16
+_AMPLE = 2
 _CHUNK = 2**13  # rows that stay in the processor's cache
 
 
@@ -93,6 +94,7 @@ class Within(PanelRows):
     """A dummy for each unit in every window, and perhaps one for each date."""
 
     units: np.ndarray
+    hidden = 0.3  # the unit means take up a part
 
     @cached_property
     def columns(self) -> tuple[np.ndarray, np.ndarray]:
@@ -120,8 +122,13 @@ class Within(PanelRows):
         return bool((rows[rows > 0] < dates).any() or (heaviest[self.units] != self.weights).any())
 
     @property
+    def _ample(self) -> float:
+        """The width, in ticks, of a window that gives steady unit means."""
+        return _AMPLE * self.count ** (2 / 3) / self.density
+
+    @cached_property
     def searched(self) -> Moments:
-        return self.moments
+        return self._local(Smoother(), self._ample)[0]
 
     def _local(self, smoother: Smoother, width: float) -> tuple[Moments, Local]:
         """The moments about each date's own unit means, and the sums less the units' part."""
@@ -147,10 +154,15 @@ class Within(PanelRows):
             sums.sums[...] -= self._effects.explained_by_dates(self.columns[0], smoother, widths[0])
         return own.solve(smoother, widths, sums)
 
-    def pilot(self, smoother: Smoother, h: float) -> Solved:
-        """Date effects are taken as they are in a balanced panel, which will do for a search."""
-        own, sums = self._local(smoother, h * self.places.extent)
-        return own.solve(smoother, self.widths(h), sums)
+    def readings(self, solved: Solved) -> Readings:
+        """A narrow window's unit means take up quick movement, so wider ones stand in for them."""
+        if solved.stages[0].width * solved.smoother.shape.bulk >= self._ample:
+            return super().readings(solved)
+        widths = np.full(len(solved.identified), np.inf)
+        for stage in solved.stages:
+            widths[stage.own] = stage.width
+        own = Readings.of(self.searched.solve(solved.smoother, widths))
+        return own._replace(estimates=solved.params, seen=own.seen & ~np.isnan(solved.params[0]))
 
     def trials(self, smoother: Smoother, shares: np.ndarray) -> list[np.ndarray]:
         count = min(max(_TRIED // len(self.at), _FEWEST_TRIED), self.count)

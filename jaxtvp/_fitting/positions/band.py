@@ -6,23 +6,27 @@ from jaxtvp._fitting.positions.posterior import local_mean
 from jaxtvp._fitting.positions.readings import Readings
 from jaxtvp.core._inference.bands import BandOptions
 
-# Set with the prior. The posterior variance errs small where a path moves, and large where it does
-# not, which a wide window shows.
-_VARIANCE, _WIDE = 1.4, 0.6
+# Set with the prior, on other designs than those of the docs. A window that is a share s of the
+# sample gives the posterior variance the factor `_VARIANCE - s`, and adds the variance of the
+# path's movement times `_MOVING * sqrt(s) - _NARROW`.
+_VARIANCE, _MOVING, _NARROW = 1.4, 2.2, 0.7
 _STEADYING = 10  # readings on each side, at least, over which the squared distance is averaged
 
 
 def drift_radius(
-    band: BandOptions, own: Readings, span: float, flat: bool, seed: int
+    band: BandOptions, own: Readings, span: float, flat: bool, hidden: float, seed: int
 ) -> np.ndarray:
-    """(G,), for a window of `span` positions on each side. A `flat` estimate has one radius."""
+    """(G,), for a window of `span` positions on each side. A `flat` estimate has one radius.
+
+    `hidden` is the share of the movement's variance that the readings do not show.
+    """
     (posterior,), (estimate,), seen = own.posteriors(), own.estimates, own.seen
     (mean,), (variance,) = own.moments([posterior])
     share, squares = min(span / len(seen), 1), (estimate - mean) ** 2
     (usual,) = own.spread([local_mean(squares[seen], max(2 * span, _STEADYING))])
     moving = np.maximum(variance - posterior.amplitudes[0] / seen.sum(), 0)
-    variance *= _VARIANCE * (1 - _WIDE * share)
-    variance += share**0.5 * moving + (squares + usual) / 2
+    variance *= _VARIANCE - share
+    variance += (_MOVING * share**0.5 - _NARROW + hidden) * moving + squares + usual
     if flat:
         variance[:] = variance[seen].mean()
     sd, critical = np.sqrt(variance), band.normal_quantile

@@ -47,7 +47,7 @@ class PositionEstimates(Estimates):
 
     @cached_property
     def _readings(self) -> Readings:
-        return Readings.of(self.solved)
+        return self.rows.readings(self.solved)
 
     def _by_row(self, values: np.ndarray) -> np.ndarray:
         assert self.sample.places is not None
@@ -124,7 +124,8 @@ class PositionEstimates(Estimates):
         spans = widths * self._smoother.shape.bulk * rows.density
         flat = np.isinf(widths) & (self._smoother.side == "both")
         each = (readings.combined(one[None]) for one in np.eye(len(widths)))
-        own = [drift_radius(band, *one, seed) for one in zip(each, spans, flat, strict=True)]
+        ones = zip(each, spans, flat, strict=True)
+        own = [drift_radius(band, *one, rows.hidden, seed) for one in ones]
         matrix = self._once("shared", lambda: rows.shared_error(self.solved))
         shared = (multipliers @ matrix * multipliers).sum(axis=1, keepdims=True).clip(0)
         inflation = rows.inflation(readings, self.settings, widths.min())[:, None]

@@ -22,6 +22,7 @@ class Rows:
     """The pooled estimator. Panels derive theirs from it, by changing the rows or their moments."""
 
     has_effects = False
+    hidden = 0.0  # the share of the variance of a path's movement that its readings do not show
     pools = True  # whether a window's estimate is least squares on all of its rows
 
     def __init__(self, sample: Sample) -> None:
@@ -102,6 +103,9 @@ class Rows:
     def searched(self) -> Moments:
         """The moments at the positions that a bandwidth is chosen on."""
         return self.moments.merged(-(-self.count // _SEARCHED))
+
+    def readings(self, solved: Solved) -> Readings:
+        return Readings.of(solved)
 
     def pilot(self, smoother: Smoother, h: float) -> Solved:
         """Fit the `searched` positions."""
