@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import jaxtvp as tvp
 from jaxtvp._cli import main
@@ -99,6 +100,14 @@ def test_bands_summary_and_a_window_for_each_coefficient():
     assert res.bandwidths["window"].tolist() == [np.inf, 60]
     assert "x: 60 days on each side" in res.summary()
     assert res.test_constancy(199).by_coefficient["pvalue"]["x"] < 0.05
+
+
+@pytest.mark.parametrize("rho", [0.12, 0.6])
+def test_persistence_is_that_of_the_errors(rho):
+    frame = make(3000, 9000, repeats=False)
+    errors = lfilter([1], [1, -rho], np.random.default_rng(0).normal(size=3000))
+    res = tvp.fit("y ~ 1", data=frame.assign(y=errors + frame["tick"] / 3000), window="300D")
+    assert res.persistence == pytest.approx(rho, abs=0.04)
 
 
 def test_many_series_each_keep_their_own_dates():

@@ -10,8 +10,7 @@ errors.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct
-from scipy.special import logsumexp
+import scipy  # its parts are slow to import, and load on use
 
 from jaxtvp._fitting.positions.windows import window_sums
 from jaxtvp.core._regression.kernels import Smoother
@@ -35,7 +34,7 @@ class Posterior(NamedTuple):
 
     @staticmethod
     def of(readings: np.ndarray) -> "Posterior":
-        n, waves = len(readings), dct(readings - readings[0], norm="ortho")
+        n, waves = len(readings), scipy.fft.dct(readings - readings[0], norm="ortho")
         if not waves[1:].any():
             return Posterior(readings, np.zeros(n), np.ones(n), 0.0)
         power, copies = _banded(waves)
@@ -46,9 +45,12 @@ class Posterior(NamedTuple):
         shares, sized = signal / (noise + signal), weights * squares / max(n - 3, 1)
         share, square = (np.tensordot(weights, each, 3) for each in (shares, shares**2))
         variance = np.tensordot(sized, shares * noise, 3) + (square - share**2) * power / copies
-        mean = readings[0] + idct(waves * np.append(1, share.repeat(copies)), norm="ortho")
+        mean = readings[0] + scipy.fft.idct(
+            waves * np.append(1, share.repeat(copies)), norm="ortho"
+        )
         amplitudes = np.append((sized * level).sum(), variance.repeat(copies))
-        persistence = float(weights.sum(axis=(1, 2)) @ _PERSISTENCE)
+        by_persistence = scipy.special.logsumexp(logs + np.log(prior), axis=(1, 2)) - np.log(_ODDS)
+        persistence = _between_points(by_persistence)
         return Posterior(mean, np.maximum(amplitudes, 0), _local_size(readings - mean), persistence)
 
     @property
@@ -68,18 +70,20 @@ class Posterior(NamedTuple):
         rng, n, worst = np.random.default_rng(seed), len(self.mean), []
         for some in np.array_split(np.arange(count), min(count * n // _DRAWN + 1, count)):
             waves = rng.standard_normal((len(some), n)) * np.sqrt(factor * self.amplitudes)
-            errors = idct(waves, norm="ortho") * np.sqrt(self.scale) + self.mean - estimate
+            errors = (
+                scipy.fft.idct(waves, norm="ortho") * np.sqrt(self.scale) + self.mean - estimate
+            )
             worst.append((abs(errors) / np.where(unit > 0, unit, np.inf)).max(axis=1))
         return np.concatenate(worst)
 
 
 def evidence_of_movement(readings: np.ndarray) -> np.ndarray:
     """For each of (k, n) series: minus the log of the posterior probability of a constant path."""
-    power, copies = _banded(dct(readings - readings[:, :1], norm="ortho"))
+    power, copies = _banded(scipy.fft.dct(readings - readings[:, :1], norm="ortho"))
     noise, signal, _, prior = _spectra(copies, readings.shape[1])
     logs = _likelihoods(power, copies, noise + signal)[1] + np.log(prior)
-    still = logsumexp(logs[..., 0, 0], axis=1)
-    return logsumexp(logs, axis=(1, 2, 3)) - still
+    still = scipy.special.logsumexp(logs[..., 0, 0], axis=1)
+    return scipy.special.logsumexp(logs, axis=(1, 2, 3)) - still
 
 
 def _banded(waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +115,13 @@ def _spectra(copies: np.ndarray, n: int) -> tuple[np.ndarray, ...]:
     prior = np.full((_SIZES + 1, _SIZES + 1), _BOTH / _SIZES**2)
     prior[:, 0], prior[0], prior[0, 0] = _WALK / _SIZES, _CURVE / _SIZES, _CONSTANT
     return noise, signal, level[..., 0], prior * _ODDS[:, None, None]
+
+
+def _between_points(logs: np.ndarray) -> float:
+    """The mean persistence, from its log likelihoods on the grid."""
+    fine = np.linspace(_PERSISTENCE[0], _PERSISTENCE[-1], 221)
+    curve = np.polyval(np.polyfit(_PERSISTENCE, logs, len(logs) - 1), fine)
+    return float(scipy.special.softmax(curve) @ fine)
 
 
 def _local_size(noise: np.ndarray) -> np.ndarray:
