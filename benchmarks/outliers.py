@@ -11,6 +11,7 @@ import pandas as pd
 
 import jaxtvp as tvp
 
+FIRST_SEED = 20_000  # the method's constants were set on lower ones
 PATHS = {
     "smooth": lambda rng, u: np.c_[np.sin(2 * np.pi * u), 1 + u],
     "walks": lambda rng, u: 1.5 * rng.normal(size=(len(u), 2)).cumsum(axis=0) / len(u) ** 0.5,
@@ -30,12 +31,12 @@ def simulate(seed, paths, errors, T=500):
     return y, X, truth
 
 
-def errors(samples, seed=1000):
+def errors(samples):
     rows = {}
     for paths in PATHS:
         for kind in ERRORS:
             found = []
-            for y, X, truth in (simulate(seed + k, paths, kind) for k in range(samples)):
+            for y, X, truth in (simulate(FIRST_SEED + k, paths, kind) for k in range(samples)):
                 own = []
                 for robust in (False, True):
                     res = tvp.fit(y, X, h="mse", robust=robust)

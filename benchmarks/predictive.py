@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 import jaxtvp as tvp
 
 BURN = 500
-FIRST_SEED = 10_000  # the method's constants were set on lower ones, mostly at T = 300
+FIRST_SEED = 20_000  # the method's constants were set on lower ones
 COLUMNS = ["T", "horizon", "rho", "correlation", "slope", "others"]
 NULLS = [
     (300, 1, 0.5, -0.95, 0, 0),
@@ -32,8 +32,13 @@ def wave(u):
     return 0.1 * np.sin(2 * np.pi * u)
 
 
+def jump(u):
+    return 0.25 * (u > 0.5)
+
+
 # A constant slope, and one that moves.
 PREDICTABLE = [(600, n, 0.95, -0.9, slope, 0) for slope in (0.05, wave) for n in (1, 12)]
+PREDICTABLE += [(300, 6, 0.9, -0.5, jump, 0), (600, 12, 0.95, 0, wave, 0)]
 
 
 def simulate(seed, T, horizon, rho, correlation, slope=0.0, others=0):

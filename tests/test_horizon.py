@@ -135,6 +135,15 @@ def test_the_constancy_test_keeps_its_size():
     assert ours <= 3 and plain >= 8
 
 
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_the_constancy_test_takes_three_rows_of_a_horizon_or_those_that_there_are():
+    y, X = predictive(horizon=12)["y"], np.ones(250)
+    for observed, tested in ((1, 4), (5, 5)):
+        given, by_hand = (y.where(y.index % step == 0) for step in (observed, tested))
+        ours, plain = tvp.fit(given, X, h=0.2, horizon=12), tvp.fit(by_hand, X, h=0.2)
+        assert ours.test_constancy(99).statistic == plain.test_constancy(99).statistic
+
+
 def moving(seed, size, correlation, T=500):
     """y adds up 12 returns whose slope on x is a wave. The result is y, X and the slope of y."""
     shocks, own = np.random.default_rng(seed).normal(size=(2, T + 12))

@@ -9,6 +9,7 @@ from jaxtvp._base import listing, warn
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
+from jaxtvp._fitting.predictive.overlap import thinned
 from jaxtvp._fitting.robust import limited
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample, refuse_hindsight
@@ -116,10 +117,12 @@ class Adjusted:
         return own + added if band and band.simultaneous else np.hypot(own, added)
 
     def constancy(self, n_boot: int) -> Constancy:
-        """It leaves out the rows that still hold their feedback."""
-        if not self.feedback:
+        """It leaves out the rows that still hold their feedback, and most that overlap."""
+        if not self.settings.horizon:
             return self._estimates.constancy(n_boot)
-        clean = replace(
-            self.fitted, y=np.where(np.isnan(self.feedback.part), np.nan, self.fitted.y)
-        )
-        return estimates_of(clean, self.settings, self._estimates.h).constancy(n_boot)
+        rows = self.fitted.usable
+        if self.feedback:
+            rows = rows & ~np.isnan(self.feedback.part)
+        rows = thinned(rows, self.settings.horizon, len(self.sample.names))
+        tested = replace(self.fitted, y=np.where(rows, self.fitted.y, np.nan))
+        return estimates_of(tested, self.settings, self._estimates.h).constancy(n_boot)

@@ -9,6 +9,7 @@ from jaxtvp._inputs import Sample
 
 _LONGEST = 1000
 _SPANS = 4  # the horizons that a sample must hold
+_KEPT = 15  # the fewest rows that thinning leaves, for each coefficient
 _RECENT, _SERIES = 20_000, 64  # rows and series that are enough to notice an overlap
 
 
@@ -20,6 +21,18 @@ def require_rows_for(horizon: int | None, samples: Sequence[Sample]) -> None:
             f"at most {_LONGEST:,}, so {most:,} here. It counts rows, not days; for a long "
             "horizon, use data of a lower frequency."
         )
+
+
+def thinned(rows: np.ndarray, horizon: int, p: int) -> np.ndarray:
+    """At most three of the flagged rows in each horizon, if that leaves enough for p coefficients.
+
+    The errors of those follow a moving average of order 2 or less. The constancy test's
+    autoregression misjudges the long-run variance of a longer one, and so rejects too often.
+    """
+    step = max(min(-(-horizon // 3), rows.sum() // (_KEPT * p)), 1)
+    flagged, kept = np.flatnonzero(rows), np.zeros(len(rows), bool)
+    kept[flagged[np.diff(flagged // step, prepend=-1) > 0]] = True
+    return kept
 
 
 def apparent_span(samples: Sequence[Sample]) -> int:
