@@ -26,10 +26,10 @@ class Bandwidth:
     Bandwidth(h=0.2, gamma=-0.5, c=2.0, window=20.0)
     """
 
-    h: float
-    gamma: float | None
-    c: float | None
-    window: float
+    h: float  #: the half-width, as a share of the sample
+    gamma: float | None  #: the exponent
+    c: float | None  #: the scale
+    window: float  #: the half-width, in rows or the unit named above
     _each: tuple["Bandwidth", ...] = field(default=(), repr=False)  # of the varying, if they differ
     _unit: str = field(default=ROWS, repr=False)  # of the window
 
@@ -66,7 +66,14 @@ class Selection:
     _by: str = field(default="", repr=False)  # "gamma", "mse" or "each"; empty if it was given
 
     def plot(self, ax: Any = None) -> "Figure":
-        """Draw the coverage table and the criterion curves, perhaps on an Axes for each."""
+        """Draw the coverage table and the criterion curves that the choice rests on.
+
+        Args:
+            ax: One matplotlib Axes for each of them. By default a new figure is made.
+
+        Returns:
+            The matplotlib figure.
+        """
         from jaxtvp._bandwidth.plot import plot_evidence
 
         curves = [

@@ -21,6 +21,6 @@ from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names, find_axis
 from jaxtvp._inputs.time.column_names import names_event, names_identifier, names_time
-from jaxtvp._inputs.time.dates import parse_dates, spelled_as_dates, typed_dates
+from jaxtvp._inputs.time.dates import parse_dates, spelled_as_dates
 from jaxtvp._inputs.time.new_dates import Clock
 from jaxtvp._inputs.time.spelling import is_date

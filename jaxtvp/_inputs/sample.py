@@ -102,6 +102,7 @@ class Panel(NamedTuple):
     """A long table as one regression."""
 
     rows: Sample  # in the table's order; it has no recipe if the formula has lags
-    dates: pd.Index  # of the positions
+    index: pd.Index  # of the positions
+    dates: pd.DatetimeIndex | None
     units: np.ndarray | None  # of the rows, from 0
     lagged: bool  # whether the formula has a lag of the response

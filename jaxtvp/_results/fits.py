@@ -15,7 +15,15 @@ class Fits(dict[Hashable, Results]):
     """A dict from each series' name to its `Results`."""
 
     def to_frame(self, *band: Any, **options: Any) -> pd.DataFrame:
-        """`Results.to_frame()` of every series in one table, with a first column `series`."""
+        """`Results.to_frame()` of every series in one table.
+
+        Args:
+            *band: The band's level, method and so on, as for `Results.bands`.
+            **options: The same, by name.
+
+        Returns:
+            A row for each series, date and coefficient, with a first column `series`.
+        """
         names = track(list(self), "tables", next(iter(self.values()))._settings.progress)
         return stacked({name: self[name].to_frame(*band, **options) for name in names})
 

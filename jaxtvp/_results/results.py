@@ -33,7 +33,7 @@ _CLEAR_GAIN = 0.15  # the share of the root mean squared error that is worth a r
 
 
 class Results:
-    """Coefficient paths over T dates, and inference on them. `fit` and `fit_many` make these.
+    """Coefficient paths over T dates, and inference on them. Every kind of fit makes these.
 
     Attributes:
         bandwidth: The bandwidth in use; the narrowest, if each coefficient has its own.
@@ -163,7 +163,7 @@ class Results:
         multiplier: str = "normal",
         mesh: Mesh | None = None,
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The (T, p) lower and upper limits. `attrs["band"]` of each names the band.
+        """A confidence band around each coefficient's path.
 
         Args:
             level: The intended coverage.
@@ -176,6 +176,9 @@ class Results:
             n_boot: Draws for "bootstrap", "sieve" and a simultaneous band.
             multiplier: Their distribution: "normal", "rademacher" or "mammen".
             mesh: Devices to share the draws among.
+
+        Returns:
+            The lower and the upper limits, each (T, p). Their `attrs["band"]` names the band.
         """
         band = self._band(level, method, simultaneous, lags, n_boot, multiplier, mesh)
         radius = self._estimates.radius(band) if self.valid.any() else self._params
@@ -196,10 +199,15 @@ class Results:
         return band
 
     def contrast(self, contrast: Any, *band: Any, **options: Any) -> pd.DataFrame:
-        """A linear combination of the coefficients at each date: `estimate`, `lower` and `upper`.
+        """A linear combination of the coefficients at each date, with its band.
 
-        `contrast` is text such as "x + lag(x)", a dict of multipliers by name, or p numbers. The
-        other arguments are those of `bands`.
+        Args:
+            contrast: Text such as "x + lag(x)", a dict of multipliers by name, or p numbers.
+            *band: The band's level, method and so on, as for `bands`.
+            **options: The same, by name.
+
+        Returns:
+            A table of T rows, with the columns `estimate`, `lower` and `upper`.
         """
         kind = self._band(*band, **options)
         multipliers, added = read_contrast(self._sample, contrast)
@@ -258,13 +266,29 @@ class Results:
         return params
 
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
-        """Test whether anything varies at all. The result does not depend on the bandwidth."""
+        """Test whether the coefficients vary at all. The result does not depend on the bandwidth.
+
+        Args:
+            n_boot: The number of bootstrap draws.
+
+        Returns:
+            The joint test, with that of each coefficient in `by_coefficient`.
+        """
         statistic, pvalue = self._estimates.constancy(n_boot)
         each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
         return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)
 
     def to_frame(self, *band: Any, **options: Any) -> pd.DataFrame:
-        """One row for each date and coefficient. Arguments are those of `bands`."""
+        """All the estimates as one tidy table.
+
+        Args:
+            *band: The band's level, method and so on, as for `bands`.
+            **options: The same, by name.
+
+        Returns:
+            A row for each date and coefficient, with the columns `date`, `term`, `estimate`, `se`,
+            `lower`, `upper`, `band` and `valid`. A fit along a variable also has `along`.
+        """
         lower, upper = self.bands(*band, **options)
         tables = {"estimate": self.params, "se": self.bse, "lower": lower, "upper": upper}
         return pd.DataFrame(
@@ -277,7 +301,15 @@ class Results:
         )
 
     def summary(self, *band: Any, **options: Any) -> Summary:
-        """The fit in words, as text that shows as HTML in a notebook. Arguments as for `bands`."""
+        """The fit in words: what moves, the coefficients, the bandwidth, and any cautions.
+
+        Args:
+            *band: The band's level, method and so on, as for `bands`.
+            **options: The same, by name.
+
+        Returns:
+            Text, which a notebook shows as HTML.
+        """
         draws = DRAWS if len(self._params) <= _LONG_SAMPLE else _FEW_DRAWS
         method = BandOptions(*band, **options).method
         tasks: list[Callable[[], Any]] = [
@@ -299,7 +331,16 @@ class Results:
         return cautions(self._estimates, found, self.bandwidths["h"].tolist())
 
     def plot(self, *band: Any, ax: Any = None, **options: Any) -> "Figure":
-        """Draw each path with its band. `ax` is one Axes for each term; the rest is for `bands`."""
+        """Draw each coefficient's path with its band, beside its constant least-squares estimate.
+
+        Args:
+            *band: The band's level, method and so on, as for `bands`.
+            ax: One matplotlib Axes for each term. By default a new figure is made.
+            **options: The band's other arguments, by name.
+
+        Returns:
+            The matplotlib figure.
+        """
         separate = bool(self.bandwidth._each)
         describe = partial(
             describe_window, smoother=self._settings.smoother, unit=self.bandwidth._unit

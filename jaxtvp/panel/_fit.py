@@ -15,7 +15,7 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import require_choice, warn
 from jaxtvp._fitting import PositionEstimates, count_within, offsets_of, read_settings
-from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, typed_dates
+from jaxtvp._inputs import Panel, Sample, read_panel, require_identified
 from jaxtvp._results import Results, nothing_valid, warn_of_losses
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.panel._checks import (
@@ -156,7 +156,7 @@ def _by_date(panel: Panel, rows: PanelRows) -> Sample:
     y, *X = (np.bincount(rows.at, each[rows.used], count) for each in (own.y, *own.X.T))
     places = rows.places._replace(at=np.arange(count), rows=rows.moments.rows)
     sums = y, np.transpose(X), rows.moments.mass, np.ones(count, bool)
-    labels = own.response, own.names, panel.dates, typed_dates(panel.dates)
+    labels = own.response, own.names, panel.index, panel.dates
     return Sample(*sums, *labels, True, None, own.time_note, places=places)
 
 

@@ -205,6 +205,12 @@ def test_repeated_cross_sections_and_other_tables_give_the_same():
         np.testing.assert_allclose(other.params, expected)
 
 
+def test_years_stay_the_numbers_that_they_were():
+    res = fit(make().assign(year=lambda long: long["t"] + 1990), date="year", h=0.2)
+    assert res.params.index.equals(pd.RangeIndex(1990, 2020))
+    assert "30 dates, 1990 to 2019" in res.summary()
+
+
 def test_a_month_that_every_unit_lacks_keeps_its_distance():
     long = make().query("t != 11")
     np.testing.assert_allclose(fit(long, window=5).params, with_dummies(long, None, 5)[0])

@@ -15,7 +15,7 @@ from jaxtvp._inputs.long.lags import within_units
 from jaxtvp._inputs.long.stacking import find_series, find_times, key_names
 from jaxtvp._inputs.places import DATES, Places, in_calendar
 from jaxtvp._inputs.sample import Panel, Sample
-from jaxtvp._inputs.time.candidates import Axis
+from jaxtvp._inputs.time.candidates import Axis, holds_years
 from jaxtvp._inputs.time.choice import date_names, find_axis
 from jaxtvp._inputs.time.dates import typed_dates
 from jaxtvp._inputs.time.spacing import warn_of_gaps
@@ -64,7 +64,8 @@ def panel_of(
     names = y.columns[0], X.columns, data.index, None, True, recipe, note
     rows = Sample(numbers(y, data.index)[:, 0], design, weights, complete, *names, places=places)
     left, right = (set(side.variables) & columns.keys() for side in formula.sides)
-    return Panel(rows, dates, units, recipe is None and bool(left) and left <= right)
+    lagged = recipe is None and bool(left) and left <= right
+    return Panel(rows, *_labels(data, axis, places, dates), units, lagged)
 
 
 def _time_of(
@@ -82,6 +83,19 @@ def _time_of(
             "A panel needs each row's date, and none was found. Name its column with date=."
         )
     return axis
+
+
+def _labels(
+    data: pd.DataFrame, axis: Axis, places: Places, dates: pd.Index
+) -> tuple[pd.Index, pd.DatetimeIndex | None]:
+    """Those of the results, and their dates. Numbers such as years stay as the table has them."""
+    name, values, level = axis.fields[0]
+    if len(axis.fields) > 1 or values.dtype.kind not in "iuf":
+        return dates, typed_dates(dates)
+    own = np.empty(len(dates), np.asarray(values).dtype)
+    own[places.at] = data[name] if level is None else data.index.get_level_values(level)
+    index = pd.Index(own, name=name)
+    return index, None if holds_years(index) else typed_dates(dates)
 
 
 def _repeated(units: np.ndarray, when: np.ndarray) -> int | None:
