@@ -61,7 +61,8 @@ def backtest(
             of the rows, and 1,000.
         robust: Limit what one row can do, judged by the rows before it. The rivals stay plain.
         window: One fixed window in place of the average: rows, or a span of time such as "90D".
-            Rows may then share a date, and none of them is used to forecast another.
+            Rows may then share a date, and none of them is used to forecast another; `horizon`
+            then counts dates.
         kernel: That window's kernel, as for `fit`; by default "epanechnikov".
         min_rows: The observed rows that a forecast needs. Without it, a fixed window needs as
             many as there are coefficients, and the average more than twice as many.
@@ -129,14 +130,17 @@ def _by_rule(samples: list[Sample], settings: Settings, request: Request) -> tup
 def _least_squares(samples: list[Sample], settings: Settings, window: float) -> list[Any]:
     """The forecasts of least squares on the last `window` rows, which may be infinite."""
     smoother = Smoother("uniform", 0, "past")
-    settings = replace(settings, smoother=smoother, min_rows=0)
-    in_rows = [replace(each, places=None) for each in samples]
-    found = forecast(in_rows, settings, [smoother.width_of(window)])
-    return [_before_their_date(*pair) for pair in zip(samples, found, strict=True)]
+    settings, overlap = replace(settings, smoother=smoother, min_rows=0), settings.overlap
+    widths, in_rows = [smoother.width_of(window)], [replace(s, places=None) for s in samples]
+    if not any(each.places and each.places.shared for each in samples):
+        return [each.forecast for each in forecast(in_rows, settings, widths)]
+    found = forecast(in_rows, replace(settings, horizon=1), widths)
+    return [_by_date(s, each.params, overlap) for s, each in zip(samples, found, strict=True)]
 
 
-def _before_their_date(sample: Sample, found: Any) -> np.ndarray:
-    """Rows that share a date all take the coefficients of the first."""
-    if sample.places is None or len(sample.places.ticks) == len(sample.y):
-        return found.forecast
-    return (sample.X * found.params[sample.places.at.searchsorted(sample.places.at)]).sum(axis=1)
+def _by_date(sample: Sample, params: np.ndarray, overlap: int) -> np.ndarray:
+    """Rows that share a date all take the coefficients of one date's first row."""
+    assert sample.places is not None
+    return (sample.X * params[sample.places.at.searchsorted(sample.places.at - overlap)]).sum(
+        axis=1
+    )

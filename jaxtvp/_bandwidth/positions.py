@@ -60,8 +60,9 @@ def _readings(rows: Rows, settings: Settings, h: float, common: np.ndarray) -> R
     readings = Readings.of(rows.pilot(settings.smoother, h))
     if not (readings.enough and common.any()):
         raise Unidentified(
-            f"Too few dates to choose a bandwidth: it takes {FEWEST_READINGS} that have rows and "
-            "an estimate. Give a wide h, such as h=1, lower min_rows, or drop regressors."
+            f"No bandwidth can be chosen: that takes {FEWEST_READINGS} dates with an estimate, "
+            "and with min_rows in their window. Give a wide h, such as h=1, lower min_rows, or "
+            "drop regressors."
         )
     return readings
 

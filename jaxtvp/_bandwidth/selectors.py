@@ -221,9 +221,11 @@ def read_window(window: Any) -> float:
 
 def _read_span(window: Any) -> Days:
     days = math.nan
+    if isinstance(span := window, str):  # pandas would take a bare number for nanoseconds
+        span = re.sub(r"(?<=\d)[dw]\b", lambda unit: unit[0].upper(), window)
+        span = span if re.search(r"\d\s*[^\d\s.e+-]", span) else "NaT"
     with suppress(ValueError, OverflowError):
-        if not isinstance(window, str) or re.search(r"\d\s*[^\d\s.e+-]", window):  # with a unit
-            days = pd.Timedelta(window) / pd.Timedelta(days=1)
+        days = pd.Timedelta(span) / pd.Timedelta(days=1)
     if not days > 0:
         raise ValueError(
             f"window must be a number of rows, or a positive span of time such as '90D', '2W' or "

@@ -36,6 +36,11 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     fitted = limited(sample, settings) if settings.robust else sample
     if not settings.horizon:
         return Adjustment(sample, fitted)
+    if sample.dates is not None and sample.places and not sample.dates.is_unique:
+        raise ValueError(
+            "horizon= counts rows, so each row needs a date of its own. Average the rows of each "
+            "date, or leave horizon out."
+        )
     suspect = fitted.weights < _SUSPECT * sample.weights
     X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
     diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)

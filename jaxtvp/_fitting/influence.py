@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.host_statistics import least_squares
-from jaxtvp._fitting.occupancy import reach_of
+from jaxtvp._fitting.occupancy import window_of
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample
 
@@ -15,7 +14,7 @@ _SEVERAL = 3  # standard errors
 _UNUSUAL, _GROSS = 4, 10  # standard deviations, of a residual or a regressor
 _TRIED = 4  # rows with the largest residuals, and as many with the farthest regressors
 _PROBE = 4096  # rows that set a scale
-_REACH = 20_000  # rows on each side that are enough to measure a window
+_MOST_NEAR = 40_000  # rows that are enough to measure a window
 
 
 class Influential(NamedTuple):
@@ -70,17 +69,15 @@ def _shifts(
     The `gross` rows are left out as well, lest they hide each other. A very wide window is
     thinned, and each row that is kept then stands for several.
     """
-    smoother, (length, p) = settings.smoother, sample.X.shape
-    reach = reach_of(settings, min(h, 1e6), length)
-    ahead, step = reach * (smoother.side == "both"), reach // _REACH + 1
-    near = np.arange(max(row - reach, 0), min(row + ahead + 1, length), step)
-    near = near[
-        sample.complete[near] & ~np.isnan(sample.y[near]) & ~np.isin(near, np.append(gross, row))
-    ]
+    smoother, p = settings.smoother, sample.X.shape[1]
+    near, offsets = window_of(sample, smoother, h, row)
+    step = len(near) // _MOST_NEAR + 1
+    near, offsets = near[::step], offsets[::step]
+    kept = sample.complete[near] & ~np.isnan(sample.y[near]) & ~np.isin(near, np.append(gross, row))
+    near, offsets = near[kept], offsets[kept]
     if len(near) < 2 * p + 4:
         return np.zeros((2, p))
-    with in_numpy():
-        kernel = np.asarray(smoother.shape.profile(abs(np.append(near, row) - row) / (length * h)))
+    kernel = smoother.shape.profile(np.append(offsets, 0))
     root = np.sqrt(step * kernel[:-1] * sample.weights[near] / (kernel[-1] * sample.weights[row]))
     X, y, x = sample.X[near] * root[:, None], sample.y[near] * root, sample.X[row]
     solver = least_squares(X)

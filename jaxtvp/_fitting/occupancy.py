@@ -8,6 +8,7 @@ from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.positions.windows import count_within, offsets_of
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample
+from jaxtvp.core._regression.kernels import Smoother
 
 
 def share_of(width: float, rows: int) -> float:
@@ -34,6 +35,18 @@ def rows_in_windows(sample: Sample, settings: Settings, h: float, among: Any = T
         np.concatenate([np.zeros(back + 1, bool), sample.usable & among, np.zeros(ahead, bool)])
     )
     return seen[back + ahead + 1 :] - seen[:length]
+
+
+def window_of(sample: Sample, smoother: Smoother, h: float, row: int) -> tuple[np.ndarray, ...]:
+    """The rows in one row's window, and their offsets from it as shares of the width."""
+    extent = sample.uneven.extent if sample.uneven else len(sample.y)
+    first, last = offsets_of(smoother, h * extent, extent)
+    if places := sample.uneven:
+        offsets = places.ticks[places.at] - places.ticks[places.at[row]]
+        near = np.flatnonzero((first <= offsets) & (offsets <= last))
+        return near, offsets[near] / (h * extent)
+    near = np.arange(max(row + first, 0), min(row + last + 1, extent))
+    return near, (near - row) / (h * extent)
 
 
 def without_thin_windows(

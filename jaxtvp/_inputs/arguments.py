@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import label_text, require_choice
+from jaxtvp._base import label_text, require_choice, warn
 from jaxtvp._inputs.coefficients import with_constants
 from jaxtvp._inputs.frames import (
     as_frame,
@@ -23,6 +23,7 @@ from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.threads import filters_kept
 from jaxtvp._inputs.time.alignment import comparable, line_up
+from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names
 from jaxtvp._inputs.time.dates import has_date_type, parse_clock, spelled_as_dates
 from jaxtvp._inputs.time.new_dates import Clock
@@ -88,7 +89,12 @@ def _samples(
     places = None
     if "along" in frames:
         variable = frames["along"].iloc[timeline.order]
-        places = along_variable(one_column(variable, timeline.time, "along"), variable.columns[0])
+        if has_date_type(variable.dtypes.iloc[0]):
+            raise ValueError(
+                "along= takes numbers. To weigh rows by their dates, give window='90D'."
+            )
+        values = one_column(variable, timeline.time, "along")
+        places = along_variable(values, variable.columns[0], timeline.dates)
     elif calendar:
         places = in_calendar(timeline.dates)
     else:
@@ -103,11 +109,11 @@ def _samples(
         table = table.iloc[timeline.order].reset_index(drop=True)
         numbers(table.select_dtypes(float), timeline.time)  # name an infinity before it spreads
         responses, regressors, recipe = evaluate(formula, table, Clock.of(timeline, date))
-        if timeline.axis and not timeline.axis.sound and recipe.looks_back:
-            refuse_panel(timeline.axis, evidence, index)  # a lag would reach into another series
     else:
         responses, regressors = (frames[role].iloc[timeline.order] for role in ("y", "X"))
     require_table(len(regressors), regressors.shape[1], responses.shape[1])
+    if timeline.axis and not timeline.axis.sound:
+        _mind_units(timeline.axis, evidence, index, recipe)
 
     design = numbers(regressors, timeline.time)
     row_weights = np.ones(len(design))
@@ -120,6 +126,19 @@ def _samples(
         name: Sample(y, design, row_weights, complete, name, *labels, places=places)
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     }
+
+
+def _mind_units(axis: Axis, frame: pd.DataFrame, index: pd.Index | None, recipe: Any) -> None:
+    """Dates may repeat, but in a stacked panel a lag would reach into another series."""
+    try:
+        refuse_panel(axis, frame, index)
+    except ValueError:
+        if recipe is not None and recipe.looks_back:
+            raise
+        warn(
+            "The rows look like a stacked panel. They are pooled, and the band does not allow for "
+            "an error that lasts within a unit. That of panel.fit(..., by=...) does."
+        )
 
 
 def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: Any) -> Panel:

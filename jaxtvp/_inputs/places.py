@@ -31,6 +31,11 @@ class Places(NamedTuple):
         plain = self.along is None and np.ndim(self.rows) == 0
         return plain and self.extent == len(self.ticks) == len(self.at)
 
+    @property
+    def shared(self) -> bool:
+        """Whether some rows have the same position."""
+        return int((self.at >= 0).sum()) > len(self.ticks)
+
     def to_rows(self, values: np.ndarray) -> np.ndarray:
         """The (T, ...) values of each row, from the (..., G) ones of the positions."""
         return np.moveaxis(np.where(self.at >= 0, values[..., self.at], np.nan), -1, 0)
@@ -50,18 +55,22 @@ def in_calendar(dates: pd.Index | None) -> Places:
     return Places(stamps // step - stamps[0] // step, at, step / day, DAYS)
 
 
-def along_variable(values: np.ndarray, name: Hashable) -> Places:
-    """Each row has a position of its own, though another may have the same value."""
+def along_variable(values: np.ndarray, name: Hashable, dates: pd.Index | None = None) -> Places:
+    """Rows share a position if they share their value and their date, as they may share a shock."""
     order = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
     if not len(order) or not (spread := values[order[-1]] - values[order[0]]):
         raise ValueError(
-            f"{name!r} does not vary, so the coefficients cannot vary along it. Give along= "
-            "another variable, or leave it out to let them vary over time."
+            f"{name!r} {'does not vary' if len(order) else 'is missing on every row'}, so the "
+            "coefficients cannot vary along it. Give along= another variable, or leave it out to "
+            "let them vary over time."
         )
     tick, at = 2.0 ** (np.ceil(np.log2(spread)) - _DIGITS), np.full(len(values), -1)
-    at[order] = np.arange(len(order))
     ticks = np.rint((values[order] - values[order[0]]) / tick).astype(np.int64)
-    return Places(ticks, at, float(tick), f"units of {name}", pd.Index(values, name=name))
+    first = np.ones(len(order), bool)
+    if dates is not None:
+        first[1:] = (np.diff(ticks) > 0) | (np.diff(dates.asi8[order]) != 0)
+    at[order] = first.cumsum() - 1
+    return Places(ticks[first], at, float(tick), f"units of {name}", pd.Index(values, name=name))
 
 
 def length_text(length: float, unit: str, decimals: int) -> str:

@@ -22,9 +22,9 @@ def savings_by_date(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(shares).all(axis=1), np.nan, saved)
 
 
-def scores(ours: np.ndarray, theirs: np.ndarray, horizon: int) -> dict[str, Any]:
+def scores(ours: np.ndarray, theirs: np.ndarray, dates: np.ndarray, horizon: int) -> dict[str, Any]:
     mse, rival = column_means(ours), column_means(theirs)
-    statistic, pvalue = diebold_mariano(theirs - ours, horizon)
+    statistic, pvalue = diebold_mariano(theirs - ours, dates, horizon)
     gain = 1 - mse / rival if rival > 0 else np.nan
     return {
         "forecasts": len(ours),
@@ -36,12 +36,13 @@ def scores(ours: np.ndarray, theirs: np.ndarray, horizon: int) -> dict[str, Any]
     }
 
 
-def diebold_mariano(savings: np.ndarray, horizon: int) -> tuple[float, float]:
+def diebold_mariano(savings: np.ndarray, dates: np.ndarray, horizon: int) -> tuple[float, float]:
     """The mean over its standard error, with Newey and West's weights and lags, and the p-value.
 
     Overlapping rows add twice their overlap to the lags. The variance is then uncertain enough to
     need Student's distribution, which is Wallace's (1959) approximation here.
     """
+    savings = np.bincount(np.unique(dates, return_inverse=True)[1], savings)  # one for each date
     count = len(savings)
     lags = min(hac_lags("hac", None, count) + 2 * (horizon - 1), count)
     centred = savings - column_means(savings)

@@ -114,7 +114,8 @@ class Backtest:
         for k, name in enumerate(self._samples):
             for rival, (ours, theirs) in losses.items():
                 scored = ~np.isnan(ours[:, k])
-                rows[name, rival] = scores(ours[scored, k], theirs[scored, k], self._horizon)
+                own = ours[scored, k], theirs[scored, k], self._dates[scored, k]
+                rows[name, rival] = scores(*own, self._horizon)
         index = pd.MultiIndex.from_tuples(list(rows), names=["series", "rival"])
         return pd.DataFrame(list(rows.values()), index)
 
@@ -226,6 +227,12 @@ class Backtest:
         return self._side_by_side([each.forecast for each in self._found.values()])
 
     @cached_property
+    def _dates(self) -> np.ndarray:
+        """(T, N): a number for each row's date. Rows may share one under a calendar window."""
+        own = (s.places.at if s.places else np.arange(len(s.y)) for s in self._samples.values())
+        return self._side_by_side([each * 1.0 for each in own])
+
+    @cached_property
     def _actual(self) -> np.ndarray:
         return self._side_by_side([each.y for each in self._samples.values()])
 
@@ -268,10 +275,12 @@ class Backtest:
         scored = ~np.isnan(losses["expanding"][0])
         if not scored.any():
             return ["No row is left to score once the rolling window is full."]
-        rows = {}
+        rows, shared = {}, self._index is self._labels[0] and not self._index.is_unique
+        dates = self._dates[:, 0] if shared or not self._table else np.arange(len(scored))
         for rival, (ours, theirs) in losses.items():
             savings, own = savings_by_date(ours, theirs), ~np.isnan(ours)
-            statistic, pvalue = diebold_mariano(savings[~np.isnan(savings)], self._horizon)
+            known = ~np.isnan(savings)
+            statistic, pvalue = diebold_mariano(savings[known], dates[known], self._horizon)
             won = (column_means(ours) < column_means(theirs)).sum()
             wins = f"{won:,} of {own.any(axis=0).sum():,}"
             rows[rival] = {

@@ -110,7 +110,7 @@ def compare(fits: Mapping[Hashable, Results]) -> Comparison:
             raise ValueError(
                 f"{name!r} and {first!r} are fits of different data. Errors can be compared only "
                 "for the same response and the same regressors, in the same order, with "
-                "coefficients that vary along the same variable."
+                "coefficients that vary along the same variable. Effects drop the intercept."
             )
         if not res.valid.any():
             raise ValueError(f"{name!r} has no estimate at any date; leave it out.")

@@ -69,7 +69,7 @@ class Findings(NamedTuple):
         }
         table = pd.DataFrame(numbers).map("{:.4g}".format)
         table["excludes 0"] = ((lower > 0) | (upper < 0)).mean().map("{:.0%}".format)
-        if self.test.statistic == 0:  # an exact fit, whose band is rounding error
+        if not self.test.statistic > 0:  # the band is rounding error, or there is none
             table["excludes 0"] = "-"
         table["p-value"] = self.test.by_coefficient["pvalue"].map("{:.3f}".format)
         return table.rename_axis(None)

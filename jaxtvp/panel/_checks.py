@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxtvp._base import label_text, listing, warn
-from jaxtvp._fitting import FEWEST_READINGS, diagonal
+from jaxtvp._base import listing, warn
+from jaxtvp._fitting import FEWEST_READINGS
 from jaxtvp._inputs import Panel, Sample
 from jaxtvp.panel._rows import PanelRows
 
@@ -14,7 +14,7 @@ _FEW_DATES = 20
 def require_unabsorbed(rows: PanelRows, effects: str) -> None:
     X, names = rows.sample.X[rows.used], rows.sample.names
     rounding = len(X) * rows.weights.mean() * (1e-16 * X.var(axis=0) + 1e-26 * X[0] ** 2)
-    lost = diagonal(rows.moments.products)[:-1].sum(axis=1) <= rounding
+    lost = np.array([each**2 @ rows.weights for each in rows.columns[0][:-1]]) <= rounding
     if (lost := lost if lost.any() else ~rows.whole.identified[:, 0]).any():
         kind, varies = {
             "unit": ("unit", "within a unit"),
@@ -23,7 +23,7 @@ def require_unabsorbed(rows: PanelRows, effects: str) -> None:
         }[effects]
         raise ValueError(
             f"The {kind} effects absorb {listing([repr(name) for name in names[lost]])}: alone or "
-            f"with other regressors, it does not vary {varies}. Drop it, or drop those effects."
+            f"with other regressors, such a term does not vary {varies}. Drop it, or the effects."
         )
 
 
@@ -63,24 +63,17 @@ def nickell_note(dates: float) -> str:
 
 
 def size_notes(dates: int) -> list[str]:
-    """On too few dates with an estimate. Where that leaves no band, also warn."""
-    if dates < FEWEST_READINGS:
-        warn(
-            note := f"With estimates at {dates} dates, the default band and the constancy test are "
-            f"NaN: they take {FEWEST_READINGS}, since they judge the noise by how the dates differ."
-        )
-        return [note]
+    """On too few dates with an estimate."""
     few = (
         f"With {dates} dates, drift is hard to tell from shocks that a date's rows share. The band "
         "is then wide, and the test has little power."
     )
-    return [few] * (dates < _FEW_DATES)
+    return [few] * (FEWEST_READINGS <= dates < _FEW_DATES)
 
 
 def warn_of_missing(sample: Sample) -> None:
-    if len(missing := sample.index[~sample.present]):
-        some = listing([*map(label_text, missing[:3]), *[""] * (len(missing) - 3)])
+    if len(missing := np.flatnonzero(~sample.present)):
         warn(
-            f"{len(missing):,} of {len(sample.y):,} rows have missing values and get no weight "
-            f"(rows {some})."
+            f"{len(missing):,} of {len(sample.y):,} rows have missing values and get no weight. "
+            f"The first is at position {missing[0]} of the table."
         )

@@ -32,7 +32,7 @@ class _Local(NamedTuple):
     """A block's n units, as the windows of some b dates see them."""
 
     block: _Block
-    data: np.ndarray  # (dates, k + 1, n): the weighted columns, and last the weights
+    weights: np.ndarray  # (sources, n)
     targets: slice  # of the dates that were asked for
     sources: slice  # of the dates that have weight
     kernel: np.ndarray  # (b, sources)
@@ -65,35 +65,38 @@ class UnitEffects:
         return np.moveaxis(total, 1, -1)
 
     def within(
-        self, columns: np.ndarray, smoother: Smoother, width: float
+        self, columns: np.ndarray, smoother: Smoother, width: float, dated: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`explained` at every date, and the columns less their unit's mean at their own date."""
+        """`explained` at every date, and the columns less their unit's effect at their own date.
+
+        If `dated`, date dummies explain a part too, and the units' effects are those beside them.
+        """
         every, within = np.arange(len(self._ticks)), columns.copy()
         total = np.zeros((len(every), len(columns), len(columns)))
+        low, high = self._windows(smoother, width, every)
+        if dated:
+            size = int((high - low).max())
+            batches = np.array_split(every, min(len(every) * size**2 // _GRAMS + 1, len(every)))
+            solved = [self._solved(columns, smoother, width, some, size) for some in batches]
+            of_dates, scores = (np.concatenate(each) for each in zip(*solved, strict=True))
+            total += of_dates.swapaxes(1, 2) @ scores
         for local in self._locals(columns, smoother, width, every):
-            total[local.targets] += local.explained
-            block, targets = local.block, local.targets
+            block, targets, effects = local.block, local.targets, local.means
+            total[targets] += local.explained
+            if dated:
+                slots = (every[local.sources] - low[targets, None]).clip(0, size - 1)
+                weighted = of_dates[every[targets, None], slots] * local.kernel[..., None]
+                effects = effects - weighted.swapaxes(1, 2) @ local.weights * _inverse(local.mass)
             start, stop = targets.start - block.span.start, targets.stop - block.span.start
             own = slice(*block.dates.searchsorted([start, stop]))
-            first = (block.dates[own] - start) * local.means[0].size + block.units[own]
+            rows, first = block.rows[own], (block.dates[own] - start) * effects[0].size
             for j, column in enumerate(within):
-                column[block.rows[own]] -= local.means.take(first + j * local.means.shape[2])
+                column[rows] -= effects.take(first + j * effects.shape[2] + block.units[own])
         return total.T, within
 
     def of_dates(self, columns: np.ndarray) -> np.ndarray:
         """(k, G): the whole sample's date effects, beside those of the units."""
         return self._solved(columns, FLAT, np.inf, np.zeros(1, int), len(self._ticks))[0][0].T
-
-    def explained_by_dates(
-        self, columns: np.ndarray, smoother: Smoother, width: float
-    ) -> np.ndarray:
-        """(k, k, G): what date dummies take out after the units'; nothing in a balanced panel."""
-        every = np.arange(len(self._ticks))
-        low, high = self._windows(smoother, width, every)
-        size = int((high - low).max())
-        batches = np.array_split(every, min(len(every) * size**2 // _GRAMS + 1, len(every)))
-        solved = (self._solved(columns, smoother, width, some, size) for some in batches)
-        return np.concatenate([effects.swapaxes(1, 2) @ scores for effects, scores in solved]).T
 
     def _solved(
         self, columns: np.ndarray, smoother: Smoother, width: float, dates: np.ndarray, size: int
@@ -105,11 +108,11 @@ class UnitEffects:
         low, high = self._windows(smoother, width, dates)
         grams, scores, mass = (np.zeros((len(dates), size, n)) for n in (size, len(columns), 1))
         for local in self._locals(columns, smoother, width, dates):
-            first, shift = local.sources.start, local.block.span.start
+            first = local.sources.start
             for i, t in enumerate(range(local.targets.start, local.targets.stop)):
                 start, stop = max(low[t], first), min(high[t], local.sources.stop)
                 kernel = local.kernel[i, start - first : stop - first, None]
-                dummies = local.data[start - shift : stop - shift, -1] * kernel
+                dummies = local.weights[start - first : stop - first] * kernel
                 own = slice(start - low[t], stop - low[t])
                 scores[t, own] -= dummies @ local.means[i].T
                 mass[t, own, 0] += dummies.sum(axis=1)
@@ -125,9 +128,8 @@ class UnitEffects:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The first date in each window, and the one after the last."""
         ticks, (first, last) = self._ticks, offsets_of(smoother, width, int(self._ticks[-1]) + 1)
-        return ticks.searchsorted(ticks[dates] + first), ticks.searchsorted(
-            ticks[dates] + last, "right"
-        )
+        own = ticks[dates]
+        return ticks.searchsorted(own + first), ticks.searchsorted(own + last, "right")
 
     def _locals(
         self, columns: np.ndarray, smoother: Smoother, width: float, dates: np.ndarray
@@ -138,6 +140,7 @@ class UnitEffects:
                 yield from self._seen(block, self._dense(columns, block), smoother, width, dates)
 
     def _dense(self, columns: np.ndarray, block: _Block) -> np.ndarray:
+        """(dates, k + 1, units): the weighted columns, and last the weights."""
         dates, units = block.span.stop - block.span.start, block.units.max() + 1
         data, weights = np.zeros((dates, len(columns) + 1, units)), self._weights[block.rows]
         flat, first = data.reshape(-1), block.dates * data[0].size + block.units
@@ -158,9 +161,10 @@ class UnitEffects:
             inside = (low[targets, None] <= sources) & (sources < high[targets, None])
             offsets = self._ticks[sources] - self._ticks[dates[targets], None]
             kernel = np.where(inside, smoother.shape.profile(inside * offsets / width), 0)
-            sums = np.tensordot(kernel, data[start - span.start : stop - span.start], 1)
-            means = sums[:, :-1] * _inverse(sums[:, -1:])
-            yield _Local(block, data, targets, slice(start, stop), kernel, means, sums[:, -1:])
+            near = data[start - span.start : stop - span.start]
+            sums = np.tensordot(kernel, near, 1)
+            means, mass = sums[:, :-1] * _inverse(sums[:, -1:]), sums[:, -1:]
+            yield _Local(block, near[:, -1], targets, slice(start, stop), kernel, means, mass)
 
 
 def _inverse(values: np.ndarray) -> np.ndarray:

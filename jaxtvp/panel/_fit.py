@@ -62,8 +62,9 @@ def fit(
     Args:
         formula: Such as "ret ~ size + lag(bm)". Lags stay within a unit, and count dates.
         data: A pandas or polars table with a row for each unit and date, in any order.
-        by: The column or columns that name each row's unit. Without it the rows are repeated
-            cross-sections, which have no lags and no unit effects.
+        by: The column or columns that name each row's unit. By default it is the other level of
+            a (unit, date) index. Otherwise the rows are then repeated cross-sections, which have
+            no lags and no unit effects.
         date: The column or index level that holds the time, or a list such as ["year", "month"].
             By default it is found from the values.
         effects: "unit", "date" or "both" adds a dummy for each to every window. No intercept is
@@ -97,8 +98,6 @@ def fit(
         require_choice("effects", effects, _EFFECTS)
     require_choice("method", method, _METHODS)
     within = effects in ("unit", "both")
-    if within and by is None:
-        raise ValueError("Unit effects need by=, the column that names each row's unit.")
     if within and method != "pooled":
         raise ValueError(
             "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
@@ -108,6 +107,8 @@ def fit(
     h = "mse" if h is None and window is None else h
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
     panel = read_panel(formula, data, weights, missing, date=date, by=by, calendar=request.calendar)
+    if within and panel.units is None:
+        raise ValueError("Unit effects need by=, the column that names each row's unit.")
     if effects:
         panel = panel._replace(rows=_without_intercept(panel.rows))
     require_identified(panel.rows)

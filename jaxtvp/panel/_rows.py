@@ -70,7 +70,11 @@ class PanelRows(Rows):
             gram += weighted @ own[:-1].T
             by_row += scores @ scores.T
         bread = to_caller[:-1, :-1] @ inverted(gram[..., None])[0][..., 0]
-        return bread @ (by_unit @ by_unit.T - by_row) @ bread.T
+        # Few units make that excess noisy, and too small where it is real.
+        sizes = np.bincount(self.units, self.weights)
+        count = sizes.sum() ** 2 / (sizes @ sizes)
+        excess = (by_unit @ by_unit.T - (1 + count**-0.5) * by_row) * (1 + (p + 5) / count)
+        return bread @ excess @ bread.T
 
 
 class FamaMacBeth(PanelRows):
@@ -94,7 +98,7 @@ class Within(PanelRows):
     """A dummy for each unit in every window, and perhaps one for each date."""
 
     units: np.ndarray
-    hidden = 0.3  # the unit means take up a part
+    hidden = 0.25  # the unit means take up a part
 
     @cached_property
     def columns(self) -> tuple[np.ndarray, np.ndarray]:
@@ -128,12 +132,15 @@ class Within(PanelRows):
 
     @cached_property
     def searched(self) -> Moments:
-        return self._local(Smoother(), self._ample)[0]
+        """The date effects are taken as in a balanced panel, which will do for a search."""
+        return self._local(Smoother(), self._ample, False)[0]
 
-    def _local(self, smoother: Smoother, width: float) -> tuple[Moments, Local]:
+    def _local(self, smoother: Smoother, width: float, dated: bool) -> tuple[Moments, Local]:
         """The moments about each date's own unit means, and the sums less the units' part."""
-        explained, within = self._effects.within(self.columns[0], smoother, width)
+        explained, within = self._effects.within(self.columns[0], smoother, width, dated)
         own = self.summed(self._without_dates(within), self.moments.to_caller)
+        left = diagonal(own.products) > 1e-20 * diagonal(self.moments.products)  # not rounding
+        own.products[~(left[:, None] & left)] = 0
         return own, self._less(smoother, width, explained)
 
     def _less(self, smoother: Smoother, width: float, explained: np.ndarray) -> Local:
@@ -141,18 +148,14 @@ class Within(PanelRows):
         return Local(sums - explained, diagonal(sums))
 
     def _own_columns(self, solved: Solved) -> np.ndarray:
-        width = solved.stages[0].width
-        return self._without_dates(self._effects.within(self.columns[0], solved.smoother, width)[1])
+        window = solved.smoother, solved.stages[0].width, self._entangled
+        return self._without_dates(self._effects.within(self.columns[0], *window)[1])
 
     def solve(self, smoother: Smoother, h: Shares) -> Solved:
         """With several widths, the effects are taken out in the narrowest window."""
         widths = self.widths(h)
-        own, sums = self._local(smoother, widths.min())
-        if widths.max() > widths.min():
-            return own.solve(smoother, widths)
-        if self._entangled:
-            sums.sums[...] -= self._effects.explained_by_dates(self.columns[0], smoother, widths[0])
-        return own.solve(smoother, widths, sums)
+        own, sums = self._local(smoother, widths.min(), self._entangled)
+        return own.solve(smoother, widths, None if widths.max() > widths.min() else sums)
 
     def readings(self, solved: Solved) -> Readings:
         """A narrow window's unit means take up quick movement, so wider ones stand in for them."""
@@ -178,11 +181,11 @@ class Within(PanelRows):
 
 
 def demeaned(columns: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Take each group's weighted mean out of the (k, n) `columns`, in place. Rounding becomes 0."""
+    """Take each group's weighted mean out of the (k, n) `columns`, in place."""
     totals = np.bincount(groups, weights)
     totals[totals == 0] = 1
     for column in columns:
         means = (np.bincount(groups, column * weights) / totals)[groups]
         column -= means
-        column[abs(column) < 1e-13 * abs(means)] = 0
+        column[abs(column) < 1e-13 * abs(means)] = 0  # rounding would pass for variation
     return columns

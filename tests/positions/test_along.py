@@ -89,6 +89,23 @@ def test_errors_that_persist_in_time_widen_the_band():
     assert 2.5 < persistent / shuffled < 6  # the long-run standard deviation is 4.5 times the other
 
 
+def test_ties_share_a_band_and_drift_in_time_is_not_variation_along_them():
+    frame = make(1000).assign(vix=lambda frame: frame["vix"] > 15)
+    frame["y"] = np.linspace(0, 1, 1000) * frame["x"] + 0.3 * make(1000, 1)["x"]
+    res = tvp.fit("y ~ x", data=frame, along="vix", h=0.3)
+    assert res.test_constancy().pvalue > 0.05
+    assert res.bands()[1]["x"].round(9).nunique() == 2
+
+
+def test_rows_of_one_date_and_value_are_one_cluster():
+    frame = make(200)
+    once, often = (
+        tvp.fit("y ~ x", data=frame.iloc[np.arange(200).repeat(k)], along="vix", window=9)
+        for k in (1, 5)
+    )
+    np.testing.assert_allclose(often.bands()[1][::5][once.valid], once.bands()[1][once.valid])
+
+
 def test_predict_takes_the_new_rows_values():
     frame, new = make(), make(8, seed=1).assign(y=np.nan)
     new.iloc[-1, 2] = frame["vix"].min() - 0.1

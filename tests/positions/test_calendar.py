@@ -127,14 +127,36 @@ def test_a_backtest_never_sees_its_own_date(horizon):
     bt, past = tvp.backtest("y ~ x", data=frame, **options), expected(frame, 60, side="past")
     ticks = frame["tick"].to_numpy()
     for row in range(20, 200, 7):
-        first = ticks.searchsorted(ticks[row])
-        known = np.flatnonzero(ticks < ticks[first - horizon + 1])[-1]
+        known = ticks.searchsorted(np.unique(ticks[ticks < ticks[row]])[-horizon])
         np.testing.assert_allclose(bt.forecast.iloc[row], past[known] @ [1, frame["x"].iloc[row]])
     # A shock that the rows of a date share would flatter a rival that saw some of them.
     shocked = frame.assign(y=frame["y"] + 1e3 * (ticks == ticks[-1]))
     shocked = pd.concat([shocked, shocked.iloc[-1:]])
     errors = tvp.backtest("y ~ x", data=shocked, **options)._least_squares(60)[0][-2:]
     assert errors[0] == errors[1]
+
+
+def test_copies_of_a_row_are_no_more_evidence_in_a_backtest():
+    frame = make(repeats=False)
+    once, thrice = (
+        tvp.backtest("y ~ x", data=frame.iloc[np.arange(150).repeat(k)], window="99D")
+        for k in (1, 3)
+    )
+    # Scoring starts at the same date.
+    expected, found = once.compare(20), thrice.compare(60)
+    np.testing.assert_allclose(found[["gain", "statistic"]], expected[["gain", "statistic"]])
+    assert f"{expected['statistic'].iloc[0]:.2f}" in thrice.summary(60)
+
+
+def test_an_outlier_is_judged_in_its_calendar_window():
+    frame = make(300)
+    frame.iloc[100, 0] += 200
+    near = dense.KERNELS["epanechnikov"]((frame["tick"] - frame["tick"].iloc[100]).to_numpy() / 30)
+    others = np.delete(near, 100) @ np.delete(frame["y"].to_numpy(), 100) / (near.sum() - near[100])
+    res = tvp.fit("y ~ 1", data=frame, window="30D")
+    assert f"alone moves Intercept by {res.params.iloc[100, 0] - others:+.3g}" in " ".join(
+        res.summary().split()
+    )
 
 
 def test_on_even_dates_a_backtest_is_that_in_rows():
@@ -154,6 +176,7 @@ def test_on_even_dates_a_backtest_is_that_in_rows():
         ({"window": "90D", "date": False}, "needs dates"),
         ({"window": "90D", "along": "w"}, "number of units of w"),
         ({"window": "90D", "constant": "x", "side": "past"}, "infinite window"),
+        ({"window": "90D", "horizon": 2}, "a date of its own"),
         ({"window": 20}, "window='90D'"),
     ],
 )
@@ -164,6 +187,8 @@ def test_refusals_name_the_cause(options, message):
 
 def test_a_lag_in_a_stacked_table_and_a_var_are_refused():
     long = pd.concat({k: make(repeats=False) for k in "ab"}, names=["name", "date"]).reset_index()
+    with pytest.warns(UserWarning, match="stacked panel.*panel.fit"):
+        tvp.fit("y ~ x", data=long, window="90d")
     with pytest.raises(ValueError, match="stacked panel"):
         tvp.fit("y ~ lag(x)", data=long, window="90D")
     with pytest.raises(ValueError, match="must be a positive, finite number"):

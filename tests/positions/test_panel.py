@@ -66,10 +66,7 @@ def test_estimates_are_least_squares_with_dummies(effects, kept, weights):
     assert list(res.params.columns) == ["Intercept", "x", "z"][bool(effects) :]
     assert res.params.index.equals(pd.DatetimeIndex(np.unique(long["month"])))
     assert res.resid.index.equals(long.index)
-    if effects == "both" and (kept < 1 or weights):  # the two kinds are then taken out in turn
-        assert np.corrcoef(res.resid, resid)[0, 1] > 0.999
-    else:
-        np.testing.assert_allclose(res.resid, resid, atol=1e-9)
+    np.testing.assert_allclose(res.resid, resid, atol=1e-9)
     np.testing.assert_allclose(res.fittedvalues + res.resid, long["y"])
 
 
@@ -262,13 +259,30 @@ def test_what_a_user_asks_of_the_results():
         assert (res.bands(method=method)[1] > res.params).iloc[5:].all(axis=None)
 
 
-def test_one_sided_estimates_ignore_later_dates():
+@pytest.mark.parametrize("window", [7, [7, 12]])
+def test_one_sided_estimates_ignore_later_dates_and_start_with_the_second(window):
     long = make()
     changed = long.assign(y=long["y"].where(long["t"] < 20, 1e3))
-    one, other = (
-        fit(each, effects="both", side="past", window=7).params for each in (long, changed)
-    )
+    options = {"effects": "both", "side": "past", "window": window, "weights": "w"}
+    one, other = (fit(each, **options).params for each in (long, changed))
     np.testing.assert_allclose(one[:20], other[:20], atol=1e-8)
+    assert one.isna().any(axis=1).tolist() == [True] + [False] * 29
+
+
+def test_the_band_allows_for_a_units_lasting_error_and_an_index_names_the_units():
+    held = []
+    for seed in range(30):
+        rng, long = np.random.default_rng(seed + 99), make(15, 40, kept=1, seed=seed)
+        long["y"] = long["x"] + rng.normal(size=15)[long["firm"] // 7] + rng.normal(size=600)
+        lower, upper = tvp.panel.fit("y ~ x", long.set_index(["firm", "month"]), h=0.5).bands()
+        held.append(((lower["x"] < 1) & (upper["x"] > 1)).mean())
+    assert np.mean(held) > 0.88
+
+
+def test_a_regressor_in_large_units_is_not_absorbed():
+    long, options = make(20), {"method": "fama-macbeth", "effects": "date", "h": 0.3}
+    large = fit(long.assign(x=long["x"] * 1e10), **options).params
+    np.testing.assert_allclose(large * [1e10, 1], fit(long, **options).params)
 
 
 @pytest.mark.filterwarnings("ignore:.*missing values")
@@ -283,10 +297,10 @@ def test_nickells_bias_is_named_for_a_lag_or_a_column():
 
 
 def test_too_few_dates_for_a_band_are_named():
-    with pytest.warns(UserWarning, match="at 4 dates, the default band"):
-        res = fit(make(20, 4, kept=1), window=2)
+    res = fit(make(20, 4, kept=1), window=2)
     assert res.valid.all()
-    assert res.bands()[0].isna().all(axis=None)
+    with pytest.warns(UserWarning, match="band is NaN.*takes 5"):
+        assert res.bands()[0].isna().all(axis=None)
     assert "too few dates to test" in res.summary()
 
 

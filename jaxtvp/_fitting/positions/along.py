@@ -7,6 +7,7 @@ rows' order in time.
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from jaxtvp._fitting.positions.moments import inverted
 from jaxtvp._fitting.positions.readings import Readings
@@ -21,35 +22,35 @@ class Along(Rows):
     def fewest(self, settings: Settings) -> int:
         return _ROWS_EACH * settings.smoother.unknowns(len(self.sample.varying)) + 1
 
-    def _lags(self, settings: Settings) -> int:
-        """The rows over which errors may be correlated."""
-        return int(2 * len(self.at) ** (1 / 3)) + 2 * settings.overlap
-
     @cached_property
-    def _values(self) -> np.ndarray:
-        return self.places.ticks[self.at].astype(float)
+    def in_time(self) -> np.ndarray:
+        """The positions that have rows, in the order of time."""
+        return pd.unique(self.at)
+
+    def _lags(self, settings: Settings) -> int:
+        """The positions, in that order, over which errors may be correlated."""
+        return int(2 * len(self.in_time) ** (1 / 3)) + 2 * settings.overlap
 
     def inflation(self, readings: Readings, settings: Settings, width: float) -> np.ndarray:
         """Newey and West's ratio, in which two rows count as far as they share a window."""
-        noise = np.nan_to_num(readings.values - readings.estimates)[:, self.at]
+        noise = np.nan_to_num(readings.values - readings.estimates)[:, self.in_time]
+        values = self.places.ticks[self.in_time].astype(float)
         lags, near = self._lags(settings), width * settings.smoother.shape.bulk
         total = squares = (noise**2).sum(axis=1)
         for lag in range(1, lags + 1):
-            shared = np.exp(-1.25 * ((self._values[lag:] - self._values[:-lag]) / near) ** 2)
+            shared = np.exp(-1.25 * ((values[lag:] - values[:-lag]) / near) ** 2)
             total = total + 2 * (1 - lag / (lags + 1)) * (noise[:, lag:] * noise[:, :-lag]) @ shared
         return np.maximum(total / np.where(squares > 0, squares, 1), 1)
 
     def constancy(self, settings: Settings, n_boot: int) -> tuple[np.ndarray, np.ndarray]:
         """Nyblom's statistic in the variable's order, against draws that flip runs of rows."""
-        solved = self.whole
-        bins, blocks = (
-            self.at * _BINS // self.count,
-            np.arange(len(self.at)) // self._lags(settings),
-        )
+        solved, at, ticks = self.whole, self.in_time, self.places.ticks
+        bins = ticks.searchsorted(ticks[at]) * _BINS // self.count  # equal values share one
+        blocks = np.arange(len(at)) // self._lags(settings)
         scores = np.zeros((blocks[-1] + 1, _BINS, len(self.sample.names)))
-        np.add.at(scores, (blocks, bins), solved.scores[:, self.at].T)
+        np.add.at(scores, (blocks, bins), solved.scores[:, at].T)
         grams = np.zeros((_BINS, *[scores.shape[2]] * 2))
-        np.add.at(grams, bins, self.moments.products[:-1, :-1, self.at].T)
+        np.add.at(grams, bins, self.moments.products[:-1, :-1, at].T)
         inverse = inverted(grams.sum(axis=0)[..., None])[0][..., 0]
         # Each run's cumulative scores, less what refitting the constants would take from them.
         sums = scores.cumsum(axis=1)

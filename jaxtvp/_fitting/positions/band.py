@@ -7,9 +7,9 @@ from jaxtvp._fitting.positions.readings import Readings
 from jaxtvp.core._inference.bands import BandOptions
 
 # Set with the prior, on other designs than those of the docs. A window that is a share s of the
-# sample gives the posterior variance the factor `_VARIANCE - s`, and adds the variance of the
-# path's movement times `_MOVING * sqrt(s) - _NARROW`.
-_VARIANCE, _MOVING, _NARROW = 1.4, 2.2, 0.7
+# sample gives the posterior variance the factor `_VARIANCE - _WIDE * s`, and adds the variance of
+# the path's movement times `_MOVING * sqrt(s) - _NARROW`.
+_VARIANCE, _WIDE, _MOVING, _NARROW = 1.4, 1.1, 2.3, 0.85
 _STEADYING = 10  # readings on each side, at least, over which the squared distance is averaged
 
 
@@ -25,7 +25,7 @@ def drift_radius(
     share, squares = min(span / len(seen), 1), (estimate - mean) ** 2
     (usual,) = own.spread([local_mean(squares[seen], max(2 * span, _STEADYING))])
     moving = np.maximum(variance - posterior.amplitudes[0] / seen.sum(), 0)
-    variance *= _VARIANCE - share
+    variance *= _VARIANCE - _WIDE * share
     variance += (_MOVING * share**0.5 - _NARROW + hidden) * moving + squares + usual
     if flat:
         variance[:] = variance[seen].mean()

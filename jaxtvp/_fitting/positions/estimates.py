@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxtvp._base import warn
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.positions.along import Along
 from jaxtvp._fitting.positions.band import drift_radius
 from jaxtvp._fitting.positions.moments import Solved, block_matrix, diagonal
-from jaxtvp._fitting.positions.readings import Readings
+from jaxtvp._fitting.positions.readings import FEWEST_READINGS, Readings
 from jaxtvp._fitting.positions.rows import Rows
 from jaxtvp._fitting.positions.windows import count_within, offsets_of, window_sums
 from jaxtvp._fitting.settings import Settings, Shares
@@ -102,6 +103,10 @@ class PositionEstimates(Estimates):
             return (band.normal_quantile * np.sqrt(variance.clip(0))).astype(self.settings.dtype)
         readings = self._readings.combined(multipliers)
         if not readings.enough:
+            warn(
+                f"The {band.title} is NaN: it judges the noise by how the dates differ, which "
+                f"takes {FEWEST_READINGS} of them with an estimate. So does the constancy test."
+            )
             return self._by_row(readings.values * np.nan)
         widths = np.where(multipliers != 0, self.rows.widths(self.h), np.inf).min(axis=1)
         if band.method == "drift":
@@ -153,9 +158,10 @@ class PositionEstimates(Estimates):
 
         def find() -> Autoregression:
             readings = self._readings
-            if self.rows.places.along is not None:
-                noise = (readings.values - readings.estimates)[:, self.rows.at]
-                readings = Readings(noise, noise, readings.seen[self.rows.at], self.rows.at)
+            if isinstance(self.rows, Along):
+                order = self.rows.in_time
+                noise = (readings.values - readings.estimates)[:, order]
+                readings = Readings(noise, noise, readings.seen[order], order)
             each = readings.posteriors() if readings.enough else []
             rho: Any = np.max([posterior.persistence for posterior in each] or 0.0)
             taps: Any = np.array([1, -rho])

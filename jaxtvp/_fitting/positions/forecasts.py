@@ -12,11 +12,10 @@ from jaxtvp.core._regression.forecast import Forecasts
 
 
 def past_forecasts(sample: Sample, settings: Settings, h: float) -> Forecasts:
-    """Each row's forecast and its coefficients: those of the last time that was known in full."""
+    """Each row's forecast and its coefficients: those of the date `horizon` dates before."""
     assert sample.places is not None
     at, estimates = sample.places.at, PositionEstimates(sample, settings, h)
-    known = at[at.searchsorted(at) - settings.overlap] - 1
-    known[at.searchsorted(at) <= settings.overlap] = -1
+    known = at - settings.overlap - 1
     params: Any = estimates.estimate()[0][at.searchsorted(known)]
     params[known < 0] = np.nan
     return Forecasts((sample.X * params).sum(axis=1).astype(params.dtype), params)

@@ -72,9 +72,12 @@ class Readings(NamedTuple):
         return self.spread(means), self.spread(variances)
 
     def spread(self, values: Iterable[np.ndarray]) -> np.ndarray:
-        """(k, G), from k series over the positions that were seen."""
-        every = np.arange(len(self.seen))
-        return np.array([np.interp(every, every[self.seen], each) for each in values])
+        """(k, G), from k series over the positions that were seen. Equal ticks share a mean."""
+        every, ties = np.arange(len(self.seen)), np.cumsum(np.diff(self.ticks, prepend=0) > 0)
+        filled = (np.interp(every, every[self.seen], each) for each in values)
+        return np.array(
+            [np.bincount(ties, each)[ties] / np.bincount(ties)[ties] for each in filled]
+        )
 
     def samples(self) -> list[Sample]:
         """Each series' regression on a constant, with the positions taken as evenly spaced."""

@@ -35,16 +35,19 @@ def panel_of(
     units, keys = find_series(data, by) if by else (None, data.index[:0])
     axis = _time_of(data, index, date, by, units)
     when, times = find_times(data, axis)
-    if units is not None and (row := _repeated(units, when)) is not None:
-        raise ValueError(
-            f"Duplicate date {label_text(times[when[row]])} for the unit "
-            f"{keys.tolist()[units[row]]!r}: a unit has one row a date. Drop or average the "
-            "duplicates, list more columns with by=, or leave by= out to pool the rows."
-        )
+    if not by and (name := _unit_level(index, axis)) is not None:
+        units, keys = find_series(data, [name])
     steps, labels = find_calendar(times, times if units is None else axis.values.unique())
-    merged = len(set(steps)) < len(steps)  # units may date a month differently, say
-    if merged and units is not None and _repeated(units, steps[when]) is not None:
-        steps, labels = np.arange(len(times)), times
+    # The calendar gives one step to the dates of a month, say, which units may write differently.
+    if units is not None and (row := _repeated(units, steps[when])) is not None:
+        if not calendar or (row := _repeated(units, when)) is not None:
+            raise ValueError(
+                f"Duplicate date {label_text(times[when[row]])} for the unit "
+                f"{keys.tolist()[units[row]]!r}: a unit may have only one row in a period. "
+                "Drop or average the duplicates, or list more columns with by=. For irregular "
+                "dates, give a window such as '90D'."
+            )
+        steps = np.arange(len(times))
     if calendar:
         places, dates = in_calendar(typed_dates(times))._replace(at=when), times
     else:
@@ -83,6 +86,14 @@ def _time_of(
             "A panel needs each row's date, and none was found. Name its column with date=."
         )
     return axis
+
+
+def _unit_level(index: pd.Index | None, axis: Axis) -> Hashable | None:
+    """The name of the other level of a (unit, date) index."""
+    level = axis.fields[0].level
+    if index is None or index.nlevels != 2 or level is None or not index.is_unique:
+        return None
+    return index.names[1 - level] if len(axis.fields) == 1 else None
 
 
 def _labels(
