@@ -185,10 +185,8 @@ def forecast(samples: Sequence[Sample], settings: Settings, widths: Sequence[flo
     """Each series' forecasts and their coefficients, averaged over these widths."""
     found: dict[int, Any] = {}
     groups = list(groups_of(find_families(samples)).values())
-    most, quiet = (
-        max(map(len, groups)),
-        replace(settings, progress=len(groups) == 1 and settings.progress),
-    )
+    most = max(map(len, groups))
+    quiet = replace(settings, progress=len(groups) == 1 and settings.progress)
     for members in track(groups, "series", len(groups) > 1 and settings.progress):
         own, size = [samples[i] for i in members], most if len(members) >= _FEW else 1
         found |= zip(members, _forecast_together(own, quiet, widths, size), strict=True)

@@ -3,6 +3,16 @@
 
 from jaxtvp._bandwidth.criteria import by_width
 from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
+from jaxtvp._bandwidth.request import (
+    DEFAULT_C,
+    DEFAULT_GAMMA,
+    Gamma,
+    Request,
+    Scale,
+    Widths,
+    read_request,
+    read_window,
+)
 from jaxtvp._bandwidth.search import (
     chosen_share,
     given_bandwidth,
@@ -10,19 +20,4 @@ from jaxtvp._bandwidth.search import (
     select_bandwidths,
     select_for_rows,
 )
-from jaxtvp._bandwidth.selectors import (
-    CV,
-    CV_GAMMAS,
-    CV_SCALES,
-    DEFAULT_C,
-    DEFAULT_GAMMA,
-    Bootstrap,
-    Days,
-    Gamma,
-    Gradient,
-    Request,
-    Scale,
-    Widths,
-    read_request,
-    read_window,
-)
+from jaxtvp._bandwidth.selectors import CV, CV_GAMMAS, CV_SCALES, Bootstrap, Gradient

@@ -58,10 +58,8 @@ class CoverageTable:
     @property
     def dates(self) -> np.ndarray:
         """How many usable rows each candidate identifies."""
-        valid, sample = (
-            jax.device_get([fit.valid for fit in self._fits]),
-            self.candidates.regression.sample,
-        )
+        valid = jax.device_get([fit.valid for fit in self._fits])
+        sample = self.candidates.regression.sample
         return np.array(valid)[:, np.flatnonzero(sample.usable)].sum(axis=1)
 
     @property

@@ -56,10 +56,8 @@ def by_criterion(
             with np.errstate(all="ignore"):  # an exact fit gains NaN, which is nothing
                 gains[members] = (here - beyond) / (1 if logged else here)
 
-    title, index = (
-        _criterion_name(regression, options.criterion, options.leave_out),
-        pd.Index(candidates, name=name),
-    )
+    title = _criterion_name(regression, options.criterion, options.leave_out)
+    index = pd.Index(candidates, name=name)
     for losses, k, gain in zip(table, best, gains, strict=True):
         rivals = candidates[losses <= losses[k] + _NEARLY * (1 if logged else losses[k])]
         reason = f"{name} = {candidates[k]:g} has the lowest {title}, {losses[k]:.5g}."

@@ -11,7 +11,8 @@ from jaxtvp._bandwidth.bootstrap import by_bootstrap
 from jaxtvp._bandwidth.criteria import by_criterion, by_each, by_expected_error, by_gradient
 from jaxtvp._bandwidth.evidence import Bandwidth, Choice, Selection
 from jaxtvp._bandwidth.positions import by_posterior
-from jaxtvp._bandwidth.selectors import CV, Bootstrap, Days, Gradient, Request
+from jaxtvp._bandwidth.request import Days, Request
+from jaxtvp._bandwidth.selectors import CV, Bootstrap, Gradient
 from jaxtvp._base import groups_of
 from jaxtvp._fitting import (
     Regression,

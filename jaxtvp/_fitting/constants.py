@@ -87,11 +87,9 @@ class WithConstants(Estimates):
             return band.normal_quantile * np.sqrt(np.maximum(variance, 0))[:, None]
         pilot = without_constants(self.sample, self.settings) if band.modelled else self.sample
         with self._fitted() as (regression, fit, pull):
-            model, order, varying = (
-                self._model(band, Regression([pilot], self.settings).design),
-                self._order,
-                None,
-            )
+            model = self._model(band, Regression([pilot], self.settings).design)
+            order = self._order
+            varying = None
             if multipliers is not None:
                 varying, held = (
                     multipliers[list(each)] for each in (self.sample.varying, self.sample.constant)

@@ -129,10 +129,8 @@ class Backtest:
         Returns:
             A string, which a notebook shows as HTML.
         """
-        time, what = (
-            as_spoken(self._time),
-            f"{len(self._samples):,} series" if self._table else self._lead.title,
-        )
+        time = as_spoken(self._time)
+        what = f"{len(self._samples):,} series" if self._table else self._lead.title
         earlier = "before it" if self._horizon == 1 else f"at least {self._horizon} before it"
         about: Section = [
             f"{len(time):,} rows, {label_text(time[0])} to {label_text(time[-1])}. "

@@ -120,8 +120,9 @@ def _persistent(errors: Autoregression, rows: int) -> bool:
 
 def _persistence(errors: Autoregression, selection: Selection, method: str) -> list[str]:
     """What autocorrelation does to this bandwidth and this band, and what to type."""
+    later = ", mostly beyond the first lag" * bool(abs(errors.persistence) < _PERSISTENT)
     lines = [
-        f"The errors are autocorrelated: their persistence (first autocorrelation) is "
+        f"The errors are autocorrelated{later}: their persistence (first autocorrelation) is "
         f"{errors.persistence:.2f}, estimated together with the drift."
     ]
     slow = errors.taps.sum() ** 2 * errors.variance < 1  # more long-run variance than white noise
