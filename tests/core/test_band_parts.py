@@ -10,7 +10,12 @@ from scipy.signal import lfilter
 import jaxtvp as tvp
 from jaxtvp._engine import in_numpy
 from jaxtvp.core._drift.autoregression import Autoregression
-from jaxtvp.core._drift.drift_size import Evidence, allowing_for_reversion, posterior_sizes
+from jaxtvp.core._drift.drift_size import (
+    Evidence,
+    allowing_for_reversion,
+    posterior_sizes,
+    still_raised,
+)
 from jaxtvp.core._drift.error_variance import error_variance
 from jaxtvp.core._drift.model import fit_drift_model
 from jaxtvp.core._inference.constancy import _exceeding, _fit_null
@@ -82,6 +87,18 @@ def test_the_walk_is_raised_only_for_a_path_that_reverts_to_a_mean(corner, raise
             for each in (posterior_sizes, allowing_for_reversion)
         )
     assert 1.1 * plain < ours < 20 if raised else ours == plain == pytest.approx(20, rel=0.15)
+
+
+def test_that_rise_is_withdrawn_in_a_wide_window():
+    from statsmodels.datasets import macrodata
+
+    macro = macrodata.load_pandas().data
+    y, growth = np.diff(macro["unemp"]), 400 * np.diff(np.log(macro["realgdp"]))
+    lower, upper = tvp.fit(y, np.c_[np.ones(202), growth], h=1.0).bands()
+    assert (upper - lower)["x1"].mean() / 2 == pytest.approx(0.07637, abs=1e-5)  # as released
+    with in_numpy():
+        kept = [still_raised(np.float64(2), np.float64(share)) for share in (0.01, 0.5, 1)]
+    assert kept[0] == 2 > kept[1] > kept[2] == 1
 
 
 def test_a_constants_error_adds_in_full_to_a_simultaneous_band():

@@ -24,6 +24,7 @@ _CYCLES = np.array([[6, 0.3, 7], [17, 0.3, 7]])
 _REVERSION = 12  # the k below which the amplitudes of a path that reverts to a mean stop growing
 _REVERTS = 3.0  # the log of the Bayes factor past which a path counts as one
 _REVERTING_POWER = 0.35  # of the ratio of sizes: over a window it moves less than its steps suggest
+_SATURATION = 0.75 * _REVERSION  # a walk's error passes that path's variance at h = 1 / this
 
 
 class Evidence(NamedTuple):
@@ -43,6 +44,7 @@ class Sizes(NamedTuple):
     variance: Array  # (p, F): prior variances that shrink each estimate as the whole posterior does
     smooth: Array  # (p, F): the trend's share of each shrunk estimate
     support: Array  # (p,): the log of the marginal likelihood, less a constant
+    raised: Array  # (p,): the factor in `walk` that allows for reversion
 
 
 def posterior_sizes(
@@ -83,7 +85,9 @@ def posterior_sizes(
     spread = mean((sd**2 / square[:, None, None, None] - 1) ** 2)[:, 0]
     support = top.ravel() + xp.log((likelihood * prior).sum(axis=(1, 2, 3)))
     smooth = ratio(mean(trend * kept), shrunk)
-    return Sizes(ratio(square, unit), spread, shrunk / mean(kept), smooth, support)
+    return Sizes(
+        ratio(square, unit), spread, shrunk / mean(kept), smooth, support, xp.ones_like(square)
+    )
 
 
 def allowing_for_reversion(evidence: Evidence, *rest: Any) -> Sizes:
@@ -96,4 +100,11 @@ def allowing_for_reversion(evidence: Evidence, *rest: Any) -> Sizes:
     reverts = found.support[1] - found.support[0] > _REVERTS
     larger = xp.maximum(ratio(found.walk[1], found.walk[0]), 1) ** _REVERTING_POWER
     sizes = Sizes(*(each[0] for each in found))
-    return sizes._replace(walk=sizes.walk * xp.where(reverts, larger, 1))
+    raised = xp.where(reverts, larger, 1)
+    return sizes._replace(walk=sizes.walk * raised, raised=raised)
+
+
+def still_raised(raised: Array, share: Array) -> Array:
+    """That factor over a window of this share of the sample. A reverting path stops spreading."""
+    own = raised ** (1 / _REVERTING_POWER) / (1 + _SATURATION * share)
+    return xp.clip(own, 1, raised)

@@ -69,7 +69,7 @@ def _polynomials(smoother: Smoother) -> _Polynomials:
 @step(cost=Cost.SUMS)
 def error_variance(fit: Fit, model: DriftModel) -> ErrorVariance:
     smoother, design, width = fit.smoother, fit.design, fit.width
-    first, last = design.extent
+    model, (first, last) = model.for_window(fit), design.extent
     extent = xp.maximum(last - first + 1, 2)
     reach = width * smoother.shape.bulk
     if smoother.side == "past":

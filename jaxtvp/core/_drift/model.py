@@ -18,7 +18,7 @@ from jaxtvp.core._drift.cosine_fit import (
     fit_cosines,
     highest_cosine,
 )
-from jaxtvp.core._drift.drift_size import Evidence, Sizes, allowing_for_reversion
+from jaxtvp.core._drift.drift_size import Evidence, Sizes, allowing_for_reversion, still_raised
 from jaxtvp.core._drift.observed import (
     BINS,
     Observed,
@@ -49,6 +49,7 @@ class DriftModel(NamedTuple):
     steps: Array  # (p, T): the standard deviation of the walk's step at each date
     correlation: Array  # (p, p): of those steps
     walk_spread: Array  # (p,): the posterior variance of a walk's variance, over its squared mean
+    raised: Array  # (p,): the factor in that variance that allows for reversion to a mean
     weights: Array  # (T,): the design's, unless they decay
     half_life: Array  # of that decay, in rows; else the sample's extent
     errors: Autoregression  # of `sqrt(weights) * error`, over the observed rows
@@ -65,6 +66,13 @@ class DriftModel(NamedTuple):
         """Errors whose innovations are the sample's times the multipliers `eta`."""
         errors = self.errors.colour(self.observed.close(eta * root(self.squares)))
         return ratio(self.observed.spread(errors), root(self.weights))
+
+    def for_window(self, fit: Any) -> "DriftModel":
+        """With the steps that suit the width of this `Fit`."""
+        first, last = fit.design.extent
+        share = fit.width * fit.smoother.shape.bulk / xp.maximum(last - first + 1, 2)
+        kept = still_raised(self.raised, xp.minimum(share, 1)) / self.raised
+        return self._replace(steps=self.steps * root(kept)[:, None])
 
     def standing_still(self) -> "DriftModel":
         """The model of the noise alone."""
@@ -142,6 +150,7 @@ def _fit(pooled: bool, design: Design, centred: Any) -> DriftModel:
         steps=by_date[2 * p : -2],
         correlation=_correlation(moving * (1 - smooth), shown),
         walk_spread=sizes.walk_spread,
+        raised=sizes.raised,
         weights=design.weights,
         half_life=half_life,
         errors=slow.errors,

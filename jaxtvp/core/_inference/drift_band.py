@@ -140,6 +140,7 @@ def _path_counts(
     """Each path's largest standardised error, on simulated walks and noise."""
     factor, log_sd = cholesky(model.correlation), root(xp.log1p(model.walk_spread))
     sd = root(parts.noise + parts.bias)
+    model = model.for_window(fit) if isinstance(fit, Fit) else model
 
     def draw(eta: Array) -> Array:
         # A whole path is sensitive to the walk's size, so each draw takes one from its posterior.
