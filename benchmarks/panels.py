@@ -1,4 +1,4 @@
-"""Coverage, width and error of the default fit: of panels, calendar windows, and along a variable.
+"""The default band and the constancy test of panels, calendar windows, and along a variable.
 
 Usage: python benchmarks/panels.py STUDY [samples] [first seed]
 
@@ -50,19 +50,17 @@ def panel(rng, kind, units, dates, model, shocks):
 
 
 def score(samples, seed, fit):
-    """`fit(rng)` gives results and the true slope. The oracle knows each date's typical error."""
+    """`fit(rng)` gives results and the true slope. The oracle is the errors' 95% quantile."""
     errors, radii = [], []
     for k in range(samples):
         res, slope = fit(np.random.default_rng(seed + k))
-        errors.append(abs(res.params["x"] - slope)[res.valid])
-        radii.append((res.bands()[1] - res.params)["x"][res.valid])
-    errors, radii = np.concatenate(errors), np.concatenate(radii)
-    width = radii.mean() / np.quantile(errors, 0.95)
-    return {
-        "coverage": (errors <= radii).mean(),
-        "width": width,
-        "rmse": np.sqrt((errors**2).mean()),
-    }
+        errors.append(abs(res.params["x"] - slope))
+        radii.append((res.bands()[1] - res.params)["x"])
+    errors, radii = np.array(errors), np.array(radii)
+    # Only a panel's samples have the same dates, at each of which the oracle has its own width.
+    oracle = np.nanquantile(errors, 0.95, axis=0 if len(res.resid) > len(slope) else None).mean()
+    covered = (errors <= radii)[~np.isnan(errors)].mean()
+    return {"coverage": covered, "width": np.nanmean(radii) / oracle}
 
 
 def panel_cells(sizes, models, **options):
