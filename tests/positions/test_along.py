@@ -86,7 +86,8 @@ def test_errors_that_persist_in_time_widen_the_band():
         for e in (noise, np.random.default_rng(2).permutation(noise))
     )
     persistent, shuffled = ((res.bands()[1] - res.params).median().item() for res in fits)
-    assert 2.5 < persistent / shuffled < 6  # the long-run standard deviation is 4.5 times the other
+    # The mean of these errors has 20 times the variance that it would if they were independent.
+    assert 2 * shuffled < persistent == pytest.approx(1.96 * (20 / 1000) ** 0.5, rel=0.2)
 
 
 def test_ties_share_a_band_and_drift_in_time_is_not_variation_along_them():
@@ -95,6 +96,18 @@ def test_ties_share_a_band_and_drift_in_time_is_not_variation_along_them():
     res = tvp.fit("y ~ x", data=frame, along="vix", h=0.3)
     assert res.test_constancy().pvalue > 0.05
     assert res.bands()[1]["x"].round(9).nunique() == 2
+
+
+def test_the_band_is_narrow_where_rows_are_dense_and_allows_for_a_bend():
+    frame = make(3000)
+    res = tvp.fit("y ~ x", data=frame, along="vix", window=2)
+    radius = (res.bands()[1] - res.params)["x"]
+    assert (radius / (1.96 * res.bse["x"])).min() > 1
+    assert 3 * radius.median() < radius[frame["vix"] > 35].median()
+    wide = tvp.fit("y ~ x", data=frame, along="vix", window=7)
+    errors = abs(wide.params["x"] - np.sin(frame["vix"] / 6))
+    assert (errors < 1.96 * wide.bse["x"]).mean() < 0.5
+    assert (errors < (wide.bands()[1] - wide.params)["x"]).mean() > 0.95
 
 
 def test_rows_of_one_date_and_value_are_one_cluster():

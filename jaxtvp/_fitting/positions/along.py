@@ -31,16 +31,15 @@ class Along(Rows):
         """The positions, in that order, over which errors may be correlated."""
         return int(2 * len(self.in_time) ** (1 / 3)) + 2 * settings.overlap
 
-    def inflation(self, readings: Readings, settings: Settings, width: float) -> np.ndarray:
+    def inflation(self, own: Readings, settings: Settings, width: float) -> float:
         """Newey and West's ratio, in which two rows count as far as they share a window."""
-        noise = np.nan_to_num(readings.values - readings.estimates)[:, self.in_time]
-        values = self.places.ticks[self.in_time].astype(float)
-        lags, near = self._lags(settings), width * settings.smoother.shape.bulk
-        total = squares = (noise**2).sum(axis=1)
+        noise = np.nan_to_num(own.values - own.estimates)[0, self.in_time]
+        values = self.places.ticks[self.in_time] / (width * settings.smoother.shape.bulk)
+        lags, added = self._lags(settings), 0.0
         for lag in range(1, lags + 1):
-            shared = np.exp(-1.25 * ((values[lag:] - values[:-lag]) / near) ** 2)
-            total = total + 2 * (1 - lag / (lags + 1)) * (noise[:, lag:] * noise[:, :-lag]) @ shared
-        return np.maximum(total / np.where(squares > 0, squares, 1), 1)
+            shared = np.exp(-1.25 * (values[lag:] - values[:-lag]) ** 2)
+            added += 2 * (1 - lag / (lags + 1)) * (noise[lag:] * noise[:-lag]) @ shared
+        return 1 + max(added, 0) / (noise @ noise or 1)
 
     def constancy(self, settings: Settings, n_boot: int) -> tuple[np.ndarray, np.ndarray]:
         """Nyblom's statistic in the variable's order, against draws that flip runs of rows."""

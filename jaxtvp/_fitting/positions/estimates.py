@@ -9,7 +9,7 @@ import numpy as np
 from jaxtvp._base import warn
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.positions.along import Along
-from jaxtvp._fitting.positions.band import drift_radius
+from jaxtvp._fitting.positions.band import ErrorOf
 from jaxtvp._fitting.positions.moments import Solved, block_matrix, diagonal
 from jaxtvp._fitting.positions.readings import FEWEST_READINGS, Readings
 from jaxtvp._fitting.positions.rows import Rows
@@ -80,7 +80,10 @@ class PositionEstimates(Estimates):
             return self._by_row(1 - left / (second - centred * first**2 / mass))
 
     def covariances(self) -> np.ndarray:
-        """The sandwich, with the rows of a position as one cluster."""
+        return self._by_row(self._sandwich())
+
+    def _sandwich(self) -> np.ndarray:
+        """(p, p, G), with the rows of a position as one cluster."""
         solved, total = self.solved, 0
         moments, scores = solved.moments, solved.scores
         for stage in solved.stages:
@@ -91,7 +94,7 @@ class PositionEstimates(Estimates):
             total += np.einsum("aqg,bqg->abg", np.einsum("arg,rqg->aqg", bread, meat), bread)
         offsets = offsets_of(self._smoother, solved.stages[0].width, self.rows.places.extent)
         clusters = count_within(moments.ticks, moments.mass > 0, *offsets)
-        return self._by_row(np.where(clusters > 1, total, np.nan))
+        return np.where(clusters > 1, total, np.nan)
 
     def standard_errors(self) -> np.ndarray:
         return self._once("bse", lambda: np.sqrt(np.maximum(diagonal(self.covariances().T).T, 0)))
@@ -124,17 +127,25 @@ class PositionEstimates(Estimates):
     def _drift_radius(
         self, band: BandOptions, readings: Readings, multipliers: np.ndarray, widths: np.ndarray
     ) -> np.ndarray:
-        """That of each series of readings, and what such a series cannot show."""
-        rows, seed = self.rows, self.settings.seed
-        spans = widths * self._smoother.shape.bulk * rows.density
-        flat = np.isinf(widths) & (self._smoother.side == "both")
-        each = (readings.combined(one[None]) for one in np.eye(len(widths)))
-        ones = zip(each, spans, flat, strict=True)
-        own = [drift_radius(band, *one, rows.hidden, seed) for one in ones]
-        matrix = self._once("shared", lambda: rows.shared_error(self.solved))
-        shared = (multipliers @ matrix * multipliers).sum(axis=1, keepdims=True).clip(0)
-        inflation = rows.inflation(readings, self.settings, widths.min())[:, None]
-        return np.sqrt(np.square(own) * inflation + band.normal_quantile**2 * shared)
+        """That of each series of readings, and the error that such a series cannot show."""
+        rows, smoother, radii = self.rows, self._smoother, []
+        shared = self._once("shared", lambda: rows.shared_error(self.solved))
+        sandwich = self._sandwich() if isinstance(rows, Along) else None
+        for one, each, width in zip(np.eye(len(widths)), multipliers, widths, strict=True):
+            own = readings.combined(one[None])
+            error = ErrorOf(own, width * smoother.shape.bulk * rows.density)
+            if isinstance(rows, Along):
+                variance = np.einsum("a,abg,b->g", each, np.asarray(sandwich), each)
+                squares = error.along(
+                    smoother, width, variance, rows.inflation(own, self.settings, width)
+                )
+            else:
+                squares = error.in_time(rows.hidden)
+            if width == np.inf and smoother.side == "both":  # a constant has one band
+                squares[:] = squares[own.seen].mean()
+            squares *= error.critical_value(band, rows.hidden, self.settings.seed) ** 2
+            radii.append(np.sqrt(squares + band.normal_quantile**2 * max(each @ shared @ each, 0)))
+        return np.array(radii)
 
     def path_errors(self, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         readings = self._readings

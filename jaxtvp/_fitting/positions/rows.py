@@ -137,10 +137,6 @@ class Rows:
         """The (p, p) covariance of an error that is the same at every position."""
         return np.zeros([len(self.sample.names)] * 2)
 
-    def inflation(self, readings: Readings, settings: Settings, width: float) -> np.ndarray:
-        """What multiplies each variance, for a correlation that the readings' order hides."""
-        return np.ones(len(readings.values))
-
     def constancy(self, settings: Settings, n_boot: int) -> tuple[np.ndarray, np.ndarray]:
         """Each coefficient's statistic and p-value, from its readings about least squares."""
         readings = Readings.of(self.whole)
