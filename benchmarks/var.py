@@ -18,8 +18,10 @@ import jaxtvp as tvp
 
 WINDOWS = (15, 20, 30, 45, 65, 100, 150, 250, 400, 1600)  # among which hindsight chooses
 FIRST_SEED = 5000  # the method's constants were set on earlier seeds
-TUNED = ("crises", "a cycle", "a break", "one sector", "moving slopes", "steady")  # and on these
-HELD_OUT = ("a crash", "wandering", "a new leader", "steady, persistent")
+DESIGNS = (
+    *("crises", "a cycle", "a break", "one sector", "moving slopes", "steady"),
+    *("a crash", "wandering", "a new leader", "a handover", "steady, persistent"),
+)
 TAILS = {"a crash": 5, "steady, persistent": 5}  # the degrees of freedom of Student's errors
 
 
@@ -71,6 +73,8 @@ def system(name, k, T=800):
         rho, sd = loadings * loadings.swapaxes(1, 2), np.exp(0.6 * walks[2])
     elif name == "a new leader":
         slopes = slopes + 0.45 * np.outer(1 - unit[0], unit[0]) / (1 + np.exp((0.55 - u) / 0.04))
+    elif name == "a handover":
+        slopes = slopes + 0.4 * (np.arange(k) > 1)[:, None] * ((1 - u) * unit[0] + u * unit[1])
     elif name == "steady, persistent":
         slopes = 0.7 * unit + 0.1 * np.eye(k, k=-1) + 0 * u
         rho = 0.6 ** abs(np.subtract.outer(np.arange(k), np.arange(k))) + 0 * u
@@ -87,7 +91,7 @@ def show(*cells):
 def accuracy(seeds, series):
     """Root mean squared errors of total connectedness. Hindsight picks a window for each sample."""
     show("design", "series", "default", "rival", "ratio")
-    for k, name in product(series, TUNED + HELD_OUT):
+    for k, name in product(series, DESIGNS):
         paths, squares, steady = system(name, k), [], name.startswith("steady")
         truth = true_margins(*paths)[0]
         rivals = [{"window": each} for each in WINDOWS if each > 2 * k + 1]
@@ -171,7 +175,7 @@ def coverage(seeds, h):
 def connectedness(seeds, series):
     """The coverage of its bands, and the total's half-width over the 95% quantile of its error."""
     show("design", "series", "total", "net", "width")
-    for k, name in product(series, TUNED + HELD_OUT):
+    for k, name in product(series, DESIGNS):
         paths, held, errors, widths = system(name, k), [], [], []
         truth = np.column_stack(true_margins(*paths))[1:]
         for seed in seeds:

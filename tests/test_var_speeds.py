@@ -140,6 +140,25 @@ def test_moving_slopes_get_less_smoothing_than_prediction_wants():
     assert_allclose(m.bandwidth.h, m.selection.h_curve.idxmin() * 2 ** (-1 / 3))
 
 
+def test_a_new_leader_among_many_series_narrows_the_coefficients_window():
+    rng = np.random.default_rng(0)
+    Y = rng.normal(size=(240, 8)) + 0.6 * rng.normal(size=(240, 1))
+    Y[120:, 1:] += 0.9 * Y[119:-1, :1]
+    m, X = tvp.var.fit(Y, 1), np.c_[np.ones(239), Y[:-1]]
+    assert_allclose(m.params.iloc[[40, 200], 10::9].mean(axis=1), [0, 0.9], atol=0.2)
+
+    curve = m.selection.h_curve.dropna()
+    best, widest = (
+        np.array([dense.residuals(y, X, h, leave_out=1) for y in Y[1:].T])
+        for h in (curve.idxmin(), 2)
+    )
+    products = widest @ widest.T / 239
+    component = np.linalg.eigh(correlation(products))[1][:, -1] / np.diag(products) ** 0.5
+    least, most = (component @ best) ** 2, (component @ widest) ** 2
+    charge = 2 * (most - least).std() / 239**0.5
+    assert_allclose([curve.min(), curve.iloc[-1]], [least.mean() + charge, most.mean()])
+
+
 def test_an_infinite_window_is_constant(Y):
     m = tvp.var.fit(Y, 1, window=dict.fromkeys(GIVEN, np.inf))
     assert np.isinf(m.bandwidths).all(axis=None)

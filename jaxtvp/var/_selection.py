@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from jaxtvp.var._bandwidths import PARTS, Chosen, as_given
 _WIDEST = 2.0  # the h at which every window holds the whole sample, with nearly equal weights
 _SCORED = 0.95  # a candidate must score this share of the rows that any width can score
 _CAUTION = 1.0  # standard errors that a width is charged for departing from the widest
+_SECOND_CAUTION = 2.0  # the same, for a criterion that gives chance a second try
 _HOPELESS = 1.15  # times the best squared error, past which narrower windows are not tried
 _FEWEST = {"volatility": 3, "correlation": 6}  # rows that the narrowest window must exceed
 _PLURAL = dict(zip(PARTS, ("coefficients", "volatilities", "correlations"), strict=True))
@@ -25,7 +26,11 @@ _SHRINKAGES = np.array([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
 
 
 def choose_coefficients(regression: Regression, Y: Any, lags: int) -> Chosen:
-    """By the squared errors of prediction, weighted by the inverse of their covariance at h = 2."""
+    """By the squared errors of prediction, weighted by the inverse of their covariance at h = 2.
+
+    Their first principal component alone may ask for a narrower window. Connectedness rests on it,
+    but among many series its movement is lost in the noise of the other components.
+    """
     sample, settings, k = regression.sample, regression.settings, len(Y)
     # The next rows hold this one as a lag, and would give it away to a narrow window.
     leave_out = 0 if settings.smoother.side == "past" else lags
@@ -38,16 +43,29 @@ def choose_coefficients(regression: Regression, Y: Any, lags: int) -> Chosen:
         full = rows_in_windows(sample, settings, h) >= max(regression.p + k + 1, settings.min_rows)
         return np.where((full & _settled(regression))[:, None], found, np.nan)
 
+    widest = np.nan_to_num(errors(_WIDEST))
+    scale = np.sqrt((widest**2).mean(axis=0)).clip(np.finfo(float).tiny)
+    products = (widest / scale).T @ (widest / scale) / len(widest)
+    inverse, component = np.linalg.pinv(products), np.linalg.eigh(products)[1][:, -1]
+
     def losses(h: float) -> np.ndarray:
         if _hopeless(list(tried.values())):
             return np.full(regression.rows, np.nan)
-        widest = np.nan_to_num(errors(_WIDEST))
-        scale = np.sqrt((widest**2).mean(axis=0)).clip(np.finfo(float).tiny)
-        inverse = np.linalg.pinv((widest / scale).T @ (widest / scale) / len(widest))
         tried[h] = (errors(h) / scale @ inverse * errors(h) / scale).sum(axis=1)
         return tried[h]
 
-    return _search(regression, "coefficients", losses, regression.p + k, "squared error")
+    def common(h: float) -> np.ndarray:
+        return (errors(h) / scale @ component) ** 2 if h in tried else losses(h)
+
+    search = partial(_search, regression, "coefficients", regression.p + k)
+    return _narrower(
+        search(losses, "squared error"),
+        search(common, "squared error of the first principal component", _SECOND_CAUTION),
+    )
+
+
+def _narrower(usual: Chosen, other: Chosen) -> Chosen:
+    return other if other.h < usual.h else usual
 
 
 def undersmoothed(chosen: Chosen, k: int, rows: int) -> Chosen:
@@ -86,7 +104,7 @@ def choose_covariance(
 
     def choose(part: str, losses: Callable[[float], np.ndarray]) -> Chosen:
         return as_given(regression, requests.get(part), part) or _search(
-            regression, part, losses, _FEWEST[part], "Gaussian loss"
+            regression, part, _FEWEST[part], losses, "Gaussian loss"
         )
 
     def scored(losses: Any) -> np.ndarray:
@@ -129,12 +147,17 @@ def _settled(regression: Regression) -> np.ndarray:
 
 
 def _search(
-    regression: Regression, part: str, losses: Callable[[float], np.ndarray], fewest: int, name: str
+    regression: Regression,
+    part: str,
+    fewest: int,
+    losses: Callable[[float], np.ndarray],
+    name: str,
+    caution: float = _CAUTION,
 ) -> Chosen:
     """The width with the least mean of each row's `losses`, which are asked for widest first.
 
-    All but the widest are charged a standard error of the best one's gain over it. Otherwise
-    chance would often find movement where there is none.
+    All but the widest are charged `caution` standard errors of the best one's gain over it.
+    Otherwise chance would often find movement where there is none.
     """
     by_row, past = cache(losses), regression.smoother.side == "past"
 
@@ -145,7 +168,7 @@ def _search(
         counts = scored.sum(axis=1).clip(1)
         gains = np.where(scored, table[-1] - table, 0)
         best = (gains.sum(axis=1) / counts).argmax()
-        charge = _CAUTION * np.sqrt(gains[best].var() / counts[best]) * (shares < _WIDEST)
+        charge = caution * np.sqrt(gains[best].var() / counts[best]) * (shares < _WIDEST)
         return (np.where(scored, table, 0).sum(axis=1) / counts + charge)[None], scored
 
     title = f"{'one-step-ahead' if past else 'cross-validated'} {name}"
