@@ -71,38 +71,34 @@ class Adjusted:
     """The `Estimates` of the sample that was fitted, in the terms of the one that was given."""
 
     def __init__(self, estimates: Estimates, adjustment: Adjustment) -> None:
-        self._estimates = estimates
+        self.inner = estimates
         self.settings, self.errors = estimates.settings, estimates.errors
         self.sample, self.fitted, self.diagnosis = adjustment
         self.feedback = adjustment.feedback
 
-    @property
-    def inner(self) -> Estimates:
-        return self._estimates
-
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
-        fitted, resid = self._estimates.in_sample()
+        fitted, resid = self.inner.in_sample()
         return fitted, (resid + (self.sample.y - self.fitted.y)).astype(resid.dtype)
 
     def rsquared(self) -> np.ndarray:
         """The part of y that feedback explains is not known beforehand, so it counts as error."""
         if not self.feedback:
-            return self._estimates.rsquared()
+            return self.inner.rsquared()
         whole = replace(self.fitted, y=self.fitted.y + np.nan_to_num(self.feedback.part))
-        return estimates_of(whole, self.settings, self._estimates.h).rsquared()
+        return estimates_of(whole, self.settings, self.inner.h).rsquared()
 
     def covariances(self) -> np.ndarray:
-        own = self._estimates.covariances()
+        own = self.inner.covariances()
         return (own + self.feedback.covariance).astype(own.dtype) if self.feedback else own
 
     def standard_errors(self) -> np.ndarray:
-        return self._widened(self._estimates.standard_errors(), None)
+        return self._widened(self.inner.standard_errors(), None)
 
     def radius(self, band: BandOptions) -> np.ndarray:
-        return self._widened(self._estimates.radius(band), band)
+        return self._widened(self.inner.radius(band), band)
 
     def contrast_radius(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
-        return self._widened(self._estimates.contrast_radius(multipliers, band), band, multipliers)
+        return self._widened(self.inner.contrast_radius(multipliers, band), band, multipliers)
 
     def _widened(
         self, own: np.ndarray, band: BandOptions | None, multipliers: np.ndarray | None = None
@@ -112,7 +108,7 @@ class Adjusted:
             return own
         shares = np.zeros(len(self.sample.names))
         if band and band.method == "drift":  # a window misses a walk in proportion to its width
-            shares[self.sample.varying] = np.minimum(self._estimates.h, 1)
+            shares[self.sample.varying] = np.minimum(self.inner.h, 1)
         matrix = self.diagnosis.unseen_drift * np.sqrt(np.outer(shares, shares))
         if self.feedback:
             matrix += self.feedback.covariance
@@ -124,10 +120,10 @@ class Adjusted:
     def constancy(self, n_boot: int) -> Constancy:
         """It leaves out the rows that still hold their feedback, and most that overlap."""
         if not self.settings.horizon:
-            return self._estimates.constancy(n_boot)
+            return self.inner.constancy(n_boot)
         rows = self.fitted.usable
         if self.feedback:
             rows = rows & ~np.isnan(self.feedback.part)
         rows = thinned(rows, self.settings.horizon, len(self.sample.names))
         tested = replace(self.fitted, y=np.where(rows, self.fitted.y, np.nan))
-        return estimates_of(tested, self.settings, self._estimates.h).constancy(n_boot)
+        return estimates_of(tested, self.settings, self.inner.h).constancy(n_boot)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._fitting import Adjusted, PositionEstimates, adjust
+from jaxtvp._fitting import Adjusted, Adjustment, PositionEstimates
 from jaxtvp._inputs import Sample
 from jaxtvp._results import Results, Section
 
@@ -20,11 +20,8 @@ class PanelResults(Results):
         params: np.ndarray,
         notes: Section,
     ) -> None:
-        super().__init__(
-            Adjusted(estimates, adjust(estimates.sample, estimates.settings)),
-            *chosen,
-            params,
-        )
+        unchanged = Adjustment(estimates.sample, estimates.sample)
+        super().__init__(Adjusted(estimates, unchanged), *chosen, params)
         self._panel, self._notes = estimates, notes
 
     @cached_property
