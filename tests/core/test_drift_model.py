@@ -48,6 +48,7 @@ def test_spread_is_near_the_closed_form(options, accuracy):
             steps,
             correlation,
             np.zeros(2),
+            np.ones(2),
             ones,
             float(T),
             errors,
