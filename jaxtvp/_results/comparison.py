@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtvp._base import GREY, add_legend, figure_of
 from jaxtvp._fitting import on_shared_dates
-from jaxtvp._results.plots import COLOURS, fit_limits, plotted_rows, term_panels
+from jaxtvp._results.plots import COLOURS, at_rows, fit_limits, plotted_rows, term_panels
 from jaxtvp._results.results import Results
 
 if TYPE_CHECKING:
@@ -49,10 +49,11 @@ class Comparison:
         """Overlay the paths, with the band of the best fit. `ax` is one Axes for each term."""
         overall = self.table["overall"].to_numpy().reshape(len(self._fits), -1)[:, 0]
         best = list(self._fits.values())[np.nan_to_num(overall).argmin()]
-        panels, (time, shown) = term_panels(best._sample, ax), plotted_rows(best._sample)
-        limits = np.array(best.bands())[:, shown]
+        panels = term_panels(best._sample, ax)
+        time, shown = plotted_rows(best._sample, best.bandwidth.h)
+        limits = np.array([at_rows(each, shown) for each in best.bands()])
         for j, axes in enumerate(panels):
-            paths = [res._params[shown, j] for res in self._fits.values()]
+            paths = [at_rows(res._params, shown)[:, j] for res in self._fits.values()]
             for (name, res), path, colour in zip(self._fits.items(), paths, cycle(COLOURS)):
                 axes.plot(
                     time,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs import Sample
+from jaxtvp._results.plots import FAR_WIDER
 
 _LEVEL = 0.05
 
@@ -37,15 +38,12 @@ class Findings(NamedTuple):
         if np.isinf(self.windows.iloc[j]):
             last = np.flatnonzero(~np.isnan(path))[-1]
             band = f"{lower[last]:.3g} to {upper[last]:.3g}"
-            doubt = " The test rejects constancy, but the movement is too small to track." * int(
-                moves
-            )
-            return (
-                f"{name} is constant, at {path[last]:.3g} ({tested}), with a band of {band}.{doubt}"
-            )
+            finding = f"{name} is constant, at {path[last]:.3g} ({tested}), with a band of {band}."
+            doubt = " The test rejects constancy, but the movement is too small to track."
+            return finding + doubt * int(moves)
         # Like the plot, leave out the few dates whose windows are nearly empty.
         spread = np.nan_to_num(upper - lower, nan=np.inf)
-        path = np.where(spread <= 6 * np.median(spread[~np.isnan(path)]), path, np.nan)
+        path = np.where(spread <= FAR_WIDER * np.median(spread[~np.isnan(path)]), path, np.nan)
         low, high = (
             f"{path[t]:.3g} ({sample.row_text(t)})"
             for t in (np.nanargmin(path), np.nanargmax(path))

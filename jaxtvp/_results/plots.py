@@ -25,16 +25,32 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = (ACCENT, INK, "#2e8b57", "#7b3294", "#8c6d1f", GREY)
+FAR_WIDER = 6  # than the median band, at a date whose window is nearly empty
+_VISIBLE_GAP = 0.02  # of the axis
 
 
-def plotted_rows(sample: Sample) -> tuple[pd.Index, np.ndarray]:
-    """The rows to draw, from left to right, after their places on the horizontal axis."""
+def plotted_rows(sample: Sample, h: float = np.inf) -> tuple[pd.Index, np.ndarray]:
+    """The places on the horizontal axis, and the rows to draw there, for `at_rows`.
+
+    A row of -1 breaks the line at a gap that is wider than the window, since nothing is known of
+    the path in between.
+    """
     axis, order = sample.time, np.arange(len(sample.y))
     if sample.along is not None:
         order = sample.along.argsort()[: sample.along.notna().sum()]
         axis = sample.along[order]
     axis, shown = plotted_time(axis)
-    return axis[shown], order[shown]
+    rows = order[shown]
+    if places := sample.uneven:
+        steps = np.diff(places.ticks[places.at[rows]]) / places.extent
+        gaps = np.flatnonzero(steps > max(h, _VISIBLE_GAP)) + 1
+        shown, rows = np.insert(shown, gaps, shown[gaps]), np.insert(rows, gaps, -1)
+    return axis[shown], rows
+
+
+def at_rows(values: Any, rows: np.ndarray) -> np.ndarray:
+    """The (T, p) values at `plotted_rows`, with NaN at each break."""
+    return np.where(rows[:, None] < 0, np.nan, np.asarray(values)[rows])
 
 
 def term_panels(sample: Sample, ax: Any) -> list["Axes"]:
@@ -55,6 +71,7 @@ def term_panels(sample: Sample, ax: Any) -> list["Axes"]:
 
 def plot_paths(
     sample: Sample,
+    h: float,
     windows: list[str],
     title: str,
     advice: str,
@@ -63,26 +80,22 @@ def plot_paths(
     ax: Any,
 ) -> "Figure":
     """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
-    panels, (time, shown) = term_panels(sample, ax), plotted_rows(sample)
+    panels, (time, shown) = term_panels(sample, ax), plotted_rows(sample, h)
     trend = len(panels) == 1 and len(np.unique(sample.X[sample.usable])) == 1
     for j, axes in enumerate(panels):
-        path, low, high = (table.to_numpy()[shown, j] for table in tables)
+        path, low, high = (at_rows(table, shown)[:, j] for table in tables)
         axes.plot(time, path, color=INK, linewidth=1.5, label="estimate")
         label = tables[1].attrs["band"]
         axes.fill_between(time, low, high, color=INK, alpha=0.18, linewidth=0, label=label)
         axes.axhline(constant[j], color=GREY, linewidth=1, linestyle="--", label="least squares")
-        data = (sample.y / sample.X[:, 0])[shown] if trend else np.empty(0)
+        data = at_rows(sample.y[:, None] / sample.X, shown)[:, 0] if trend else np.empty(0)
         if trend:  # the coefficient is the level of y, so the data share its axis
             axes.plot(time, data, ".", color=GREY, markersize=2, zorder=0, label="data")
         fit_limits(axes, low, high, np.append(data, constant[j]))
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         if sample.along is not None:  # where the rows lie
-            rug: dict[str, Any] = {
-                "transform": axes.get_xaxis_transform(),
-                "alpha": 0.4,
-                "scaley": False,
-            }
-            axes.plot(time, np.full(len(time), 0.015), "|", color=GREY, markersize=5, **rug)
+            rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
+            axes.plot(time, np.full(len(time), 0.015), "|", color=GREY, alpha=0.4, ms=5, **rug)
         finish_panel(axes, f"{sample.names[j]}{windows[j]}")
     if advice:  # between the first panel's title and what is above it
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
@@ -109,7 +122,7 @@ def fit_limits(axes: "Axes", low: np.ndarray, high: np.ndarray, others: np.ndarr
     finite = np.isfinite(high - low)
     if finite.any():
         low, high = low[finite], high[finite]
-        usual = high - low <= 6 * np.median(high - low)
+        usual = high - low <= FAR_WIDER * np.median(high - low)
         shown = np.concatenate([low[usual], high[usual], others[np.isfinite(others)]])
         bottom, top = shown.min(), shown.max()
         margin = 0.06 * (top - bottom) + 1e-9 * abs(top) or 1

@@ -112,10 +112,8 @@ class Results:
         errors, varying = np.where(np.isnan(self._params), np.nan, errors), self._sample.varying
         if self.valid.any():
             rows = rows_in_windows(self._estimates.fitted, self._settings, self.bandwidth.h)
-            errors[
-                np.flatnonzero(rows <= self._settings.smoother.unknowns(len(varying)))[:, None],
-                varying,
-            ] = np.nan
+            exact = rows <= self._settings.smoother.unknowns(len(varying))
+            errors[np.flatnonzero(exact)[:, None], varying] = np.nan
         return errors
 
     @cached_property
@@ -215,9 +213,8 @@ class Results:
         if self.valid.any():
             radius = self._estimates.contrast_radius(multipliers, kind)
         if kind.local:
-            radius = radius * self._where_measured(np.ones_like(self._params))[
-                :, multipliers != 0
-            ].min(axis=1)
+            measured = self._where_measured(np.ones_like(self._params))
+            radius = radius * measured[:, multipliers != 0].min(axis=1)
         columns = {"estimate": estimate, "lower": estimate - radius, "upper": estimate + radius}
         table = pd.DataFrame(columns, self._sample.index)
         table.attrs["band"] = kind.title
@@ -353,7 +350,8 @@ class Results:
         title = self._sample.title + one * (not separate)
         tables = self.params, *self.bands(*band, **options)
         constant = self._estimates.inner.least_squares()
-        return plot_paths(self._sample, windows, title, self._advice, tables, constant, ax)
+        texts = windows, title, self._advice
+        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, ax)
 
     def __repr__(self) -> str:
         (length, p), shares = self._params.shape, np.atleast_1d(self.bandwidth._shares)

@@ -150,10 +150,11 @@ def test_plots_tables_and_summary_run_along_it():
     frame = make()
     res = tvp.fit("y ~ x", data=frame, along="vix")
     axes = res.plot().axes[1]
-    np.testing.assert_array_equal(axes.lines[0].get_xdata(), np.sort(frame["vix"]))
-    np.testing.assert_array_equal(
-        axes.lines[0].get_ydata(), res.params["x"].iloc[frame["vix"].argsort()]
-    )
+    points = np.c_[frame["vix"], res.params["x"]][frame["vix"].argsort()]
+    gaps = np.flatnonzero(np.diff(points[:, 0]) > res.bandwidth.window) + 1
+    assert len(gaps) and np.isnan(axes.lines[0].get_ydata()[gaps + np.arange(len(gaps))]).all()
+    drawn = np.delete(axes.lines[0].get_xydata(), gaps + np.arange(len(gaps)), axis=0)
+    np.testing.assert_array_equal(drawn, points)
     assert axes.get_xlabel() == "vix"
     assert res.to_frame()["along"].tolist() == frame["vix"].repeat(2).tolist()
     assert "(vix = " in " ".join(res.summary().split())

@@ -205,3 +205,15 @@ def test_the_warning_about_gaps_names_it_and_the_command_takes_it(tmp_path, caps
         printed = capsys.readouterr()
         assert "90 days" in " ".join(printed.out.split())
         assert not printed.err
+
+
+@pytest.mark.parametrize(("window", "pieces"), [("90D", 2), ("400D", 1)])
+def test_plots_draw_nothing_across_a_gap_that_is_longer_than_the_window(window, pieces):
+    frame = make(repeats=False)
+    frame = frame[(frame.index < "2020-10") | (frame.index > "2021-07")]
+    res = tvp.fit("y ~ x", data=frame, window=window)
+    for figure in (res.plot(), tvp.compare({"only": res}).plot()):
+        drawn = figure.axes[1].lines[0].get_ydata()
+        assert np.isnan(drawn).sum() == pieces - 1
+        np.testing.assert_array_equal(drawn[~np.isnan(drawn)], res.params["x"])
+        assert len(figure.axes[1].collections[0].get_paths()) == pieces
