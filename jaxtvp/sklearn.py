@@ -40,7 +40,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
 
     Args:
         h: The bandwidth as a share of the sample, or "each" or "mse" to choose it. A list, or a
-            dict by "Intercept" and the names in X, gives each coefficient its own.
+            dict by "Intercept" and the names or positions in X, gives each coefficient its own.
         gamma: The exponent in `h = c * T**gamma`, or the way to choose it.
         c: The scale in that formula, or the way to choose it.
         kernel: The name of the kernel.
@@ -116,15 +116,16 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         ones = int(options.pop("fit_intercept"))
         values = np.column_stack([np.ones((len(values), ones)), values])
         columns = frame.columns.drop(self._time_columns)
-        places = ({"Intercept": 0} if ones else {}) | {n: j for j, n in enumerate(columns, ones)}
         # A regressor keeps its name only if it may order the rows, as a year does.
-        names = {j: n for n, j in places.items() if isinstance(n, str) and names_time(n)}
+        names = {j: n for j, n in enumerate(columns, ones) if isinstance(n, str) and names_time(n)}
         table = {names.get(j, f"x{j}"): column for j, column in enumerate(values.T)}
         table |= {str(name): frame[name].array for name in self._time_columns}
         regressors = pd.DataFrame(table, X.index) if isinstance(X, pd.DataFrame) else table
-        options["constant"] = self._constant_columns(columns, ones)
-        for option in {"h", "window"} & options.keys():
-            options[option] = _by_position(options[option], places)
+        place_of = partial(self._place_of, columns, ones)
+        options["constant"] = [place_of("constant", each) for each in as_terms(self.constant)]
+        for option in ("h", "window"):
+            if isinstance(widths := options.get(option), Mapping | pd.Series):
+                options[option] = {place_of(option, k): width for k, width in widths.items()}
         run = partial(_fit_quietly, y, regressors, weights=sample_weight, **options)
         try:
             self.results_ = run()
@@ -150,16 +151,16 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return self._regressors(X, reset=False) @ self.coef_ + self.intercept_
 
-    def _constant_columns(self, names: pd.Index, ones: int) -> list[int]:
+    def _place_of(self, names: pd.Index, ones: int, option: str, term: Any) -> int:
+        """The column of the fit for "Intercept", or for a name or a position in X."""
         count = self.n_features_in_
         places: dict[Any, int] = {"Intercept": 0} if ones else {}
         places |= {j: j % count + ones for j in range(-count, count)}
         places |= {name: j for j, name in enumerate(names, ones)}
-        listed = as_terms(self.constant)
-        if unknown := [each for each in listed if not is_term(each) or each not in places]:
+        if not is_term(term) or term not in places:
             known = ["Intercept"] * ones + (list(names) or list(range(count)))
-            raise ValueError(f"Unknown coefficient {unknown[0]!r} for constant; there are {known}.")
-        return [places[each] for each in listed]
+            raise ValueError(f"Unknown coefficient {term!r} for {option}; there are {known}.")
+        return places[term]
 
     def _regressors(self, X: Any, reset: bool) -> np.ndarray:
         if self._time_columns and _is_table(X):
@@ -179,13 +180,6 @@ def _fit_quietly(*args: Any, **options: Any) -> Results:
         for message in (CONSTANTS_SEE_AHEAD, FEEDBACK_SEES_AHEAD):
             warnings.filterwarnings("ignore", re.escape(message))
         return fit(*args, **options)
-
-
-def _by_position(widths: Any, places: dict[Any, int]) -> Any:
-    """Widths that are given by name, under positions, since `fit` does not see the names."""
-    if not isinstance(widths, Mapping | pd.Series):
-        return widths
-    return {places.get(k, k) if isinstance(k, str) else k: width for k, width in widths.items()}
 
 
 def _is_table(value: Any) -> bool:

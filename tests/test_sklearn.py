@@ -79,3 +79,11 @@ def test_widths_by_name_go_to_their_own_columns(names):
     model = TVPRegressor(h=widths, side="both").fit(pd.DataFrame(X[:, 1:], columns=names), y)
     last = (dense.separate_operator(y, X, [np.inf, 0.3, 0.6]) @ y)[-1]
     assert_allclose([model.intercept_, *model.coef_], last)
+
+
+def test_widths_by_position_count_the_columns_of_x_as_constant_does():
+    y, X = dense.sample(60, 3)
+    model = TVPRegressor(h={1: 0.6, 0: 0.3, "Intercept": np.inf}, side="both").fit(X[:, 1:], y)
+    assert model.results_.bandwidths["h"].tolist() == [np.inf, 0.3, 0.6]
+    with pytest.raises(ValueError, match="Unknown coefficient 2 for h"):
+        TVPRegressor(h={0: np.inf, 1: 0.3, 2: 0.6}).fit(X[:, 1:], y)
