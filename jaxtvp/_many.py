@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import repeat
 from typing import Any
 
@@ -142,12 +143,13 @@ def _estimate(
         else:
             loners += members
 
-    def kind(i: int) -> Hashable:
+    @cache
+    def window(rows: int, h: float) -> Hashable:
         # The width of a given window may differ in its last digit.
-        width = len(samples[i].y) * np.min(shares[i])
-        return _shape(samples[i]), reach_of(settings, width / 2**30, 2**30), round(width, 9)
+        return reach_of(settings, rows * h / 2**30, 2**30), round(rows * h, 9)
 
-    for places in groups_of(map(kind, loners)).values():
+    kinds = ((_shape(samples[i]), window(len(samples[i].y), shares[i])) for i in loners)
+    for places in groups_of(kinds).values():
         members = [loners[k] for k in places]
         own, most = [samples[i] for i in members], len(loners) if len(members) >= _FEW else 1
         paths |= zip(members, _estimate_apart(own, settings, shares[members[0]], most), strict=True)

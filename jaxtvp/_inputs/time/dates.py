@@ -32,6 +32,8 @@ def has_date_type(dtype: object) -> bool:
 
 def typed_dates(values: Values) -> pd.DatetimeIndex | None:
     """Values that are dates or periods by their type; None for any others."""
+    if isinstance(values, pd.DatetimeIndex):  # a copy for each of many series is slow
+        return values
     if isinstance(values.dtype, pd.PeriodDtype):
         return pd.PeriodIndex(values).to_timestamp()
     return pd.DatetimeIndex(values) if values.dtype.kind == "M" else None
