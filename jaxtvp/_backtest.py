@@ -141,6 +141,5 @@ def _least_squares(samples: list[Sample], settings: Settings, window: float) -> 
 def _by_date(sample: Sample, params: np.ndarray, overlap: int) -> np.ndarray:
     """Rows that share a date all take the coefficients of one date's first row."""
     assert sample.places is not None
-    return (sample.X * params[sample.places.at.searchsorted(sample.places.at - overlap)]).sum(
-        axis=1
-    )
+    at = sample.places.at
+    return (sample.X * params[at.searchsorted(at - overlap)]).sum(axis=1)

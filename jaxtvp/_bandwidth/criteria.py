@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth.evidence import Choice
+from jaxtvp._bandwidth.evidence import FOR_EACH, THE_WIDEST, Choice
 from jaxtvp._bandwidth.scoring import (
     Criterion,
     curves,
@@ -122,22 +122,14 @@ def by_expected_error(regression: Regression) -> Iterator[Choice]:
 def by_each(regression: Regression) -> Iterator[tuple[np.ndarray, Choice]]:
     """The h of each coefficient, and the evidence."""
     regression.require_room(5)
-    reason = (
-        "Each window is the one whose estimate has the least expected squared error, under a model "
-        "in which every coefficient may drift and the errors may be autocorrelated. A coefficient "
-        "is left constant unless letting it move gains clearly, and its band then allows for "
-        "drift too slight to track."
-    )
     for design in regression.designs():
         model, fewest = fit_drift_of_each(design), regression.settings.min_rows
         found = jax.device_get(choose_widths(regression.smoother, design, model, fewest))
         shares, every = (np.asarray(each, float) / regression.rows for each in found[:2])
         curves = pd.DataFrame(found.distances, pd.Index(every, name="h"), regression.sample.names)
         at_edge = bool(((curves.notna().idxmax() == shares) & np.isfinite(shares)).any())
-        yield (
-            shares,
-            Choice(shares.min(), reason, {"h_curve": curves.dropna(how="all")}, False, at_edge),
-        )
+        evidence = {"h_curve": curves.dropna(how="all")}
+        yield shares, Choice(shares.min(), FOR_EACH, evidence, False, at_edge)
 
 
 def by_width(
@@ -161,15 +153,9 @@ def by_width(
         if np.isnan(losses).all():
             raise too_few_rows(regression)
         best = steps - int(np.nanargmin(losses[::-1]))
-        note = " That is the widest: the coefficients move too little to be worth tracking."
         curve = pd.Series(losses, pd.Index(shares, name="h"), name=name)
-        yield Choice(
-            float(shares[best]),
-            reason + note * (best == steps),
-            {"h_curve": curve},
-            False,
-            best in ends,
-        )
+        why = reason + THE_WIDEST * (best == steps)
+        yield Choice(float(shares[best]), why, {"h_curve": curve}, False, best in ends)
 
 
 def _criterion_name(regression: Regression, criterion: str, leave_out: int) -> str:

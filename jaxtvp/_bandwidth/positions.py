@@ -3,18 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth.evidence import Choice
+from jaxtvp._bandwidth.evidence import FOR_EACH, THE_MODEL, THE_WIDEST, Choice
 from jaxtvp._fitting import FEWEST_READINGS, Readings, Rows, Settings
 from jaxtvp._inputs import Unidentified
+from jaxtvp.core._selection.choose import STEPS_PER_DOUBLING
+from jaxtvp.core._selection.each import WORTH_MOVING
 
-_STEPS_PER_DOUBLING = 3
 _SERVED = 0.95  # the share of the rows that the widest window fits, which a candidate must fit too
 _PILOTS, _NEAR = 3, 2.5  # a pilot fit is redone, unless the choice is within this factor of it
-_WORTH_MOVING = 2.0  # a constant is let move if that gains this many times its own variance
-_MODEL = (
-    "the least expected squared error, under a model in which every coefficient may drift and the "
-    "errors may be autocorrelated"
-)
 
 
 def by_posterior(rows: Rows, settings: Settings, each: bool) -> tuple[np.ndarray, Choice]:
@@ -35,8 +31,7 @@ def by_posterior(rows: Rows, settings: Settings, each: bool) -> tuple[np.ndarray
         return _for_each(rows, settings, readings, shares[shares >= shares[best] / _NEAR])
     curve = pd.Series(losses, pd.Index(shares, name="h"), name="avoidable squared error")
     widest = best == len(shares) - 1
-    note = " That is the widest: the coefficients move too little to be worth tracking."
-    reason, at_edge = f"It has {_MODEL}.{note * int(widest)}", bool(widest or not best)
+    reason, at_edge = f"It has {THE_MODEL}.{THE_WIDEST * int(widest)}", bool(widest or not best)
     return shares[[best]], Choice(float(shares[best]), reason, {"h_curve": curve}, False, at_edge)
 
 
@@ -44,8 +39,8 @@ def _candidates(rows: Rows, settings: Settings) -> tuple[np.ndarray, ...]:
     """The shares that are wide enough, their estimates, and the positions that they all fit."""
     smoother, searched = settings.smoother, rows.searched
     spacing = min(np.ptp(searched.ticks) + 1, rows.count / rows.density) / len(searched.ticks)
-    steps = _STEPS_PER_DOUBLING * np.log2(rows.places.extent * smoother.shape.bulk / spacing)
-    shares = 2.0 ** (np.arange(-int(steps + 1), 1) / _STEPS_PER_DOUBLING)
+    steps = STEPS_PER_DOUBLING * np.log2(rows.places.extent * smoother.shape.bulk / spacing)
+    shares = 2.0 ** (np.arange(-int(steps + 1), 1) / STEPS_PER_DOUBLING)
     trials = np.array(rows.trials(smoother, shares))
     fitted = ~np.isnan(trials[:, 0]) & (searched.mass > 0)
     fitted &= [rows.full_enough(settings, h, searched) for h in shares]
@@ -75,11 +70,7 @@ def _for_each(
     posteriors = readings.posteriors()
     distances = readings.distances(posteriors, settings.smoother, shares * rows.places.extent)
     variances = [each.amplitudes[0] / len(each.mean) for each in posteriors]
-    price = _WORTH_MOVING * np.outer(shares < np.inf, variances)
+    price = WORTH_MOVING * np.outer(shares < np.inf, variances)
     chosen = shares[::-1][(distances + price)[::-1].argmin(axis=0)]
     curves = pd.DataFrame(distances, pd.Index(shares, name="h"), rows.sample.names[varying])
-    reason = (
-        f"Each window has {_MODEL}. A coefficient is left constant unless letting it move gains "
-        "clearly, and its band then allows for drift too slight to track."
-    )
-    return chosen, Choice(chosen.min(), reason, {"h_curve": curves})
+    return chosen, Choice(chosen.min(), FOR_EACH, {"h_curve": curves})

@@ -59,9 +59,8 @@ def prediction_errors(regression: Regression, criterion: str, leave_out: int) ->
             return [losses for losses, _ in found], found[0][1]
 
         losses, scored = zip(*jax.device_get(side_by_side(at, list(shares))), strict=True)
-        return np.array(losses).reshape(len(shares), -1).T[: len(regression.samples)], np.array(
-            scored
-        )
+        by_series = np.array(losses).reshape(len(shares), -1).T
+        return by_series[: len(regression.samples)], np.array(scored)
 
     return alone if len(regression.samples) == 1 else together
 
@@ -90,12 +89,9 @@ def _table(scores: list[list[Any]]) -> tuple[np.ndarray, np.ndarray]:
 def scorable(regression: Regression) -> np.ndarray:
     """All rows but a one-sided fit's first, whose wild forecasts would drown out the rest."""
     unknowns = regression.smoother.unknowns(regression.p)
-    earlier = np.pad(regression.sample.usable, (1, regression.length - regression.rows))[
-        :-1
-    ].cumsum()
-    return (earlier >= max(2 * unknowns + 1, regression.settings.min_rows)) | (
-        regression.smoother.side == "both"
-    )
+    usable = np.pad(regression.sample.usable, (1, regression.length - regression.rows))
+    settled = usable[:-1].cumsum() >= max(2 * unknowns + 1, regression.settings.min_rows)
+    return settled | (regression.smoother.side == "both")
 
 
 def wide_enough(

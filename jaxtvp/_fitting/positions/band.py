@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxtvp._fitting.positions.posterior import local_mean
+from jaxtvp._fitting.positions.posterior import QUIET_READINGS, local_mean
 from jaxtvp._fitting.positions.readings import Readings
 from jaxtvp._fitting.positions.windows import window_sums
 from jaxtvp.core._inference.bands import BandOptions
@@ -11,7 +11,6 @@ from jaxtvp.core._regression.kernels import Smoother
 _VARIANCE, _WIDE, _MOVING, _NARROW = 1.4, 1.1, 2.3, 0.85  # in time
 _NOISE, _BIAS = 1.1, 2.0  # along a variable
 _STEADYING = 10  # readings on each side, at least, over which a squared distance is averaged
-_QUIET_READINGS = 20  # on each side, that the noise's local size rests on
 
 
 class ErrorOf:
@@ -49,7 +48,7 @@ class ErrorOf:
             return window_sums(smoother, own.ticks, values * seen, width, power)[0]
 
         resid, mass = np.where(own.seen, own.values[0] - own.estimates[0], 0), sums(seen, width)
-        (sizes,) = own.spread([local_mean(resid[own.seen] ** 2, _QUIET_READINGS)])
+        (sizes,) = own.spread([local_mean(resid[own.seen] ** 2, QUIET_READINGS)])
         with np.errstate(all="ignore"):
             # The sandwich of a few rows may be small by chance.
             noise = np.fmax(sandwich, sums(sizes, width, 2) / mass**2)

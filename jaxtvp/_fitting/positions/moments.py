@@ -68,9 +68,7 @@ class Moments:
     products: np.ndarray  # (p + 1, p + 1, G): weighted sums
     mass: np.ndarray  # (G,): the sum of the weights
     rows: np.ndarray  # (G,): their number
-    to_caller: (
-        np.ndarray
-    )  # (p + 1, p + 1): restates a combination of the columns for uncentred ones
+    to_caller: np.ndarray  # (p + 1, p + 1): restates a combination of them for uncentred columns
 
     def merged(self, size: int) -> "Moments":
         """With each run of so many positions as one, at its middle."""

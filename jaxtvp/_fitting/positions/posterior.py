@@ -20,7 +20,7 @@ _PERSISTENCE, _ODDS = np.array([[-0.25, 0, 0.25, 0.5, 0.7, 0.85], [0.5, 4, 2, 1.
 _SIZES = 14  # of the walk, and of the curve
 _CONSTANT, _WALK, _CURVE, _BOTH = 0.15, 0.4, 0.3, 0.1  # the odds of what the path holds
 _BANDS = 200  # of frequencies, at most
-_QUIET_READINGS = 20  # on each side, that the noise's local size rests on
+QUIET_READINGS = 20  # on each side, that the noise's local size rests on
 _DRAWN = 2**21  # values at a time
 
 
@@ -125,7 +125,7 @@ def _between_points(logs: np.ndarray) -> float:
 
 
 def _local_size(noise: np.ndarray) -> np.ndarray:
-    squares = local_mean(noise**2, max(_QUIET_READINGS, 2 * len(noise) ** 0.5))
+    squares = local_mean(noise**2, max(QUIET_READINGS, 2 * len(noise) ** 0.5))
     return squares / squares.mean() if squares.any() else np.ones(len(noise))
 
 

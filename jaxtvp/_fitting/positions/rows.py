@@ -56,9 +56,8 @@ class Rows:
 
     @cached_property
     def _totals(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.bincount(self.at, self.weights, self.count), np.bincount(
-            self.at, None, self.count
-        )
+        mass, rows = (np.bincount(self.at, each, self.count) for each in (self.weights, None))
+        return mass, rows
 
     @cached_property
     def moments(self) -> Moments:

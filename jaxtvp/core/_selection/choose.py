@@ -15,7 +15,7 @@ from jaxtvp.core._regression.local_fit import local_fit
 from jaxtvp.core._selection.criteria import path_distances
 from jaxtvp.core._selection.each import choose_widths
 
-_STEPS_PER_DOUBLING = 3  # of the widths that a search for one bandwidth tries
+STEPS_PER_DOUBLING = 3  # of the widths that a search for one bandwidth tries
 
 
 @jit_public(*SMOOTHER_ARGS, "each")
@@ -75,5 +75,5 @@ def choose_bandwidth(
 
 def candidate_shares(smoother: Smoother, rows: int, unknowns: int, widest: float) -> np.ndarray:
     """Values of h, from a few rows more than the `unknowns` up to the `widest`."""
-    steps = _STEPS_PER_DOUBLING * np.log2(widest * rows * smoother.shape.bulk / (unknowns + 2))
-    return widest * 2.0 ** (np.arange(-max(int(steps), 0), 1) / _STEPS_PER_DOUBLING)
+    steps = STEPS_PER_DOUBLING * np.log2(widest * rows * smoother.shape.bulk / (unknowns + 2))
+    return widest * 2.0 ** (np.arange(-max(int(steps), 0), 1) / STEPS_PER_DOUBLING)

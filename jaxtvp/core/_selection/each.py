@@ -38,7 +38,7 @@ from jaxtvp.core._regression.separate import SeparateFit, separate_fit
 _ROUNDS = 3
 _STEPS_PER_DOUBLING = 2
 # A coefficient is left constant unless letting it move gains this many times a constant's variance.
-_WORTH_MOVING = 2.0
+WORTH_MOVING = 2.0
 _PERSISTENT = 4  # errors count as persistent past this ratio of long-run variance to variance
 _INTERCEPTS = 5  # widths that are then tried for the intercept
 _CLEARLY = 0.8  # one of them is taken if it cuts the expected error to this share
@@ -129,7 +129,7 @@ def _nearest(
     variance = xp.minimum(variance, mean_over(rows, posterior_variance(design, model)))
     moving = xp.isfinite(candidates)[:, None]
     allowed = (candidates[:, None] >= narrowest[None]) & xp.isfinite(distances) | ~moving
-    penalty = xp.where(moving, _WORTH_MOVING * variance[None], 0)
+    penalty = xp.where(moving, WORTH_MOVING * variance[None], 0)
     losses = xp.where(allowed, distances + penalty, xp.inf)
     # An exact fit has no variance, and its distances are rounding.
     chosen = xp.where(variance > 0, candidates[::-1][xp.argmin(losses[::-1], axis=0)], xp.inf)
