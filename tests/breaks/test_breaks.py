@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 from jaxtvp import breaks
-from jaxtvp.breaks._partition import best_partitions
+from jaxtvp.breaks._partition import CRITERIA, Partitions, best_partitions
 from jaxtvp.breaks._segments import standardise
 from jaxtvp.breaks._sequential import critical_values, f_statistic
 
@@ -51,6 +51,18 @@ def test_partitions_match_brute_force_under_vmap(x64):
             assert_array_equal(ends[m], [*best[1:], *[T] * (most - m)])
             shares = [cost(*pair) / cost(0, T) for pair in pairwise(best)]
             assert_allclose(ssr[m] / ssr[0, 0], [*shares, *[0] * (most - m)], atol=1e-10)
+
+
+def test_the_criteria_are_the_published_ones(x64):
+    T, p, rows, ssr = 200, 2, np.array([80, 120]), np.array([50.0, 90.0])
+    partitions = Partitions(np.array([[T, T], [80, T]]), np.array([[170.0, 0], ssr]))
+    one_break = {
+        "bic": np.log(140 / T) + 3 * np.log(T) / T,
+        "lwz": np.log(140 / (T - 5)) + 0.299 * 3 * np.log(T) ** 2.1 / T,
+        "kt": np.sum(rows * np.log(ssr / rows) + p * np.log(rows)) + 4 * np.log(T),
+    }
+    for name, expected in one_break.items():
+        assert_allclose(CRITERIA[name](partitions, T, p)[1], expected, rtol=1e-12)
 
 
 def test_memory_is_linear_in_the_sample_size(x64):

@@ -76,6 +76,23 @@ def test_the_constancy_test_corrects_the_bias_of_the_residuals_autocorrelation()
     assert abs(np.mean(found) - 0.5) < 0.025  # uncorrected, it is 0.42
 
 
+def test_the_constancy_statistics_match_a_dense_version(x64):
+    y, X = dense.sample(256, 2)  # four rows in each of the 64 bins
+    X[:, 1] *= np.linspace(0.2, 2, 256)
+    with in_numpy():
+        null = _fit_null(prepare("both", y, X, None), None)
+        x, e = null.errors.whiten(X.T).T, null.errors.whiten(y - X @ np.linalg.lstsq(X, y)[0])
+    e = e - x @ np.linalg.lstsq(x, e)[0]
+    bins, reach = np.arange(256) // 4, 0.15 * 64
+    kernel = np.maximum(1 - ((np.arange(64)[:, None] - bins) / reach) ** 2, 0)
+    inverse = np.linalg.inv(np.einsum("nt,ta,tb->nab", kernel, x, x))
+    paths = np.einsum("nab,nt,tb,t->na", inverse, kernel, x, e)
+    precision = 1 / np.diagonal(inverse, 0, 1, 2)
+    spread = (precision * (paths - np.average(paths, 0, precision)) ** 2).sum(axis=0)
+    joint = np.sum((x * paths[bins]).sum(axis=1) ** 2)
+    assert_allclose(null.statistic, np.append(joint, 0.75 * spread / reach) / np.mean(e**2), 1e-9)
+
+
 @pytest.mark.parametrize(("corner", "raised"), [(0, False), (12, True)])
 def test_the_walk_is_raised_only_for_a_path_that_reverts_to_a_mean(corner, raised):
     k, precision = np.arange(1.0, 48)[None], np.full((1, 47), 1000.0)

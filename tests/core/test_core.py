@@ -104,6 +104,14 @@ def test_stationary_covariance(options, roughness):
     assert_allclose(core.covariance(y, X, 0.2, "stationary", **options)[60], expected, rtol=1e-9)
 
 
+def test_the_stationary_covariance_grows_with_the_share_of_a_window_that_is_missing():
+    y, X = dense.sample(120, 2)
+    y[70:110:2] = np.nan
+    kernel = np.maximum(1 - ((np.arange(120) - 90) / 24) ** 2, 0)
+    found = core.covariance(y, X, 0.2, "stationary")
+    assert_allclose(found[90], found[30] * kernel.sum() / kernel[~np.isnan(y)].sum(), rtol=1e-9)
+
+
 def test_gcv_and_aic():
     y, X = dense.sample(120, 2)
     trace = np.einsum("tp,tpt->", X, dense.operator(y, X, 0.2))
