@@ -314,3 +314,20 @@ def test_plots_take_axes_and_the_summary_opens_with_findings(model):
         plt.close("all")
     peak = linked.total.idxmax().to_period("Q")
     assert f"{linked.total.max():.0f}% ({peak})" in " ".join(model.summary().split())[:500]
+
+
+@pytest.mark.slow
+def test_the_bands_hold_when_the_pattern_of_many_correlations_wanders():
+    rng, unit, held = np.random.default_rng(0), np.eye(10), []
+    for _ in range(3):
+        walks = rng.normal(size=(600, 11)).cumsum(axis=0) / 600**0.5
+        loadings = np.tanh(0.9 + 0.6 * walks[:, 1:] + 0.5 * walks[:, :1])
+        common, own = rng.normal(size=(600, 1)), rng.normal(size=(600, 10))
+        found = tvp.var.fit(loadings * common + (1 - loadings**2) ** 0.5 * own, 0).connectedness(1)
+        table = np.where(unit, 1, loadings[:, :, None] * loadings[:, None]) ** 2
+        table *= 100 / table.sum(axis=2, keepdims=True)
+        truth = 100 - np.diagonal(table, 0, 1, 2).mean(axis=1), table.sum(axis=1) - 100
+        for what, true in zip(("total", "net"), truth, strict=True):
+            lower, upper = found.bands(n_boot=100, what=what)
+            held.append(np.mean((lower <= true) & (true <= upper), axis=None))
+    assert (np.reshape(held, (3, 2)).mean(axis=0) > 0.9).all(), held

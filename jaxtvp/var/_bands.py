@@ -43,7 +43,9 @@ def _model(paths: Paths, regression: Regression, Y: Any) -> Model:
         return regression.number(max(min(_NARROWER * width, _WIDEST_PILOT * rows / bulk), least))
 
     quick = split._replace(
-        volatility=narrower(split.volatility, 1), correlation=narrower(split.correlation, 2)
+        volatility=narrower(split.volatility, 1),
+        correlation=narrower(split.correlation, 2),
+        shrinkage=split.shrinkage**2,  # so that the bias from shrinking shows too
     )
     narrow = regression.fit(narrower(fit.width, regression.p) / rows)
     return split_model(fit, narrow, Y, split, quick)

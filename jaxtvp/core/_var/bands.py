@@ -128,9 +128,10 @@ def _scales(
     if model.near is None:
         bias, bias_share = _bias(measure, model, dates), 1
     else:
+        assert isinstance(model.covariance, SplitCovariance)
         around = xp.clip(dates[None] + model.near[:, None], 0, model.fit.design.dates - 1)
         bias = root(xp.nanmean(in_turn(partial(_bias, measure, model), around) ** 2, axis=0))
-        bias_share = measure.bias_share(len(model.params))
+        bias_share = measure.bias_share(len(model.params), model.covariance.shrinkage[dates])
     slopes = lag_columns(measure, model.params[..., dates])
     local = _AtDates(model.fit, model.covariance, dates, slopes, 0 * bias, model.allowance)
     values = in_turn(partial(_draw, measure, local), xp.concatenate([0 * eta[:1], eta]))

@@ -37,9 +37,15 @@ class Margins(Spillovers):
     def cells(self, k: int) -> int:
         return 1 + k
 
-    def bias_share(self, k: int) -> np.ndarray:
-        """Much of the bias in what a series gives cancels that in what it receives."""
-        return np.array([1] + [0.4] * k, np.float32)[:, None]
+    def bias_share(self, k: int, shrinkage: Array) -> Array:
+        """Much of the bias in what a series gives cancels that in what it receives.
+
+        With little `shrinkage`, (n,), the correlations' window is one that measures every pair.
+        Among many series that is so wide that half of it still hides much of their movement, and
+        that part does not cancel.
+        """
+        hidden = 1.5 * max(1 - 3 / k, 0) * (1 - shrinkage)
+        return xp.asarray([1] + [0.4] * k, shrinkage.dtype)[:, None] + hidden[None]
 
     def of(self, slopes: Array, factor: Array) -> Array:
         table = super().of(slopes, factor)

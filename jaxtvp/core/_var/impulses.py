@@ -38,7 +38,7 @@ class Impulses:
         """The values at each date."""
         return (self.horizon + 1) * k * k
 
-    def bias_share(self, k: int) -> Any:
+    def bias_share(self, k: int, shrinkage: Array) -> Any:
         """The share of the usual allowance for smoothing bias that each value's band needs."""
         return 1
 
