@@ -52,8 +52,9 @@ class Comparison:
         panels = term_panels(best._sample, ax)
         time, shown = plotted_rows(best._sample, best.bandwidth.h)
         limits = np.array([at_rows(each, shown) for each in best.bands()])
+        estimates = [at_rows(res._params, shown) for res in self._fits.values()]
         for j, axes in enumerate(panels):
-            paths = [at_rows(res._params, shown)[:, j] for res in self._fits.values()]
+            paths = [each[:, j] for each in estimates]
             for (name, res), path, colour in zip(self._fits.items(), paths, cycle(COLOURS)):
                 axes.plot(
                     time,

@@ -82,8 +82,9 @@ def plot_paths(
     """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
     panels, (time, shown) = term_panels(sample, ax), plotted_rows(sample, h)
     trend = len(panels) == 1 and len(np.unique(sample.X[sample.usable])) == 1
+    drawn = np.array([at_rows(table, shown) for table in tables])
     for j, axes in enumerate(panels):
-        path, low, high = (at_rows(table, shown)[:, j] for table in tables)
+        path, low, high = drawn[..., j]
         axes.plot(time, path, color=INK, linewidth=1.5, label="estimate")
         label = tables[1].attrs["band"]
         axes.fill_between(time, low, high, color=INK, alpha=0.18, linewidth=0, label=label)
