@@ -18,6 +18,7 @@ from jaxtvp._fitting import (
     Adjusted,
     adjust,
     estimates_of,
+    model_of,
     read_settings,
     require_rows_for,
     without_thin_windows,
@@ -110,8 +111,9 @@ def fit(
     adjustment = adjust(given, settings)
     sample = adjustment.fitted
     chosen = given_bandwidths(request, settings.smoother, [sample])
-    ((bandwidth, selection),) = chosen or select_bandwidths([sample], settings, request)
-    estimates = estimates_of(sample, settings, bandwidth._shares)
+    model = model_of(sample, settings)
+    ((bandwidth, selection),) = chosen or select_bandwidths([model], request)
+    estimates = estimates_of(model, bandwidth._shares)
     params, identified = estimates.estimate()
     params = without_thin_windows(params, sample, settings, bandwidth.h)
     valid = ~np.isnan(params[:, 0])

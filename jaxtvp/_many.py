@@ -26,6 +26,7 @@ from jaxtvp._fitting import (
     Shares,
     adjust,
     estimates_of,
+    model_of,
     on_device,
     reach_of,
     rows_in_windows,
@@ -103,7 +104,7 @@ def _choose(
         try:
             require_identified(samples[members[0]])
             quiet = replace(settings, progress=len(parts) == 1 and settings.progress)
-            found = select_bandwidths([samples[i] for i in members], quiet, request)
+            found = select_bandwidths([model_of(samples[i], quiet) for i in members], request)
         except Unidentified as error:
             found = [(NO_BANDWIDTH, Selection((str(error),)))] * len(members)
         choices |= dict(zip(members, found, strict=True))
@@ -135,7 +136,8 @@ def _estimate(
         if np.isnan(h).any():
             paths |= {i: np.full(own[0].X.shape, np.nan, settings.dtype) for i in members}
         elif _alone(own[0], h):
-            paths |= {i: estimates_of(samples[i], settings, h).estimate()[0] for i in members}
+            each = (estimates_of(model_of(sample, settings), h).estimate()[0] for sample in own)
+            paths |= zip(members, each, strict=True)
         elif len(members) >= _FEW:
             with on_device(own, settings) as regression:
                 found = regression.each(coefficients, h, regression.p, most)
@@ -173,7 +175,7 @@ def joined_estimates(
     samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[Shares]
 ) -> list[Estimates]:
     """Those of each series, which will find their standard errors and bands in batches."""
-    estimates = list(map(estimates_of, samples, repeat(settings), shares))
+    estimates = list(map(estimates_of, map(model_of, samples, repeat(settings)), shares))
     most = min(_typical(families, shares), _BATCH)
     for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
         if _alone(samples[members[0]], h):

@@ -18,6 +18,6 @@ from jaxtvp._bandwidth.search import (
     given_bandwidth,
     given_bandwidths,
     select_bandwidths,
-    select_for_rows,
+    select_by_model,
 )
 from jaxtvp._bandwidth.selectors import CV, CV_GAMMAS, CV_SCALES, Bootstrap, Gradient

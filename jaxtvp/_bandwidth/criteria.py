@@ -1,4 +1,4 @@
-"""Choose gamma, c or h by a criterion: cross-validation and its kin, or the expected error."""
+"""Choose gamma, c or h by a criterion: cross-validation and its kin."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,22 +6,19 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth.evidence import FOR_EACH, THE_WIDEST, Choice
+from jaxtvp._bandwidth.evidence import THE_WIDEST, Choice
 from jaxtvp._bandwidth.scoring import (
     Criterion,
     curves,
     narrow_note,
-    path_errors,
     prediction_errors,
     scorable,
     too_few_rows,
 )
 from jaxtvp._bandwidth.selectors import CV, CV_GAMMAS, CV_SCALES, Gradient
 from jaxtvp._fitting import Regression
-from jaxtvp.core._drift.model import fit_drift_of_each
-from jaxtvp.core._selection.choose import candidate_shares
-from jaxtvp.core._selection.each import choose_widths
 from jaxtvp.core._selection.tune import tune
+from jaxtvp.core._selection.widths import candidate_shares
 
 _NEARLY = 1e-3  # a criterion within this share of the best is nearly as good
 _MATTERS = 0.02  # the share that a window twice or half as wide must gain, for an edge to matter
@@ -109,29 +106,6 @@ def by_gradient(regression: Regression, options: Gradient, unit: float) -> Itera
         yield Choice(c, reason + edge + narrow_note(wide), evidence, False, at_edge)
 
 
-def by_expected_error(regression: Regression) -> Iterator[Choice]:
-    reason = (
-        "It has the least expected squared error of the paths, under the model of drift and noise"
-    )
-    unknowns = regression.smoother.unknowns(regression.p)
-    return by_width(
-        regression, path_errors(regression), unknowns, "avoidable squared error", reason
-    )
-
-
-def by_each(regression: Regression) -> Iterator[tuple[np.ndarray, Choice]]:
-    """The h of each coefficient, and the evidence."""
-    regression.require_room(5)
-    for design in regression.designs():
-        model, fewest = fit_drift_of_each(design), regression.settings.min_rows
-        found = jax.device_get(choose_widths(regression.smoother, design, model, fewest))
-        shares, every = (np.asarray(each, float) / regression.rows for each in found[:2])
-        curves = pd.DataFrame(found.distances, pd.Index(every, name="h"), regression.sample.names)
-        at_edge = bool(((curves.notna().idxmax() == shares) & np.isfinite(shares)).any())
-        evidence = {"h_curve": curves.dropna(how="all")}
-        yield shares, Choice(shares.min(), FOR_EACH, evidence, False, at_edge)
-
-
 def by_width(
     regression: Regression,
     criterion: Criterion,
@@ -142,7 +116,7 @@ def by_width(
     share: float = 0.5,
 ) -> Iterator[Choice]:
     """Search h from a few rows more than the `unknowns` to the `widest`, as `curves` scores it."""
-    shares = candidate_shares(regression.smoother, regression.rows, unknowns, widest)
+    shares = candidate_shares(regression.smoother, regression.rows, unknowns + 2, widest)
     steps = len(shares) - 1
     table, wide = curves(regression, criterion, shares, share)
     ends = np.flatnonzero(wide)[[0, -1]]

@@ -41,14 +41,6 @@ class Bandwidth:
 NO_BANDWIDTH = Bandwidth(math.nan, None, None, math.nan)
 # Reasons that more than one selector gives.
 THE_WIDEST = " That is the widest: the coefficients move too little to be worth tracking."
-THE_MODEL = (
-    "the least expected squared error, under a model in which every coefficient may drift and the "
-    "errors may be autocorrelated"
-)
-FOR_EACH = (
-    f"Each window is the one whose estimate has {THE_MODEL}. A coefficient is left constant unless "
-    "letting it move gains clearly, and its band then allows for drift too slight to track."
-)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ from jaxtvp._base import (
     require_positive,
 )
 
+_BY_MODEL = "each", "mse"
 _SPANS = str, timedelta, np.timedelta64, pd.offsets.BaseOffset
 
 
@@ -44,12 +45,13 @@ class Request(NamedTuple):
     h: Any  # the same, or the name of a selector
     gamma: float | Bootstrap | CV
     c: float | CV | Gradient
+    chosen_days: bool = False  # whether that selector is to choose spans of calendar time
 
     @property
     def calendar(self) -> bool:
         """Whether a window is in calendar time."""
         windows = list(self.window.values()) if isinstance(self.window, dict) else self.window
-        return any(
+        return self.chosen_days or any(
             isinstance(each, Days) for each in (windows if is_list_like(windows) else [windows])
         )
 
@@ -67,13 +69,15 @@ def read_request(
     if window is not None:
         if h is not None or not defaults:
             raise ValueError("Give either window, in rows, or h, gamma and c, not both.")
+        if isinstance(window, str) and window in _BY_MODEL:
+            return Request(None, window, 0.0, 1.0, chosen_days=True)
         window = _for_each("window", window) if is_list_like(window) else read_window(window)
     if h is not None:
         if not defaults:
             raise ValueError("Give either h, or gamma and c, not both: h = c * T**gamma.")
         if is_list_like(h):
             h = _for_each("h", h)
-        elif not (isinstance(h, str) and h in ("each", "mse")):
+        elif not (isinstance(h, str) and h in _BY_MODEL):
             advice = "a positive, finite number or 'mse', or 'each', or a list of numbers"
             require_between("The bandwidth h", h, 0, math.inf, advice)
             h = float(h)

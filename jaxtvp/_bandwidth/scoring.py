@@ -9,9 +9,8 @@ import numpy as np
 from jaxtvp._fitting import Regression, rows_in_windows
 from jaxtvp._inputs import Unidentified
 from jaxtvp._runtime import side_by_side, track
-from jaxtvp.core._drift.model import fit_drift_model
 from jaxtvp.core._regression.local_fit import local_fit
-from jaxtvp.core._selection.criteria import centred, path_error, score, score_responses
+from jaxtvp.core._selection.criteria import centred, score, score_responses
 
 # From shares, and the rows that may count: the (series, shares) losses, and the rows behind each.
 Criterion = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -63,20 +62,6 @@ def prediction_errors(regression: Regression, criterion: str, leave_out: int) ->
         return by_series[: len(regression.samples)], np.array(scored)
 
     return alone if len(regression.samples) == 1 else together
-
-
-def path_errors(regression: Regression) -> Criterion:
-    """The expected squared error of the paths, under the model of drift and noise."""
-
-    def each(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table = []
-        for design in regression.designs():
-            model = fit_drift_model(design)
-            fits = (local_fit(regression.smoother, design, regression.width(h)) for h in shares)
-            table.append([path_error(fit, model, among) for fit in fits])
-        return _table(table)
-
-    return each
 
 
 def _table(scores: list[list[Any]]) -> tuple[np.ndarray, np.ndarray]:

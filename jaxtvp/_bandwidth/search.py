@@ -8,22 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtvp._bandwidth.bootstrap import by_bootstrap
-from jaxtvp._bandwidth.criteria import by_criterion, by_each, by_expected_error, by_gradient
+from jaxtvp._bandwidth.criteria import by_criterion, by_gradient
 from jaxtvp._bandwidth.evidence import Bandwidth, Choice, Selection
-from jaxtvp._bandwidth.positions import by_posterior
+from jaxtvp._bandwidth.posterior import by_posterior
 from jaxtvp._bandwidth.request import Days, Request
 from jaxtvp._bandwidth.selectors import CV, Bootstrap, Gradient
 from jaxtvp._base import groups_of
-from jaxtvp._fitting import (
-    Regression,
-    Rows,
-    Settings,
-    on_device,
-    rows_of,
-    share_of,
-    without_constants,
-)
+from jaxtvp._fitting import Model, Regression, on_device, share_of, without_constants
 from jaxtvp._inputs import DAYS, ROWS, Sample, term_columns
+from jaxtvp._runtime import track
 from jaxtvp.core._regression.kernels import Smoother
 
 Chosen = tuple[Bandwidth, Selection]
@@ -118,34 +111,25 @@ def _narrowest(each: list[Bandwidth]) -> Bandwidth:
     return narrowest if one_window else replace(narrowest, _each=tuple(each))
 
 
-def select_bandwidths(
-    samples: Sequence[Sample], settings: Settings, request: Request
-) -> list[Chosen]:
+def select_bandwidths(models: Sequence[Model], request: Request) -> list[Chosen]:
     """One for each of the responses, which share their regressors and their rows."""
-    if samples[0].uneven:
-        return [select_for_rows(rows_of(each), settings, request) for each in samples]
-    with on_device([without_constants(each, settings) for each in samples], settings) as regression:
+    settings = models[0].settings
+    if request.h in ("each", "mse"):
+        shown = len(models) > 1 and settings.progress
+        return [select_by_model(model, request.h) for model in track(models, "series", shown)]
+    samples = [without_constants(model.sample, settings) for model in models]
+    with on_device(samples, settings) as regression:
         return _select(regression, request)
 
 
-def select_for_rows(rows: Rows, settings: Settings, request: Request) -> Chosen:
-    """For rows that have positions, h is "each" or "mse"."""
-    shares, choice = by_posterior(rows, settings, request.h == "each")
-    return _for_terms(shares, Ruler.of(rows.sample)), _selection(request.h, choice)
-
-
-def _for_terms(shares: np.ndarray, ruler: Ruler) -> Bandwidth:
-    return _narrowest([ruler.bandwidth(h) for h in shares.tolist()])
+def select_by_model(model: Model, how: str) -> Chosen:
+    (shares, choice), ruler = by_posterior(model, how == "each"), Ruler.of(model.sample)
+    return _narrowest([ruler.bandwidth(h) for h in shares.tolist()]), _selection(how, choice)
 
 
 def _select(regression: Regression, request: Request) -> list[Chosen]:
     """Responses that agree on gamma go on to c together."""
     rows = regression.rows
-    if request.h == "each":
-        found = by_each(regression)
-        return [(_for_terms(h, Ruler(rows)), _selection("each", choice)) for h, choice in found]
-    if request.h == "mse":
-        return [chosen_share(choice, rows) for choice in by_expected_error(regression)]
     gammas = list(_exponents(regression, request))
     scales: dict[int, Choice] = {}
     for value, members in groups_of(gamma.value for gamma in gammas).items():

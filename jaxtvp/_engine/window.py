@@ -27,9 +27,11 @@ from jaxtvp._engine.arrays import uses_numpy, xp
 from jaxtvp._engine.blocks import Blocked, Level, contract
 from jaxtvp._engine.solve import dot
 from jaxtvp._engine.tiles import total_of
+from jaxtvp._engine.uneven import uneven_sums
 
 _DIRECT_POINTS = 256  # a series this short takes one matrix product
 _BANDED_BLOCK = 32  # dates
+_SHORT = 2048  # dates, up to which a banded product is the quicker
 
 
 class Window(NamedTuple):
@@ -38,6 +40,7 @@ class Window(NamedTuple):
     weight: Callable[[Array], Array]  # offsets -> (k, *offsets.shape)
     nodes: int  # on each span, the weights are polynomials with this many coefficients
     spans: Array  # (n, 2) integers: the first and last offset of each span
+    ticks: Any = None  # (G,): in NumPy, the dates' positions, if they are not the rows' own
 
 
 def window_sum(
@@ -52,7 +55,16 @@ def window_sum(
     Every array has time as its last axis. `terms` and `finish` act date by date, and `terms`
     maps zeros to zero. They run on one tile at a time, so neither the terms nor the sums of a
     long sample are ever held whole.
+
+    With `ticks`, each date has equally many rows. They share its sums, and `finish` sees the first.
     """
+    if (ticks := window.ticks) is not None:
+        values, depth = terms(*rows), rows[0].shape[-1] // len(ticks)
+        values = values.reshape(len(values), len(ticks), -1).sum(axis=2)
+        even = ticks[-1] + 1 == len(ticks) <= _SHORT and np.diff(ticks).all()
+        sums = _banded_sums(window, values) if even else uneven_sums(*window, values)
+        found = finish(sums, *(each[..., ::depth] for each in dates))
+        return found if depth == 1 else jax.tree.map(lambda each: each.repeat(depth, -1), found)
     if uses_numpy():
         return finish(_banded_sums(window, terms(*rows)), *dates)
     first = jax.tree.leaves(rows)[0]

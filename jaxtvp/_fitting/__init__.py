@@ -4,15 +4,19 @@
 from jaxtvp._fitting.adjusted import Adjusted, Adjustment, adjust
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
-from jaxtvp._fitting.expected import on_shared_dates
 from jaxtvp._fitting.influence import influential_rows
-from jaxtvp._fitting.occupancy import reach_of, rows_in_windows, share_of, without_thin_windows
-from jaxtvp._fitting.positions.estimates import PositionEstimates, rows_of
+from jaxtvp._fitting.model import FEWEST_DATES, LONG_SAMPLE, Model, draws_for
+from jaxtvp._fitting.occupancy import (
+    count_within,
+    offsets_of,
+    reach_of,
+    rows_in_windows,
+    share_of,
+    without_thin_windows,
+)
+from jaxtvp._fitting.positions.estimates import PositionEstimates
 from jaxtvp._fitting.positions.forecasts import at_new_values, past_forecasts
-from jaxtvp._fitting.positions.moments import Local, Moments, Solved, diagonal, inverted
-from jaxtvp._fitting.positions.readings import FEWEST_READINGS, Readings
-from jaxtvp._fitting.positions.rows import FLAT, Rows
-from jaxtvp._fitting.positions.windows import count_within, offsets_of
+from jaxtvp._fitting.positions.rows import Rows, model_of
 from jaxtvp._fitting.predictive.feedback import biased_terms
 from jaxtvp._fitting.predictive.overlap import apparent_span, require_rows_for
 from jaxtvp._fitting.regression import Regression, on_device, without_constants

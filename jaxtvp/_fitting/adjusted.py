@@ -1,20 +1,20 @@
 """What `horizon` and `robust` do to a sample before it is fitted, and to the results afterwards."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxtvp._base import listing, warn
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.positions.rows import model_of
 from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
 from jaxtvp._fitting.predictive.overlap import thinned
 from jaxtvp._fitting.robust import limited
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample, refuse_hindsight
 from jaxtvp.core._inference.bands import BandOptions
-from jaxtvp.core._inference.constancy import Constancy
 
 _SUSPECT = 0.25  # a row that keeps less of its weight says nothing of the regressors' course
 
@@ -45,10 +45,14 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
     diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)
     _warn_of_regressors(sample, diagnosis, settings.horizon)
-    if diagnosis.feedback:
-        fitted = diagnosis.feedback.removed_from(sample)
+    tested, errors = True, [(diagnosis.unseen_drift, 1.0)] * bool(np.any(diagnosis.unseen_drift))
+    if feedback := diagnosis.feedback:
+        fitted = feedback.removed_from(sample)
         fitted = limited(fitted, settings) if settings.robust else fitted
-    return Adjustment(sample, fitted, diagnosis)
+        tested, errors = ~np.isnan(feedback.part), [*errors, (feedback.covariance, 0.0)]
+    # The test leaves out the rows that still hold their feedback, and most that overlap.
+    tested = thinned(fitted.usable & tested, settings.horizon, len(sample.names))
+    return Adjustment(sample, replace(fitted, tested=tested, other_errors=tuple(errors)), diagnosis)
 
 
 def _warn_of_regressors(sample: Sample, diagnosis: Diagnosis, horizon: int) -> None:
@@ -72,7 +76,7 @@ class Adjusted:
 
     def __init__(self, estimates: Estimates, adjustment: Adjustment) -> None:
         self.inner = estimates
-        self.settings, self.errors = estimates.settings, estimates.errors
+        self.settings, self.model = estimates.settings, estimates.model
         self.sample, self.fitted, self.diagnosis = adjustment
         self.feedback = adjustment.feedback
 
@@ -85,7 +89,7 @@ class Adjusted:
         if not self.feedback:
             return self.inner.rsquared()
         whole = replace(self.fitted, y=self.fitted.y + np.nan_to_num(self.feedback.part))
-        return estimates_of(whole, self.settings, self.inner.h).rsquared()
+        return estimates_of(model_of(whole, self.settings), self.inner.h).rsquared()
 
     def covariances(self) -> np.ndarray:
         own = self.inner.covariances()
@@ -94,36 +98,23 @@ class Adjusted:
     def standard_errors(self) -> np.ndarray:
         return self._widened(self.inner.standard_errors(), None)
 
-    def radius(self, band: BandOptions) -> np.ndarray:
-        return self._widened(self.inner.radius(band), band)
-
-    def contrast_radius(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
-        return self._widened(self.inner.contrast_radius(multipliers, band), band, multipliers)
+    def limits(
+        self, band: BandOptions, estimates: np.ndarray, multipliers: Any = None
+    ) -> np.ndarray:
+        """(2, T, k): around the coefficients' `estimates`, or those of one linear combination."""
+        if band.method == "drift":
+            return self.inner.drift_band(band, estimates, multipliers)
+        radius = self._widened(self.inner.radius(band, multipliers), band, multipliers)
+        return np.array([estimates - radius, estimates + radius])
 
     def _widened(
-        self, own: np.ndarray, band: BandOptions | None, multipliers: np.ndarray | None = None
+        self, own: np.ndarray, band: BandOptions | None, multipliers: Any = None
     ) -> np.ndarray:
-        """Standard errors, or a band's half-width, with the error that the horizon adds."""
-        if not self.settings.horizon:
+        """Standard errors, or a half-width, with the error in the correction for feedback."""
+        if not self.feedback:
             return own
-        shares = np.zeros(len(self.sample.names))
-        if band and band.method == "drift":  # a window misses a walk in proportion to its width
-            shares[self.sample.varying] = np.minimum(self.inner.h, 1)
-        matrix = self.diagnosis.unseen_drift * np.sqrt(np.outer(shares, shares))
-        if self.feedback:
-            matrix += self.feedback.covariance
+        matrix = self.feedback.covariance
         variance = matrix.diagonal() if multipliers is None else multipliers @ matrix @ multipliers
         added = (np.sqrt(abs(variance)) * (band.normal_quantile if band else 1)).astype(own.dtype)
         # That error is the same at every date, so it adds in full to a path's worst.
         return own + added if band and band.simultaneous else np.hypot(own, added)
-
-    def constancy(self, n_boot: int) -> Constancy:
-        """It leaves out the rows that still hold their feedback, and most that overlap."""
-        if not self.settings.horizon:
-            return self.inner.constancy(n_boot)
-        rows = self.fitted.usable
-        if self.feedback:
-            rows = rows & ~np.isnan(self.feedback.part)
-        rows = thinned(rows, self.settings.horizon, len(self.sample.names))
-        tested = replace(self.fitted, y=np.where(rows, self.fitted.y, np.nan))
-        return estimates_of(tested, self.settings, self.inner.h).constancy(n_boot)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.model import Model
 from jaxtvp._fitting.positions.estimates import PositionEstimates
-from jaxtvp._fitting.regression import Regression, varying_part, without_constants
-from jaxtvp._fitting.settings import Settings, Shares
+from jaxtvp._fitting.positions.rows import Rows
+from jaxtvp._fitting.regression import Regression, varying_part
+from jaxtvp._fitting.settings import Shares
 from jaxtvp._inputs import Sample
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._inference.constants import (
@@ -18,17 +20,17 @@ from jaxtvp.core._inference.constants import (
     bartlett_errors,
     influence,
     joint_sandwich,
-    model_radius,
+    sieve_radius_of_constants,
 )
 from jaxtvp.core._inference.covariance import covariances, hac_lags
 from jaxtvp.core._regression.constants import constants
 from jaxtvp.core._regression.local_fit import Fit
 
 
-def estimates_of(sample: Sample, settings: Settings, h: Shares) -> Estimates:
-    if sample.uneven:
-        return PositionEstimates(sample, settings, h)
-    return (WithConstants if sample.constant else Estimates)(sample, settings, h)
+def estimates_of(model: Model, h: Shares) -> Estimates:
+    if isinstance(model, Rows):
+        return PositionEstimates(model, h)
+    return (WithConstants if model.sample.constant else Estimates)(model, h)
 
 
 class WithConstants(Estimates):
@@ -42,7 +44,7 @@ class WithConstants(Estimates):
     @cached_property
     def _varying(self) -> Estimates:
         varying = self.sample.less_constants(np.nan_to_num(self._constants))
-        return Estimates(varying, self.settings, self.h)
+        return Estimates(Model(varying, self.settings), self.h)
 
     @property
     def _order(self) -> np.ndarray:
@@ -85,9 +87,8 @@ class WithConstants(Estimates):
                 return band.normal_quantile * self.standard_errors()
             variance = self.covariances() @ multipliers @ multipliers
             return band.normal_quantile * np.sqrt(np.maximum(variance, 0))[:, None]
-        pilot = without_constants(self.sample, self.settings) if band.modelled else self.sample
+        posterior = self.posterior if band.method == "sieve" else None
         with self._fitted() as (regression, fit, pull):
-            model = self._model(band, Regression([pilot], self.settings).design)
             order = self._order
             varying = None
             if multipliers is not None:
@@ -95,12 +96,12 @@ class WithConstants(Estimates):
                     multipliers[list(each)] for each in (self.sample.varying, self.sample.constant)
                 )
                 pull, order = pull.combined(varying, held), np.arange(len(order))
-            if band.modelled:
-                added = model_radius(fit.design, model, pull, regression.number(band.level))
+            if posterior:
+                added = sieve_radius_of_constants(posterior, pull, regression.number(band.level))
             else:
                 lags = hac_lags(band.method, band.lags, regression.rows)
                 added = band.normal_quantile * bartlett_errors(lags, fit, pull)
-            own = self._own_radius(regression, band, fit, model, varying)
+            own = self._own_radius(regression, band, fit, posterior, varying)
         own, added = np.pad(own, ((0, 0), (0, len(self._constants)))), regression.unpad(added)
         # The constants' error is the same at every date, so it adds in full to a path's worst.
         return (own + added if band.simultaneous else np.hypot(own, added))[:, order]

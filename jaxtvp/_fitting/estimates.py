@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxtvp._fitting.expected import expected_path_errors, gain_from_each
-from jaxtvp._fitting.regression import Regression, on_device, varying_part, without_constants
-from jaxtvp._fitting.settings import Settings, Shares
+from jaxtvp._base import warn
+from jaxtvp._engine import in_numpy
+from jaxtvp._fitting.model import FEWEST_DATES, Kept, Model
+from jaxtvp._fitting.regression import Regression, on_device
+from jaxtvp._fitting.settings import Shares
 from jaxtvp._inputs import Sample, spans_constant
-from jaxtvp.core._drift.autoregression import Autoregression
-from jaxtvp.core._drift.model import fit_drift_model, fit_drift_of_each
-from jaxtvp.core._inference.bands import BandOptions, band_radius
-from jaxtvp.core._inference.constancy import Constancy, constancy
+from jaxtvp.core._drift.posterior import Posterior
+from jaxtvp.core._inference.bands import BandOptions, noise_radius
 from jaxtvp.core._inference.covariance import covariances, sandwich_errors
 from jaxtvp.core._inference.drift_band import pointwise_drift
-from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.estimate import coefficients, report
 from jaxtvp.core._regression.local_fit import Fit
 from jaxtvp.core._regression.rsquared import rsquared
@@ -34,13 +33,13 @@ class Siblings(NamedTuple):
     most: int = 1
 
 
-class Estimates:
+class Estimates(Kept):
     """One series at one bandwidth. It holds nothing on the device between calls."""
 
-    def __init__(self, sample: Sample, settings: Settings, h: Shares) -> None:
-        self.sample, self.settings, self.h = sample, settings, h
-        self._kept: dict[Hashable, Any] = {}
-        self._siblings = Siblings([sample], [self._kept])
+    def __init__(self, model: Model, h: Shares) -> None:
+        self.model, self.sample, self.settings, self.h = model, model.sample, model.settings, h
+        self._kept = {}
+        self._siblings = Siblings([self.sample], [self._kept])
 
     @staticmethod
     def join(group: Sequence["Estimates"], most: int) -> None:
@@ -72,7 +71,7 @@ class Estimates:
             own, X = np.equal(self.h, min(self.h)), self.sample.X
             y = self.sample.y - (X * self.estimate()[0])[:, ~own].sum(axis=1)
             part = replace(self.sample, y=y, X=X[:, own], names=self.sample.names[own])
-            return Estimates(part, self.settings, min(self.h)).rsquared(whole)
+            return Estimates(Model(part, self.settings), min(self.h)).rsquared(whole)
         y, centred = whole.y, spans_constant(whole)
         y = np.where(whole.usable, y - centred * np.median(y[whole.usable][:_LEVEL_ROWS]), 0)
         with on_device([self.sample], self.settings) as regression:
@@ -87,17 +86,6 @@ class Estimates:
         units = np.maximum(abs(X).max(axis=0, initial=0), np.finfo(float).tiny)
         return np.linalg.lstsq(X / units, y)[0] / units
 
-    def path_errors(self, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For (T, p) estimates: each coefficient's expected root mean squared error, and a total.
-
-        The total is over the standardised coefficients.
-        """
-        return expected_path_errors(self.sample, self.settings, paths)
-
-    def gain_from_each(self, params: np.ndarray) -> float:
-        """The share of these (T, p) estimates' total error that `h="each"` is expected to save."""
-        return gain_from_each(self.sample, self.settings, params)
-
     def covariances(self) -> np.ndarray:
         """The (T, p, p) sandwich."""
         with on_device([self.sample], self.settings) as regression:
@@ -107,41 +95,55 @@ class Estimates:
     def standard_errors(self) -> np.ndarray:
         return self._for_siblings("bse", sandwich_errors, 1)[: len(self.sample.y)]
 
-    def radius(self, band: BandOptions) -> np.ndarray:
-        """The (T, p) half-width of a band."""
-        if self._siblings.samples[1:] and band.method == "drift" and not band.simultaneous:
+    @property
+    def posterior(self) -> Posterior:
+        return self.model.posterior(isinstance(self.h, tuple))
+
+    def drift_band(self, band: BandOptions, estimates: np.ndarray, multipliers: Any) -> np.ndarray:
+        """The (2, T, k) limits for the coefficients, or for one linear combination of them."""
+        if multipliers is not None:
+            return self._drift_band(band, estimates, multipliers)
+        return self._once_for(band, lambda: self._drift_band(band, estimates, None))
+
+    def _drift_band(self, band: BandOptions, estimates: np.ndarray, multipliers: Any) -> np.ndarray:
+        if not self.model.enough:
+            warn(
+                f"The {band.title} is NaN: it judges the noise by how the dates differ, which "
+                f"takes {FEWEST_DATES} of them with an estimate. So does the constancy test."
+            )
+            return np.full((2, *estimates.shape), np.nan, estimates.dtype)
+        if multipliers is not None:
+            with in_numpy():
+                posterior = self.posterior.combined(multipliers[None])
+            return self.model.band(posterior, estimates, band)
+        if self._siblings.samples[1:] and not (band.simultaneous or self.sample.other_errors):
             level = np.asarray(band.level, self.settings.dtype)
-            radius, self._kept["errors"] = self._for_siblings(
+            limits, self.model._kept["errors"] = self._for_siblings(
                 band.level, pointwise_drift, 12, level
             )
-            return radius[: len(self.sample.y)]
-        if band.mesh is not None:  # which would keep these results from being pickled
-            return self._radius(band)
-        return self._once(band, lambda: self._radius(band))
+            return np.array(limits)[:, : len(estimates)] + 0 * estimates
+        return self.model.band(self.posterior, estimates, band)
 
-    def contrast_radius(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
-        """The (T,) half-width for a linear combination of the coefficients."""
-        return self._radius(band, multipliers)[:, 0]
+    def radius(self, band: BandOptions, multipliers: Any = None) -> np.ndarray:
+        """The (T, k) half-width of a band for noise alone, likewise."""
+        if multipliers is not None:
+            return self._radius(band, multipliers)[:, :1]
+        return self._once_for(band, lambda: self._radius(band))
+
+    def _once_for(self, band: BandOptions, find: Callable[[], np.ndarray]) -> np.ndarray:
+        """A mesh in the key would keep these results from being pickled."""
+        return find() if band.mesh is not None else self._once(band, find)
 
     def _radius(self, band: BandOptions, multipliers: Any = None) -> np.ndarray:
         """Of each coefficient, or else with their combination in the first one's place."""
+        posterior = self.posterior if band.method == "sieve" else None
         with on_device([self.sample], self.settings) as regression:
-            model = self._model(band, regression.design)
-            return self._own_radius(regression, band, regression.fit(self.h), model, multipliers)
-
-    def _model(self, band: BandOptions, design: Design) -> Any:
-        """The `DriftModel` that this band needs, if any."""
-        if not band.modelled:
-            return None
-        if isinstance(self.h, tuple):
-            return fit_drift_of_each(design)
-        model = fit_drift_model(design)
-        self._kept["errors"] = jax.device_get(model.errors)
-        return model if band.method == "drift" else model.standing_still()
+            fit = regression.fit(self.h)
+            return self._own_radius(regression, band, fit, posterior, multipliers)
 
     @staticmethod
     def _own_radius(
-        regression: Regression, band: BandOptions, fit: Any, model: Any, multipliers: Any
+        regression: Regression, band: BandOptions, fit: Any, posterior: Any, multipliers: Any
     ) -> np.ndarray:
         regression.require_room(3, _COUNT_VALUES if band.drawn else 8)
         strip = None
@@ -149,33 +151,7 @@ class Estimates:
             fit = fit.combined(np.vstack([multipliers, np.eye(regression.p)[1:]]))
         elif isinstance(fit, Fit):
             strip = regression.strip(fit.width, band.n_boot)
-        return regression.unpad(band_radius(band, fit, model, strip, regression.key))
-
-    def errors(self) -> Autoregression:
-        """The model of the errors, which the bandwidth plays no part in."""
-
-        def find() -> Autoregression:
-            with on_device([without_constants(self.sample, self.settings)], self.settings) as own:
-                return jax.device_get(fit_drift_model(own.design).errors)
-
-        return self._once("errors", find)
-
-    def constancy(self, n_boot: int) -> Constancy:
-        """It has NaN for a coefficient that is held constant."""
-
-        def find() -> Constancy:
-            with varying_part(self.sample, self.settings) as (regression, held):
-                found = constancy(regression.design, regression.key, n_boot, held)
-            test = np.full((2, 1 + len(self.sample.names)), np.nan, self.settings.dtype)
-            test[:, [0, *np.add(self.sample.varying, 1)]] = jax.device_get(found)
-            return Constancy(*test)
-
-        return self._once(("constancy", n_boot), find)
-
-    def _once(self, key: Hashable, find: Callable[[], Any]) -> Any:
-        if key not in self._kept:
-            self._kept[key] = find()
-        return self._kept[key]
+        return regression.unpad(noise_radius(band, fit, posterior, strip, regression.key))
 
     def _for_siblings(self, key: Hashable, procedure: Any, matrices: int, *args: Any) -> Any:
         """`procedure(fit, *args)`, which holds about so many `matrices` for each date."""

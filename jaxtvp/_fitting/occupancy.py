@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from jaxtvp._engine import in_numpy
-from jaxtvp._fitting.positions.windows import count_within, offsets_of
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample
 from jaxtvp.core._regression.kernels import Smoother
@@ -21,6 +20,19 @@ def reach_of(settings: Settings, h: float, rows: int) -> int:
     """The farthest row with a positive weight."""
     with in_numpy():
         return int(settings.smoother.reach(np.asarray(rows * h, settings.dtype), rows))
+
+
+def offsets_of(smoother: Smoother, width: float, extent: int) -> tuple[int, int]:
+    """The first and the last offset that have weight, in ticks."""
+    with in_numpy():
+        reach = int(smoother.reach(np.float64(width), extent))
+    return -reach, reach * (smoother.side == "both")
+
+
+def count_within(ticks: np.ndarray, counts: np.ndarray, first: int, last: int) -> np.ndarray:
+    """For each position, the total of the whole `counts` at these offsets from it."""
+    seen = np.append(0, np.cumsum(counts))
+    return seen[ticks.searchsorted(ticks + last, "right")] - seen[ticks.searchsorted(ticks + first)]
 
 
 def rows_in_windows(sample: Sample, settings: Settings, h: float, among: Any = True) -> np.ndarray:

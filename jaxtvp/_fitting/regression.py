@@ -146,11 +146,15 @@ def on_device(
 ) -> Iterator[Regression]:
     """Steps run inside this block, at the settings' precision. `most` limits the coefficients."""
     regression = Regression(samples, settings, most)
-    size = (
-        math.inf if settings.many else regression.length * settings.smoother.unknowns(regression.p)
-    )
-    with own_configuration(settings.dtype), running(Job(settings.dtype, size, settings.progress)):
+    with job_for(settings, regression.length * settings.smoother.unknowns(regression.p)):
         yield regression
+
+
+@contextmanager
+def job_for(settings: Settings, size: float) -> Iterator[None]:
+    job = Job(settings.dtype, math.inf if settings.many else size, settings.progress)
+    with own_configuration(settings.dtype), running(job):
+        yield
 
 
 @contextmanager

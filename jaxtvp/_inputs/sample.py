@@ -33,6 +33,8 @@ class Sample:
     series: str = ""  # which one of a long table this is
     calendar: pd.Index | None = None  # and the labels that it shares with the others
     places: Places | None = None  # if a window is not a number of rows
+    tested: np.ndarray | None = None  # (T,): the rows that the constancy test takes, if not all
+    other_errors: tuple[Any, ...] = ()  # that the rows do not show, for `Posterior.with_error`
 
     @property
     def uneven(self) -> Places | None:

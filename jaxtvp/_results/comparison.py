@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import GREY, add_legend, figure_of
-from jaxtvp._fitting import on_shared_dates
+from jaxtvp._fitting import Model
 from jaxtvp._results.plots import COLOURS, at_rows, fit_limits, plotted_rows, term_panels
 from jaxtvp._results.results import Results
 
@@ -29,15 +29,8 @@ class Comparison:
     table: pd.DataFrame
 
     def __init__(self, fits: dict[Hashable, Results]) -> None:
-        self._fits, past = fits, any(res._settings.smoother.side == "past" for res in fits.values())
-        # Outliers and feedback would mislead the model, so it sees the data freest of them.
-        judge = max(
-            fits.values(), key=lambda res: res._settings.robust + bool(res._estimates.feedback)
-        )
-        paths = on_shared_dates(
-            judge._estimates.fitted, [res._params for res in fits.values()], past
-        )
-        errors, totals = judge._estimates.inner.path_errors(paths)
+        self._fits, paths = fits, np.array([res._params for res in fits.values()])
+        errors, totals = _judge(fits).expected_errors(paths)
         overall = totals / totals.min() if totals.min() > 0 else np.full(len(fits), np.nan)
         tables = [
             res.bandwidths.assign(expected_error=own, overall=total)
@@ -117,6 +110,42 @@ def compare(fits: Mapping[Hashable, Results]) -> Comparison:
         if not res.valid.any():
             raise ValueError(f"{name!r} has no estimate at any date; leave it out.")
     return Comparison(dict(fits))
+
+
+def _judge(fits: dict[Hashable, Results]) -> Model:
+    """The one model that judges all the fits, whatever their order.
+
+    Outliers and feedback would mislead it, so it sees the data that are freest of them. It takes
+    dates in calendar time if any fit does, and a panel's rows as they are if any fit pools them.
+    """
+
+    def rank(res: Results) -> tuple[Any, ...]:
+        settings, model = res._settings, res._estimates.model
+        cleaned = bool(res._estimates.feedback), settings.robust, bool(settings.horizon)
+        causal = settings.smoother.side == "past"
+        return (
+            *cleaned,
+            settings.robust and not causal,
+            bool(model.sample.uneven),
+            model.pools,
+            causal,
+        )
+
+    (first, best), *_ = ranked = sorted(fits.items(), key=lambda each: rank(each[1]), reverse=True)
+    model = best._estimates.model
+    for name, res in ranked[1:]:
+        other = res._estimates.model
+        differ = {
+            "effects": other.effects != model.effects,
+            "weights": not np.array_equal(res._sample.weights, best._sample.weights, True),
+            "horizons": rank(res) == rank(best) and res._settings.horizon != best._settings.horizon,
+        }
+        if causes := [what for what, differs in differ.items() if differs]:
+            raise ValueError(
+                f"{name!r} and {first!r} have different {causes[0]}, so no one model of the errors "
+                f"can judge both. Compare fits with the same {causes[0]}."
+            )
+    return model.all_free()
 
 
 def _data_of(res: Results) -> tuple[Any, ...]:

@@ -10,10 +10,17 @@ import numpy as np
 import pandas as pd
 from jax.sharding import Mesh
 
-from jaxtvp._bandwidth import Bandwidth, Selection
+from jaxtvp._bandwidth import Bandwidth, Selection, select_by_model
 from jaxtvp._base import label_text, warn
 from jaxtvp._engine import DRAWS
-from jaxtvp._fitting import Adjusted, at_new_values, rows_in_windows
+from jaxtvp._fitting import (
+    LONG_SAMPLE,
+    Adjusted,
+    at_new_values,
+    draws_for,
+    estimates_of,
+    rows_in_windows,
+)
 from jaxtvp._inputs import Sample, read_contrast, read_new_rows, read_new_values
 from jaxtvp._results.cautions import cautions
 from jaxtvp._results.constancy import ConstancyTest
@@ -28,7 +35,6 @@ from jaxtvp.core._inference.covariance import hac_lags
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LONG_SAMPLE, _FEW_DRAWS = 20_000, 99  # the summary must stay quick
 _CLEAR_GAIN = 0.15  # the share of the root mean squared error that is worth a refit
 
 
@@ -72,11 +78,14 @@ class Results:
         """What `h="each"` would gain on a bandwidth that was chosen, if that is clear."""
         if (
             self.selection._by in ("", "each")
-            or len(self._params) > _LONG_SAMPLE
-            or not self.valid.any()
+            or len(self._params) > LONG_SAMPLE
+            or not (self.valid.any() and self._estimates.model.enough)
         ):
             return ""
-        gain = self._estimates.inner.gain_from_each(self._params)
+        model = self._estimates.model
+        each = estimates_of(model, select_by_model(model, "each")[0]._shares).estimate()[0]
+        ours, theirs = model.expected_errors(np.array([self._params, each]))[1]
+        gain = 1 - theirs / ours if ours > 0 else 0
         advice = (
             f'Refit with h="each", which gives each coefficient its own window: the error in these '
             f"paths is then expected to be {gain:.0%} smaller."
@@ -133,7 +142,7 @@ class Results:
 
         It does not depend on the bandwidth. That of `resid` does, and a narrow window hides it.
         """
-        return float(self._estimates.errors().persistence) if self.valid.any() else np.nan
+        return float(self._estimates.model.errors().persistence) if self.valid.any() else np.nan
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -179,9 +188,12 @@ class Results:
             The lower and the upper limits, each (T, p). Their `attrs["band"]` names the band.
         """
         band = self._band(level, method, simultaneous, lags, n_boot, multiplier, mesh)
-        radius = self._estimates.radius(band) if self.valid.any() else self._params
-        radius = self._where_measured(radius) if band.local else radius
-        lower, upper = (self._sample.frame(self._params + sign * radius) for sign in (-1, 1))
+        limits = (
+            self._estimates.limits(band, self._params) if self.valid.any() else [self._params] * 2
+        )
+        lower, upper = map(
+            self._sample.frame, map(self._where_measured, limits) if band.local else limits
+        )
         lower.attrs["band"] = upper.attrs["band"] = band.title
         return lower, upper
 
@@ -209,13 +221,19 @@ class Results:
         """
         kind = self._band(*band, **options)
         multipliers, added = read_contrast(self._sample, contrast)
-        radius = estimate = self._params @ multipliers.astype(self._params.dtype) + added
+        estimate = self._params @ multipliers.astype(self._params.dtype)
+        limits = np.array([estimate, estimate])
         if self.valid.any():
-            radius = self._estimates.contrast_radius(multipliers, kind)
+            limits = self._estimates.limits(kind, estimate[:, None], multipliers)[..., 0]
         if kind.local:
-            measured = self._where_measured(np.ones_like(self._params))
-            radius = radius * measured[:, multipliers != 0].min(axis=1)
-        columns = {"estimate": estimate, "lower": estimate - radius, "upper": estimate + radius}
+            limits = limits * self._where_measured(np.ones_like(self._params))[
+                :, multipliers != 0
+            ].min(axis=1)
+        columns = {
+            "estimate": estimate + added,
+            "lower": limits[0] + added,
+            "upper": limits[1] + added,
+        }
         table = pd.DataFrame(columns, self._sample.index)
         table.attrs["band"] = kind.title
         return table
@@ -271,7 +289,7 @@ class Results:
         Returns:
             The joint test, with that of each coefficient in `by_coefficient`.
         """
-        statistic, pvalue = self._estimates.constancy(n_boot)
+        statistic, pvalue = self._estimates.model.constancy(n_boot)
         each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
         return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)
 
@@ -307,17 +325,17 @@ class Results:
         Returns:
             Text, which a notebook shows as HTML.
         """
-        draws = DRAWS if len(self._params) <= _LONG_SAMPLE else _FEW_DRAWS
+        draws = draws_for(len(self._params))
         method = BandOptions(*band, **options).method
         tasks: list[Callable[[], Any]] = [
             lambda: self.test_constancy(draws) if self.valid.any() else None,
             lambda: (self.bands(*band, **options), self._advice),
         ]
-        if len(self._params) <= _LONG_SAMPLE and options.get("mesh") is None:
+        if len(self._params) <= LONG_SAMPLE and options.get("mesh") is None:
             test, (limits, advice) = side_by_side(call, tasks)
         else:  # for the sake of memory, and of the order in which processes meet
             test, (limits, advice) = map(call, tasks)
-        errors = self._estimates.errors() if test else None
+        errors = self._estimates.model.errors() if test else None
         found = Findings(self.params, limits[0], limits[1], self.bandwidths["window"], test)
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None

@@ -7,5 +7,5 @@ from jaxtvp._runtime.job import Job, current_job, enable_x64, own_configuration,
 from jaxtvp._runtime.mesh import over_devices
 from jaxtvp._runtime.padding import padded_length
 from jaxtvp._runtime.progress import track
-from jaxtvp._runtime.steps import Cost, Step, step, suits_numpy
+from jaxtvp._runtime.steps import Cost, Step, on_host, step, suits_numpy
 from jaxtvp._runtime.threads import side_by_side, thread_count

@@ -3,8 +3,8 @@
 import ctypes
 import inspect
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from functools import update_wrapper
 from typing import Any
@@ -53,7 +53,7 @@ class Step:
         if (job := current_job()) is None:
             return self._jitted(*args)
         if suits_numpy(self.cost):
-            with in_numpy(), ONE_BLAS_THREAD:
+            with on_host():
                 return self.function(*args[: self.static], *_read_only(args[self.static :]))
         with running(None):
             return self._program(job, args)(*args[self.static :])
@@ -91,6 +91,13 @@ def step(
     `float32_products` says that its time goes on products of float32 matrices.
     """
     return lambda function: Step(function, static, cost, float32_products)
+
+
+@contextmanager
+def on_host() -> Iterator[None]:
+    """Steps run in NumPy inside this block, whatever their size."""
+    with in_numpy(), ONE_BLAS_THREAD:
+        yield
 
 
 def suits_numpy(cost: Cost) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxtvp._base import listing, warn
-from jaxtvp._fitting import FEWEST_READINGS
+from jaxtvp._fitting import FEWEST_DATES
 from jaxtvp._inputs import Panel, Sample
 from jaxtvp.panel._rows import PanelRows
 
@@ -12,9 +12,9 @@ _FEW_DATES = 20
 
 
 def require_unabsorbed(rows: PanelRows, effects: str) -> None:
-    X, names = rows.sample.X[rows.used], rows.sample.names
+    X, names = np.asarray(rows.plain.x).T, rows.sample.names
     rounding = len(X) * rows.weights.mean() * (1e-16 * X.var(axis=0) + 1e-26 * X[0] ** 2)
-    lost = np.array([each**2 @ rows.weights for each in rows.columns[0][:-1]]) <= rounding
+    lost = np.array([each**2 @ rows.weights for each in rows.columns[:-1]]) <= rounding
     if (lost := lost if lost.any() else ~rows.whole.identified[:, 0]).any():
         kind, varies = {
             "unit": ("unit", "within a unit"),
@@ -29,8 +29,8 @@ def require_unabsorbed(rows: PanelRows, effects: str) -> None:
 
 def require_cross_sections(rows: PanelRows) -> None:
     """Fama and MacBeth's estimator leaves out a date that cannot identify its own slopes."""
-    filled = np.bincount(rows.at, minlength=rows.count) > 0
-    lost = filled & (rows.moments.mass == 0)
+    filled = np.bincount(rows.at, minlength=rows.dates) > 0
+    lost = filled & (rows.counts == 0)
     cause = "the rows are too few, or a regressor is the same for all the rows of a date"
     if lost.sum() == filled.sum():
         raise ValueError(
@@ -68,7 +68,7 @@ def size_notes(dates: int) -> list[str]:
         f"With {dates} dates, drift is hard to tell from shocks that a date's rows share. The band "
         "is then wide, and the test has little power."
     )
-    return [few] * (FEWEST_READINGS <= dates < _FEW_DATES)
+    return [few] * (FEWEST_DATES <= dates < _FEW_DATES)
 
 
 def warn_of_missing(sample: Sample) -> None:

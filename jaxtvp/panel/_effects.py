@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtvp._fitting import FLAT, offsets_of
+from jaxtvp._fitting import offsets_of
 from jaxtvp.core._regression.kernels import Smoother
 
 _BLOCK = 2**16  # rows
@@ -96,7 +96,9 @@ class UnitEffects:
 
     def of_dates(self, columns: np.ndarray) -> np.ndarray:
         """(k, G): the whole sample's date effects, beside those of the units."""
-        return self._solved(columns, FLAT, np.inf, np.zeros(1, int), len(self._ticks))[0][0].T
+        return self._solved(
+            columns, Smoother("uniform"), np.inf, np.zeros(1, int), len(self._ticks)
+        )[0][0].T
 
     def _solved(
         self, columns: np.ndarray, smoother: Smoother, width: float, dates: np.ndarray, size: int

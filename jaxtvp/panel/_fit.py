@@ -11,7 +11,7 @@ from jaxtvp._bandwidth import (
     Widths,
     given_bandwidths,
     read_request,
-    select_for_rows,
+    select_by_model,
 )
 from jaxtvp._base import require_choice, warn
 from jaxtvp._fitting import PositionEstimates, count_within, offsets_of, read_settings
@@ -113,7 +113,7 @@ def fit(
         panel = panel._replace(rows=_without_intercept(panel.rows))
     require_identified(panel.rows)
     kind = Within if within else PanelRows if method == "pooled" else FamaMacBeth
-    rows = kind(panel.rows, panel.units, effects in ("date", "both"))
+    rows = kind(panel.rows, settings, panel.units, effects)
     if effects:
         require_unabsorbed(rows, effects)
     if method != "pooled":
@@ -121,8 +121,8 @@ def fit(
 
     dates = _by_date(panel, rows)
     given = given_bandwidths(request, settings.smoother, [dates])
-    bandwidth, _ = chosen = given[0] if given else select_for_rows(rows, settings, request)
-    estimates = PositionEstimates(dates, settings, bandwidth._shares, rows)
+    bandwidth, _ = chosen = given[0] if given else select_by_model(rows, request.h)
+    estimates = PositionEstimates(rows, bandwidth._shares, dates)
     params, identified = estimates.estimate()
     if not (valid := ~np.isnan(params[:, 0])).any():
         raise ValueError(nothing_valid(dates, settings, bandwidth))
@@ -153,16 +153,21 @@ def _without_intercept(sample: Sample) -> Sample:
 
 def _by_date(panel: Panel, rows: PanelRows) -> Sample:
     """The sample that labels the results. It holds each date's sums, which tell panels apart."""
-    own, count = panel.rows, rows.count
+    own, count = panel.rows, rows.dates
     y, *X = (np.bincount(rows.at, each[rows.used], count) for each in (own.y, *own.X.T))
-    places = rows.places._replace(at=np.arange(count), rows=rows.moments.rows)
-    sums = y, np.transpose(X), rows.moments.mass, np.ones(count, bool)
+    places = rows.places._replace(at=np.arange(count), rows=rows.counts)
+    sums = (
+        y,
+        np.transpose(X),
+        np.bincount(rows.at, rows.weights, count) * (rows.counts > 0),
+        np.ones(count, bool),
+    )
     labels = own.response, own.names, panel.index, panel.dates
     return Sample(*sums, *labels, True, None, own.time_note, places=places)
 
 
 def _size(rows: PanelRows) -> str:
-    counts = rows.moments.rows[rows.moments.rows > 0]
+    counts = rows.counts[rows.counts > 0]
     units = "" if rows.units is None else f" of {np.count_nonzero(np.bincount(rows.units)):,} units"
     each = " to ".join(f"{n:,.0f}" for n in sorted({counts.min(), counts.max()}))
     unused = len(rows.sample.y) - counts.sum()

@@ -26,7 +26,7 @@ class PanelResults(Results):
 
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
-        rows, both = self._panel.rows, self._panel.in_sample()
+        rows, both = self._panel.model, self._panel.in_sample()
         valid = self.valid.to_numpy()[rows.places.at]
         return tuple(
             pd.Series(np.where(valid, each, np.nan), rows.sample.index, name=name)
@@ -35,8 +35,8 @@ class PanelResults(Results):
 
     @property
     def _pattern(self) -> Sample:
-        rows = self._panel.rows
-        if rows.has_effects or rows.sample.recipe is None:
+        rows = self._panel.model
+        if rows.effects or rows.sample.recipe is None:
             raise ValueError(
                 "A panel with effects or lags cannot forecast a row from that row alone. Multiply "
                 "its regressors by params.iloc[-1], and add its effects; or, for lags, compute "

@@ -5,190 +5,133 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from jaxtvp._base import warn
+from jaxtvp._engine import window_sum
 from jaxtvp._fitting.estimates import Estimates
-from jaxtvp._fitting.positions.along import Along
-from jaxtvp._fitting.positions.band import ErrorOf
-from jaxtvp._fitting.positions.moments import Solved, block_matrix, diagonal
-from jaxtvp._fitting.positions.readings import FEWEST_READINGS, Readings
+from jaxtvp._fitting.model import Model
+from jaxtvp._fitting.occupancy import count_within, offsets_of
 from jaxtvp._fitting.positions.rows import Rows
-from jaxtvp._fitting.positions.windows import count_within, offsets_of, window_sums
-from jaxtvp._fitting.settings import Settings, Shares
+from jaxtvp._fitting.settings import Shares
 from jaxtvp._inputs import Sample, spans_constant
-from jaxtvp.core._drift.autoregression import Autoregression
+from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.bands import BandOptions
-from jaxtvp.core._inference.constancy import Constancy
-
-_OTHER_WIDTHS = np.array([1, 0.5, 0.7, 1.5, 2, 4, np.inf])  # times the one in use
-
-
-def rows_of(sample: Sample) -> Rows:
-    assert sample.places is not None
-    return Rows(sample) if sample.places.along is None else Along(sample)
+from jaxtvp.core._inference.covariance import covariances
+from jaxtvp.core._regression.estimate import AnyFit
 
 
 class PositionEstimates(Estimates):
-    """On the host, in float64. A panel's `sample` has its dates, and its `rows` the data."""
+    """On the host, in float64. A panel's `sample` has its dates, and its `model` the data."""
 
-    def __init__(
-        self, sample: Sample, settings: Settings, h: Shares, rows: Rows | None = None
-    ) -> None:
-        super().__init__(sample, settings, h)
-        self.rows, self._smoother = rows or rows_of(sample), settings.smoother
-        if sample.constant and self._smoother.side == "past":
+    model: Rows
+
+    def __init__(self, model: Rows, h: Shares, sample: Sample | None = None) -> None:
+        super().__init__(model, h)
+        self.sample, self._smoother = sample or model.sample, model.settings.smoother
+        self._widths = model.widths(h)
+        if self.sample.constant and self._smoother.side == "past":
             raise ValueError(
                 "constant= takes the whole sample, which side='past' rules out here. Give that "
                 "coefficient an infinite window, as in window={'x': np.inf, ...}: all rows so far."
             )
 
     @cached_property
-    def solved(self) -> Solved:
-        return self.rows.solve(self._smoother, self.h)
+    def _fit(self) -> AnyFit:
+        with on_host():
+            return self.model.fit(self._smoother, self._widths)
 
-    @cached_property
-    def _readings(self) -> Readings:
-        return self.rows.readings(self.solved)
+    def _by_row(self, values: Any) -> np.ndarray:
+        return self.model.to_rows(values).astype(self.settings.dtype)
 
-    def _by_row(self, values: np.ndarray) -> np.ndarray:
-        assert self.sample.places is not None
-        return self.sample.places.to_rows(values).astype(self.settings.dtype)
+    def _within(self, counts: np.ndarray, share: float = 1.0) -> np.ndarray:
+        """The total of each date's `counts` over this share of the narrowest window."""
+        places = self.model.places
+        offsets = offsets_of(self._smoother, share * self._widths.min(), places.extent)
+        return count_within(places.ticks, counts, *offsets)
+
+    def _window_sums(self, values: np.ndarray) -> np.ndarray:
+        """Those of (k, G) values, in the narrowest window."""
+        window = self._fit.design.window(self._smoother, self._widths.min(), 1, 0)
+        return window_sum(window, lambda same: same, [values])[0]
 
     def estimate(self) -> tuple[np.ndarray, np.ndarray]:
-        full = self.rows.full_enough(self.settings, np.min(self.h))
-        params = self._by_row(np.where(full, self.solved.params, np.nan))
-        return params, self._by_row(self.solved.identified) > 0
+        model, fit, shape = self.model, self._fit, self._smoother.shape
+        with on_host():
+            params = model.params(fit)
+        if model.fewest:
+            params[self._within(model.counts, shape.bulk / shape.radius) < model.fewest] = np.nan
+        if self.settings.min_rows:
+            params[self._within(model.counts) < self.settings.min_rows] = np.nan
+        return self._by_row(params), self._by_row(fit.identified.T[:: fit.design.depth]) > 0
 
     def least_squares(self) -> np.ndarray:
-        return self.rows.whole.params[:, 0]
+        with on_host():
+            return self.model.params(self.model.whole)[0]
 
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
-        fitted = self.rows.fitted(self.solved).astype(self.settings.dtype)
-        return fitted, (self.rows.sample.y - fitted).astype(fitted.dtype)
+        with on_host():
+            fitted = np.where(self.model.places.at >= 0, self.model.fitted(self._fit), np.nan)
+        fitted = fitted.astype(self.settings.dtype)
+        return fitted, (self.model.sample.y - fitted).astype(fitted.dtype)
 
     def rsquared(self, whole: Sample | None = None) -> np.ndarray:
-        rows, y = self.rows, self.rows.sample.y[self.rows.used]
-        centred = spans_constant(rows.sample) or rows.has_effects
-        y, resid = y - centred * np.median(y), np.nan_to_num(self.in_sample()[1][rows.used])
-        sums = [np.bincount(rows.at, rows.weights * a, rows.count) for a in (1, y, y**2, resid**2)]
-        narrowest, *wider = self.solved.stages
-        local = window_sums(self._smoother, rows.places.ticks, np.array(sums), narrowest.width)
-        mass, first, second, left = local[0]
-        if rows.pools and not wider:
-            left = narrowest.unexplained
-        with np.errstate(all="ignore"):
+        model, y = self.model, self.model.sample.y[self.model.used]
+        centred = spans_constant(model.sample) or model.effects is not None
+        y, resid = y - centred * np.median(y), np.nan_to_num(self.in_sample()[1][model.used])
+        sums = [
+            np.bincount(model.at, model.weights * a, model.dates) for a in (1, y, y**2, resid**2)
+        ]
+        with on_host():
+            mass, first, second, left = self._window_sums(np.array(sums))
+            if model.pools and not self._widths.ndim:
+                left = model.unexplained(self._fit)
             return self._by_row(1 - left / (second - centred * first**2 / mass))
 
     def covariances(self) -> np.ndarray:
-        return self._by_row(self._sandwich())
-
-    def _sandwich(self) -> np.ndarray:
-        """(p, p, G), with the rows of a position as one cluster."""
-        solved, total = self.solved, 0
-        moments, scores = solved.moments, solved.scores
-        for stage in solved.stages:
-            own, degree = scores[stage.own], len(stage.gram) // len(stage.own) - 1
-            squares = moments.sums(self._smoother, own[:, None] * own, stage.width, 2, 2 * degree)
-            meat = block_matrix(squares)
-            bread = np.einsum("ajg,jqg->aqg", solved.effect_of(stage), stage.bread)
-            total += np.einsum("aqg,bqg->abg", np.einsum("arg,rqg->aqg", bread, meat), bread)
-        offsets = offsets_of(self._smoother, solved.stages[0].width, self.rows.places.extent)
-        clusters = count_within(moments.ticks, moments.mass > 0, *offsets)
-        return np.where(clusters > 1, total, np.nan)
+        with on_host():
+            matrices = covariances("sandwich", 0, self._fit)[:: self._fit.design.depth]
+        clusters = self._within(self.model.counts > 0)
+        return self._by_row(np.where(clusters[:, None, None] > 1, matrices, np.nan))
 
     def standard_errors(self) -> np.ndarray:
-        return self._once("bse", lambda: np.sqrt(np.maximum(diagonal(self.covariances().T).T, 0)))
+        return self._once("bse", lambda: np.diagonal(self.covariances(), 0, 1, 2).clip(0) ** 0.5)
 
     def _radius(self, band: BandOptions, multipliers: Any = None) -> np.ndarray:
         multipliers = np.eye(len(self.sample.names)) if multipliers is None else multipliers[None]
         if band.method == "sandwich" and not band.simultaneous:
             variance = (multipliers @ self.covariances() * multipliers).sum(axis=2)
             return (band.normal_quantile * np.sqrt(variance.clip(0))).astype(self.settings.dtype)
-        readings = self._readings.combined(multipliers)
-        if not readings.enough:
-            warn(
-                f"The {band.title} is NaN: it judges the noise by how the dates differ, which "
-                f"takes {FEWEST_READINGS} of them with an estimate. So does the constancy test."
-            )
-            return self._by_row(readings.values * np.nan)
-        widths = np.where(multipliers != 0, self.rows.widths(self.h), np.inf).min(axis=1)
-        if band.method == "drift":
-            return self._by_row(self._drift_radius(band, readings, multipliers, widths))
-        if len(self.solved.stages) > 1 or self.rows.places.along is not None:
+        if self._widths.min() < self._widths.max() or self.model.places.along is not None:
             raise ValueError(
                 f"The {band.title} is defined for one window in time, which this fit does not "
                 "have. Use the default method='drift', or a pointwise 'sandwich' for noise alone."
             )
-        share = widths[0] * self.rows.density / self.rows.count
-        settings = replace(self.settings, min_rows=0, many=False)
-        own = (Estimates(each, settings, share) for each in readings.samples())
-        return self._by_row(np.array([each.radius(band)[:, 0] for each in own]))
+        share = self._widths.min() * self.model.density / self.model.dates
+        settings, ones = replace(self.settings, min_rows=0, many=False), np.ones(self.model.dates)
+        labels = "reading", pd.Index(["level"]), pd.RangeIndex(len(ones)), None, False, None, ""
+        samples = (
+            Sample(y, ones[:, None], ones, ones > 0, *labels)
+            for y in multipliers @ self._readings()
+        )
+        radii = [Estimates(Model(each, settings), share).radius(band)[:, 0] for each in samples]
+        return self._by_row(np.transpose(radii))
 
-    def _drift_radius(
-        self, band: BandOptions, readings: Readings, multipliers: np.ndarray, widths: np.ndarray
-    ) -> np.ndarray:
-        """That of each series of readings, and the error that such a series cannot show."""
-        rows, smoother, radii = self.rows, self._smoother, []
-        shared = self._once("shared", lambda: rows.shared_error(self.solved))
-        sandwich = self._sandwich() if isinstance(rows, Along) else None
-        for one, each, width in zip(np.eye(len(widths)), multipliers, widths, strict=True):
-            own = readings.combined(one[None])
-            error = ErrorOf(own, width * smoother.shape.bulk * rows.density)
-            if isinstance(rows, Along):
-                variance = np.einsum("a,abg,b->g", each, np.asarray(sandwich), each)
-                squares = error.along(
-                    smoother, width, variance, rows.inflation(own, self.settings, width)
-                )
-            else:
-                squares = error.in_time(rows.hidden)
-            if width == np.inf and smoother.side == "both":  # a constant has one band
-                squares[:] = squares[own.seen].mean()
-            squares *= error.critical_value(band, rows.hidden, self.settings.seed) ** 2
-            radii.append(np.sqrt(squares + band.normal_quantile**2 * max(each @ shared @ each, 0)))
-        return np.array(radii)
+    def _readings(self) -> np.ndarray:
+        """(p, G): `b_t + G_t^-1 g_t`, which is each coefficient plus noise, or NaN with no rows.
 
-    def path_errors(self, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        readings = self._readings
-        if not readings.enough:
-            return np.full(paths.shape[::2], np.nan), np.full(len(paths), np.nan)
-        means, variances = map(self._by_row, readings.moments(readings.posteriors()))
-        errors = np.nanmean(variances + (paths - means) ** 2, axis=1)
-        return np.sqrt(errors), np.sqrt(errors @ np.diag(self.rows.standardiser) ** 2)
-
-    def gain_from_each(self, params: np.ndarray) -> float:
-        readings, widths = self._readings, self.solved.stages[0].width * _OTHER_WIDTHS
-        posteriors = readings.posteriors()
-        errors = readings.distances(posteriors, self._smoother, widths)
-        errors += [each.variance.mean() for each in posteriors]
-        errors = (errors * np.diag(self.rows.standardiser) ** 2)[:, self.sample.varying]
-        ours, least = errors[0].sum(), errors.min(axis=0).sum()
-        return float(1 - np.sqrt(least / ours)) if ours else 0.0
-
-    def errors(self) -> Autoregression:
-        """Those of the most persistent of the coefficients' readings, in the order of time."""
-
-        def find() -> Autoregression:
-            readings = self._readings
-            if isinstance(self.rows, Along):
-                order = self.rows.in_time
-                noise = (readings.values - readings.estimates)[:, order]
-                readings = Readings(noise, noise, readings.seen[order], order)
-            each = readings.posteriors() if readings.enough else []
-            rho: Any = np.max([posterior.persistence for posterior in each] or 0.0)
-            taps: Any = np.array([1, -rho])
-            return Autoregression(taps, 1 / (1 - rho**2), rho, rho * 0 + 1)
-
-        return self._once("errors", find)
-
-    def constancy(self, n_boot: int) -> Constancy:
-        """The coefficients' tests are joined by Simes's rule."""
-
-        def find() -> Constancy:
-            statistic, pvalue = self.rows.constancy(self.settings, n_boot)
-            statistic[list(self.sample.constant)] = pvalue[list(self.sample.constant)] = np.nan
-            ordered = np.sort(pvalue[self.sample.varying])
-            joint = (ordered * len(ordered) / np.arange(1, len(ordered) + 1)).min()
-            total = statistic[self.sample.varying].sum()
-            return Constancy(*np.column_stack([[total, joint], [statistic, pvalue]]))
-
-        return self._once(("constancy", n_boot), find)
+        `g_t` is a date's sum of `x r`, and `G_t` the window's mean of the dates' `x x'`. The bands
+        for noise alone are those of these series' levels, with the dates taken as evenly spaced.
+        """
+        with on_host():
+            fit, filled = self.model.steady(self._fit), self.model.counts > 0
+            design = fit.design
+            level = (
+                Rows.fit(self.model, replace(self._smoother, degree=0), self._widths)
+                if fit.inverse.shape[1] > len(fit.params)
+                else fit
+            )
+            scores = design.by_date(design.x * design.weights * fit.resid)
+            bread = design.restore(level.inverse[..., :: design.depth])
+            noise = np.einsum("abg,bg->ag", bread, scores) * self._window_sums(filled[None] * 1.0)
+            seen = filled & ~np.isnan(self.model.params(self._fit)[:, 0])
+            return np.where(seen, self.model.params(fit).T + noise, np.nan)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxtvp._fitting.positions.estimates import PositionEstimates
+from jaxtvp._fitting.positions.rows import Rows
 from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample, along_variable
 from jaxtvp.core._regression.forecast import Forecasts
@@ -14,7 +15,7 @@ from jaxtvp.core._regression.forecast import Forecasts
 def past_forecasts(sample: Sample, settings: Settings, h: float) -> Forecasts:
     """Each row's forecast and its coefficients: those of the date `horizon` dates before."""
     assert sample.places is not None
-    at, estimates = sample.places.at, PositionEstimates(sample, settings, h)
+    at, estimates = sample.places.at, PositionEstimates(Rows(sample, settings), h)
     known = at - settings.overlap - 1
     params: Any = estimates.estimate()[0][at.searchsorted(known)]
     params[known < 0] = np.nan
@@ -32,4 +33,4 @@ def at_new_values(sample: Sample, settings: Settings, h: Shares, values: np.ndar
     y, weights, complete = (np.pad(a, more) for a in (sample.y, sample.weights, sample.complete))
     longer = replace(sample, y=y, X=X, weights=weights, complete=complete, places=places)
     shares = np.atleast_1d(h) * (old.extent * old.tick / places.extent / places.tick)
-    return PositionEstimates(longer, settings, tuple(shares)).estimate()[0][len(own) :]
+    return PositionEstimates(Rows(longer, settings), tuple(shares)).estimate()[0][len(own) :]

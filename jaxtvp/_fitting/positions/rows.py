@@ -1,148 +1,169 @@
-"""A regression's observed rows, each at a position, and the moments that they give."""
+"""A regression whose rows have positions, as a design for `core`. It is worked on in NumPy."""
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from jaxtvp._fitting.positions.constancy import movement_test
-from jaxtvp._fitting.positions.moments import Moments, Solved, sum_products
-from jaxtvp._fitting.positions.readings import Readings
-from jaxtvp._fitting.positions.windows import count_within, offsets_of
+from jaxtvp._fitting.model import FEWEST_DATES, Model
+from jaxtvp._fitting.regression import job_for
 from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample
+from jaxtvp._runtime import on_host, padded_length
+from jaxtvp.core._drift.posterior import Posterior
+from jaxtvp.core._regression.design import Design, Positions, prepare
+from jaxtvp.core._regression.estimate import AnyFit, coefficients, fit_at
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.rsquared import unexplained
+from jaxtvp.core._regression.shared import shared_rows
+from jaxtvp.core._selection.widths import Problem
 
-FLAT = Smoother("uniform")  # its weight is a half
-_PROBE_ROWS = 1024  # any centre is exact algebra, so a rough one will do
-_STANDARD_ROWS = 20_000  # that are enough to find the regressors' scales
 _SEARCHED = 2048  # positions that are enough to choose a bandwidth on
+_ROWS_EACH = 2  # for each unknown: along a variable, a window with no more is too sparse
 
 
-class Rows:
-    """The pooled estimator. Panels derive theirs from it, by changing the rows or their moments."""
+def model_of(sample: Sample, settings: Settings) -> Model:
+    return (Rows if sample.uneven else Model)(sample, settings)
 
-    has_effects = False
-    hidden = 0.0  # the share of the variance of a path's movement that its readings do not show
-    pools = True  # whether a window's estimate is least squares on all of its rows
 
-    def __init__(self, sample: Sample) -> None:
+class Rows(Model):
+    """The pooled estimator. Panels derive theirs from it, by changing the rows or their sums."""
+
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        super().__init__(sample, settings)
         assert sample.places is not None
-        self.sample, self.places = sample, sample.places
-        usable = sample.usable
+        self.places, usable = sample.places, sample.usable
         self.used = slice(None) if usable.all() else np.flatnonzero(usable)
-        self.at, weights = self.places.at[self.used], sample.weights[self.used]
-        self.weights = weights / weights.max(initial=0)
-        self.count = len(self.places.ticks)
-
-    def centred(self) -> tuple[np.ndarray, np.ndarray]:
-        """The (p + 1, n) regressors and response, and the `to_caller` of their `Moments`."""
-        columns = np.empty((len(self.sample.names) + 1, len(self.at)))
-        columns[:-1], columns[-1] = self.sample.X.T[:, self.used], self.sample.y[self.used]
-        probe = columns[:, :: len(self.at) // _PROBE_ROWS + 1]
-        to_caller = np.eye(len(columns))
-        for j in np.flatnonzero(np.ptp(probe[:-1], axis=1) == 0) if probe.size else ():
-            if probe[j, 0] and (columns[j] == probe[j, 0]).all():
-                # The point nearest zero of the usual range puts no level in where there is none.
-                centre = np.clip(0, *np.quantile(probe, [0.125, 0.875], axis=1))
-                centre[j] = 0
-                to_caller[j] -= centre / probe[j, 0]
-                columns -= centre[:, None]
-                break
-        return columns, to_caller
-
-    def summed(self, columns: np.ndarray, to_caller: np.ndarray) -> Moments:
-        products = sum_products(self.at, self.count, columns, self.weights)
-        return Moments(self.places.ticks, products, *self._totals, to_caller)
+        self.at, self.dates = self.places.at[self.used], len(self.places.ticks)
+        self.counts = np.bincount(self.at, minlength=self.dates)
 
     @cached_property
-    def _totals(self) -> tuple[np.ndarray, np.ndarray]:
-        mass, rows = (np.bincount(self.at, each, self.count) for each in (self.weights, None))
-        return mass, rows
+    def plain(self) -> Design:
+        """The usable rows, centred and scaled, in the sample's order."""
+        y, X, weights = (a[self.used] for a in (self.sample.y, self.sample.X, self.sample.weights))
+        with on_host():
+            return prepare(self.settings.smoother.side, y, X, weights / weights.max(initial=0))
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.asarray(self.plain.weights)
+
+    def design_of(self, columns: Any) -> Design:
+        """The design whose rows are these (p + 1, n) columns, which are in the units of `plain`."""
+        if self.counts.max() > 1:
+            rows = shared_rows(columns, self.weights, self.at, self.dates)
+        else:
+            rows = np.zeros((len(columns) + 1, self.dates))
+            rows[:-1, self.at], rows[-1, self.at] = columns, self.weights
+        in_time = None
+        if self.places.along is not None:
+            in_time = np.cumsum(self.counts > 0)[pd.unique(self.at)] - 1
+        positions = Positions(self.places.ticks, self.counts, in_time)
+        return self.plain._replace(rows=rows, dates=np.int32(rows.shape[1]), positions=positions)
 
     @cached_property
-    def moments(self) -> Moments:
-        return self.summed(*self.centred())
+    def design(self) -> Design:
+        return self.design_of(self.plain.rows[:-1])
+
+    @property
+    def modelled(self) -> Design:
+        """The design that the model sees."""
+        return self.design
+
+    @contextmanager
+    def working(self, sample: Sample | None = None) -> Iterator[Design]:
+        with on_host():
+            yield _padded(Rows(sample, self.settings).design if sample else self.modelled)
+
+    def drawing(self) -> AbstractContextManager[None]:
+        return job_for(replace(self.settings, dtype="float64"), self.design.rows.size)
+
+    def to_rows(self, values: Any) -> np.ndarray:
+        return self.places.to_rows(np.moveaxis(np.asarray(values)[: self.dates], 0, -1))
+
+    def to_dates(self, values: np.ndarray) -> np.ndarray:
+        placed, dates = self.places.at >= 0, np.full((self.dates, values.shape[1]), np.nan)
+        dates[self.places.at[placed]] = values[placed]
+        return super().to_dates(dates)
+
+    @property
+    def enough(self) -> bool:
+        return bool(np.count_nonzero(self.counts) >= FEWEST_DATES)
+
+    @property
+    def fewest(self) -> int:
+        """The rows that the bulk of a window must hold, whatever `min_rows` is."""
+        unknowns = self.settings.smoother.unknowns(len(self.sample.varying))
+        return 0 if self.places.along is None else _ROWS_EACH * unknowns + 1
+
+    @contextmanager
+    def searching(self, posterior: Posterior) -> Iterator[Problem]:
+        design, size = self.modelled, -(-self.dates // _SEARCHED)
+        starts = np.arange(0, self.dates, size)
+        middles = (starts + np.minimum(starts + size, self.dates)) // 2
+        if size > 1:  # each run of positions becomes one, at its middle
+            assert design.positions is not None
+            runs = np.arange(design.length) // (design.depth * size)
+            rows = shared_rows(design.rows[:-1], design.weights, runs, len(starts))
+            counts = np.add.reduceat(design.positions.counts, starts)
+            design = design._replace(rows=rows, positions=Positions(design.ticks[middles], counts))
+            design.ticks[-1] = self.places.ticks[-1]
+        limits = max(self.settings.min_rows, self.fewest), float(self.settings.horizon or 0) / size
+        posterior = posterior._replace(mean=posterior.mean[:, middles])
+        with on_host():
+            yield Problem.of(design, posterior, self.free, *limits)
 
     def widths(self, h: Shares) -> np.ndarray:
-        """Each coefficient's, in ticks, from the h of those that vary."""
+        """In ticks, from the h of the coefficients that vary: one for all if it can be, or (p,)."""
         widths = np.full(len(self.sample.names), np.inf)
         widths[self.sample.varying] = np.multiply(h, self.places.extent)
-        return widths
-
-    def solve(self, smoother: Smoother, h: Shares) -> Solved:
-        return self.moments.solve(smoother, self.widths(h))
+        return widths[0] if widths.min() == widths.max() < np.inf else widths
 
     @cached_property
-    def whole(self) -> Solved:
+    def whole(self) -> AnyFit:
         """Least squares on the whole sample."""
-        return self.moments.solve(FLAT, self.widths(np.inf))
+        with on_host():
+            return fit_at(Smoother(), self.design, self.widths(np.inf))
 
-    def fitted(self, solved: Solved) -> np.ndarray:
+    def fit(self, smoother: Smoother, widths: np.ndarray) -> AnyFit:
+        """This and the next few methods run `on_host`."""
+        return fit_at(smoother, self.design, widths)
+
+    def params(self, fit: AnyFit) -> np.ndarray:
+        """(G, p)."""
+        return np.asarray(coefficients(fit))[:: fit.design.depth]
+
+    def fitted(self, fit: AnyFit) -> np.ndarray:
         """For each of the sample's rows."""
-        return np.einsum("np,np->n", self.sample.X, self.places.to_rows(solved.params))
+        return np.einsum("np,np->n", self.sample.X, self.params(fit)[self.places.at])
 
-    def fewest(self, settings: Settings) -> int:
-        """The rows that the bulk of a window must hold, whatever `min_rows` is."""
-        return 0
+    def unexplained(self, fit: AnyFit) -> np.ndarray:
+        """(G,): the sum of squares that each date's estimate leaves in its own window."""
+        return np.asarray(unexplained(fit.smoother, fit.design, fit.width))[:: fit.design.depth]
 
-    def full_enough(
-        self, settings: Settings, h: float, moments: Moments | None = None
-    ) -> np.ndarray:
-        """Whether each position's window holds the `fewest` rows, and `min_rows`."""
-        moments, smoother, extent = moments or self.moments, settings.smoother, self.places.extent
-        bulk = smoother.shape.bulk / smoother.shape.radius
-        full = np.ones(len(moments.ticks), bool)
-        for share, least in ((h, settings.min_rows), (h * bulk, self.fewest(settings))):
-            if least:
-                offsets = offsets_of(smoother, share * extent, extent)
-                full &= count_within(moments.ticks, moments.rows, *offsets) >= least
-        return full
+    def steady(self, fit: AnyFit) -> AnyFit:
+        """A fit like this one, whose residuals show the noise at each date."""
+        return fit
 
-    @cached_property
-    def searched(self) -> Moments:
-        """The moments at the positions that a bandwidth is chosen on."""
-        return self.moments.merged(-(-self.count // _SEARCHED))
-
-    def readings(self, solved: Solved) -> Readings:
-        return Readings.of(solved)
-
-    def pilot(self, smoother: Smoother, h: float) -> Solved:
-        """Fit the `searched` positions."""
-        return self.searched.solve(smoother, self.widths(h))
-
-    def trials(self, smoother: Smoother, shares: np.ndarray) -> list[np.ndarray]:
-        """At each h, the (p, G) estimates at the `searched` positions, or at enough of them."""
-        return [self.pilot(smoother, h).params for h in shares]
-
-    @cached_property
+    @property
     def density(self) -> float:
         """The positions in a tick, where most of them lie."""
-        low, high = self.count // 10, self.count - 1 - self.count // 10
+        low, high = self.dates // 10, self.dates - 1 - self.dates // 10
         spread = self.places.ticks[high] - self.places.ticks[low]
-        return (high - low) / spread if spread else self.count / self.places.extent
+        return (high - low) / spread if spread else self.dates / self.places.extent
 
-    @cached_property
-    def standardiser(self) -> np.ndarray:
-        """(p, p): to the coefficients of standardised regressors, centred beside a constant."""
-        X = self.sample.X[self.used]
-        X = X[:: len(X) // _STANDARD_ROWS + 1]
-        constant = np.ptp(X, axis=0) == 0
-        centred = constant.any() or self.has_effects
-        matrix = np.diag(X.std(axis=0) if centred else np.sqrt((X**2).mean(axis=0)))
-        matrix[np.flatnonzero(constant & (X[0] != 0))[:1]] = X.mean(axis=0)
-        return matrix
 
-    def shared_error(self, solved: Solved) -> np.ndarray:
-        """The (p, p) covariance of an error that is the same at every position."""
-        return np.zeros([len(self.sample.names)] * 2)
-
-    def constancy(self, settings: Settings, n_boot: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each coefficient's statistic and p-value, from its readings about least squares."""
-        readings = Readings.of(self.whole)
-        if not readings.enough:
-            return np.full(len(readings.values), np.nan), np.full(len(readings.values), np.nan)
-        tests = [
-            movement_test(each[readings.seen], n_boot, settings.seed) for each in readings.values
-        ]
-        statistics, pvalues = np.transpose(tests)
-        return statistics, pvalues
+def _padded(design: Design) -> Design:
+    """With empty dates up to one of a few lengths, so that the steps that draw are shared."""
+    assert design.positions is not None
+    ticks, counts, in_time = design.positions
+    more = padded_length(len(ticks)) - len(ticks)
+    if in_time is not None:
+        in_time = np.append(in_time, np.arange(len(in_time), len(ticks) + more)).astype(np.int32)
+    positions = Positions(np.pad(ticks, (0, more), "edge"), np.pad(counts, (0, more)), in_time)
+    rows: Any = np.pad(design.rows, ((0, 0), (0, more * design.depth)))
+    return design._replace(rows=rows, positions=positions)

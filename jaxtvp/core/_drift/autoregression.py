@@ -1,75 +1,73 @@
-"""Autoregressive errors: their fit, their filter and its inverse, and their spectrum."""
+"""Autoregressive errors, one series for each stream: their fit, their filter and its inverse."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import combine, lagged, ratio, recur, scan, sigmoid, xp
+from jaxtvp._engine import lagged, ratio, recur, sigmoid, xp
 
 LAGS = 4  # the highest order
 
 
 class Autoregression(NamedTuple):
-    """`sum_l taps[l] e[t - l]` is white noise. Variances are per unit of that noise's."""
+    """`sum_l taps[r, l] e[r, t - l]` is white noise. Variances are per unit of that noise's."""
 
-    taps: Array  # (LAGS + 1,), the first of which is 1
-    variance: Array  # of e
-    persistence: Array  # its first autocorrelation
-    order: Array  # the number of lags that the data support, not a whole number
+    taps: Array  # (R, lags + 1), the first of which is 1
+    variance: Array  # (R,): of e
+    persistence: Array  # (R,): its first autocorrelation
+    order: Array  # (R,): the number of lags that the data support, not a whole number
 
     def whiten(self, errors: Array) -> Array:
-        """The innovations of a (..., T) series, whose first value is scaled to count as one."""
-        total = sum((self.taps[lag] * lagged(errors, lag) for lag in range(1, LAGS + 1)), errors)
-        return total / self._start(total)
+        """The innovations of (..., R, T) series, whose first value is scaled to count as one."""
+        total, lead = errors, (None,) * (errors.ndim - 2)
+        for lag in range(1, self.taps.shape[1]):
+            total = total + self.taps[*lead, :, lag, None] * lagged(errors, lag)
+        return total / self._start(errors.shape[-1])[lead]
 
     def colour(self, innovations: Array) -> Array:
-        """The inverse of `whiten`, for one series."""
-        return recur(self.taps, innovations * self._start(innovations))
+        """The inverse of `whiten`, for (R, T) series."""
+        shocks = innovations * self._start(innovations.shape[-1])
+        return xp.stack([recur(*each) for each in zip(self.taps, shocks, strict=True)])
 
-    def _start(self, like: Array) -> Array:
-        first = xp.broadcast_to(xp.arange(like.shape[-1], dtype=xp.int32) == 0, like.shape)
-        return xp.where(first, xp.sqrt(self.variance), 1)
-
-    def spectrum(self, frequency: Array) -> Array:
-        """At each frequency, in radians a row, the ratio of e's spectrum to the innovations'."""
-        real, imaginary = (
-            combine([wave(lag * frequency) for lag in range(LAGS + 1)], self.taps)
-            for wave in (xp.cos, xp.sin)
-        )
-        return 1 / xp.maximum(real**2 + imaginary**2, xp.finfo(real.dtype).eps ** 2)
-
-    def degrees_of_freedom(self, rows: Array, frequency: Array) -> Array:
-        """Those of the estimated spectrum at a low frequency.
-
-        By the delta method, the log of an AR(1) spectrum at 0 has variance 4 * inflation / rows.
-        """
-        inflation = self.spectrum(frequency[None])[0] / self.variance
-        return rows / (2 * self.order * inflation)
+    def _start(self, length: int) -> Array:
+        first = xp.arange(length, dtype=xp.int32) == 0
+        return xp.where(first[None], xp.sqrt(self.variance)[:, None], 1)
 
 
 def fit_autoregression(
-    products: Array, count: Array, lags: Array | int = LAGS, bias: Array | float = 0.0
+    products: Array, count: Array, most: Any, lags: Any = LAGS, bias: Any = 0.0
 ) -> Autoregression:
-    """Burg's method on `products[l, m] = sum_t e[t - l] e[t - m]`, from `count` rows.
+    """Burg's method on `products[r, l, m] = sum_t e[r, t - l] e[r, t - m]`, from `count` rows.
 
-    The first partial autocorrelation r is always kept, and raised by `bias * (1 + r)`. Each later
-    one, up to `lags`, is shrunk by its Akaike weight against being zero. So the
-    order follows the data, and the result is stationary and continuous in them.
+    The first partial autocorrelation r is always kept, raised by `bias * (1 + r)`. Each later one,
+    up to `lags`, is shrunk by its Akaike weight against being zero, so the order follows the data.
+    None may pass `most`. The result is stationary, and continuous in the data.
     """
-    count = xp.maximum(count, 2)
+    count, size = xp.maximum(count, 2), products.shape[-1]
+    forward = backward = xp.broadcast_to(xp.eye(size, dtype=products.dtype)[0], products.shape[:2])
+    variance, order, first = 1 + 0 * count, 0 * count, 0 * count
 
-    def add_lag(filters: Array, lag: Array) -> tuple[Array, Array]:
-        pair = xp.stack([filters[0], lagged(filters[1], 1)])
-        moments = (pair[:, None, :, None] * products[None, None] * pair[None, :, None]).sum((2, 3))
-        partial = ratio(2 * moments[0, 1], moments[0, 0] + moments[1, 1])
-        odds = count * partial**2 / 2 - 1
-        support = xp.where(lag == 1, 1, xp.where(lag <= lags, sigmoid(odds), 0))
-        partial = support * partial + xp.where(lag == 1, bias * (1 + partial), 0)
-        partial = xp.clip(partial, 1 / count - 1, 1 - 1 / count)
-        return pair - partial * pair[::-1], xp.stack([partial, support])
+    def moment(left: Array, right: Array) -> Array:
+        return (left[:, :, None] * products * right[:, None]).sum(axis=(1, 2))
 
-    start = xp.eye(LAGS + 1, dtype=products.dtype)[np.array([0, 0])]
-    filters, steps = scan(add_lag, start, xp.arange(1, LAGS + 1, dtype=xp.int32))
-    partial, support = steps.T
-    return Autoregression(filters[0], 1 / (1 - partial**2).prod(), partial[0], support.sum())
+    for lag in range(1, size):
+        backward = lagged(backward, 1)
+        squares = moment(forward, forward) + moment(backward, backward)
+        partial = ratio(2 * moment(forward, backward), squares)
+        support = xp.where(lag <= lags, sigmoid(count * partial**2 / 2 - 1), 0) if lag > 1 else 1
+        partial = support * partial + (lag == 1) * bias * (1 + partial)
+        partial = xp.clip(partial, 1 / count - 1, most)
+        forward, backward = (
+            one - partial[:, None] * other
+            for one, other in ((forward, backward), (backward, forward))
+        )
+        variance, order = variance / (1 - partial**2), order + support
+        first = partial if lag == 1 else first
+    return Autoregression(forward, variance, first, order)
+
+
+def lag_products(series: Array, lags: int) -> Array:
+    """What `fit_autoregression` takes, from the autocovariances of (R, T) series."""
+    products = xp.stack([(lagged(series, lag) * series).sum(axis=1) for lag in range(lags + 1)], 1)
+    return products[:, abs(np.subtract.outer(*[np.arange(lags + 1, dtype=np.int32)] * 2))]

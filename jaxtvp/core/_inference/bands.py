@@ -11,7 +11,7 @@ from jaxtvp._base import require_choice, require_level
 from jaxtvp._engine import DRAWS, Draws, Strip, check_draws
 from jaxtvp.core._inference.bootstrap import bootstrap_radius, noise_stretch
 from jaxtvp.core._inference.covariance import COVARIANCES, hac_lags, standard_errors
-from jaxtvp.core._inference.drift_band import drift_radius, sieve_radius
+from jaxtvp.core._inference.sieve import sieve_radius
 from jaxtvp.core._regression.separate import SeparateFit
 
 METHODS = ("drift", *COVARIANCES, "bootstrap", "sieve")
@@ -58,25 +58,27 @@ class BandOptions:
     def normal_quantile(self) -> float:
         return NormalDist().inv_cdf((1 + self.level) / 2)
 
+    def draws(self, key: Array) -> Draws:
+        return Draws(key, self.n_boot, self.multiplier, mesh=self.mesh)
+
     @property
     def title(self) -> str:
         reach = "simultaneous" if self.simultaneous else "pointwise"
         return f"{100 * self.level:g}% {reach} {self.method} band"
 
 
-def band_radius(band: BandOptions, fit: Any, model: Any, strip: Strip | None, key: Array) -> Array:
-    """The (T, p) half-width. The `DriftModel` is needed only if the band is `modelled`."""
-    draws = Draws(key, band.n_boot, band.multiplier, mesh=band.mesh)
-    level = fit.design.number(band.level)
-    if isinstance(fit, SeparateFit) and band.method not in ("drift", "sandwich"):
+def noise_radius(
+    band: BandOptions, fit: Any, posterior: Any, strip: Strip | None, key: Array
+) -> Array:
+    """The (T, p) half-width of a band for noise alone. Only the sieve needs the `Posterior`."""
+    draws, level = band.draws(key), fit.design.number(band.level)
+    if isinstance(fit, SeparateFit) and band.method != "sandwich":
         raise ValueError(
             f"The {band.method!r} band is defined for one window, and this fit has a bandwidth for "
             "each coefficient. Use the default method='drift', or 'sandwich' for noise alone."
         )
-    if band.method == "sieve" and not band.simultaneous:
-        return sieve_radius(fit, model, draws, level)
-    if band.modelled:
-        return drift_radius(fit, model, draws if band.simultaneous else None, level)
+    if band.method == "sieve":
+        return sieve_radius(fit, posterior, draws, level, band.simultaneous)
     if band.method == "bootstrap":
         radius = bootstrap_radius(fit, strip, draws, level)
     else:

@@ -1,7 +1,7 @@
 """A test that the coefficients are constant, by a wild bootstrap of autoregressive errors.
 
 Least-squares residuals and the regressors go through the filter that whitens those residuals. A
-kernel fit of the one on the other, at one point for each bin of rows, should then be near zero.
+kernel fit of the one on the other, at one point for each bin of dates, should then be near zero.
 """
 
 from typing import Any, NamedTuple
@@ -26,20 +26,22 @@ from jaxtvp._engine import (
     xp,
 )
 from jaxtvp._runtime import Cost, over_draws, step
-from jaxtvp.core._drift.autoregression import LAGS, Autoregression, fit_autoregression
-from jaxtvp.core._drift.observed import BINS, Observed, smooth_over_bins, without_decay
+from jaxtvp.core._drift.autoregression import Autoregression, fit_autoregression, lag_products
+from jaxtvp.core._drift.streams import BINS, Observed, Streams, streams_of
 from jaxtvp.core._regression.design import Design, prepare
 
 _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distort its size
 _PEAK = 3 / 4  # of the Epanechnikov kernel
-_APART = abs(np.subtract.outer(*[np.arange(LAGS + 1, dtype=np.int32)] * 2))
 _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact fit
+_QUIET = 4.0  # for each coefficient: under the null, about a third of statistics pass this
+_PRUDENCE = 2.0  # draws are more persistent than the sample, by twice this over its dates
 
 
 class Constancy(NamedTuple):
     """The result of `constancy_test`.
 
-    Entry 0 tests all the coefficients jointly, and entries 1 to p test them one at a time.
+    Entry 0 tests all the coefficients jointly, and entries 1 to p test them one at a time. They
+    are NaN for a regressor that is present on fewer than ten rows, which cannot show movement.
 
     Attributes:
         statistic: The test statistics, (1 + p,). A large one is evidence of change.
@@ -73,108 +75,166 @@ def constancy_test(
     >>> core.constancy_test(jax.random.key(0), y, X, n_boot=127).pvalue.tolist()
     [0.0078125, 0.0078125]
     """
-    return constancy(prepare("both", y, X, weights), key, n_boot)
-
-
-def constancy(design: Design, key: Array, n_boot: int, held: Any = None) -> Constancy:
-    """The test. The sample counts as one more draw, which keeps the size for a finite `n_boot`.
-
-    `held` are (q, T) more regressors, whose coefficients are constant under both hypotheses.
-    """
-    null, draws = _fit_null(design, held), Draws(key, n_boot)
-    plan = draws.plan(design.rows, 2 * design.length)
-    (exceeded,) = over_draws(_exceeding, draws, plan, "constancy test", (null,))
-    return Constancy(null.statistic, (1 + exceeded) / (1 + n_boot))
+    design = prepare("both", y, X, weights)
+    return constancy(fit_null(design, xp.ones(len(design.basis), bool)), key, n_boot)
 
 
 class _BinSmoother(NamedTuple):
-    """The kernel fit on whitened regressors, at one point for each bin."""
+    """The kernel fit, at one point for each bin."""
 
-    x: Array  # (BINS, p, rows in a bin)
+    index: Array  # (BINS, size): the places in each bin
+    x: Array  # (BINS, p, R size)
+    kernel: Array  # (BINS, BINS)
     grams: Array  # (BINS, p, p)
     inverse: Array  # (BINS + 1, p, p): of each window's sum of those, and of the whole sum
     basis: Array  # (p, p)
-    precision: Array  # (BINS, p): of the caller's coefficients
-    reach: Array  # in bins
+    precision: Array  # (BINS, p): of the caller's coefficients, times the kernel's peak weight
 
 
-class _Null(NamedTuple):
-    """Constant coefficients with autoregressive errors, over the closed-up rows."""
+class _Regression(NamedTuple):
+    """Least squares over R streams of closed-up dates, in the order of time."""
 
     observed: Observed
-    x: Array  # (p, T)
-    solver: Array  # (p, T): maps y to its least-squares coefficients
-    bias: Array  # that of the residuals' autocorrelation, which grows with the persistence of x
-    errors: Autoregression
-    innovations: Array  # (T,)
+    x: Array  # (p, R, G)
+    solver: Array  # (p, R G): maps y to its coefficients
+    bias: Array  # (R,): that of the residuals' autocorrelation, which grows with that of x
+    most: Array  # (R,): the greatest autocorrelation
+
+    def residuals(self, y: Array) -> Array:
+        flat = self.x.reshape(self.solver.shape)
+        return y - dot(dot(self.solver, y.ravel()), flat).reshape(y.shape)
+
+    def errors(self, resid: Array, lags: int, more: Any = 0.0) -> Autoregression:
+        count = self.observed.count.astype(resid.dtype) + 0 * self.bias
+        products = lag_products(resid, lags)
+        return fit_autoregression(products, count, self.most, bias=self.bias + more / count)
+
+
+class Null(NamedTuple):
+    """Constant coefficients with autoregressive errors."""
+
+    regression: _Regression
+    errors: Autoregression  # of the draws
+    innovations: Array  # (R, G)
+    runs: Array | None  # (G,): along a variable, the place whose sign each one shares
     smoother: _BinSmoother
     statistic: Array
 
 
+def constancy(null: Null, key: Array, n_boot: int) -> Constancy:
+    """The test. The sample counts as one more draw, which keeps the size for a finite `n_boot`."""
+    draws = Draws(key, n_boot)
+    plan = draws.plan(null.innovations, 2 * null.innovations.size)
+    (exceeded,) = over_draws(_exceeding, draws, plan, "constancy test", (null,))
+    return Constancy(null.statistic, (1 + exceeded) / (1 + n_boot))
+
+
+def could_reject(null: Null, among: Any) -> bool:
+    """False if the test would all but surely find no movement in these coefficients."""
+    joint, *each = np.asarray(null.statistic).tolist()
+    return joint > _QUIET * np.isfinite(each).sum() and (
+        among.all() or max(np.compress(among, each)) > _QUIET
+    )
+
+
 @step(cost=Cost.LIGHT)
-def _fit_null(design: Design, held: Array | None) -> _Null:
-    observed, count = Observed.of(design), design.observed
-    rows = design.rows[:-1] if held is None else xp.concatenate([design.x, held, design.y[None]])
-    rows = observed.close(rows * root(without_decay(design, observed)[0].weights)[None])
+def fit_null(design: Design, free: Array) -> Null:
+    """The coefficients that are not `free` are constant under both hypotheses."""
+    streams = streams_of(design, free)
+    observed, count, order = streams.observed, streams.count, streams.in_time
+    rows = streams.rows if order is None else streams.rows[..., order]
+    rows = rows * _stream_weights(streams)[None, :, None]
     x, y = rows[:-1], rows[-1]
-    solver = dot(invert(dot(x, x.T))[0], x)
-    bias = ((solver * lagged(x, 1)).sum() + 1) / count
-    resid = y - dot(dot(solver, y), x)  # and again below, to clear this solve's rounding
-    resid, errors = _residuals(x, solver, bias, count, resid)
+    flat = x.reshape(len(x), -1)
+    solver = dot(invert(dot(flat, flat.T))[0], flat)
+    bias = ((solver.reshape(x.shape) * lagged(x, 1)).sum(axis=(0, 2)) + 1) / count
+    most = xp.where(xp.arange(len(y)) == 0, 1 - 1 / count, streams.most_persistent)
+    regression = _Regression(observed, x, solver, bias, most)
+    resid = regression.residuals(regression.residuals(y))  # the second clears the first's rounding
     exact = (resid**2).sum() <= (_ROUNDING * xp.finfo(x.dtype).eps) ** 2 * (y**2).sum()
-    white = observed.only(errors.whiten(xp.concatenate([x, xp.where(exact, 0, resid)[None]])))
-    smoother = _bin_smoother(design, observed, white[: len(design.basis)])
+    resid = xp.where(exact, 0, resid)
+    errors, drawn = (regression.errors(resid, streams.lags, more) for more in (0.0, _PRUDENCE))
+    runs = None
+    if order is None:
+        x = observed.only(errors.whiten(x))
+    else:  # the filter would mix rows from all over the variable's range
+        run = xp.ceil(count ** (1 / 3)).astype(xp.int32)
+        runs = xp.arange(y.shape[1], dtype=xp.int32) // run * run
+    smoother = _bin_smoother(design, streams, x)
+    null = Null(regression, drawn, observed.only(drawn.whiten(resid)), runs, smoother, count)
     testable = (design.weights.sum() > 0) & smoother.precision.any()
-    statistic = xp.where(testable, _distances(observed, smoother, white[-1]), xp.nan)
-    return _Null(observed, x, solver, bias, errors, white[-1], smoother, statistic)
+    testable &= xp.append(True, streams.free)
+    return null._replace(statistic=xp.where(testable, _distances(null, resid), xp.nan))
+
+
+def _stream_weights(streams: Streams) -> Array:
+    """(R,): what gives the streams' errors a like size, whatever drifts."""
+    x, y = streams.rows[:-1].reshape(len(streams.free), -1), streams.rows[-1]
+    if len(y) == 1:
+        return xp.ones(1, y.dtype)
+    resid = y - dot(dot(invert(dot(x, x.T))[0], dot(x, y.ravel())), x).reshape(y.shape)
+    rows = (streams.rows[:-1] != 0).any(axis=0).sum(axis=1)
+    variance = xp.maximum(ratio((xp.diff(resid) ** 2).sum(axis=1), 2 * rows), streams.floor)
+    return root(ratio(1, variance)) if variance.any() else xp.ones(len(y), y.dtype)
 
 
 @step()
-def _exceeding(null: _Null, eta: Array, wanted: Any) -> Array:
-    """How many of these draws go as far as the sample. Each flips the innovations' signs."""
-    count = null.observed.rows.astype(eta.dtype)
+def _exceeding(null: Null, eta: Array, wanted: Any) -> Array:
+    """How many of these draws go as far as the sample. Each flips the signs of whole dates."""
+    regression = null.regression
 
     def draw(eta: Array) -> Array:
-        y = null.observed.only(null.errors.colour(xp.sign(eta) * null.innovations))
-        resid, errors = _residuals(null.x, null.solver, null.bias, count, y)
-        return _distances(null.observed, null.smoother, errors.whiten(resid)) >= null.statistic
+        signs = xp.sign(eta if null.runs is None else eta[null.runs])
+        y = regression.observed.only(null.errors.colour(signs[None] * null.innovations))
+        return _distances(null, regression.residuals(y)) >= null.statistic
 
     exceeded = add_up(vmap(draw)(eta).astype(eta.dtype), wanted)
     return xp.where(xp.isnan(null.statistic), xp.nan, exceeded)
 
 
-def _residuals(
-    x: Array, solver: Array, bias: Array, count: Array, y: Array
-) -> tuple[Array, Autoregression]:
-    resid = y - dot(dot(solver, y), x)
-    autocovariance = dot(xp.stack([lagged(resid, lag) for lag in range(LAGS + 1)]), resid)
-    return resid, fit_autoregression(autocovariance[_APART], count, bias=bias)
-
-
-def _bin_smoother(design: Design, observed: Observed, x: Array) -> _BinSmoother:
-    (index, inside), basis = observed.bins(), design.unitless.basis
-    reach = xp.maximum(_SHARE, 3 * len(x) / design.observed) * BINS
-    x = xp.where(inside[None], pick(x, index), 0).swapaxes(0, 1)
+def _bin_smoother(design: Design, streams: Streams, x: Array) -> _BinSmoother:
+    (index, inside), free = streams.observed.bins(), streams.free
+    middles = xp.arange(BINS, dtype=x.dtype)
+    if streams.in_time is not None:  # bins that share a value of the variable lie together
+        values = pick(pick(design.ticks, streams.observed.dates), index[:, 0])
+        middles = ratio(
+            dot(values[:, None] == values[None], middles), (values[:, None] == values).sum(1)
+        )
+        index = pick(xp.argsort(streams.in_time), index)
+    index = xp.where(inside, index, x.shape[2])
+    rows = (streams.rows[:-1] != 0).any(axis=0).sum(dtype=x.dtype)
+    reach = xp.maximum(_SHARE, 3 * free.sum(dtype=x.dtype) / rows) * BINS
+    kernel = xp.maximum(1 - ((middles[:, None] - middles[None]) / reach) ** 2, 0)
+    x = _by_bin(xp.where(free[:, None, None], x, 0), index)
     grams = dot(x, x.swapaxes(1, 2))
-    local = smooth_over_bins(grams.reshape(BINS, -1), reach).reshape(grams.shape)
+    local = dot(kernel, grams.reshape(BINS, -1)).reshape(grams.shape)
     inverse, identified = invert(xp.concatenate([local, grams.sum(axis=0)[None]]).T)
+    basis = dot(design.unitless.basis, streams.standardiser.T)
+    basis = ratio(basis, abs(basis).max(axis=1, keepdims=True))
     variance = einsum("ja,abn,jb->nj", basis, inverse[..., :-1], basis)
-    precision = xp.where(identified[:, :-1].all(axis=0)[:, None], ratio(1, variance), 0)
-    return _BinSmoother(x, grams, inverse.T, basis, precision, reach)
+    known = (identified[:, :-1] | ~free[:, None]).all(axis=0)
+    precision = xp.where(known[:, None], ratio(_PEAK / reach, variance), 0)
+    return _BinSmoother(index, x, kernel, grams, inverse.T, basis, precision)
 
 
-def _distances(observed: Observed, smoother: _BinSmoother, innovations: Array) -> Array:
+def _by_bin(values: Array, index: Array) -> Array:
+    """From (k, R, G) to (BINS, k, R size). An index of G stands for no row."""
+    values = pick(xp.pad(values, ((0, 0), (0, 0), (0, 1))), index)
+    return xp.moveaxis(values, 2, 0).reshape(BINS, len(values), -1)
+
+
+def _distances(null: Null, resid: Array) -> Array:
     """The kernel fit's distance from least squares, then each path's spread, over the variance."""
-    x, grams, inverse, basis, precision, reach = smoother
-    index, inside = observed.bins()
-    binned = xp.where(inside, pick(innovations, index), 0)
+    index, x, kernel, grams, inverse, basis, precision = null.smoother
+    if null.runs is None:
+        resid = null.regression.errors(resid, null.errors.taps.shape[1] - 1).whiten(resid)
+    binned = _by_bin(resid[None], index)[:, 0]
     scores = einsum("nar,nr->na", x, binned)
     constant = dot(inverse[-1], total := scores.sum(axis=0))
-    scores = smooth_over_bins(scores - dot(grams, constant), reach)
-    path = einsum("nab,nb->na", inverse[:-1], scores)
+    path = einsum("nab,nb->na", inverse[:-1], dot(kernel, scores - dot(grams, constant)))
     joint = (einsum("nab,nb->na", grams, path) * path).sum()
     path = dot(path, basis.T)
     path -= ratio((precision * path).sum(axis=0), precision.sum(axis=0))[None]
-    each = (precision * path**2).sum(axis=0) * _PEAK / reach
-    variance = ((binned**2).sum() - dot(total, constant)) / observed.rows.astype(x.dtype)
-    return ratio(xp.append(joint, each), variance)
+    rows = (x != 0).any(axis=1).sum(dtype=x.dtype)
+    variance = ratio((binned**2).sum() - dot(total, constant), rows)
+    return ratio(xp.append(joint, (precision * path**2).sum(axis=0)), variance)

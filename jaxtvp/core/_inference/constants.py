@@ -1,18 +1,17 @@
 """What the error in constant coefficients g adds to covariances and bands."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxtvp._engine import dot, einsum, lagged, matvec, vmap, xp
+from jaxtvp._engine import dot, einsum, lagged, matvec, normal_quantile, vmap, xp
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._drift.error_variance import ErrorVariance
-from jaxtvp.core._drift.model import DriftModel
-from jaxtvp.core._inference.drift_band import student_radius
+from jaxtvp.core._drift.posterior import Posterior
+from jaxtvp.core._inference.sieve import sieve_errors, sieve_stretch
 from jaxtvp.core._regression.constants import profile_fit
-from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.local_fit import Fit
 
 
@@ -59,20 +58,12 @@ def bartlett_errors(lags: int, fit: Fit, pull: Influence) -> Array:
 
 
 @step()
-def model_radius(design: Design, model: DriftModel, pull: Influence, level: Array) -> Array:
-    """The (T, p + q) half-widths that g's error gives, under the model of drift and noise."""
-    (shocks,) = vmap(jax.vjp(model.draw_errors, design.y)[1])(pull.weights)
-    count = design.observed
-    noise = dot(shocks, shocks.T) * count / xp.maximum(count - len(shocks), 1)
-
-    # A step of the walk moves every later row.
-    x = dot(model.standardiser, design.x)
-    steps = lax.cumsum(pull.weights[:, None] * x[None], axis=2, reverse=True) * model.steps[None]
-    trend = dot(pull.weights, matvec(x, model.trend))
-    bias = einsum("jat,ab,kbt->jk", steps, model.correlation, steps) + xp.outer(trend, trend)
-    dof = model.errors.degrees_of_freedom(count, xp.zeros_like(count))
-    parts = ErrorVariance(_passed_on(pull, noise), _passed_on(pull, bias), dof)
-    return student_radius(parts, level, None)
+def sieve_radius_of_constants(posterior: Posterior, pull: Influence, level: Array) -> Array:
+    """The (T, p + q) half-widths that g's error gives, under the model's autoregression."""
+    transposed = jax.vjp(partial(sieve_errors, posterior), posterior.scale)[1]
+    (shocks,) = vmap(transposed)(pull.weights)
+    sd = xp.sqrt(_passed_on(pull, dot(shocks, shocks.T))).T
+    return sd * normal_quantile(level) * sieve_stretch(posterior, level)
 
 
 def _passed_on(pull: Influence, covariance: Array) -> Array:

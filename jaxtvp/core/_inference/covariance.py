@@ -1,6 +1,7 @@
 """Covariances of the estimate: sandwich, stationary, and robust to autocorrelation."""
 
 from collections.abc import Callable
+from functools import partial
 
 from jax import Array
 from jax.typing import ArrayLike
@@ -21,6 +22,7 @@ from jaxtvp._engine import (
     xp,
 )
 from jaxtvp._runtime import Cost, step
+from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, AnyFit, fit_data
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit, moment_matrix
@@ -108,19 +110,23 @@ def _covariance(kind: str, lags: int, fit: AnyFit, product: Product) -> Array:
         return _stationary(fit, product)
     if kind == "hac":
         return product(fit.design.restore(fit.inverse), _hac_meat(fit, lags))
-    return sandwich(fit, fit.resid**2, product)
+    return sandwich(fit, fit.resid, product)
 
 
-def sandwich(fit: Fit, noise: Array, product: Product) -> Array:
-    """`S_t^-1 (sum_i w_ti^2 noise_i x_i x_i') S_t^-1`, where the paper's `noise` is `r_i^2`."""
+def sandwich(fit: Fit, resid: Array, product: Product) -> Array:
+    """`S_t^-1 (sum_i w_ti^2 r_i^2 x_i x_i') S_t^-1`. The rows of a date are one cluster."""
     design = fit.design
     return window_sum(
         fit.window(2, 2 * fit.smoother.degree),
-        lambda rows, noise: outer_triangle(rows[:-2] * rows[-1:], noise),
-        [design.rows, noise],
+        lambda rows, resid: _clustered(design, rows[:-2], rows[-1] * resid),
+        [design.rows, resid],
         lambda sums, inverse: product(design.restore(inverse), moment_matrix(sums, len(inverse))),
         [fit.inverse],
     )
+
+
+def _clustered(design: Design, x: Array, resid: Array) -> Array:
+    return outer_triangle(design.by_date(x * resid[None]))
 
 
 def _sandwich_of_stages(fit: SeparateFit) -> Array:
@@ -132,9 +138,9 @@ def _sandwich_of_stages(fit: SeparateFit) -> Array:
 
     def stage(width: Array, own: Array, total: Array) -> Array:
         block = window_sum(
-            smoother.window(width, design.length, 2, 2 * smoother.degree),
-            outer_triangle,
-            [fit.z, (design.weights * fit.resid) ** 2],
+            design.window(smoother, width, 2, 2 * smoother.degree),
+            partial(_clustered, design),
+            [fit.z, design.weights * fit.resid],
             lambda sums, inverse: _product(inverse, moment_matrix(sums, p)),
             [fit.inverse],
         )

@@ -95,8 +95,8 @@ def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Fini
     def one(eta: Array) -> tuple[Array, Array]:
         errors = eta * truth.resid
         params = fit.refit(errors)
-        noise = (errors + truth.misfit - matvec(design.x, params)) ** 2
-        return design.restore(params).T + truth.bias, sandwich(fit, noise, product_diagonal).T
+        resid = errors + truth.misfit - matvec(design.x, params)
+        return design.restore(params).T + truth.bias, sandwich(fit, resid, product_diagonal).T
 
     error, variance = vmap(one, out_axes=-1)(eta)
     return finish(error, variance, truth.counted)

@@ -4,16 +4,27 @@ import math
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxtvp._engine import all_of, combine, dot, frozen, layout, put, ratio, transform, xp
+from jaxtvp._engine import Window, all_of, combine, dot, frozen, layout, put, ratio, transform, xp
 from jaxtvp._runtime import Cost, current_job, step
+from jaxtvp.core._regression.kernels import Smoother
 
 _PROBE_ROWS = 64  # any centre and scale are exact algebra, so a rough choice will do
 _PAST_PROBE_ROWS = 18
+
+
+class Positions(NamedTuple):
+    """Where G dates lie, if they are not one step apart. Such a design is worked on in NumPy.
+
+    Each date has the same number of consecutive rows: one, or those that `shared_rows` makes.
+    """
+
+    ticks: Any  # (G,): whole numbers, ascending from 0
+    counts: Any  # (G,): the observations that a date's rows stand for
+    in_time: Any = None  # the observed dates' ranks in the order of time, if the axis is another
 
 
 class Design(NamedTuple):
@@ -24,6 +35,7 @@ class Design(NamedTuple):
     constant: Array  # (p,): the caller's coefficients that give y = 1; zeros if there are none
     centre: Array  # what was taken off y
     dates: Array  # the number of dates, without padding
+    positions: Positions | None = None
 
     @property
     def x(self) -> Array:
@@ -70,6 +82,37 @@ class Design(NamedTuple):
     @property
     def length(self) -> int:
         return self.rows.shape[-1]
+
+    @property
+    def depth(self) -> int:
+        """The rows of each date."""
+        return self.length // len(self.positions.ticks) if self.positions else 1
+
+    @property
+    def ticks(self) -> Array:
+        """Each date's position."""
+        return self.positions.ticks if self.positions else xp.arange(self.length, dtype=xp.int32)
+
+    @property
+    def span(self) -> Array:
+        """What a bandwidth is a share of."""
+        return self.number(self.ticks[-1] + 1 if self.positions else self.dates)
+
+    def by_date(self, values: Array) -> Array:
+        """The (..., G) sums of (..., T) values over each date's rows."""
+        return (
+            values
+            if self.depth == 1
+            else values.reshape(*values.shape[:-1], -1, self.depth).sum(-1)
+        )
+
+    def window(
+        self, smoother: Smoother, width: Array, power: int, moment: int, leave_out: Any = None
+    ) -> Window:
+        """`Smoother.window` over these dates."""
+        ticks = self.positions and self.positions.ticks
+        extent = self.length if ticks is None else int(ticks[-1]) + 1
+        return smoother.window(width, extent, power, moment, leave_out)._replace(ticks=ticks)
 
     @property
     def observed(self) -> Array:
@@ -181,7 +224,7 @@ def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[A
     if xp.iscomplexobj(y) or xp.iscomplexobj(X):
         raise ValueError("y and X must be real, not complex.")
     with jax.numpy_dtype_promotion("standard"):
-        dtype = xp.promote_types(jnp.result_type(y, X, float), xp.float32)
+        dtype = xp.promote_types(xp.result_type(y, X, float), xp.float32)
     return y.astype(dtype), X.astype(dtype), weights.astype(dtype)
 
 

@@ -77,7 +77,7 @@ class Smoother:
         """The farthest offset with a positive weight; -1 if `width` is not positive."""
         edge = xp.minimum(width * self.shape.radius, rows)
         last = xp.ceil(edge) - 1 if self.shape.order else xp.floor(edge)
-        return xp.where(width > 0, last, -1).astype(np.int32)
+        return xp.where(width > 0, last, -1).astype(np.int32 if rows < 2**30 else np.int64)
 
     def width_of(self, window: float) -> float:
         """The H under which rows fewer than `window` steps away get weight.
@@ -92,14 +92,17 @@ class Smoother:
         A `sign` of -1 or 1 promises that no offset has the other sign, which saves empty spans.
         """
 
+        whole = xp.result_type(first, last, np.int32)  # 64 bits only for ticks that need them
+        most = 2e9 if whole == np.int32 else 9e18
+
         def offset(cut: float) -> Array:
-            rows = xp.floor(xp.clip(cut * xp.minimum(width, 2e9), -2e9, 2e9))  # to fit int32
-            return xp.clip(rows.astype(xp.int32), first - 1, last)
+            rows = xp.floor(xp.clip(cut * xp.minimum(width, most), -most, most))
+            return xp.clip(rows.astype(whole), first - 1, last)
 
         cuts = [offset(cut) for cut in self.shape.cuts if sign == 0 or cut * sign > 0]
         if lag is not None and 0 in self.shape.cuts:
             cuts = list(xp.sort(xp.stack([*cuts, xp.clip(-lag, first - 1, last)])))
-        ends = xp.stack([xp.int32(end) for end in (first - 1, *cuts, last)])
+        ends = xp.stack([xp.asarray(end, whole) for end in (first - 1, *cuts, last)])
         return xp.stack([ends[:-1] + 1, ends[1:]], axis=1)
 
     def weight(self, width: Array, power: int, moment: int) -> Callable[[Array], Array]:

@@ -40,7 +40,7 @@ class Fit(NamedTuple):
         return self.smoother.shape.profile(0.0) * self.design.weights * spread
 
     def window(self, power: int, moment: int, leave_out: Any = None) -> Window:
-        return self.smoother.window(self.width, self.design.length, power, moment, leave_out)
+        return self.design.window(self.smoother, self.width, power, moment, leave_out)
 
     def refit(self, y: Array, leave_out: Any = None) -> Array:
         """The (p, T) coefficients of another response, with `S_t` already inverted."""
@@ -76,7 +76,7 @@ def local_fit(smoother: Smoother, design: Design, width: Array, leave_out: Any =
 
 @step("smoother", cost=Cost.SEARCH)
 def _solve(smoother: Smoother, design: Design, width: Array, leave_out: Any) -> tuple[Array, ...]:
-    window = smoother.window(width, design.length, 1, 2 * smoother.degree, leave_out)
+    window = design.window(smoother, width, 1, 2 * smoother.degree, leave_out)
     return solve_windows(design, window)
 
 
@@ -96,7 +96,8 @@ def solve_windows(design: Design, window: Window) -> tuple[Array, ...]:
         valid = all_of(identified) & xp.isfinite(fitted)
         return params, fitted, inverse[:p], identified, valid
 
-    return window_sum(window, terms, [design.rows], solve, [design.rows])
+    params, fitted, *rest = window_sum(window, terms, [design.rows], solve, [design.rows])
+    return params, fitted if design.depth == 1 else matvec(design.x, params), *rest
 
 
 def moment_matrix(sums: Array, p: int) -> Array:

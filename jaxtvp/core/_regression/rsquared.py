@@ -15,21 +15,25 @@ def rsquared(smoother: Smoother, design: Design, width: Array, y: Array, centred
 
     The total is that of `y`, about the window's mean if `centred`, and else about zero.
     """
+    window = design.window(smoother, width, 1, 0)
+    square, first, mass = window_sum(
+        window, lambda y, weights: xp.stack([y**2, y, y**0]) * weights[None], [y, design.weights]
+    )[0]
+    total = square - xp.where(centred, first * (first / mass), 0)
+    left = unexplained(smoother, design, width)
+    return xp.where(total > 100 * xp.finfo(total.dtype).eps * square, 1 - left / total, xp.nan)
+
+
+def unexplained(smoother: Smoother, design: Design, width: Array) -> Array:
+    """`SSR_t`, (T,): what each date's estimate leaves of y over its own window."""
     p = len(design.basis)
 
-    def terms(rows: Array, y: Array) -> Array:
-        x, own, weights = rows[:-2], rows[-2], rows[-1]
-        squares = xp.stack([own**2, y**2, y, xp.ones_like(y)])
-        others = xp.concatenate([x * own[None], squares])
-        return xp.concatenate([outer_triangle(x, weights), others * weights[None]])
-
     def finish(sums: Array) -> Array:
-        inverse = invert(moment_matrix(sums[:, : -p - 4], p))[0]
-        score = sums[: len(inverse) // p, -p - 4 : -4].reshape(len(inverse), -1)
-        own, square, first, mass = sums[0, -4:]
-        left = xp.maximum(own - matvec(matvec(inverse, score), score), 0)
-        total = square - xp.where(centred, first * (first / mass), 0)
-        return xp.where(total > 100 * xp.finfo(total.dtype).eps * square, 1 - left / total, xp.nan)
+        inverse = invert(moment_matrix(sums[:, : -p - 1], p))[0]
+        score = sums[: len(inverse) // p, -p - 1 : -1].reshape(len(inverse), -1)
+        return xp.maximum(sums[0, -1] - matvec(matvec(inverse, score), score), 0)
 
-    window = smoother.window(width, design.length, 1, 2 * smoother.degree)
-    return window_sum(window, terms, [design.rows, y], finish)
+    window = design.window(smoother, width, 1, 2 * smoother.degree)
+    return window_sum(
+        window, lambda rows: outer_triangle(rows[:-1], rows[-1]), [design.rows], finish
+    )

@@ -40,7 +40,6 @@ class SeparateFit(NamedTuple):
     smoother: Smoother
     design: Design
     width: Array  # (p,)
-    quickest: Array  # (p,): `width`, or for a contrast the narrowest among those that it combines
     params: Array  # (p, T)
     fitted: Array  # (T,)
     identified: Array  # (p, T)
@@ -65,7 +64,7 @@ class SeparateFit(NamedTuple):
         def stage(width: Array, own: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             found, y = state
             more = window_sum(
-                smoother.window(width, design.length, 1, smoother.degree),
+                design.window(smoother, width, 1, smoother.degree),
                 lambda z, weights, y: z * (weights * y)[None],
                 [self.z, design.weights, y],
                 lambda sums, inverse: matvec(inverse, sums.reshape(inverse.shape[1:])),
@@ -83,9 +82,7 @@ class SeparateFit(NamedTuple):
 
     def combined(self, change: np.ndarray) -> "SeparateFit":
         """The same fit, reporting `change` times the caller's coefficients."""
-        quickest = np.where(change != 0, np.asarray(self.width), np.inf).min(axis=1)
-        design = self.design.combined(change)
-        return self._replace(design=design, quickest=design.number(quickest))
+        return self._replace(design=self.design.combined(change))
 
 
 def over_stages(widths: Array, work: Callable[[Array, Array, Any], Any], state: Any) -> Any:
@@ -103,7 +100,7 @@ def over_stages(widths: Array, work: Callable[[Array, Array, Any], Any], state: 
 
 def separate_fit(smoother: Smoother, design: Design, widths: Array) -> SeparateFit:
     """Fit every date at these (p,) half-widths."""
-    return SeparateFit(smoother, design, widths, widths, *_solve(smoother, design, widths))
+    return SeparateFit(smoother, design, widths, *_solve(smoother, design, widths))
 
 
 @step("smoother", cost=Cost.SUMS)
@@ -132,7 +129,7 @@ def _solve(smoother: Smoother, design: Design, widths: Array) -> tuple[Array, ..
             known = (known | ~used[:, None]).reshape(n, p, -1).all(axis=0)
             return bread[:p], xp.where(later[None, :, None], matmul(bread[:p], across), 0), known
 
-        window = smoother.window(width, design.length, 1, 2 * smoother.degree)
+        window = design.window(smoother, width, 1, 2 * smoother.degree)
         bread, slopes, known = window_sum(window, terms, [columns, x, design.weights], solve)
         columns = columns - matvec(slopes.swapaxes(0, 1), columns[:p])
         return columns, inverse + bread, loadings + slopes, identified & known

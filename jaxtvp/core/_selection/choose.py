@@ -1,21 +1,26 @@
 """The bandwidths with the least expected error, as one traced function."""
 
+from functools import partial
+
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import frozen, jit_public, lagged
-from jaxtvp.core._drift.model import fit_drift_model, fit_drift_of_each
-from jaxtvp.core._drift.posterior import mean_over
+from jaxtvp._engine import DRAWS, frozen, jit_public, seeded_key
+from jaxtvp.core._drift.model import fit_posterior
+from jaxtvp.core._drift.streams import is_rare
+from jaxtvp.core._inference.constancy import constancy, fit_null
 from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._regression.estimate import SMOOTHER_ARGS
 from jaxtvp.core._regression.kernels import Smoother
-from jaxtvp.core._regression.local_fit import local_fit
-from jaxtvp.core._selection.criteria import path_distances
-from jaxtvp.core._selection.each import choose_widths
-
-STEPS_PER_DOUBLING = 3  # of the widths that a search for one bandwidth tries
+from jaxtvp.core._selection.widths import (
+    Problem,
+    choose_each,
+    choose_one,
+    first_is_better,
+    heeding_test,
+    trial_paths,
+)
 
 
 @jit_public(*SMOOTHER_ARGS, "each")
@@ -51,29 +56,13 @@ def choose_bandwidth(
     [True, False]
     """
     smoother, design = Smoother(kernel, degree, side), frozen(prepare(side, y, X, weights))
-    usable = design.weights.sum() > 0
+    free = ~is_rare(design)
+    problem = Problem.of(design, fit_posterior(each, design, free), free)
+    trials = partial(trial_paths, smoother, design)
+    (chosen, *_), nearest = choose_one(smoother, problem, trials)
     if each:
-        widths = choose_widths(smoother, design, fit_drift_of_each(design)).chosen
-        return jnp.where(usable, widths / design.length, jnp.nan)
-    unknowns, model = smoother.unknowns(len(design.basis)), fit_drift_model(design)
-    shares = design.number(candidate_shares(smoother, design.length, unknowns, 1.0))
-    earlier = lagged(jnp.cumsum(design.weights > 0, dtype=jnp.int32), 1)
-    among = (design.weights > 0) & ((earlier > 2 * unknowns) | (side == "both"))
-
-    def errors(h: Array) -> tuple[Array, Array]:
-        fit = local_fit(smoother, design, h * design.length)
-        return path_distances(fit, model), among & fit.valid
-
-    squares, scored = lax.map(errors, shares)
-    counts = scored.sum(axis=1, dtype=jnp.int32)
-    # Compare those that fit half the dates, on the dates that they all fit. Ties go to the widest.
-    wide = 2 * counts >= counts.max()
-    losses = mean_over((scored | ~wide[:, None]).all(axis=0), squares)
-    best = jnp.argmin(jnp.where(wide, losses, jnp.inf)[::-1])
-    return jnp.where(usable & (counts.max() > 0), shares[::-1][best], jnp.nan)
-
-
-def candidate_shares(smoother: Smoother, rows: int, unknowns: int, widest: float) -> np.ndarray:
-    """Values of h, from a few rows more than the `unknowns` up to the `widest`."""
-    steps = STEPS_PER_DOUBLING * np.log2(widest * rows * smoother.shape.bulk / (unknowns + 2))
-    return widest * 2.0 ** (np.arange(-max(int(steps), 0), 1) / STEPS_PER_DOUBLING)
+        test = constancy(fit_null(design, free), seeded_key(0), DRAWS)
+        widths = heeding_test(choose_each(smoother, problem), test.pvalue)
+        (paths,) = trials(widths[None])
+        chosen = jnp.where(first_is_better(smoother, problem, paths, nearest), widths, chosen)
+    return jnp.where(design.weights.sum() > 0, chosen / design.length, jnp.nan)

@@ -1,4 +1,4 @@
-"""Criteria for the bandwidth: cross-validation, GCV, AIC, and the expected error of the paths."""
+"""Criteria for the bandwidth: cross-validation, GCV and AIC."""
 
 from functools import partial
 from typing import Any
@@ -10,7 +10,6 @@ from jax.typing import ArrayLike
 from jaxtvp._base import require_choice, require_count
 from jaxtvp._engine import Strip, Window, dot, jit_public, matvec, vmap, xp
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._drift.model import DriftModel
 from jaxtvp.core._regression.banded import rows_of_estimator, window_weights
 from jaxtvp.core._regression.design import Design, prepare, with_response
 from jaxtvp.core._regression.estimate import SMOOTHER_ARGS
@@ -124,19 +123,3 @@ def _gcv(mse: Array, trace: Array, n: Array) -> Array:
 def _aic(mse: Array, trace: Array, n: Array) -> Array:
     """The corrected AIC of Hurvich, Simonoff and Tsai, less its constant."""
     return xp.where(n - trace <= 2, xp.inf, xp.log(mse) + 2 * (trace + 1) / (n - trace - 2))
-
-
-@step(cost=Cost.SUMS)
-def path_error(fit: Fit, model: DriftModel, among: Array) -> tuple[Array, Array]:
-    """The posterior mean squared error of the paths, less the part that no estimate can avoid.
-
-    The second result is the rows behind it, as for `score`.
-    """
-    rows = among & fit.valid & (fit.design.weights > 0)
-    squares = xp.where(rows, path_distances(fit, model), 0)
-    return squares.sum() / rows.sum(dtype=squares.dtype), rows
-
-
-def path_distances(fit: Fit, model: DriftModel) -> Array:
-    """(T,) sums over the coefficients of the standardised regressors, so units do not matter."""
-    return ((dot(xp.linalg.inv(model.standardiser).T, fit.params) - model.path) ** 2).sum(axis=0)

@@ -2,9 +2,9 @@
 
 from jax import Array
 
-from jaxtvp._engine import dot, in_turn, xp
+from jaxtvp._engine import dot, in_turn, put, xp
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._drift.observed import Observed, without_decay
+from jaxtvp.core._drift.streams import Observed, without_decay
 from jaxtvp.core._regression.constants import profile_fit
 from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.kernels import Smoother
@@ -16,7 +16,8 @@ _PILOT_WIDTHS = 8
 @step(cost=Cost.SEARCH)
 def pilot_constants(design: Design, held: Array) -> Array:
     """The constants at the best of a few widths, by generalised cross-validation."""
-    design, smoother = without_decay(design, Observed.of(design))[0], Smoother()
+    weights = without_decay(design.weights, Observed.of(design.weights > 0))
+    design, smoother = design._replace(rows=put(design.rows, -1, weights)), Smoother()
     (first, last), count = design.extent, design.observed
     extent = last - first + 1
     least = (2 * len(design.basis) + 2) * extent / count

@@ -6,55 +6,26 @@ the distance from a cell's edge then give both parts. As on an even grid, nothin
 a row outside a window has no part in its sum.
 """
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from jaxtvp.core._regression.kernels import Smoother
 
-
-def offsets_of(smoother: Smoother, width: float, extent: int) -> tuple[int, int]:
-    """The first and the last offset that have weight, in ticks."""
-    edge = min(width * smoother.shape.radius, extent)
-    reach = math.ceil(edge) - 1 if smoother.shape.order else math.floor(edge)
-    return -reach, reach * (smoother.side == "both")
-
-
-def count_within(ticks: np.ndarray, counts: np.ndarray, first: int, last: int) -> np.ndarray:
-    """For each position, the total of the whole `counts` at these offsets from it."""
-    seen = np.append(0, np.cumsum(counts))
-    return seen[ticks.searchsorted(ticks + last, "right")] - seen[ticks.searchsorted(ticks + first)]
-
-
-def window_sums(
-    smoother: Smoother,
-    ticks: np.ndarray,
-    values: np.ndarray,
-    width: float,
-    power: int = 1,
-    moment: int = 0,
+def uneven_sums(
+    weight: Callable[[Any], Any], nodes: int, spans: Any, ticks: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
-    """`sum_s K(u)**power * u**k * values[..., s]`, with k = 0..moment on a new first axis."""
-    flat = values.reshape(-1, len(ticks))
-    total, nodes = np.zeros((moment + 1, *flat.shape)), smoother.nodes(power, moment)
+    """The (k, channels, G) sums of (channels, G) `values` at these `ticks`, for a `Window`."""
     points = chebyshev.chebpts1(nodes)
-    for first, last in _spans(smoother, width, int(ticks[-1]) + 1):
-        u = (first + (points + 1) / 2 * (last - first))[:, None] / width
-        weights = smoother.shape.profile(u) ** power * u ** np.arange(moment + 1)
-        _add_span(total, ticks, flat, first, last, chebyshev.chebfit(points, weights, nodes - 1))
-    return total.reshape(moment + 1, *values.shape)
-
-
-def _spans(smoother: Smoother, width: float, extent: int) -> Iterator[tuple[int, int]]:
-    """The runs of offsets between the points where the kernel changes form."""
-    first, last = offsets_of(smoother, width, extent)
-    cuts = (math.floor(cut * min(width, extent)) for cut in smoother.shape.cuts)
-    for end in (*(cut for cut in cuts if first <= cut < last), last):
-        if first <= end:
-            yield first, end
-        first = end + 1
+    total = np.zeros((len(weight(points)), *values.shape))
+    for first, last in spans.tolist():
+        if first <= last:
+            weights = weight(first + (points + 1) / 2 * (last - first)).T
+            _add_span(
+                total, ticks, values, first, last, chebyshev.chebfit(points, weights, nodes - 1)
+            )
+    return total
 
 
 def _add_span(

@@ -1,0 +1,125 @@
+"""The default band, the chosen widths and the constancy test: each design through each route.
+
+python benchmarks/inference.py [GROUP ...] [--samples 100] [--seed 0] [--match WORD] [--csv FILE]
+"""
+
+import argparse
+import warnings
+import zlib
+
+import numpy as np
+import pandas as pd
+from designs import GROUPS, ar
+
+import jaxtvp as tvp
+
+PANEL_ROUTES = {
+    "panel": {},
+    "panel-each": {"h": "each"},
+    "unit": {"effects": "unit"},
+    "both": {"effects": "both"},
+    "fama-macbeth": {"method": "fama-macbeth"},
+}
+
+
+def run(design, route, rng):
+    """The results, the true paths of their terms, and the table."""
+    T, options = design.T, dict(design.options)
+    u = np.arange(1, T + 1) / T
+    if route == "along":
+        z = ar(rng, 0.9 * design.skewed, T)
+        z = 2 * np.expm1(z / 2) if design.skewed else z
+        u = (z - z.min()) / np.ptp(z)
+    elif route.startswith("calendar"):
+        dates = pd.bdate_range("2000-01-03", periods=T)
+        u = ((dates - dates[0]).days + 1).to_numpy() / ((dates[-1] - dates[0]).days + 1)
+    elif route == "irregular":
+        u = np.sort(rng.integers(1, 1501, T)) / 1500
+    table, truth = design.draw(rng, design.units if route in PANEL_ROUTES else 1, u)
+    formula = "y ~ " + " + ".join(table.columns[3:])
+    if route in PANEL_ROUTES:
+        options |= PANEL_ROUTES[route]
+        if "effects" in options:
+            table["y"] += rng.normal(size=design.units)[table["unit"]]
+        res = tvp.panel.fit(formula, table, by="unit", date="t", **options)
+        return res, truth[:, -res.params.shape[1] :], table
+    table = table.drop(columns=["unit", "t"])
+    if route == "along":
+        options["along"] = z
+    elif route == "irregular":
+        table.index, options["window"] = pd.to_datetime(np.rint(1500 * u), unit="D"), "120D"
+    elif route.startswith("calendar"):
+        table.index = dates
+        options |= {"window": "90D" if route == "calendar" else "each"}
+    else:
+        options["h"] = T**-0.35 if route == "fixed" else route
+    return tvp.fit(formula, data=table, **options), truth, table
+
+
+def newey_west(table, weights):
+    """The standard error of `weights @` the last least-squares coefficients."""
+    table = table.dropna()
+    X = np.c_[np.ones(len(table)), table.filter(like="x")]
+    solver = np.linalg.pinv(X)
+    scores = pd.Series(weights @ solver[-len(weights) :] * (table["y"] - X @ (solver @ table["y"])))
+    scores = (scores.groupby(table["t"]).sum() if "t" in table else scores).to_numpy()
+    lags = int(4 * (len(scores) / 100) ** (2 / 9))
+    around = [(1 - lag / (lags + 1)) * scores[lag:] @ scores[:-lag] for lag in range(1, lags + 1)]
+    return np.sqrt(scores @ scores + 2 * sum(around))
+
+
+def one_sample(design, route, rng):
+    res, truth, table = run(design, route, rng)
+    lower, upper = (each.to_numpy() for each in res.bands())
+    valid, p = res.valid.to_numpy(), truth.shape[1]
+    found = {
+        "coverage": ((lower <= truth) & (truth <= upper))[valid].mean(axis=0),
+        "width": (upper - lower)[valid].mean(axis=0),
+        "mse": ((res.params.to_numpy() - truth)[valid] ** 2).mean(axis=0),
+        "flat": np.isinf(res.bandwidths["h"].to_numpy()),
+    }
+    if route in design.routes.split()[:1] or not route.endswith(("mse", "each")):
+        found["rejects"] = np.repeat(res.test_constancy(99).pvalue <= 0.05, p)
+    if design.dummy:
+        X = np.c_[np.ones(len(table)), table.filter(like="x")]
+        variance = np.linalg.lstsq(X, table["y"])[1] / len(X) * np.linalg.inv(X.T @ X).diagonal()
+        found["over textbook"] = np.where(np.arange(p) < p - 1, np.nan, found["width"])
+        found["over textbook"] /= 3.92 * variance[-1] ** 0.5
+    if design.lags:
+        total = np.eye(p)[1] if design.differences else 1 - np.eye(p)[0]
+        width = res.contrast(total).eval("upper - lower").median()
+        found["over textbook"] = np.repeat(width / 3.92 / newey_west(table, total), p)
+    return pd.DataFrame(found, res.params.columns)
+
+
+def cell(name, design, route, samples, seed):
+    """A row for each term. The samples are the same whichever other cells are run."""
+    generators = np.random.default_rng([seed, zlib.crc32(name.encode())]).spawn(samples)
+    every = pd.concat([one_sample(design, route, rng) for rng in generators]).astype(float)
+    terms = every.groupby(level=0, sort=False)
+    return terms.mean().assign(**terms.median().filter(["over textbook"]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", default=list(GROUPS), help=", ".join(GROUPS))
+    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--match", default="", help="run only the cells whose name has this")
+    parser.add_argument("--csv", help="save the figures of every term here")
+    arguments, cells = parser.parse_args(), {}
+    warnings.simplefilter("ignore", UserWarning)
+    for group in arguments.groups:
+        for name, design in GROUPS[group].items():
+            for route in design.routes.split():
+                if arguments.match in f"{name} {route}":
+                    found = cell(name, design, route, arguments.samples, arguments.seed)
+                    cells[group, name, route] = found
+                    print(f"{name}, {route}\n{found.round(3).to_string()}\n", flush=True)
+    if arguments.csv:
+        table = pd.concat(cells, names=["group", "design", "route", "term"])
+        table.to_csv(arguments.csv, float_format="%.4g")
+
+
+if __name__ == "__main__":
+    main()

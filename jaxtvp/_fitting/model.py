@@ -1,0 +1,186 @@
+"""What the model of drift and noise says of a sample, whatever the bandwidth."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtvp._engine import DRAWS, in_numpy, seeded_key
+from jaxtvp._fitting.regression import job_for, on_device
+from jaxtvp._fitting.settings import Settings
+from jaxtvp._inputs import Sample
+from jaxtvp._runtime import padded_length
+from jaxtvp.core._drift.autoregression import Autoregression
+from jaxtvp.core._drift.model import fit_posterior
+from jaxtvp.core._drift.posterior import Posterior
+from jaxtvp.core._drift.streams import to_standard
+from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp.core._inference.constancy import Constancy, Null, constancy, fit_null
+from jaxtvp.core._inference.drift_band import posterior_band, whole_path_quantile
+from jaxtvp.core._regression.design import Design
+from jaxtvp.core._selection.widths import Problem, Trials
+
+FEWEST_DATES = 5  # that can show the noise
+LONG_SAMPLE, _FEW_DRAWS = 20_000, 99
+
+
+def draws_for(dates: int) -> int:
+    """Those of a constancy test that was not asked for, and so must be quick."""
+    return DRAWS if dates <= LONG_SAMPLE else _FEW_DRAWS
+
+
+class Kept:
+    """Finds each result once."""
+
+    _kept: dict[Hashable, Any]
+
+    def _once(self, key: Hashable, find: Callable[[], Any]) -> Any:
+        if key not in self._kept:
+            self._kept[key] = find()
+        return self._kept[key]
+
+
+class Model(Kept):
+    """For a series whose rows are one step apart. It holds nothing on the device between calls.
+
+    Its arrays are over the dates, which are padded, and `to_rows` puts them on the sample's rows.
+    """
+
+    effects: Hashable = None  # those of a panel
+    pools = True  # whether a window's estimate is least squares on all of its rows
+    trials: Trials | None = None  # if a search cannot fit the design as it is
+
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        self.sample, self.settings, self._kept = sample, settings, {}
+        self.dates = len(sample.y)
+
+    @contextmanager
+    def working(self, sample: Sample | None = None) -> Iterator[Design]:
+        """The design, of a `sample` like ours if one is given. Steps on it run in this block."""
+        with on_device([sample or self.sample], self.settings) as regression:
+            regression.require_room(3, 8)
+            yield regression.design
+
+    def drawing(self) -> AbstractContextManager[None]:
+        """Draws are made in this block."""
+        return job_for(self.settings, padded_length(self.dates) * len(self.sample.names))
+
+    def to_rows(self, values: Any) -> np.ndarray:
+        return np.asarray(values)[: self.dates]
+
+    def to_dates(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `to_rows`, for (T, k) values."""
+        padding = (0, padded_length(self.dates) - self.dates), (0, 0)
+        return np.pad(values, padding, constant_values=np.nan)
+
+    @property
+    def free(self) -> np.ndarray:
+        return ~np.isin(np.arange(len(self.sample.names)), self.sample.constant)
+
+    def all_free(self) -> "Model":
+        """The model that holds no coefficient constant."""
+        if not self.sample.constant:
+            return self
+        model = copy(self)
+        model.sample, model._kept = replace(self.sample, constant=()), {}
+        return model
+
+    @property
+    def enough(self) -> bool:
+        """Whether there are the dates for any inference."""
+        return True
+
+    def posterior(self, separate: bool) -> Posterior:
+        """That for one window, or for `separate` ones.
+
+        Only their estimates depend on a regressor's origin, so only their model may. Under a
+        horizon it may not, as a persistent predictor's slope would stand in for the level.
+        """
+        own_origin = separate and not self.settings.horizon
+
+        def find() -> Posterior:
+            with self.working() as design:
+                found = jax.device_get(fit_posterior(own_origin, design, self.free))
+            with in_numpy():
+                return self._with_other_errors(found)
+
+        return find() if self.settings.many else self._once(own_origin, find)
+
+    def _with_other_errors(self, posterior: Posterior) -> Posterior:
+        for covariance, cycles in self.sample.other_errors:
+            posterior = posterior.with_error(covariance.astype(posterior.mean.dtype), cycles)
+        return posterior
+
+    def errors(self) -> Autoregression:
+        """Those of the most persistent stream."""
+
+        def find() -> Autoregression:
+            return self.posterior(self._kept.get(True) is not None).errors.autoregression
+
+        streams = self._once("errors", find)
+        return jax.tree.map(lambda each: each[np.argmax(streams.persistence)], streams)
+
+    def band(self, posterior: Posterior, estimates: np.ndarray, band: BandOptions) -> np.ndarray:
+        """The (2, T, k) limits of the default band, around (T, k) estimates."""
+        estimates, critical = self.to_dates(estimates), None
+        level = np.asarray(band.level, posterior.mean.dtype)
+        if band.simultaneous:
+            with self.drawing():
+                draws, shown = (
+                    band.draws(seeded_key(self.settings.seed)),
+                    ~np.isnan(estimates[:, 0]),
+                )
+                critical = np.asarray(whole_path_quantile(posterior, shown, draws, level))
+        with in_numpy():
+            side = self.settings.smoother.side
+            limits = posterior_band(side, posterior, estimates, level, critical)
+        return np.array([self.to_rows(each) for each in limits], self.settings.dtype)
+
+    def null(self) -> Null:
+        tested = self.sample.tested
+        y = self.sample.y if tested is None else np.where(tested, self.sample.y, np.nan)
+        with self.working(None if tested is None else replace(self.sample, y=y)) as design:
+            return fit_null(design, self.free)
+
+    def constancy(self, n_boot: int, null: Null | None = None) -> Constancy:
+        """It has NaN for a coefficient that may not move."""
+
+        def find() -> Constancy:
+            if not self.enough:
+                return Constancy(*np.full((2, 1 + len(self.free)), np.nan))
+            fitted = null or self.null()
+            with self.drawing():
+                return jax.device_get(constancy(fitted, seeded_key(self.settings.seed), n_boot))
+
+        return self._once(("constancy", n_boot), find)
+
+    @contextmanager
+    def searching(self, posterior: Posterior) -> Iterator[Problem]:
+        """The search for the widths nearest to this posterior. Its steps run in this block."""
+        with self.working() as design:
+            limits = self.settings.min_rows, float(self.settings.horizon or 0)
+            yield Problem.of(design, posterior, self.free, *limits)
+
+    def expected_errors(self, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For several (T, p) estimates: each term's expected root mean squared error, and a total.
+
+        They are over the rows that all of them fit. The total is over the coefficients of the
+        standardised regressors.
+        """
+        posterior, past = self.posterior(True), self.settings.smoother.side == "past"
+        paths = np.array([self.to_dates(each) for each in paths])
+        with self.working() as design:
+            design = jax.device_get(design)
+        with in_numpy():
+            both = np.vstack([np.eye(len(self.free)), to_standard(design)])
+            shared = np.isfinite(paths).all(axis=(0, 2)) & (design.by_date(design.weights) > 0)
+            shared &= shared.cumsum() > 2 * self.settings.smoother.unknowns(len(self.free)) * past
+            variance = np.asarray(posterior.combined(both).variance)[:, shared]
+            distances = (paths - posterior.mean.T)[:, shared] @ both.T
+            errors = (variance.T + distances**2).sum(axis=1) / shared.sum()
+        own, standard = np.split(errors, 2, axis=1)
+        return np.sqrt(own), np.sqrt(standard.sum(axis=1))

@@ -1,0 +1,258 @@
+"""Choose widths, one or one for each coefficient: those nearest to the posterior mean.
+
+An estimate's expected squared error is the posterior variance plus its squared distance from the
+posterior mean, so the nearest has the least.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxtvp._engine import (
+    in_turn,
+    lagged,
+    matvec,
+    pick,
+    product_diagonal,
+    ratio,
+    running_max,
+    transform,
+    window_sum,
+    xp,
+)
+from jaxtvp._runtime import Cost, step
+from jaxtvp.core._drift.posterior import Posterior
+from jaxtvp.core._drift.streams import Observed, to_standard
+from jaxtvp.core._regression.design import Design
+from jaxtvp.core._regression.estimate import coefficients, fit_at
+from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.separate import separate_fit
+
+STEPS_PER_DOUBLING = 3  # of the widths that a search tries
+_SERVED = 0.95  # the share of the dates that the widest window fits, which a candidate must fit too
+_JUDGED = 4096  # dates that are enough to judge an estimate on
+
+
+class Problem(NamedTuple):
+    """What a search needs. Widths are in the design's ticks."""
+
+    design: Design
+    mean: Array  # (p, G): the posterior's
+    price: Array  # (p,): the squared error that letting a coefficient move must save
+    free: Array  # (p,): whether a coefficient may have a finite width of its own
+    least_rows: Any = 0  # that a window must hold
+    least_width: Any = 0.0  # in dates
+
+    @staticmethod
+    def of(design: Design, posterior: Posterior, free: Array, *limits: Any) -> "Problem":
+        """The price is the variance of a coefficient's average."""
+        price = (posterior.factor.mean(axis=2) ** 2).sum(axis=1)
+        return Problem(design, posterior.mean, price, free, *limits)
+
+
+class Search(NamedTuple):
+    """What was chosen among the (W,) `widths`."""
+
+    chosen: Array  # one, or (p,)
+    widths: Array
+    distances: Array  # (W,) or (W, p): mean squares, from the posterior mean; NaN if too narrow
+
+
+# From (W,) or (W, p) widths to (W, n, p) estimates at the `judged` dates.
+Trials = Callable[[Array], Array]
+
+
+def candidate_shares(
+    smoother: Smoother, span: float, narrowest: float, widest: float
+) -> np.ndarray:
+    """Values of h, from a window whose bulk reaches `narrowest` steps up to the `widest`."""
+    steps = STEPS_PER_DOUBLING * np.log2(widest * span * smoother.shape.bulk / narrowest)
+    return widest * 2.0 ** (np.arange(-max(int(steps), 0), 1) / STEPS_PER_DOUBLING)
+
+
+def judged(design: Design) -> slice:
+    """The dates at which estimates are compared, whatever the padding."""
+    return slice(0, None, max((1 << (len(design.ticks) - 1).bit_length()) // _JUDGED, 1))
+
+
+@step("smoother", cost=Cost.SEARCH)
+def trial_paths(smoother: Smoother, design: Design, widths: Array) -> Array:
+    """The usual `Trials`."""
+
+    def at(width: Array) -> Array:
+        return coefficients(fit_at(smoother, design, width))[:: design.depth][judged(design)]
+
+    return in_turn(at, widths)
+
+
+def choose_one(
+    smoother: Smoother, problem: Problem, trials: Trials, held: Any = False
+) -> tuple[Search, Array]:
+    """One width for all coefficients but the `held`, and the (n, p) estimates there."""
+    widths = _ladder(smoother, problem.design)
+    paths = trials(np.where(held, np.inf, widths[:, None]) if np.any(held) else widths)
+    return _nearest_one(smoother, problem, widths, paths)
+
+
+def choose_each(smoother: Smoother, problem: Problem) -> Search:
+    """Given the others, one coefficient's estimate is a kernel regression on one regressor.
+
+    So all widths of all coefficients can be tried at once. The others are first at their posterior
+    means, and then at the widths that this gave.
+    """
+    widths = _ladder(smoother, problem.design)
+    search = _nearest_each(smoother, problem, widths, None)
+    for _ in range(2):
+        search = _nearest_each(smoother, problem, widths, search.chosen)
+    return search
+
+
+@step(cost=Cost.LIGHT)
+def heeding_test(search: Search, pvalue: Array) -> Array:
+    """The (p,) widths, with the best finite one where the constancy test finds movement."""
+    distances = xp.where(xp.isnan(search.distances), xp.inf, search.distances)[:-1]
+    own = xp.where(xp.isfinite(distances).any(axis=0), xp.nan_to_num(pvalue[1:], nan=2), 2)
+    none = ~xp.isfinite(search.chosen).any() & (own == own.min()) & (own < 2)
+    moves = (pvalue[0] <= 0.05) & ((own <= 0.05) | none) & ~xp.isfinite(search.chosen)
+    return xp.where(moves, search.widths[xp.argmin(distances, axis=0)], search.chosen)
+
+
+@step("smoother", cost=Cost.LIGHT)
+def first_is_better(smoother: Smoother, problem: Problem, first: Array, second: Array) -> Array:
+    """Of two (n, p) estimates: whether the first fits more dates, or as many and is as near."""
+    squares, fitted = _squares(smoother, problem, xp.stack([first, second]))
+    losses, counts = xp.where(fitted.all(axis=0)[None], squares, 0).sum(1), fitted.sum(axis=1)
+    return (counts[0] > counts[1]) | (counts[0] >= _SERVED * counts[1]) & (losses[0] <= losses[1])
+
+
+def _ladder(smoother: Smoother, design: Design) -> Array:
+    """The widths to try. Their number depends on the padding, but those that are allowed do not."""
+    span, spacing = design.length, 1.0
+    if design.positions:
+        span, spacing = float(design.span), float(_spacing(design))
+    shares = candidate_shares(smoother, span, spacing * (3 if design.depth == 1 else 1), 1.0)
+    return design.number(shares) * design.span
+
+
+def _spacing(design: Design) -> Array:
+    """The ticks between observed dates, where most of them lie."""
+    observed = Observed.of(design.by_date(design.weights) > 0)
+    own, last = pick(design.ticks, observed.dates), xp.maximum(observed.count - 1, 1)
+    low, high, dtype = last // 10, last - last // 10, design.rows.dtype
+    most = (pick(own, high) - pick(own, low)).astype(dtype) / (high - low).astype(dtype)
+    return xp.where(most > 0, most, design.span / last.astype(dtype))
+
+
+def _narrowest(smoother: Smoother, problem: Problem) -> Array:
+    """A few rows more than the unknowns, or one date of a panel."""
+    design = problem.design
+    rows = smoother.unknowns(len(problem.free)) + 2 if design.depth == 1 else 1
+    return xp.maximum(rows / smoother.shape.bulk, problem.least_width) * _spacing(design)
+
+
+def _full_enough(smoother: Smoother, problem: Problem, widths: Array) -> Array:
+    """(W, n): whether the bulk of each window holds the `least_rows`."""
+    design = problem.design
+    counts = design.positions.counts if design.positions else design.weights > 0
+    before, ticks = xp.pad(xp.cumsum(counts, dtype=xp.int32), (1, 0)), design.ticks
+    reach = xp.minimum(widths * smoother.shape.bulk, design.span)[:, None]
+    reach, own = xp.ceil(reach).astype(ticks.dtype) - 1, ticks[judged(design)][None]
+    first, last = own - reach, own + reach * (smoother.side == "both") + 1
+    if design.positions:
+        first, last = ticks.searchsorted(first), ticks.searchsorted(last)
+    return pick(before, last) - pick(before, first) >= problem.least_rows
+
+
+def _counted(smoother: Smoother, design: Design) -> Array:
+    """(G,): the observed dates, but the first of a one-sided fit, which are wild at any width."""
+    seen, unknowns = design.by_date(design.weights) > 0, smoother.unknowns(len(design.basis))
+    return seen & (xp.cumsum(seen, dtype=xp.int32) > 2 * unknowns * (smoother.side == "past"))
+
+
+def _squares(smoother: Smoother, problem: Problem, paths: Array) -> tuple[Array, Array]:
+    """The (W, n) squared distances of estimates from the mean, and the dates that count."""
+    design, dates = problem.design, judged(problem.design)
+    distances = paths.transpose(2, 0, 1) - problem.mean[:, None, dates]
+    squares = (transform(to_standard(design), distances) ** 2).sum(axis=0)
+    return squares, xp.isfinite(squares) & _counted(smoother, design)[None, dates]
+
+
+@step("smoother", cost=Cost.LIGHT)
+def _nearest_one(
+    smoother: Smoother, problem: Problem, widths: Array, paths: Array
+) -> tuple[Search, Array]:
+    squares, fitted = _squares(smoother, problem, paths)
+    fitted &= _full_enough(smoother, problem, widths)
+    fitted &= ((widths >= _narrowest(smoother, problem)) | (widths == widths[-1]))[:, None]
+    counts = fitted.sum(axis=1, dtype=widths.dtype)
+    wide = (counts >= _SERVED * counts.max()) & (counts > 0)
+    common = (fitted | ~wide[:, None]).all(axis=0)
+    losses = ratio(xp.where(common[None], squares, 0).sum(axis=1), common.sum(dtype=widths.dtype))
+    best = (
+        len(widths) - 1 - xp.argmin(xp.where(wide, losses, xp.inf)[::-1])
+    )  # ties go to the widest
+    chosen = xp.where(wide.any(), widths[best], xp.nan)
+    return Search(chosen, widths, xp.where(wide, losses, xp.nan)), paths[best]
+
+
+@step("smoother", cost=Cost.SUMS)
+def _nearest_each(smoother: Smoother, problem: Problem, widths: Array, others: Any) -> Search:
+    """For each coefficient, the width at which its partial regression is nearest to its mean."""
+    design, widths = problem.design, xp.append(widths, xp.inf)
+    mean = (problem.mean - design.offset[:, None]).repeat(design.depth, axis=1)
+    if others is None:
+        z = design.x + design.shifts[:, None] * design.ones_column[None]
+        z /= xp.diagonal(design.basis)[:, None]
+        y = design.residuals(matvec(z, mean))[None] + z * mean
+    else:  # each regressor less what the others, at their widths, can stand in for
+        fit = separate_fit(smoother, design, others)
+        mixing, inverse = design.restore(fit.mixing), fit.inverse[:, : len(fit.z)]
+        z = ratio(matvec(mixing, matvec(inverse, fit.z)), product_diagonal(mixing, inverse))
+        y = fit.resid[None] + z * design.restore(fit.params)
+    counted = _counted(smoother, design).repeat(design.depth)
+
+    def terms(z: Array, y: Array, weights: Array) -> Array:
+        return xp.concatenate([z * z, z * y]) * weights[None]
+
+    def solve(sums: Array) -> Array:
+        zz, zy = xp.split(sums, 2, axis=1)
+        share = ratio(zz[1], zz[2]) if smoother.degree else 0  # which takes out the local slope
+        return ratio(zy[0] - share * zy[smoother.degree], zz[0] - share * zz[smoother.degree])
+
+    def distance(width: Array) -> Array:
+        window = design.window(smoother, width, 1, 2 * smoother.degree)
+        squares = (window_sum(window, terms, [z, y, design.weights], solve) - mean) ** 2
+        return ratio(xp.where(counted[None], squares, 0).sum(axis=1), counted.sum(dtype=z.dtype))
+
+    distances = in_turn(distance, widths)
+    full = _full_enough(smoother, problem, widths).sum(axis=1, dtype=widths.dtype)
+    served = _SERVED if design.positions or smoother.side == "past" else 1
+    least = xp.maximum(_flat_runs(design) / smoother.shape.bulk, _narrowest(smoother, problem))
+    allowed = (widths[:, None] >= least[None]) & (full >= served * full[-1])[:, None]
+    # Where nothing is left to explain, the distances are rounding.
+    allowed &= (
+        problem.free[None]
+        & (distances[-1] > xp.finfo(z.dtype).eps ** 1.5 * (mean**2).mean(1))[None]
+    )
+    allowed = allowed & xp.isfinite(distances) | xp.isinf(widths)[:, None]
+    priced = distances + xp.where(xp.isinf(widths)[:, None], 0, problem.price[None])
+    chosen = widths[::-1][xp.argmin(xp.where(allowed, priced, xp.inf)[::-1], axis=0)]
+    return Search(chosen, widths, xp.where(allowed, distances, xp.nan))
+
+
+def _flat_runs(design: Design) -> Array:
+    """(p,): the longest stretch in which a regressor does not vary, which its window must span."""
+    observed, (p, _) = Observed.of(design.by_date(design.weights) > 0), design.shape
+    x, ones = (
+        observed.close(a.reshape(len(a), -1, design.depth).swapaxes(1, 2))
+        for a in (design.x, design.ones_column[None])
+    )
+    means = xp.where(ones[:, 0] != 0, x[:, 0] / xp.where(ones[:, 0] != 0, ones[:, 0], 1), x[:, 0])
+    varies = (abs(means - lagged(means, 1)) > 1e-9 * abs(means)) | (x[:, 1:] != 0).any(axis=1)
+    ticks = xp.broadcast_to(pick(design.ticks, observed.dates), (p, len(observed.dates)))
+    runs = observed.only(ticks - running_max(xp.where(varies, ticks, ticks[:, :1]))).max(axis=1)
+    return xp.where(
+        (design.constant == 0) & (runs > 0), runs.astype(x.dtype) + 2 * _spacing(design), 0
+    )
