@@ -17,7 +17,7 @@ from jaxtvp._bandwidth import (
     Widths,
     read_request,
 )
-from jaxtvp._base import listing, warn
+from jaxtvp._base import keeps_filters, listing, warn
 from jaxtvp._engine import check_mesh
 from jaxtvp._fitting import Adjusted, Settings, read_settings, require_rows_for
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
@@ -27,6 +27,7 @@ from jaxtvp._runtime import over_devices
 from jaxtvp.core._regression.kernels import Smoother
 
 
+@keeps_filters
 def fit_many(
     Y: Any,
     X: Any = None,

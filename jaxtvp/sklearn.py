@@ -1,7 +1,6 @@
 """A scikit-learn regressor. It needs the extra `sklearn`."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Gamma, Scale, Widths
-from jaxtvp._base import warn
+from jaxtvp._base import ignoring, keeps_filters, warn
 from jaxtvp._fit import fit
 from jaxtvp._inputs import (
     Unidentified,
@@ -32,6 +31,7 @@ except ImportError as error:
 __all__ = ["TVPRegressor"]
 
 
+@keeps_filters
 class TVPRegressor(RegressorMixin, BaseEstimator):
     """A scikit-learn regressor that forecasts with the coefficients of the last training row.
 
@@ -176,9 +176,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
 
 def _fit_quietly(*args: Any, **options: Any) -> Results:
     """Only the last row's coefficients are used, and no training row is later than that."""
-    with warnings.catch_warnings():
-        for message in (CONSTANTS_SEE_AHEAD, FEEDBACK_SEES_AHEAD):
-            warnings.filterwarnings("ignore", re.escape(message))
+    with ignoring("|".join(map(re.escape, (CONSTANTS_SEE_AHEAD, FEEDBACK_SEES_AHEAD)))):
         return fit(*args, **options)
 
 

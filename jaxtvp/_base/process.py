@@ -17,14 +17,15 @@ class SharedContext:
 
     def __init__(self, make: Callable[[], AbstractContextManager]) -> None:
         self._make, self._lock, self._stack = make, threading.Lock(), ExitStack()
-        self._inside = 0
+        self._inside = self._first = 0
         self.overlapped = False  # whether another thread has joined the first
 
     def __enter__(self) -> None:
         with self._lock:
-            self.overlapped = self._inside > 0
-            if not self.overlapped:
+            if not self._inside:
+                self._first, self.overlapped = threading.get_ident(), False
                 self._stack.enter_context(self._make())
+            self.overlapped |= threading.get_ident() != self._first
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:

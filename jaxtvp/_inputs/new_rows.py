@@ -7,7 +7,6 @@ import pandas as pd
 
 from jaxtvp._inputs.frames import as_frame, has_index, has_names, named_columns, numbers, one_column
 from jaxtvp._inputs.sample import Sample
-from jaxtvp._inputs.threads import filters_kept
 
 
 def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
@@ -28,8 +27,7 @@ def read_new_rows(sample: Sample, new: Any, params: np.ndarray) -> tuple[np.ndar
             f"along has {len(params)} values, and X_new {len(index)} rows; match them."
         )
     if recipe is not None and has_names(new):
-        with filters_kept():
-            frame = _by_recipe(sample, frame, has_index(new), params)
+        frame = _by_recipe(sample, frame, has_index(new), params)
     elif sample.named and has_names(new):
         if absent := [name for name in sample.names if name not in frame.columns]:
             raise ValueError(f"X_new has no column {absent[0]!r}; it needs {list(sample.names)}.")

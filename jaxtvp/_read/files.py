@@ -4,14 +4,13 @@ import gc
 import io
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from jaxtvp._base import SharedContext
+from jaxtvp._base import SharedContext, ignoring
 from jaxtvp._read.limits import AS_CELLS, out_of_memory, require_memory
 
 FilePath = str | os.PathLike[str]
@@ -29,7 +28,6 @@ def _collector_paused() -> Iterator[None]:
 
 
 _NO_COLLECTION = SharedContext(_collector_paused)
-_NO_WARNINGS = SharedContext(lambda: warnings.catch_warnings(action="ignore"))
 
 
 @contextmanager
@@ -53,7 +51,7 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
 def parsing(kind: str, package: str = "") -> Iterator[None]:
     """Say in one line why a package cannot read a file. Each has errors of its own."""
     try:
-        with _NO_WARNINGS:  # they are about styles, which do not matter here
+        with ignoring(module=r"openpyxl|xlrd|pyarrow|pandas|jaxtvp\._read"):  # of styles and such
             yield
     except ImportError:
         raise ValueError(f"reading this {kind} needs {package}: pip install {package}") from None

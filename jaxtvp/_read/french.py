@@ -7,6 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 import pandas as pd
 
+from jaxtvp._base import keeps_filters
 from jaxtvp._inputs import parse_dates
 from jaxtvp._read.cells import Row, is_number
 from jaxtvp._read.columns import convert, without_codes
@@ -34,6 +35,7 @@ class _Block(NamedTuple):
     body: list[Row]
 
 
+@keeps_filters
 def read_french(path: FilePath, block: str | None = None) -> pd.DataFrame:
     """Read one table of a CSV or text file from Kenneth French's data library.
 

@@ -5,6 +5,7 @@ from typing import Any, BinaryIO, Literal, NamedTuple
 
 import pandas as pd
 
+from jaxtvp._base import keeps_filters
 from jaxtvp._inputs import date_names, names_identifier, names_time, spelled_as_dates
 from jaxtvp._read.bulk import Body, read_bulk
 from jaxtvp._read.cells import NO_NUMBER, is_number
@@ -31,6 +32,7 @@ class Table(NamedTuple):
     spent: pd.DataFrame  # unconverted: those that became the index
 
 
+@keeps_filters
 def read_table(
     path: FilePath,
     *,

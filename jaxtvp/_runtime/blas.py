@@ -4,11 +4,14 @@ On matrices this small its threads only wait for each other, which on a busy mac
 times as long as the work.
 """
 
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from jaxtvp._base import SharedContext
+_HOLDER = threading.Lock()
 
 
 @cache
@@ -16,4 +19,15 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-ONE_BLAS_THREAD = SharedContext(lambda: _libraries().limit(limits=1))
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """One thread at a time sets the limit, and that same thread lifts it.
+
+    No other could: some libraries keep a limit for each thread, and for the rest threadpoolctl
+    heeds only the thread that set it. A second would take the first's limit for the original.
+    """
+    with ExitStack() as stack:
+        if _HOLDER.acquire(blocking=False):
+            stack.callback(_HOLDER.release)
+            stack.enter_context(_libraries().limit(limits=1))
+        yield

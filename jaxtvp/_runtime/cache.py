@@ -22,6 +22,7 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from jax.stages import Compiled
 
 from jaxtvp._engine import default_device, layout, sizes
+from jaxtvp._runtime.jax_state import compiler_options
 
 _MOST_BYTES = 2**28
 _SUFFIX = ".program"
@@ -75,14 +76,12 @@ def _private(status: os.stat_result) -> bool:
 
 def _file(call: str) -> Path | None:
     """Where the program is kept. Its name covers all that could change what is compiled."""
-    if (folder := _folder()) is None:
+    if (folder := _folder()) is None or (options := compiler_options()) is None:
         return None
     device = default_device()
     versions = sys.version, jax.__version__, jaxlib.__version__, np.__version__
     hardware = _processor(), device.client.platform_version, device.device_kind, device.id
-    options = {k: v for k, v in jax.config.values.items() if isinstance(v, str | int | float)}
-    setup = sorted(options.items()), os.environ.get("XLA_FLAGS"), layout(), sizes()
-    key = repr((_SOURCE, versions, hardware, setup, call))
+    key = repr((_SOURCE, versions, hardware, options, layout(), sizes(), call))
     return folder / (hashlib.sha256(key.encode()).hexdigest() + _SUFFIX)
 
 

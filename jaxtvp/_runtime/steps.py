@@ -14,8 +14,9 @@ import numpy as np
 from jax.stages import Compiled
 
 from jaxtvp._engine import default_device, in_numpy, layout, uses_numpy
-from jaxtvp._runtime.blas import ONE_BLAS_THREAD
+from jaxtvp._runtime.blas import one_blas_thread
 from jaxtvp._runtime.cache import load_program, store_program
+from jaxtvp._runtime.jax_state import trace_context
 from jaxtvp._runtime.job import Job, current_job, running
 from jaxtvp._runtime.progress import COMPILING
 
@@ -53,7 +54,7 @@ class Step:
         if (job := current_job()) is None:
             return self._jitted(*args)
         if suits_numpy(self.cost):
-            with in_numpy(), ONE_BLAS_THREAD:
+            with in_numpy(), one_blas_thread():
                 return self.function(*args[: self.static], *_read_only(args[self.static :]))
         with running(None):
             return self._program(job, args)(*args[self.static :])
@@ -62,7 +63,8 @@ class Step:
         """From this process's memory, from the disk, or else newly compiled."""
         leaves, structure = jax.tree.flatten(args[self.static :])
         shapes = tuple((getattr(a, "shape", ()), getattr(a, "dtype", type(a))) for a in leaves)
-        key = self, args[: self.static], structure, shapes, job.dtype, default_device(), layout()
+        setup = default_device(), layout(), trace_context()
+        key = self, args[: self.static], structure, shapes, job.dtype, setup
         with _LOCKS.setdefault(key, threading.Lock()):  # so that two threads compile it once
             if key not in PROGRAMS:
                 call = repr([tuple(map(_name, (self, *key[1]))), *key[2:5]])

@@ -9,7 +9,9 @@ from typing import TypeVar
 
 import jax
 
+from jaxtvp._base import FILTERS_KEPT
 from jaxtvp._engine import layout
+from jaxtvp._runtime.blas import one_blas_thread
 from jaxtvp._runtime.job import current_job, own_configuration, running
 
 Item = TypeVar("Item")
@@ -41,7 +43,8 @@ def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> list[V
     # JAX keeps its settings for each thread apart.
     job, device = current_job(), jax.default_device.value
     dtype = job.dtype if job else "float64"
-    return list(_pool(_cores()).map(run, items))
+    with one_blas_thread(), FILTERS_KEPT:
+        return list(_pool(_cores()).map(run, items))
 
 
 @cache

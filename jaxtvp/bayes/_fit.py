@@ -13,6 +13,7 @@ from jax import Array, lax
 from scipy.special import ndtr
 
 from jaxtvp._base import (
+    keeps_filters,
     require_between,
     require_count,
     require_level,
@@ -38,6 +39,7 @@ class _Model(NamedTuple):
     start: States
 
 
+@keeps_filters
 class Posterior:
     """The posterior of the coefficient paths, as `jaxtvp.bayes.fit` returns it.
 
@@ -110,6 +112,7 @@ class Posterior:
         return f"Random-walk posterior of {self._sample.response}\n{self.diagnostics}"
 
 
+@keeps_filters
 def fit(
     y: Any,
     X: Any = None,

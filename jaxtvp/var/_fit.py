@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxtvp._bandwidth import Request
-from jaxtvp._base import label_text, require_choice, require_count
+from jaxtvp._base import keeps_filters, label_text, require_choice, require_count
 from jaxtvp._fitting import Settings, read_settings
 from jaxtvp._inputs import Variables, read_variables
 from jaxtvp.core._regression.kernels import Smoother
@@ -23,6 +23,7 @@ from jaxtvp.var._selection import choose_coefficients, choose_covariance, unders
 from jaxtvp.var._validity import blank_unmeasured
 
 
+@keeps_filters
 def fit(
     Y: Any,
     lags: int | str = 2,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._base import require_choice
+from jaxtvp._base import keeps_filters, require_choice
 from jaxtvp._results import Summary
 from jaxtvp.core._inference.covariance import sandwich_errors
 from jaxtvp.core._var.impulses import Impulses, require_horizon
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@keeps_filters
 class VarResults:
     """A fitted VAR of k series over T dates, as `jaxtvp.var.fit` returns it.
 

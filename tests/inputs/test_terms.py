@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jaxtvp as tvp
 from jaxtvp._inputs import read_contrast, read_new_rows, read_sample, read_samples
 
 T = 60
@@ -250,9 +251,10 @@ def test_a_value_is_never_taken_for_the_intercept():
 
 def test_threads_leave_the_warning_filters_alone():
     def work(old, new):
-        return new_rows(design("y ~ g + lag(x) + I(z < 0)", old), new)
+        res = tvp.fit("y ~ g + x + I(z < 0)", data=old, h=5)
+        return res.predict(new), res.cov_params()
 
-    old, new = [table(gaps=True) for _ in range(48)], [table()[-2:] for _ in range(48)]
+    old, new = [table() for _ in range(48)], [table()[-2:] for _ in range(48)]
     work(old[0], new[0])
     before = list(warnings.filters)
     with ThreadPoolExecutor(8) as pool:
@@ -277,10 +279,10 @@ def test_formulas_run_side_by_side_and_crossed_filters_are_put_back():
             return x
 
         started.wait()
-        return read_sample("y ~ meet(x)", data=data)
+        return tvp.fit("y ~ meet(x)", data=data, h=5)
 
     data, started = table(), threading.Barrier(2, timeout=20)
-    design("y ~ x", data)
+    tvp.fit("y ~ x", data=data, h=5)
     before = list(warnings.filters)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(work, [True, False]))

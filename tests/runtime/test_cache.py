@@ -54,6 +54,17 @@ def test_the_key_covers_options_precision_versions_and_processor(folder, monkeyp
     assert compiles() and not compiles()
 
 
+def test_the_keys_cover_what_jaxs_own_do(folder, monkeypatch):
+    assert compiles() and not compiles()
+    monkeypatch.setenv("LIBTPU_INIT_ARGS", "--xla_tpu_megacore_fusion_allow_ags=false")
+    assert compiles()
+    square = step()(lambda x: x @ x)
+    for precision in ("bfloat16", "float32", "bfloat16"):
+        with jax.default_matmul_precision(precision), running(Job("float32", 1, False)):
+            square(np.eye(2, dtype="float32"))
+    assert sum(key[0] is square for key in steps.PROGRAMS) == 2
+
+
 def test_nothing_is_stored_once_the_source_has_changed_under_the_process(folder, monkeypatch):
     monkeypatch.setattr(cache, "_source_digest", lambda: "edited")
     assert compiles() and compiles()

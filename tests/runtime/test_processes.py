@@ -6,8 +6,10 @@ import pickle
 import re
 import subprocess
 import sys
+import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from types import SimpleNamespace
@@ -18,12 +20,12 @@ import numpy as np
 import pytest
 from joblib import Parallel, delayed
 from numpy.testing import assert_allclose
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxtvp as tvp
 from jaxtvp._base import process
 from jaxtvp._read.files import opened, parsing
-from jaxtvp._runtime import progress, side_by_side, steps, thread_count
+from jaxtvp._runtime import blas, progress, side_by_side, steps, thread_count
 
 CALLS = {  # each with its budget of programs and of kernels
     "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 6, 260),
@@ -78,6 +80,67 @@ def test_blas_gets_its_threads_back():
     before = threadpool_info()
     tvp.fit(*dense.sample(200, 2), h=0.1).bands()
     assert threadpool_info()[: len(before)] == before
+
+
+def test_blas_gets_its_threads_back_when_the_first_thread_in_is_the_first_out():
+    def counts():
+        return {each["num_threads"] for each in blas._libraries().info()}
+
+    original = threadpool_limits(2, "blas")
+    try:
+        with threadpool_limits(2, "blas"):  # its end lets any thread set a limit again
+            pass
+        with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+            steps = {first: blas.one_blas_thread(), second: blas.one_blas_thread()}
+            for thread, step in steps.items():
+                thread.submit(step.__enter__).result()
+            assert first.submit(counts).result() == {1}
+            for thread, step in steps.items():
+                thread.submit(step.__exit__, None, None, None).result()
+            assert counts() == first.submit(counts).result() == {2}
+    finally:
+        original.restore_original_limits()
+
+
+def test_a_fit_works_without_jit_and_inside_it():
+    y, X = dense.sample(100, 2)
+
+    def upper():
+        return tvp.fit(y, X, h=0.3).bands(method="bootstrap", n_boot=40)[1].to_numpy()
+
+    expected = upper()
+    with jax.disable_jit():
+        assert_allclose(upper(), expected, rtol=1e-12)
+        assert jax.config.jax_disable_jit
+    assert_allclose(jax.jit(lambda a: a * upper())(2.0), 2 * expected, rtol=1e-6)
+    with pytest.raises(ValueError, match=r"traced.*jaxtvp\.core"):
+        jax.jit(lambda y: tvp.fit(y, X, h=0.3).params.to_numpy())(y)
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("jax_random_normal_mode", "high"), ("jax_legacy_random_uniform", False)]
+)
+def test_the_samplers_settings_change_no_band(option, value, monkeypatch):
+    if (usual := jax.config.values.get(option)) is None:
+        pytest.skip("this version of JAX has no such option")
+    res = tvp.fit(*dense.sample(100, 2), h=0.3)
+    kinds = "normal", "mammen"
+    expected = [res.bands(method="bootstrap", n_boot=40, multiplier=each) for each in kinds]
+    monkeypatch.setattr(steps, "PROGRAMS", {})
+    jax.config.update(option, value)
+    try:
+        found = [res.bands(method="bootstrap", n_boot=40, multiplier=each) for each in kinds]
+        assert jax.config.values[option] == value
+    finally:
+        jax.config.update(option, usual)
+    assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_a_reader_hides_no_warning_of_another_thread():
+    with pytest.warns(UserWarning, match="theirs"), parsing("workbook"):
+        other = threading.Thread(target=warnings.warn, args=["theirs"])
+        other.start()
+        other.join()
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
