@@ -14,6 +14,7 @@ from jaxtvp._bandwidth import (
     read_request,
     select_bandwidths,
 )
+from jaxtvp._base import keeps_filters
 from jaxtvp._fitting import (
     Adjusted,
     adjust,
@@ -27,6 +28,7 @@ from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_opti
 from jaxtvp.core._regression.kernels import Smoother
 
 
+@keeps_filters
 def fit(
     y: Any,
     X: Any = None,

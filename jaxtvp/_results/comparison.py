@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import GREY, add_legend, figure_of
+from jaxtvp._base import GREY, add_legend, figure_of, keeps_filters
 from jaxtvp._fitting import on_shared_dates
 from jaxtvp._results.plots import COLOURS, at_rows, fit_limits, plotted_rows, term_panels
 from jaxtvp._results.results import Results
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@keeps_filters
 class Comparison:
     """What `compare` returns.
 
@@ -88,6 +89,7 @@ class Comparison:
         return self.table.to_html(border=0, float_format="{:.4g}".format)
 
 
+@keeps_filters
 def compare(fits: Mapping[Hashable, Results]) -> Comparison:
     """Set fits of the same regression side by side: their widths, expected errors and paths.
 

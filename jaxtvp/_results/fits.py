@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import listing
+from jaxtvp._base import keeps_filters, listing
 from jaxtvp._results.results import Results
 from jaxtvp._runtime import track
 
 
+@keeps_filters
 class Fits(dict[Hashable, Results]):
     """A dict from each series' name to its `Results`."""
 

@@ -11,8 +11,8 @@ import pandas as pd
 from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._base import label_text, warn
-from jaxtvp._engine import DRAWS
+from jaxtvp._base import keeps_filters, label_text, warn
+from jaxtvp._engine import DRAWS, check_draws
 from jaxtvp._fitting import Adjusted, at_new_values, rows_in_windows
 from jaxtvp._inputs import Sample, read_contrast, read_new_rows, read_new_values
 from jaxtvp._results.cautions import cautions
@@ -32,6 +32,7 @@ _LONG_SAMPLE, _FEW_DRAWS = 20_000, 99  # the summary must stay quick
 _CLEAR_GAIN = 0.15  # the share of the root mean squared error that is worth a refit
 
 
+@keeps_filters
 class Results:
     """Coefficient paths over T dates, and inference on them. Every kind of fit makes these.
 
@@ -271,6 +272,7 @@ class Results:
         Returns:
             The joint test, with that of each coefficient in `by_coefficient`.
         """
+        check_draws(n_boot, "normal", None)
         statistic, pvalue = self._estimates.constancy(n_boot)
         each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
         return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)

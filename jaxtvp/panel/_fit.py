@@ -13,7 +13,7 @@ from jaxtvp._bandwidth import (
     read_request,
     select_for_rows,
 )
-from jaxtvp._base import require_choice, warn
+from jaxtvp._base import keeps_filters, require_choice, warn
 from jaxtvp._fitting import PositionEstimates, count_within, offsets_of, read_settings
 from jaxtvp._inputs import Panel, Sample, read_panel, require_identified
 from jaxtvp._results import Results, nothing_valid, warn_of_losses
@@ -40,6 +40,7 @@ _METHODS = {
 }
 
 
+@keeps_filters
 def fit(
     formula: str,
     data: Any,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jax.sharding import Mesh
 
-from jaxtvp._base import label_text, require_choice, require_level, warn
+from jaxtvp._base import keeps_filters, label_text, require_choice, require_level, warn
 from jaxtvp._engine import DRAWS
 from jaxtvp._fitting import rows_in_windows
 from jaxtvp.core._inference.bands import BandOptions
@@ -26,6 +26,7 @@ _ROWS_PER_UNKNOWN = 4  # that a one-sided fit waits for
 _PLOT_WORK = 4e9  # multiplications that a plot's bands may take, unless `n_boot` is given
 
 
+@keeps_filters
 class Connectedness:
     """How much k series' shocks spill over at T dates, as `VarResults.connectedness` returns it.
 

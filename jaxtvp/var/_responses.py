@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jax.sharding import Mesh
 
-from jaxtvp._base import label_text, panel_axes
+from jaxtvp._base import keeps_filters, label_text, panel_axes
 from jaxtvp._engine import DRAWS
 from jaxtvp.core._var.impulses import Impulses
 from jaxtvp.var._bands import bootstrap
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _DEFAULT_DATES = np.array([0.1, 0.5, 0.9])  # shares of the way through the sample
 
 
+@keeps_filters
 class Responses:
     """Impulse responses or variance shares, as `VarResults.irf` and `VarResults.fevd` return them.
 
