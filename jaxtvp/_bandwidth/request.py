@@ -18,9 +18,13 @@ from jaxtvp._base import (
     require_between,
     require_choice,
     require_positive,
+    warn,
 )
+from jaxtvp._inputs import DAYS, Sample, length_text
 
-_SPANS = str, timedelta, np.timedelta64, pd.offsets.BaseOffset
+SPANS = str, timedelta, np.timedelta64, pd.offsets.BaseOffset
+# Months in ISO 8601 and in pandas' frequencies, which `Timedelta` takes for minutes or less.
+_MONTHS = re.compile(r"^\W*P[^T]*M|\d\s*MS")
 
 
 class _Default(str):
@@ -46,12 +50,29 @@ class Request(NamedTuple):
     c: float | CV | Gradient
 
     @property
+    def spans(self) -> list[Days]:
+        windows = list(self.window.values()) if isinstance(self.window, dict) else self.window
+        windows = windows if is_list_like(windows) else [windows]
+        return [each for each in windows if isinstance(each, Days)]
+
+    @property
     def calendar(self) -> bool:
         """Whether a window is in calendar time."""
-        windows = list(self.window.values()) if isinstance(self.window, dict) else self.window
-        return any(
-            isinstance(each, Days) for each in (windows if is_list_like(windows) else [windows])
-        )
+        return bool(self.spans)
+
+    def require_reach(self, samples: Sequence[Sample]) -> None:
+        """Mind a span that does not reach from one date to the next, in the longest series."""
+        places = max(samples, key=lambda each: len(each.y)).places if self.spans else None
+        if not places or places.unit != DAYS or len(places.ticks) < 2:
+            return
+        days, steps = min(self.spans), np.diff(places.ticks) * places.tick
+        span, step = (length_text(each, DAYS, 0) for each in (days, np.median(steps)))
+        cause = f"The window of {span} is shorter than the dates' spacing of {step}"
+        advice = "Mind that 'm' means minutes; write months in days, as in '365D'."
+        if days < min(steps.min(), 1) / 4:
+            raise ValueError(f"{cause}, so each date would be fitted alone. {advice}")
+        if days < np.median(steps) * (1 - 1e-9):
+            warn(f"{cause}, so most dates are fitted alone, or nearly so. {advice}")
 
 
 def read_request(
@@ -107,7 +128,7 @@ def _for_each(name: str, widths: Any) -> list[float] | dict[Any, float]:
     named = isinstance(widths, Mapping | pd.Series)
     values = list(dict(widths).values() if named else widths)
     for j, value in enumerate(values):
-        if name == "window" and isinstance(value, _SPANS):
+        if name == "window" and isinstance(value, SPANS):
             values[j] = read_window(value)
             continue
         if not (np.ndim(value) == 0 and value == math.inf):
@@ -118,7 +139,7 @@ def _for_each(name: str, widths: Any) -> list[float] | dict[Any, float]:
 
 
 def read_window(window: Any) -> float:
-    if isinstance(window, _SPANS):
+    if isinstance(window, SPANS):
         return _read_span(window)
     require_between("window", window, 0, math.inf, "a positive, finite number of rows, such as 60")
     return float(window)
@@ -128,7 +149,8 @@ def _read_span(window: Any) -> Days:
     days = math.nan
     if isinstance(span := window, str):  # pandas would take a bare number for nanoseconds
         span = re.sub(r"(?<=\d)[dw]\b", lambda unit: unit[0].upper(), window)
-        span = span if re.search(r"\d\s*[^\d\s.e+-]", span) else "NaT"
+        unit = re.search(r"\d\s*[^\d\s.e+-]", span)
+        span = span if unit and not _MONTHS.search(span) else "NaT"
     with suppress(ValueError, OverflowError):
         days = pd.Timedelta(span) / pd.Timedelta(days=1)
     if not days > 0:

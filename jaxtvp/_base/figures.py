@@ -44,6 +44,7 @@ def plotted_time(time: "pd.Index") -> tuple["pd.Index", np.ndarray]:
 def label_time(axes: "Axes", time: "pd.Index", named: bool = True) -> None:
     """Make the horizontal axis that of `plotted_time`. Dates need no name."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
     axes.set_xlim(time[0], time[-1])
     if time.dtype.kind == "M":
@@ -52,7 +53,11 @@ def label_time(axes: "Axes", time: "pd.Index", named: bool = True) -> None:
         locator = AutoDateLocator(time.tz, minticks=fewest, maxticks=most)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=time.tz))
-    elif named:
+        return
+    if (time.to_numpy() % 1 == 0).all():  # years or counts, with nothing in between
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        axes.xaxis.set_major_formatter(ScalarFormatter(useOffset=False))
+    if named:
         axes.set_xlabel(str(time.name or "row"), parse_math=False)
 
 

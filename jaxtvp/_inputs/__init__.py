@@ -12,8 +12,14 @@ from jaxtvp._inputs.arguments import (
     time_columns,
 )
 from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, term_columns
-from jaxtvp._inputs.frames import as_frame, has_index, has_names, numbers
-from jaxtvp._inputs.identification import Unidentified, require_identified, spans_constant
+from jaxtvp._inputs.frames import as_frame, column_named, has_index, has_names, numbers
+from jaxtvp._inputs.identification import (
+    Unidentified,
+    require_complete,
+    require_identified,
+    rounding_of,
+    spans_constant,
+)
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room
 from jaxtvp._inputs.new_rows import read_new_rows, read_new_values
 from jaxtvp._inputs.places import DATES, DAYS, ROWS, Places, along_variable, length_text

@@ -21,7 +21,6 @@ from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.sample import Panel, Sample
-from jaxtvp._inputs.threads import filters_kept
 from jaxtvp._inputs.time.alignment import comparable, line_up
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names
@@ -62,14 +61,13 @@ def read_samples(
     require_choice("missing", missing, ("mask", "raise"))
     if by is not None and not isinstance(Y, str):
         raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
-    with filters_kept():
-        frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
-        if by is None:
-            samples = _samples(Y, X, frames, index, date, calendar)
-        else:
-            from jaxtvp._inputs.long.samples import split_table  # slow to import
+    frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
+    if by is None:
+        samples = _samples(Y, X, frames, index, date, calendar)
+    else:
+        from jaxtvp._inputs.long.samples import split_table  # slow to import
 
-            samples = split_table(Y, frames, index, date, by, calendar)
+        samples = split_table(Y, frames, index, date, by, calendar)
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
@@ -123,7 +121,9 @@ def _samples(
     named = recipe is not None or has_names(X)
     labels = regressors.columns, timeline.index, timeline.dates, named, recipe, timeline.note
     return {
-        name: Sample(y, design, row_weights, complete, name, *labels, places=places)
+        name: Sample(
+            y, design, row_weights, complete, name, *labels, places=places, origin=timeline.order
+        )
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     }
 
@@ -148,9 +148,8 @@ def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: A
     require_choice("missing", missing, ("mask", "raise"))
     if not isinstance(formula, str):
         raise ValueError("panel.fit takes a formula and a long table, as in ('y ~ x', data=df).")
-    with filters_kept():
-        frames, index = line_up(_tables(formula, None, data, weights=weights))
-        panel = panel_of(formula, frames, index, **options)
+    frames, index = line_up(_tables(formula, None, data, weights=weights))
+    panel = panel_of(formula, frames, index, **options)
     if missing == "raise":
         require_complete(panel.rows)
     return panel
@@ -161,8 +160,7 @@ def refuse_hindsight(sample: Sample, horizon: int = 1) -> None:
     if sample.recipe is not None:
         from jaxtvp._inputs.formula.leaks import refuse_leaks  # slow to import
 
-        with filters_kept():
-            refuse_leaks(sample.recipe, horizon)
+        refuse_leaks(sample.recipe, horizon)
 
 
 def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list[str], list[str]]:
@@ -249,10 +247,9 @@ class Variables(NamedTuple):
 
 def read_variables(Y: Any, exog: Any, date: Any) -> Variables:
     """No column of Y that gives the time is a series, though it be a plain year."""
-    with filters_kept():
-        tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
-        frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
-        timeline = read_timeline(_take_time(frames, date), index, date)
+    tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
+    frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
+    timeline = read_timeline(_take_time(frames, date), index, date)
     warn_of_gaps(timeline.dates)
     fields = () if timeline.axis is None else timeline.axis.fields
     used = [field.name for field in fields if field.level is None]

@@ -1,18 +1,19 @@
 """Convert what users pass to pandas, and get numbers out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from jax.core import Tracer
 
 from jaxtvp._base import label_text
 
 
 def _is_foreign(value: Any) -> bool:
-    """Whether it is a frame or a column of another library, which narwhals reads."""
+    """Whether it is a frame or a named column of polars, or a table of Arrow."""
     library = type(value).__module__.split(".")[0]
-    return library == "polars" or (library == "pyarrow" and type(value).__name__ == "Table")
+    return library == "polars" or (library == "pyarrow" and hasattr(value, "column_names"))
 
 
 def has_names(value: Any) -> bool:
@@ -38,13 +39,13 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     elif isinstance(value, pd.Series):
         frame = value.to_frame(role if value.name is None else value.name)
     elif _is_foreign(value):
-        frame = pd.DataFrame(dict(_foreign_columns(value, role)))
+        frame = _from_foreign(value, role)
     elif isinstance(value, Mapping):
-        one_row = not any(map(pd.api.types.is_list_like, value.values()))
-        frame = pd.DataFrame([dict(value)] if one_row else dict(value))
+        columns = {k: _array(v, k) if hasattr(v, "device") else v for k, v in value.items()}
+        one_row = not any(map(pd.api.types.is_list_like, columns.values()))
+        frame = pd.DataFrame([columns] if one_row else columns)
     else:
-        array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)
-        if array.ndim not in (1, 2):
+        if (array := _array(value, role)).ndim not in (1, 2):
             raise ValueError(
                 f"{role} must have one or two dimensions, rows first, not shape {array.shape}."
             )
@@ -56,24 +57,38 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     return frame
 
 
-def _foreign_columns(value: Any, role: str) -> Iterator[tuple[str, Any]]:
-    """With their time zones and the order of their categories, and no need for pyarrow."""
-    import narwhals as nw  # slow to import
+def _array(value: Any, role: str) -> np.ndarray:
+    """With NaN under a mask, and JAX's short floats, such as bfloat16, as NumPy's own."""
+    if isinstance(value, Tracer):
+        raise ValueError(f"{role} is traced by JAX, and has no values yet; use jaxtvp.core on it.")
+    array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)
+    return array.astype(np.float32) if array.dtype.type.__module__ == "ml_dtypes" else array
 
-    table = nw.from_native(value, allow_series=True)
+
+def _from_foreign(value: Any, role: str) -> pd.DataFrame:
+    """With time zones, nulls and the order of categories. polars must do without pyarrow."""
+    if hasattr(value, "column_names"):
+        return value.to_pandas(ignore_metadata=True, date_as_object=False)
+    import narwhals.stable.v2 as nw  # slow to import
+
+    table, columns = nw.from_native(value, allow_series=True), {}
     table = table.collect() if isinstance(table, nw.LazyFrame) else table
-    for column in [table] if isinstance(table, nw.Series) else map(table.get_column, table.columns):
+    for column in [table] if isinstance(table, nw.Series) else table.iter_columns():
         values = column.to_list() if column.dtype.is_nested() else column.to_numpy()
         if isinstance(column.dtype, nw.Enum):
             values = pd.Categorical(values, column.dtype.categories)
         elif zone := getattr(column.dtype, "time_zone", None):
             values = pd.to_datetime(values, utc=True).tz_convert(zone)
-        yield column.name or role, values
+        columns[column.name or role] = values
+    return pd.DataFrame(columns)
 
 
 def named_columns(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> dict[str, Any]:
     """What a formula can name: columns, then index levels, then the rows' dates as "date"."""
     columns = {str(name): column.array for name, column in frame.items()}
+    for name, column in columns.items():
+        if hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type"):  # a dictionary
+            columns[name] = column.__arrow_array__().to_pandas().array
     for level, name in enumerate(frame.index.names):
         if name is not None:
             columns.setdefault(str(name), frame.index.get_level_values(level).array)

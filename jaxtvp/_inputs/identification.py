@@ -60,18 +60,28 @@ def _dependent(X: np.ndarray) -> np.ndarray:
     constant = (X[0] == X).all(axis=0) & (X[0] != 0)
     anchor = constant & (constant.cumsum() == 1)
     centre = np.where(anchor, 0, np.sort(X, axis=0)[len(X) // 2]) * anchor.any()
-    X = X - centre
+    X, noise = X - centre, rounding_of(X)
     scale = np.array([np.median(abs(x[x != 0])) if x.any() else 1.0 for x in X.T])
     scale = np.where(X.any(axis=0) | (centre == 0), scale, abs(centre))
     X /= scale
     X /= np.maximum(abs(X).max(axis=1, keepdims=True), 1)
     _, singular, directions = np.linalg.svd(np.linalg.qr(X, mode="r"))
-    null = directions[singular <= _COLLINEAR * singular[0]]
+    blur = np.linalg.norm(directions * noise / scale, axis=1) * len(X) ** 0.5
+    null = directions[singular <= np.maximum(_COLLINEAR * singular[0], blur)]
     involved = (abs(null) > 1e-5).any(axis=0)
     if anchor.any() and len(null):  # undo the centring, which moved a multiple of the constant
         level = null[:, anchor][:, 0] * np.sign(X[0, anchor]) - null @ (centre / scale)
         involved[anchor] = (abs(level) > 1e-5 * (1 + abs(null) @ abs(centre / scale))).any()
     return involved
+
+
+def rounding_of(X: np.ndarray) -> np.ndarray:
+    """For each column whose fractions have no more digits than float32, its error; else zero."""
+    probe = X[:: len(X) // 64 + 1]
+    with np.errstate(over="ignore"):
+        single = probe.astype(np.float32)
+    short = (probe == single).all(axis=0) | (probe == single.astype(str).astype(float)).all(axis=0)
+    return (short & (probe * 8 % 1 > 0).any(axis=0)) * np.median(abs(probe), axis=0) * 2**-23
 
 
 def spans_constant(sample: Sample) -> bool:

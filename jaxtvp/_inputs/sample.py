@@ -33,6 +33,8 @@ class Sample:
     series: str = ""  # which one of a long table this is
     calendar: pd.Index | None = None  # and the labels that it shares with the others
     places: Places | None = None  # if a window is not a number of rows
+    origin: np.ndarray | slice | None = None  # each row's place in the caller's table, or -1
+    single: bool = False  # whether a panel's regressors are made from a column in float32
 
     @property
     def uneven(self) -> Places | None:

@@ -49,7 +49,7 @@ def convert(
     """
     decimal = options.decimal
     converted: dict[Hashable, Any] = {
-        name: table[name].str.strip().replace("", None).array
+        name: table[name].map(_tidied, na_action="ignore").replace("", None).array
         for name in options.verbatim
         if name in table
     }
@@ -116,11 +116,12 @@ def warn_of_codes(frame: pd.DataFrame) -> None:
 def _cells(name: str, column: pd.Series, options: Options, distinct: bool) -> Cells:
     cells = column.values
     codes, cells = pd.factorize(cells) if distinct else (np.arange(len(cells)), cells)
-    texts = [
-        cell if isinstance(cell, Stored) else INVISIBLE.sub("", cell).strip() for cell in cells
-    ]
-    texts = ["" if text in options.na_values else text for text in texts]
-    return Cells(name, texts, codes, column.index)
+    texts = [cell if isinstance(cell, Stored) else _tidied(cell) for cell in cells]
+    return Cells(name, ["" if t in options.na_values else t for t in texts], codes, column.index)
+
+
+def _tidied(cell: str) -> str:
+    return unicodedata.normalize("NFC", INVISIBLE.sub("", cell).strip())
 
 
 def are_codes(name: str, texts: list[str], workbook: bool) -> bool:
@@ -205,8 +206,4 @@ def _categories(cells: list[str]) -> np.ndarray:
     lower = [cell.lower() for cell in cells]
     if set(lower) - MISSING <= _TRUTH.keys():
         return np.array([_TRUTH.get(cell, np.nan) for cell in lower])
-    texts = [
-        np.nan if key in MISSING else unicodedata.normalize("NFC", str(cell))
-        for cell, key in zip(cells, lower, strict=True)
-    ]
-    return np.array(texts, dtype=object)
+    return np.array([np.nan if cell.lower() in MISSING else str(cell) for cell in cells], object)

@@ -3,8 +3,9 @@
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import Any, BinaryIO, NamedTuple
 
 from jaxtvp._read.cells import Row, Stored, is_number
@@ -59,12 +60,17 @@ def _xlsx_sheets(file: BinaryIO) -> list[_Sheet]:
     """Use openpyxl's parser directly, as its worksheets fill in every cell up to the farthest."""
     open_archive(file, "xlsx workbook")
 
+    def number_format(sheet: Any, style: int) -> str | None:
+        with suppress(LookupError):  # a cell may name a style that does not exist
+            return ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format
+        return None
+
     def cells(sheet: Any) -> _Cells:
         xml = sheet._get_source().read()
         for blank in _BLANKS:
             xml = re.sub(blank, b"", xml)
         dates = book.epoch, book._date_formats, book._timedelta_formats
-        shown = cache(lambda style: ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format)
+        shown = cache(partial(number_format, sheet))
         for n, row in WorkSheetParser(io.BytesIO(xml), sheet._shared_strings, True, *dates).parse():
             yield from ((n, c["column"], _text(c["value"], shown(c["style_id"] or 0))) for c in row)
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +46,8 @@ def find_table(rows: list[Row], options: Options) -> Layout:
     """Find the header and the rows of data. After `skiprows` lines, the header comes first."""
     if not rows:
         raise ValueError("the file is empty" + " past the skipped rows" * bool(options.skipped))
-    top = 0 if 0 in options.skipped else _find_header(rows[:_HEAD])
-    header, width = rows[top], _width(rows[top])
+    top, header = (0, rows[0]) if 0 in options.skipped else _find_header(rows[:_HEAD])
+    width = _width(header)
     body = [row for row in rows[top + 1 :] if width == 1 or not _is_comment(row)]
     start, stop = _find_data(header, body, options)
     header, body = _completed(header, body[:start]), body[start:stop]
@@ -183,7 +183,7 @@ def _has_value(row: Row) -> bool:
     return any(map(is_value, row.cells))
 
 
-def _find_header(rows: list[Row]) -> int:
+def _find_header(rows: list[Row]) -> tuple[int, Row]:
     """Find the first row that spans the data and is no title. The first name may be blank."""
     data = [row for row in rows if _has_value(row)] or rows
     counts = Counter(position for row in data for position in _filled(row))
@@ -224,16 +224,27 @@ def _find_header(rows: list[Row]) -> int:
         for name, cell in zip(header.cells, row.cells, strict=False)
     )
     if not _has_value(header) or any(labels_values):
-        return start
-    values = [cell for cell in header.cells if is_value(cell)]
-    if len(values) > 1 and all(map(is_date, values)) and len(set(values)) == len(values):
-        raise ValueError(
-            f"the dates run across line {header.line}, from {values[0]} to {values[-1]}; "
-            "transpose the table, so that each row is a date"
-        )
-    if start and _width(rows[start - 1]) > 1 and not _has_value(rows[start - 1]):
-        return start - 1  # it lacks some names
-    raise ValueError(f"line {header.line} holds data, but no row above names its columns; add one")
+        return start, header
+    while start and is_value(header.at(first)) == is_value(rows[start - 1].at(first)):
+        if not _fits(rows[start - 1], header, first) or not _has_value(rows[start - 1]):
+            break
+        start -= 1  # the data's first rows lack some cells
+    for row in rows[max(start - 1, 0) : start + 1]:
+        values = [cell for cell in row.cells if is_value(cell)]
+        if len(values) > 1 and all(map(is_date, values)) and len(set(values)) == len(values):
+            raise ValueError(
+                f"the dates run across line {row.line}, from {values[0]} to {values[-1]}; "
+                "transpose the table, so that each row is a date"
+            )
+    named = [_width(row) > 1 and not _has_value(row) for row in rows[max(start - 2, 0) : start]]
+    if not named or not named[-1]:
+        line = rows[start].line
+        raise ValueError(f"line {line} holds data, but no row above names its columns; add one")
+    row, higher = rows[start - 1], rows[start - 2].cells * (named == [True, True])
+    cells = zip_longest(
+        row.cells, higher, fillvalue=""
+    )  # the row above has the names that it lacks
+    return start - 1, Row(row.line, [own or upper for own, upper in cells])
 
 
 def _is_title(row: Row, names: Row) -> bool:

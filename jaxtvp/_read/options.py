@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jaxtvp._base import require_count
 from jaxtvp._inputs import date_names
 
 
@@ -33,10 +34,8 @@ def read_options(*, na_values: Any = None, skiprows: Any = None, **plain: Any) -
     codes, lines = as_list(na_values), as_list(skiprows)
     if isinstance(na_values, dict) or not all(isinstance(code, str | Real) for code in codes):
         raise ValueError(f"na_values must be a code or a list of codes, not {na_values!r}")
-    if not all(isinstance(n, Integral) and not isinstance(n, bool) and int(n) >= 0 for n in lines):
-        raise ValueError(
-            f"skiprows= (--skiprows) must be a count, or a list of lines from 0, not {skiprows!r}"
-        )
+    for line in lines:
+        require_count("skiprows= (--skiprows)", line, 0)
     return options._replace(
         na_values=frozenset(str(code).strip() for code in codes),
         skipped=range(int(skiprows)) if isinstance(skiprows, Integral) else frozenset(lines),

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxtvp._base import listing, warn
 from jaxtvp._fitting import FEWEST_READINGS
-from jaxtvp._inputs import Panel, Sample
+from jaxtvp._inputs import Panel, Sample, rounding_of
 from jaxtvp.panel._rows import PanelRows
 
 _PROBED_UNITS = 50
@@ -12,9 +12,13 @@ _FEW_DATES = 20
 
 
 def require_unabsorbed(rows: PanelRows, effects: str) -> None:
-    X, names = rows.sample.X[rows.used], rows.sample.names
-    rounding = len(X) * rows.weights.mean() * (1e-16 * X.var(axis=0) + 1e-26 * X[0] ** 2)
-    lost = np.array([each**2 @ rows.weights for each in rows.columns[0][:-1]]) <= rounding
+    """What the effects leave of each term, and of any mix of them, must be more than rounding."""
+    X, names, columns = rows.sample.X[rows.used], rows.sample.names, rows.columns[0][:-1]
+    left = np.array([columns @ (each * rows.weights) for each in columns]) / rows.weights.sum()
+    noise = (1e-12 if rows.sample.single else 1e-16) * X.var(axis=0) + 1e-26 * X[0] ** 2
+    noise = np.sqrt(noise + rounding_of(X) ** 2 + 1e-13 * left.diagonal())
+    sizes, mixes = np.linalg.eigh(left / np.outer(noise, noise))
+    lost = (abs(mixes[:, sizes <= 1]) > 1e-3).any(axis=1)
     if (lost := lost if lost.any() else ~rows.whole.identified[:, 0]).any():
         kind, varies = {
             "unit": ("unit", "within a unit"),

@@ -3,6 +3,7 @@
 import re
 
 import dense
+import formulaic
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -150,3 +151,15 @@ def test_a_response_that_no_forecast_determines_is_named(frame):
     res = tvp.fit("I(y - x) ~ lag(y)", data=frame[:197], h=0.3)
     with pytest.warns(UserWarning, match="earlier values of 'y'"):
         assert res.predict(frame[197:][[]]).isna().tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    "term", ["C(data=g)", "scale(data=x)", "poly(x=x, degree=2)", "hashed(g, levels=2) - 1"]
+)
+def test_terms_are_those_of_formulaic(frame, term):
+    frame["g"] = list("abcde") * 40
+    res = tvp.fit(f"y ~ {term}", data=frame, h=0.5)
+    X = formulaic.model_matrix(term.replace("data=x", "x").replace("x=x", "x"), frame)
+    expected = tvp.fit(frame["y"], pd.DataFrame(X), h=0.5).params
+    assert_allclose(res.params, expected, atol=1e-9)
+    assert_allclose(res.predict(frame[-3:]), np.asarray(X)[-3:] @ expected.iloc[-1], atol=1e-9)

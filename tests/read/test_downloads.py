@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from jaxtvp import fit
 from jaxtvp._read import is_french, read_french, read_table
 
 FILES = Path(__file__).with_name("files")
@@ -105,3 +106,29 @@ def test_frenchs_text_file():
     frame = read_french(FILES / "french_fixed_width.txt")
     assert_array_equal(frame["Mom"], [1.11, -2.22, NAN])
     assert frame.index.tolist() == every("MS", "1927", 3).tolist()
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(8, None)])
+def test_a_header_takes_the_names_that_it_lacks_from_the_row_above(tmp_path, rows):
+    lines = (FILES / "two_row_header.csv").read_text().splitlines()
+    (tmp_path / "table.csv").write_text("\n".join(lines[:3] + lines[3:][rows]))
+    table = read_table(tmp_path / "table.csv")
+    assert list(table) == ["Country", "Stocks", "Bills", "Prices"]
+    assert list(table.index.year) == list(range(1950, 1980))[rows]
+    assert table.iloc[-1].tolist() == ["Norway", 0.07, 0.05, 63.5]
+
+
+def test_dates_that_run_across_above_unnamed_labels_are_refused():
+    with pytest.raises(ValueError, match="dates run across line 1"):
+        read_table(FILES / "dates_across.csv")
+
+
+def test_early_years_are_years(tmp_path):
+    table = read_table(FILES / "early_years.csv")
+    assert len(table) == 86 and table["year"][:4].tolist() == [1, 1000, 1500, 1950]
+    table[42::-1].to_csv(tmp_path / "one.csv", index=False)
+    res = fit("income ~ 1", data=read_table(tmp_path / "one.csv"), window=1)
+    assert res.params["Intercept"].tolist() == pytest.approx(table["income"][:43].tolist())
+    (tmp_path / "slip.csv").write_text("year,y\n1983,1\n1984,2\n198,3\n1986,4\n")
+    with pytest.raises(ValueError, match="line 4"):
+        read_table(tmp_path / "slip.csv")

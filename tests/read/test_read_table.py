@@ -220,7 +220,7 @@ def test_an_old_workbook(tmp_path, from_1904):
         ("y,x\n1,B\n3,C\n5,6\n7,8\n", {}, r'na_values=\["B", "C"\] \(--na-values B C\)'),
         ("a_date,b_date\n1952-01,1953-02\n1952-02,1953-01\n", {}, "'a_date'.*'b_date'.*date="),
         (CLEAN, {"columns": ["price"]}, "no column 'price'.*'volume'"),
-        (CLEAN, {"skiprows": -1}, "must be a count"),
+        (CLEAN, {"skiprows": -1}, "skiprows.*integer of at least 0"),
         (CLEAN, {"skiprows": 9}, "empty past the skipped rows"),
         (CLEAN, {"na_values": {"volume": 0}}, "list of codes"),
         (CLEAN, {"date_format": "%d.%m.%Y"}, "does not hold dates like"),

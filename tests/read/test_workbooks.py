@@ -82,3 +82,8 @@ def test_under_a_cap_on_memory_and_time(tmp_path):
     out = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     for result, right in zip(map(json.loads, out.splitlines()), expected.values(), strict=True):
         assert right in result if isinstance(right, str) else result == right
+
+
+def test_a_cell_may_name_a_style_that_does_not_exist(tmp_path):
+    row = '<row r="8"><c t="str"><v>2020-07-01</v></c><c s="99"><v>4</v></c><c><v>5</v></c></row>'
+    assert read_table(extended(tmp_path / "book", row)).iloc[-1].tolist() == [4, 5]

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS
+from formulaic.transforms.hashed import md5_to_int
 
 from jaxtvp._inputs.formula.syntax import called_name, operands_of, variables_in
 from jaxtvp._inputs.formula.user_names import Borrowed
@@ -123,19 +124,25 @@ class Evaluator:
         else:
             function = self._visit(node.func)
         self._called[node] = name = _library_name(function)
-        exact = exact or function is TRANSFORMS["C"] or name in ("where", "mask")
-        args = [self._visit(each, exact) for each in node.args]
-        options = {str(each.arg): self._visit(each.value, exact) for each in node.keywords}
+        coded = function is TRANSFORMS["C"] or function is TRANSFORMS["hashed"]
+        stateful = getattr(function, "__is_stateful_transform__", False)
+        trees, named = node.args, {str(each.arg): each.value for each in node.keywords}
+        if (coded or stateful) and not trees:  # the data are given by name
+            trees = [named.pop(next(iter(inspect.signature(function).parameters)))]
+        exact = exact or coded or name in ("where", "mask")
+        args = [self._visit(each, exact) for each in trees]
+        options = {option: self._visit(each, exact) for option, each in named.items()}
         if function is TRANSFORMS["lag"] and "k" in options:  # formulaic documents k, takes offset
             options = {"offset": options.pop("k"), **options}
         key, operands = ast.dump(node), [owner, *args, *options.values()]
 
-        if function is TRANSFORMS["C"]:
-            column = self.table.get(getattr(node.args[0], "id", None))
+        if coded:
+            column = self.table.get(getattr(trees[0], "id", None))
             if column is not None and column.dtype.kind in "iu":  # whole, even beside gaps
                 args[0] = column
-            return Category(self._column(args[0]), *args[1:], **options)
-        if getattr(function, "__is_stateful_transform__", False):
+            kind: Any = Category if name == "C" else _hashed
+            return kind(self._column(args[0]), *args[1:], **options)
+        if stateful:
             value = self._transform(function, key, _flags_as(float, args), options)
         elif name in _MIND_GAPS or name.startswith("nan") or (name and options.keys() & _FILLERS):
             return self._remembered(key, node, self._column(function(*args, **options)))
@@ -194,6 +201,13 @@ class Evaluator:
     def _masked(self, value: Any, gaps: np.ndarray) -> Any:
         value = self._column(value)
         return value.mask(gaps) if self._is_column(value) and gaps.any() else value
+
+
+def _hashed(values: pd.Series, levels: int, contrasts: Any = None, **options: Any) -> Category:
+    """formulaic's `hashed`, but that a missing value stays missing."""
+    require_room(0, levels, 0)
+    codes = values.astype(object).map(lambda v: md5_to_int(str(v)) % levels, na_action="ignore")
+    return Category(codes, contrasts, range(levels), options.get("spans_intercept", False))
 
 
 def _library_name(function: Any) -> str:

@@ -75,6 +75,9 @@ class Recipe:
             )
         return matrix.iloc[rows_before:]
 
+    def complete(self, table: pd.DataFrame) -> np.ndarray:
+        return complete_rows(len(table), self.response.evaluate(table), self.design.evaluate(table))
+
     def left_side(self, table: pd.DataFrame) -> np.ndarray:
         factors = self.response.evaluate(table)
         return self.response.encode(factors, np.zeros(len(table), bool)).to_numpy()[:, 0]

@@ -1,11 +1,13 @@
 """Lay the series of a long table end to end, each with a row for every date that it spans."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs.time.spacing import PERIOD_DAYS, period_of
+
+_SLACK = 0.02  # of a step: it allows for float32, and for the lengths of years
 
 
 class Grid(NamedTuple):
@@ -20,31 +22,84 @@ class Grid(NamedTuple):
 def find_calendar(times: pd.Index, typical: pd.Index) -> tuple[np.ndarray, pd.Index]:
     """A place for each of a table's sorted, distinct `times`, and the label of every place.
 
-    If a `typical` series has one row a month, say, the calendar is of months. Then series may
-    date a month differently, and a month that all of them lack has a place too.
+    If a `typical` series has a regular spacing, a step that all series lack has a place too. If it
+    has one row a month, say, series may date a month differently.
     """
+    if isinstance(times, pd.PeriodIndex):
+        if times.freqstr.lstrip("0123456789")[0] not in PERIOD_DAYS:
+            places, dates = _dated(times.to_timestamp(), typical.to_timestamp())
+            return places, dates.to_period(times.freq)
+        counts = times.asi8 - times.asi8[0]
+        step = np.gcd.reduce(counts) or 1
+        every = times.asi8[0] + np.arange(0, counts[-1], step)
+        return _counted(counts // step, times, pd.PeriodIndex.from_ordinals(every, freq=times.freq))
     if isinstance(times, pd.DatetimeIndex):
-        local, own = times.tz_localize(None), pd.DatetimeIndex(typical).tz_localize(None)
-        if period := period_of(own):
-            periods = local.to_period(period)
-            every = pd.period_range(periods[0], periods[-1])
-            starts = (periods.start_time == local).all()
-            made = every.start_time if starts else every.end_time.normalize()
-            made = made.as_unit(times.unit).tz_localize(times.tz, True, "shift_forward")
-            return _counted(periods.asi8, times, made)
-        if own.normalize().is_unique:
-            places = pd.factorize(local.normalize())[0]
-            return places, times[np.unique(places, return_index=True)[1]]
-    elif isinstance(times, pd.PeriodIndex) and times.freqstr[0] in PERIOD_DAYS:
-        return _counted(times.asi8, times, pd.period_range(times[0], times[-1]))
-    elif times.dtype.kind in "iuf" and len(steps := np.diff(np.sort(typical))):
-        step = np.sort(steps)[len(steps) // 2]
-        counts = np.asarray(times - times[0]) / step
-        whole = np.allclose(counts, counts.round(), rtol=0, atol=1e-3)
-        if whole and np.isclose(steps / step, 1).mean() > 0.5 and counts[-1] < 2 * len(times):
-            made = times[0] + step * np.arange(round(counts[-1]) + 1)
-            return _counted(counts.round(), times, pd.Index(made, times.dtype))
+        return _dated(times, pd.DatetimeIndex(typical).tz_localize(None))
+    if (every := _waves(times)) is not None:
+        return every.get_indexer(times), every
+    if times.dtype.kind in "iufm" and (even := _even(times.to_numpy(), typical.to_numpy())):
+        counts, step = even
+        return _counted(counts, times, times[:1].repeat(counts[-1]) + step * np.arange(counts[-1]))
     return np.arange(len(times)), times
+
+
+def _dated(times: pd.DatetimeIndex, own: pd.DatetimeIndex) -> tuple[np.ndarray, pd.Index]:
+    local, usual = times.tz_localize(None), period_of(own)
+    for period in [usual] if usual else "MQYW":
+        periods = local.to_period(period)
+        ordinals = periods.asi8
+        even = (ordinals - ordinals[0], 1) if usual else _even(ordinals, own.to_period(period).asi8)
+        if even and (usual or even[1] > 1):
+            every = pd.period_range(periods[0], periods[-1])[:: even[1]]
+            into = (local - periods.start_time).unique()
+            made = every.start_time + into[0] if len(into) == 1 else every.end_time.normalize()
+            made = made.as_unit(times.unit).tz_localize(times.tz, True, "shift_forward")
+            return _counted(even[0], times, made)
+    daily = own.normalize().is_unique
+    clock, own = (local.normalize(), own.normalize()) if daily else (times, own)
+    places, distinct = pd.factorize(clock)
+    if even := _even(*(each.as_unit(times.unit).asi8 for each in (distinct, own))):
+        made = pd.date_range(distinct[0], distinct[-1], even[0][-1] + 1, unit=times.unit)
+        if not _closes(made.delete(even[0]), distinct):
+            made = made.tz_localize(times.tz, True, "shift_forward") if daily else made
+            return _counted(even[0][places], times, made)
+    return places, times[np.unique(places, return_index=True)[1]]
+
+
+def _even(times: np.ndarray, typical: np.ndarray) -> tuple[np.ndarray, Any] | None:
+    """The count of steps up to each time, and the step, if the times fill most of an even grid."""
+    steps = np.sort(np.diff(np.sort(typical)))
+    if not len(steps) or not steps[0] or steps[(len(steps) - 1) // 2] / steps[0] > 1 + _SLACK:
+        return None
+    jumps = np.diff(times) / (step := steps[(len(steps) - 1) // 2])
+    counts = np.append(0, jumps.round().cumsum()).astype(np.intp)
+    whole = np.allclose(jumps, jumps.round(), rtol=0, atol=_SLACK) and jumps[jumps > 0].min() > 0.5
+    return (counts, step) if whole and counts[-1] < 2 * len(times) else None
+
+
+def _closes(absent: pd.DatetimeIndex, seen: pd.DatetimeIndex) -> bool:
+    """Whether times are absent by rule, as weekends and nights are. Holidays then are so too."""
+    days, hours = absent.day_of_week, pd.Index(absent.time)
+    weekly = ((days >= 5) & ~days.isin(seen.day_of_week)).any()
+    return bool(weekly or (len(hours) and hours[~hours.isin(seen.time)].has_duplicates))
+
+
+def _waves(times: pd.Index) -> pd.Index | None:
+    """All from the first to the last, if the times number the parts of years, as 20001 does."""
+    if times.nlevels == 2 and times.levels[1].dtype.kind in "iu":
+        base, (years, parts) = 0, map(times.get_level_values, range(2))
+    elif times.dtype.kind in "iuf" and 15_000 < times[0] < 230_000:
+        years, parts = divmod(times, base := 10 if times[0] < 100_000 else 100)
+    else:
+        return None
+    if years[0] == years[-1] or parts.min() != 1 or parts.max() != parts.nunique():
+        return None
+    _, years = find_calendar(years.unique(), years.unique())
+    every = pd.MultiIndex.from_product([years, range(1, min(int(parts.max()), 52) + 1)])
+    every = pd.Index([base * a + b for a, b in every], times.dtype) if base else every
+    every = every.union(times).set_names(times.names)  # few years have a 53rd week
+    every = every[every.get_loc(times[0]) : every.get_loc(times[-1]) + 1]
+    return every if len(every) <= 2 * len(times) else None
 
 
 def without_weekends(
@@ -63,10 +118,9 @@ def without_weekends(
     return labels.append(labels[~weekend]), np.where(trades[series], places, second[places])
 
 
-def _counted(counts: np.ndarray, times: pd.Index, made: pd.Index) -> tuple[np.ndarray, pd.Index]:
+def _counted(places: np.ndarray, times: pd.Index, made: pd.Index) -> tuple[np.ndarray, pd.Index]:
     """A place takes its label from the table's `times` if they have one, and else from `made`."""
-    places = (counts - counts[0]).astype(np.intp)
-    source = np.arange(len(made)) + len(times)
+    source = np.arange(places[-1] + 1) + len(times)
     source[places] = np.arange(len(times))
     return places, times.append(made)[source].rename(times.name)
 

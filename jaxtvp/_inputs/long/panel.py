@@ -1,6 +1,7 @@
 """Read a long table as one regression, whose rows have a date and perhaps a unit."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxtvp._base import label_text
 from jaxtvp._inputs.formula.recipe import gather
 from jaxtvp._inputs.frames import numbers, weights_of
 from jaxtvp._inputs.limits import require_table
-from jaxtvp._inputs.long.calendar import find_calendar
+from jaxtvp._inputs.long.calendar import find_calendar, without_weekends
 from jaxtvp._inputs.long.lags import within_units
 from jaxtvp._inputs.long.stacking import find_series, find_times, key_names
 from jaxtvp._inputs.places import DATES, Places, in_calendar
@@ -21,6 +22,7 @@ from jaxtvp._inputs.time.dates import typed_dates
 from jaxtvp._inputs.time.spacing import warn_of_gaps
 
 _PROBE = 20_000  # rows that are enough to tell which column is the time
+_FLOAT32 = "float32", "float[pyarrow]"
 
 
 def panel_of(
@@ -35,9 +37,11 @@ def panel_of(
     units, keys = find_series(data, by) if by else (None, data.index[:0])
     axis = _time_of(data, index, date, by, units)
     when, times = find_times(data, axis)
-    if not by and (name := _unit_level(index, axis)) is not None:
-        units, keys = find_series(data, [name])
-    steps, labels = find_calendar(times, times if units is None else axis.values.unique())
+    level = axis.fields[0].level  # in a (unit, date) index, the other level is the unit
+    paired = len(axis.fields) == 1 and data.index.nlevels == 2
+    if not by and level is not None and paired and data.index.is_unique:
+        units, keys = pd.factorize(data.index.get_level_values(1 - level), use_na_sentinel=False)
+    steps, labels = find_calendar(times, axis.values.unique() if by else times)
     # The calendar gives one step to the dates of a month, say, which units may write differently.
     if units is not None and (row := _repeated(units, steps[when])) is not None:
         if not calendar or (row := _repeated(units, when)) is not None:
@@ -47,7 +51,7 @@ def panel_of(
                 "Drop or average the duplicates, or list more columns with by=. For irregular "
                 "dates, give a window such as '90D'."
             )
-        steps = np.arange(len(times))
+        steps, labels = np.arange(len(times)), times
     if calendar:
         places, dates = in_calendar(typed_dates(times))._replace(at=when), times
     else:
@@ -59,7 +63,8 @@ def panel_of(
     spent = [*(date_names(date) or (field.name for field in axis.fields)), *by]
     formula, columns = gather(text, data, index is not None, own, spent)
     numbers(pd.DataFrame(columns, copy=False).select_dtypes(float), data.index)  # name an infinity
-    y, X, recipe = within_units(formula, columns, units, steps[when])
+    steps = steps[when] if units is None else without_weekends(labels, units, steps[when])[1]
+    y, X, recipe = within_units(formula, columns, units, steps)
     require_table(len(X), X.shape[1], 1)
     design = numbers(X, data.index)
     weights = weights_of(frames["weights"], data.index) if "weights" in frames else np.ones(len(X))
@@ -68,7 +73,8 @@ def panel_of(
     rows = Sample(numbers(y, data.index)[:, 0], design, weights, complete, *names, places=places)
     left, right = (set(side.variables) & columns.keys() for side in formula.sides)
     lagged = recipe is None and bool(left) and left <= right
-    return Panel(rows, *_labels(data, axis, places, dates), units, lagged)
+    single = any(str(columns[name].dtype).lower() in _FLOAT32 for name in right)
+    return Panel(replace(rows, single=single), *_labels(data, axis, places, dates), units, lagged)
 
 
 def _time_of(
@@ -83,17 +89,10 @@ def _time_of(
     axis = find_axis(part, labels, date)
     if axis is None or (date is None and axis.doubtful and not axis.loose):
         raise ValueError(
-            "A panel needs each row's date, and none was found. Name its column with date=."
+            "A panel needs each row's date, and none was found. Name its column with date=, "
+            "after giving the index's levels names if it is one of those."
         )
     return axis
-
-
-def _unit_level(index: pd.Index | None, axis: Axis) -> Hashable | None:
-    """The name of the other level of a (unit, date) index."""
-    level = axis.fields[0].level
-    if index is None or index.nlevels != 2 or level is None or not index.is_unique:
-        return None
-    return index.names[1 - level] if len(axis.fields) == 1 else None
 
 
 def _labels(

@@ -57,7 +57,8 @@ def split_table(
         elif calendar:
             places = in_calendar(dates)
         labels = response, names, index, dates, True, recipe, note
-        samples[key] = Sample(y, X, own, complete, *labels, (), series, shared, places)
+        origin = rows if stack.rows is None else stack.rows[rows]
+        samples[key] = Sample(y, X, own, complete, *labels, (), series, shared, places, origin)
     return samples
 
 

@@ -156,8 +156,11 @@ def read_named(fields: list[Field], spelling: Spelling) -> Axis:
 
 
 def holds_years(values: pd.Series | pd.Index) -> bool:
-    numbers = as_numbers(pd.Series(values))
-    return numbers is not None and bool(numbers.dropna().between(*_YEARS).all())
+    """Under the name of a year, a series that reaches modern times may begin in the year 1."""
+    if (numbers := as_numbers(pd.Series(values))) is None:
+        return False
+    early = names.names_year(values.name) and numbers.max() >= _YEARS[0]
+    return bool(numbers.dropna().between(1 if early else _YEARS[0], _YEARS[1]).all())
 
 
 def _labels(field: Field, spelling: Spelling) -> pd.Index:
@@ -192,6 +195,10 @@ def _read_dates(field: Field, first: bool, spelling: Spelling) -> Axis | None:
         if names.names_calendar(name) and (dates := parse_dates(values)) is not None:
             return Axis((field,), dates, claim, loose=holds_years(numbers) and not dates.is_unique)
     except ValueError as error:
+        if numbers is not None and holds_years(numbers):  # too early for dates
+            years = Axis((field,), pd.Index(numbers), Claim.COUNTER, loose=True)
+            if years.direction or not numbers.is_unique:  # or else one is a slip of the pen
+                return years
         return Axis((field,), pd.Index(values), claim, problem=str(error))
     dates = _dates_by_progression(field, numbers, first)
     return None if dates is None else Axis((field,), dates, claim, not names.names_stamp(name))
