@@ -295,3 +295,28 @@ def test_rivals_of_a_table_are_matched_by_column(frame):
     assert gains.tolist() == [0, 0]
     with pytest.raises(ValueError, match="no column for the series 'x'"):
         bt.compare(rivals={"one": bt.forecast["y"]})
+
+
+def with_feedback(rows=900):
+    shocks, own = np.random.default_rng(3).normal(size=(2, rows + 12))
+    returns, x = pd.Series(-0.95 * shocks + 0.3 * own), pd.Series(shocks).ewm(alpha=0.01).mean()
+    return pd.DataFrame({"y": returns.rolling(12).sum().shift(-12), "x": 100 * x})[:rows]
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_a_predictor_seen_every_third_row_gives_what_a_quarterly_table_does():
+    table = with_feedback()
+    monthly = tvp.fit("y ~ x", data=table.assign(x=table["x"][2::3]), horizon=12, window=120)
+    quarterly = tvp.fit("y ~ x", data=table[2::3], horizon=4, window=40)
+    np.testing.assert_allclose(monthly.params[2::3], quarterly.params, atol=1e-9)
+    assert "feedback is removed" in " ".join(monthly.summary().split())
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+@pytest.mark.parametrize("seen", [0.3, 0.7])
+def test_feedback_that_could_not_be_measured_is_not_reported_as_absent(seen):
+    table = with_feedback()
+    table["x"] = table["x"].where(np.random.default_rng(0).random(900) < seen)
+    with pytest.warns(UserWarning, match="Feedback could .* bias from it remains"):
+        text = " ".join(tvp.fit("y ~ x", data=table, horizon=12, h=0.2).summary().split())
+    assert "bias from it remains" in text and "No feedback" not in text

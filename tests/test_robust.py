@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
@@ -10,6 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import jaxtvp as tvp
+from jaxtvp._fitting import limited, read_settings
+from jaxtvp._inputs import read_panel
+from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.sklearn import TVPRegressor
 
 T = 250
@@ -121,3 +125,81 @@ def test_two_bad_rows_do_not_hide_each_other(frame):
 def test_robust_is_true_or_false():
     with pytest.raises(ValueError, match="True or False"):
         tvp.fit(*sample(), robust="huber")
+
+
+@pytest.mark.parametrize("h", [0.05, 0.2, "each"])
+def test_okuns_law_is_as_with_no_weight_on_2020(french_data, h):
+    data = tvp.read_table(french_data / "us_quarterly.csv")
+    data = data.assign(change=data["unemp"].diff())[1:]
+    robust, without = (
+        tvp.fit("change ~ gdp_growth", data=data, h=h, **own)
+        for own in ({"robust": True}, {"weights": 1.0 * (data.index.year != 2020)})
+    )
+    slopes = [res.params.loc["2015":, "gdp_growth"] for res in (robust, without)]
+    assert_allclose(*slopes, atol=0.025)
+    assert robust.test_constancy().pvalue > 0.1
+
+
+@pytest.mark.parametrize(
+    ("rows", "in_y", "in_x", "side"),
+    [
+        (slice(120, 128), 20, 0, "both"),
+        (slice(120, 124), 40, 12, "both"),
+        (slice(T - 3, T), 999, 0, "both"),
+        (slice(120, 124), 999, 0, "past"),
+        (slice(120, 123), 0, 20, "past"),
+    ],
+)
+def test_a_run_of_outliers_is_as_if_it_had_no_weight(rows, in_y, in_x, side):
+    (y, X), weights = sample(), np.ones(T)
+    y[rows], X[rows, 1], weights[rows] = y[rows] + in_y, X[rows, 1] + in_x, 0
+    found = tvp.fit(y, X, h=0.15, side=side, robust=True)
+    expected = tvp.fit(y, X, h=0.15, side=side, robust=True, weights=weights)
+    assert_allclose(found.params[60:], expected.params[60:], atol=0.1)
+
+
+@pytest.mark.parametrize("precise", [np.arange(T) % 2 == 0, np.arange(T) > 100])
+def test_errors_are_judged_in_the_users_weights(precise):
+    weights, errors = np.where(precise, 400.0, 1), np.zeros(2)
+    for seed in range(20):
+        y, X = sample(seed, noise=lambda rng: 5 * rng.normal(size=T) / weights**0.5)
+        fits = [tvp.fit(y, X, h=0.15, weights=weights, robust=own) for own in (False, True)]
+        errors += [np.mean((res.params - WAVE) ** 2) for res in fits]
+    assert errors[1] < 1.1 * errors[0]
+    y[200] += 5  # one standard deviation of the other rows, but twenty of its own
+    assert "(200" in tvp.fit(y, X, h=0.15, weights=weights, robust=True).summary()
+
+
+@pytest.mark.parametrize("values", [[0, 1], [1, 0], [0, 7.5]])
+def test_a_response_that_is_mostly_one_value_is_left_alone(values):
+    y, X = np.take(values, np.random.default_rng(0).random(T) < 0.04), sample()[1]
+    with pytest.warns(UserWarning, match="most rows have the same value"):
+        res = tvp.fit(y, X, h=0.3, robust=True)
+    assert_allclose(res.params, tvp.fit(y, X, h=0.3).params, atol=1e-12)
+    assert "cannot limit" in res.summary()
+
+
+def test_too_few_rows_are_not_reported_as_free_of_outliers():
+    with pytest.warns(UserWarning, match="limits nothing"):
+        res = tvp.fit(np.array([1, 2, 1, 99, 2, 1.0]), np.ones(6), h=2, robust=True)
+    assert "No row lost" not in res.summary()
+
+
+def test_a_panels_rows_may_come_in_any_order():
+    y, X = sample()
+    y[100] = 999
+    table = pd.DataFrame({"y": y, "x": X[:, 1], "t": np.arange(T) // 5, "id": np.arange(T) % 5})
+    table = table.sample(frac=1, random_state=0)
+    rows = read_panel("y ~ x", table, None, "mask", date="t", by="id", calendar=False).rows
+    found = limited(rows, read_settings(Smoother(), 0, "float64", False, None))
+    assert table.index[found.weights == 0].tolist() == [100]
+
+
+@pytest.mark.parametrize("row", [-1, -3, 100])
+def test_the_summary_of_a_var_names_a_row(row):
+    quarters = pd.period_range("1960", periods=T, freq="Q")
+    Y = pd.DataFrame(np.random.default_rng(0).normal(size=(T, 2)), quarters, ["a", "b"])
+    assert "alone moves" not in " ".join(tvp.var.fit(Y).summary().split())
+    Y.iloc[row, 1] = 9999
+    text = " ".join(tvp.var.fit(Y).summary().split())
+    assert re.findall(r"Row (\S+) alone moves", text) == [str(quarters[row])]

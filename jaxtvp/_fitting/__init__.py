@@ -2,10 +2,11 @@
 # ruff: noqa: F401
 
 from jaxtvp._fitting.adjusted import Adjusted, Adjustment, adjust
+from jaxtvp._fitting.collinear import nearly_collinear
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.expected import on_shared_dates
-from jaxtvp._fitting.influence import influential_rows
+from jaxtvp._fitting.influence import Influential, influential_rows
 from jaxtvp._fitting.occupancy import reach_of, rows_in_windows, share_of, without_thin_windows
 from jaxtvp._fitting.positions.estimates import PositionEstimates, rows_of
 from jaxtvp._fitting.positions.forecasts import at_new_values, past_forecasts
@@ -16,4 +17,5 @@ from jaxtvp._fitting.positions.windows import count_within, offsets_of
 from jaxtvp._fitting.predictive.feedback import biased_terms
 from jaxtvp._fitting.predictive.overlap import apparent_span, require_rows_for
 from jaxtvp._fitting.regression import Regression, on_device, without_constants
+from jaxtvp._fitting.robust import limited, unlimited
 from jaxtvp._fitting.settings import Settings, Shares, read_settings

@@ -2,6 +2,7 @@
 # ruff: noqa: F401
 
 from jaxtvp._results.backtest import Backtest
+from jaxtvp._results.cautions import moved_by
 from jaxtvp._results.comparison import Comparison, compare
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.fits import Fits

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxtvp._base import as_spoken, label_text, listing
-from jaxtvp._fitting import Adjusted, apparent_span, biased_terms, influential_rows
+from jaxtvp._fitting import (
+    Adjusted,
+    Influential,
+    apparent_span,
+    biased_terms,
+    influential_rows,
+    unlimited,
+)
 from jaxtvp._inputs import Sample
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section
@@ -65,23 +72,26 @@ def _corrections(fit: Adjusted, horizon: int) -> list[str]:
             + " With an overlap, a chosen bandwidth and the test may also find drift that is not "
             "there." * (horizon > 1)
         )
-    elif not fit.feedback:
+    elif not (fit.feedback or fit.diagnosis.failure):
         lines.append("No feedback from the errors to the regressors' later values was found.")
-    return lines
+    return lines + [fit.diagnosis.failure] * bool(fit.diagnosis.failure)
 
 
 def _influence(fit: Adjusted, found: Findings, shares: list[float]) -> list[str]:
     rows = influential_rows(fit.fitted, fit.settings, found.params.to_numpy(), shares)
     if not rows:
         return []
-    time = as_spoken(fit.sample.time)
-    lines = [
-        f"Row {label_text(time[row])} alone moves {fit.sample.names[term]} by {shift:+.3g}, which "
-        f"is {size:,.0f} standard errors."
-        for row, term, shift, size in rows[:_NAMED]
-    ]
+    lines = [f"{moved_by(fit.sample, each)}." for each in rows[:_NAMED]]
     more = " There are more such rows." * (len(rows) > _NAMED)
     return [f"{' '.join(lines)}{more} Check the data, or refit with robust=True."]
+
+
+def moved_by(sample: Sample, found: Influential) -> str:
+    row, term, shift, size = found
+    return (
+        f"Row {label_text(as_spoken(sample.time)[row])} alone moves {sample.names[term]} by "
+        f"{shift:+.3g}, which is {size:,.0f} standard errors"
+    )
 
 
 def _limits(fit: Adjusted) -> list[str]:
@@ -96,6 +106,8 @@ def _limits(fit: Adjusted) -> list[str]:
     rows = rows[np.argsort(-np.where(light, np.inf, removed)[rows], kind="stable")]
     names = listing([label_text(time[row]) for row in rows[:_NAMED]] + [""] * (len(rows) - _NAMED))
     held = f"Rows that lost over half of their influence: {len(rows):,} ({names})."
+    if cause := unlimited(before, fit.settings):
+        return [cause + f" {held}" * bool(len(rows))]
     return [
         "The fit is robust: it limits the influence of outliers in y and in x. "
         + (held if len(rows) else "No row lost much of its influence.")

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import runs_text, warn
-from jaxtvp._fitting import Settings, rows_in_windows
+from jaxtvp._fitting import Settings, nearly_collinear, rows_in_windows
 from jaxtvp._inputs import Sample, length_text
 from jaxtvp.core._regression.design import weight_limit
 
@@ -24,7 +24,7 @@ def nothing_valid(sample: Sample, settings: Settings, bandwidth: Bandwidth) -> s
             f"No window of {sample.title!r} holds min_rows={settings.min_rows}: the fullest has "
             f"{most} observed rows. Lower min_rows, or widen the window."
         )
-    return (
+    return nearly_collinear(sample, settings) or (
         f"Too few rows in every window: at h = {bandwidth.h:.3g}, a half-width of "
         f"{length_text(bandwidth.window, bandwidth._unit, 1)}, no date identifies the "
         f"{len(sample.names)} coefficients of {sample.title!r}. Widen the bandwidth, or drop "

@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxtvp._base import warn
 from jaxtvp._fitting.host_statistics import autocorrelations, least_squares
 from jaxtvp._fitting.predictive.loadings import Residuals, constant_loadings, moving_loadings
+from jaxtvp._fitting.predictive.overlap import own_rows
 from jaxtvp._fitting.predictive.surprises import Surprises, find_surprises, futures, random_terms
 from jaxtvp._inputs import Sample
 
@@ -22,6 +24,7 @@ _RECENT = 20_000  # rows that are enough to notice feedback
 # The standard deviations above its mean at which Wald's statistic has feedback removed, or noticed.
 _REMOVED, _NOTICED = 3, 8
 _MATERIAL = 0.25  # the least bias that is worth notice, in standard errors
+_MOSTLY = 0.8  # the share of the rows that a correction must reach to need no warning
 _BIAS_DOUBT = 0.6  # near a unit root, the error of a correction has this share of its square
 
 
@@ -49,12 +52,46 @@ class Diagnosis(NamedTuple):
     feedback: Feedback | None = None  # None if chance would explain as much
     unseen_drift: np.ndarray | float = 0.0  # (p, p)
     own_lags: Sequence[int] = ()  # terms made of y's earlier values, whose bias stays
+    failure: str = ""  # why feedback could not be measured on most rows
 
 
 def diagnose(sample: Sample, horizon: int, seed: int) -> Diagnosis:
+    """Regressors that are seen every few rows are taken as a table of those rows alone."""
+    grid, horizon = own_rows(sample.complete, horizon)
+    found = _diagnose(_part(sample, grid), horizon, seed)
+    if found.failure:
+        warn(found.failure)
+    if not found.feedback:
+        return found
+    part = np.full(len(sample.y), np.nan)
+    part[grid] = found.feedback.part
+    return found._replace(feedback=found.feedback._replace(part=part))
+
+
+def _part(sample: Sample, rows: slice) -> Sample:
+    arrays = "y", "X", "weights", "complete"
+    return replace(sample, **{name: getattr(sample, name)[rows] for name in arrays})
+
+
+def _failure(sample: Sample, found: Surprises, horizon: int) -> str:
+    advice = "Add rows, fill the regressors' gaps, or give a table of their own frequency."
+    if not found.measured:
+        return (
+            "Feedback could not be measured, so any bias from it remains: too few rows have their "
+            f"regressors' later values over the horizon. {advice}"
+        ) * bool(sample.usable.any())
+    share = found.rows.sum() / max(sample.usable[:-horizon].sum(), 1)
+    return (
+        f"Feedback could be measured on only {share:.0%} of the rows, so any bias from it remains "
+        f"in the rest, which lack their regressors' later values over the horizon. {advice}"
+    ) * bool(found.terms and share < _MOSTLY)
+
+
+def _diagnose(sample: Sample, horizon: int, seed: int) -> Diagnosis:
     found = find_surprises(sample, random_terms(sample), horizon)
+    failure = _failure(sample, found, horizon)
     if not found.terms:
-        return Diagnosis(own_lags=found.own_lags)
+        return Diagnosis(own_lags=found.own_lags, failure=failure)
     local = Residuals.of(sample, found, horizon)
     moves, variances = moving_loadings(local, horizon)
     loadings = moves + constant_loadings(local.less(moves), _REMOVED)
@@ -63,7 +100,7 @@ def diagnose(sample: Sample, horizon: int, seed: int) -> Diagnosis:
     unseen = np.einsum("aqm,qm,bqm->ab", slopes, variances, slopes)
     share = local.explained(loadings)
     feedback = _feedback(sample, found, loadings, share, horizon, seed) if share else None
-    return Diagnosis(feedback, unseen, found.own_lags)
+    return Diagnosis(feedback, unseen, found.own_lags, failure)
 
 
 def biased_terms(sample: Sample, horizon: int, windows: np.ndarray) -> dict[int, float]:
@@ -71,8 +108,8 @@ def biased_terms(sample: Sample, horizon: int, windows: np.ndarray) -> dict[int,
 
     `windows` is the number of rows behind each coefficient's estimate.
     """
-    recent = {name: getattr(sample, name)[-_RECENT:] for name in ("y", "X", "weights", "complete")}
-    sample = replace(sample, **recent)
+    grid, horizon = own_rows(sample.complete, horizon)
+    sample, windows = _part(_part(sample, grid), slice(-_RECENT, None)), windows / (grid.step or 1)
     rho = {j: autocorrelations(sample.X[sample.usable, j], 1)[0] for j in random_terms(sample)}
     found = find_surprises(sample, [j for j in rho if rho[j] > 0.5], horizon)
     if not found.terms:

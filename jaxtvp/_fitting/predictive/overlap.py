@@ -9,6 +9,7 @@ from jaxtvp._inputs import Sample
 
 _LONGEST = 1000
 _SPANS = 4  # the horizons that a sample must hold
+_ON_GRID = 0.9  # the share of the rows that a grid must hold
 _KEPT = 15  # the fewest rows that thinning leaves, for each coefficient
 _RECENT, _SERIES = 20_000, 64  # rows and series that are enough to notice an overlap
 
@@ -23,15 +24,26 @@ def require_rows_for(horizon: int | None, samples: Sequence[Sample]) -> None:
         )
 
 
+def own_rows(rows: np.ndarray, horizon: int) -> tuple[slice, int]:
+    """The grid that the flagged rows keep to, such as every third, and the horizon in its steps."""
+    flagged = np.flatnonzero(rows)
+    step = int(np.median(np.diff(flagged))) if len(flagged) > 1 else 1
+    counts = np.bincount(flagged % step, minlength=1)
+    if counts.max() < _ON_GRID * len(flagged):
+        return slice(None), horizon
+    return slice(int(counts.argmax()), None, step), -(-horizon // step)
+
+
 def thinned(rows: np.ndarray, horizon: int, p: int) -> np.ndarray:
     """At most three of the flagged rows in each horizon, if that leaves enough for p coefficients.
 
     The errors of those follow a moving average of order 2 or less. The constancy test's
     autoregression misjudges the long-run variance of a longer one, and so rejects too often.
     """
+    grid, horizon = own_rows(rows, horizon)
     step = max(min(-(-horizon // 3), rows.sum() // (_KEPT * p)), 1)
-    flagged, kept = np.flatnonzero(rows), np.zeros(len(rows), bool)
-    kept[flagged[np.diff(flagged // step, prepend=-1) > 0]] = True
+    flagged, kept = np.flatnonzero(rows[grid]), np.zeros(len(rows), bool)
+    kept[grid][flagged[np.diff(flagged // step, prepend=-1) > 0]] = True
     return kept
 
 

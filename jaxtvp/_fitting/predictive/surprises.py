@@ -23,6 +23,7 @@ class Surprises(NamedTuple):
     values: np.ndarray  # (n, q, m)
     slopes: np.ndarray  # (p, q, m): those of the forecasts, on the regressors
     own_lags: list[int]  # terms that are left out, because their surprise is the error itself
+    measured: bool = True  # False if too few rows have a known future
 
 
 def find_surprises(sample: Sample, terms: list[int], horizon: int) -> Surprises:
@@ -31,7 +32,7 @@ def find_surprises(sample: Sample, terms: list[int], horizon: int) -> Surprises:
     rows = sample.usable & np.isfinite(future).all(axis=(1, 2))
     X, y, future = sample.X[rows], sample.y[rows], future[rows]
     if not terms or len(y) < 4 * (X.shape[1] + len(terms) * future.shape[2]) + horizon:
-        return Surprises(rows, [], future[:, :0], future[:0, :0], [])
+        return Surprises(rows, [], future[:, :0], future[:0, :0], [], not terms)
     solver = least_squares(X)
     slopes, errors = np.tensordot(solver, future, 1), y - X @ (solver @ y)
     values = future - np.tensordot(X, slopes, 1)
