@@ -6,6 +6,7 @@ from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
 from jaxtvp._bandwidth.request import (
     DEFAULT_C,
     DEFAULT_GAMMA,
+    SPANS,
     Gamma,
     Request,
     Scale,

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtvp._fitting import Regression, rows_in_windows
+from jaxtvp._fitting import Regression, nearly_collinear, rows_in_windows
 from jaxtvp._inputs import Unidentified
 from jaxtvp._runtime import side_by_side, track
 from jaxtvp.core._drift.model import fit_drift_model
@@ -107,6 +107,8 @@ def wide_enough(
 
 
 def too_few_rows(regression: Regression) -> Unidentified:
+    if cause := nearly_collinear(regression.sample, regression.settings):
+        return Unidentified(cause)
     least = regression.settings.min_rows
     return Unidentified(
         f"Too few rows to choose a bandwidth: with {regression.sample.usable.sum()} usable rows, "

@@ -75,6 +75,7 @@ def given_bandwidths(
     request: Request, smoother: Smoother, samples: Sequence[Sample]
 ) -> list[Chosen]:
     """That of each sample, where there may be one for each coefficient; or none."""
+    request.require_reach(samples)
     name = "h" if request.window is None else "window"
     widths, rulers = getattr(request, name), list(map(Ruler.of, samples))
 
