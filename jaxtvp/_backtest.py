@@ -1,6 +1,7 @@
 """Forecast each row from the rows before it."""
 
 import math
+from copy import copy
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Request, given_bandwidths, read_window
-from jaxtvp._base import listing, warn
+from jaxtvp._base import keeps_filters, listing, warn
 from jaxtvp._fitting import Settings, past_forecasts, read_settings, require_rows_for
 from jaxtvp._inputs import (
     DAYS,
@@ -27,6 +28,7 @@ from jaxtvp.core._regression.kernels import Smoother
 HALF_LIVES = (math.inf, *(6 * 2 ** (k / 2) for k in range(13)))  # in rows, whatever the sample
 
 
+@keeps_filters
 def backtest(
     y: Any,
     X: Any = None,
@@ -106,7 +108,10 @@ def backtest(
             raise ValueError(f"{cause}. Add rows, widen the window, or lower min_rows.")
         warn(f"{cause} in {len(empty)} series: {listing(empty)}.")
     rule += ". An outlier's pull is limited, by the rows before it" * settings.robust
-    return Backtest(named, found, table, rule, horizon, partial(_least_squares, samples, settings))
+    least_squares = partial(_least_squares, samples, settings)
+    # A shallow copy keeps the order of the rows, for rivals that name a column.
+    kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
+    return Backtest(named, found, table, rule, horizon, least_squares, kept)
 
 
 def _by_rule(samples: list[Sample], settings: Settings, request: Request) -> tuple[list[Any], str]:

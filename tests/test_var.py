@@ -245,3 +245,22 @@ def test_draws_put_back_what_a_rows_own_fit_took_from_its_residual():
     weights = np.where(rng.random((999, 1, 5)) < (root + 1) / (2 * root), 3 - root, 3 + root)
     draws = np.sqrt((weights * squares).sum(axis=2) / weights.sum(axis=2))
     assert_allclose(middle, np.quantile(draws, [0.25, 0.75], axis=0).mean(), rtol=0.05)
+
+
+def test_an_infinite_window_gives_constants_and_a_span_is_refused(frame):
+    for option in ("window", "h"):
+        found = tvp.var.fit(frame, lags=1, **{option: np.inf})
+        X = np.c_[np.ones(199), frame[:-1]]
+        expected = np.linalg.lstsq(X, frame["y"][1:])[0]
+        np.testing.assert_allclose(found.params["y"][1:], np.tile(expected, (199, 1)), atol=1e-9)
+        assert np.isinf(found.bandwidths["window"]).all() and "constant" in found.summary()
+    for window in ("90D", pd.Timedelta(days=90), {"volatility": "90D"}):
+        with pytest.raises(ValueError, match="count rows, so window cannot be a span"):
+            tvp.var.fit(frame, window=window)
+
+
+@pytest.mark.parametrize("options", [{}, {"h": 0.5}, {"lags": "bic"}])
+def test_nearly_collinear_series_are_named(frame, options):
+    frame["z"] = frame["x"] + 1e-6 * np.random.default_rng(5).normal(size=200)
+    with pytest.raises(ValueError, match=r"'x.*'z.* nearly collinear"):
+        tvp.var.fit(frame, **options)

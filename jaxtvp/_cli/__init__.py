@@ -53,4 +53,6 @@ def _quitting_on_interrupt() -> Iterator[None]:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"jaxtvp: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    from jaxtvp._cli.outputs import printable  # not at the top, so that --help is instant
+
+    print(f"jaxtvp: {kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)

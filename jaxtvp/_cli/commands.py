@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxtvp import _backtest, _fit, _fit_many, simulate
 from jaxtvp._base import require_seed
-from jaxtvp._cli.outputs import check_outputs, figure_bytes, table_bytes, write_all
+from jaxtvp._cli.outputs import check_outputs, figure_bytes, printable, table_bytes, write_all
 from jaxtvp._cli.var import run_var
 from jaxtvp._inputs import columns_used
 from jaxtvp._read import is_french, pick, read_file, read_french, read_options
@@ -63,12 +63,10 @@ def panel(arguments: Namespace) -> None:
 def backtest(arguments: Namespace) -> None:
     rival = _given(arguments, "rolling")
     check_outputs(_given(arguments, "table", "figure"), arguments.file)
-    if hasattr(arguments, "rivals") and hasattr(arguments, "by"):
-        raise ValueError("--rivals scores one series; drop it, or drop --by.")
     data = _data(arguments)
     results = _backtest.backtest(arguments.formula, **data, **_given(arguments, *_RULE))
     if names := getattr(arguments, "rivals", None):
-        rival["rivals"] = data["data"][pick(names, list(data["data"].columns))].to_dict("series")
+        rival["rivals"] = {name: name for name in pick(names, list(data["data"].columns))}
     _finish(arguments, results, results.summary(**rival), {}, rival)
 
 
@@ -91,7 +89,7 @@ def _finish(
     if figure := getattr(arguments, "figure", None):
         contents[figure] = figure_bytes(results.plot(**for_figure), figure)
     write_all(contents)
-    print(summary, *(f"\nSaved {path}" for path in contents), sep="\n")
+    print(printable("\n\n".join([summary, *(f"Saved {path}" for path in contents)])))
 
 
 def _latest(fits: Fits) -> str:

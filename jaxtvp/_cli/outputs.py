@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _FORMULA = re.compile(r"[\s\0-\x1f\x7f-\x9f\u200b-\u200f\ufeff\"]*[-=+@\uff0d\uff1d\uff0b\uff20]")
-_CONTROL = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_CONTROL = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def check_outputs(outputs: dict[str, Path], source: Path | None) -> None:
@@ -56,12 +56,17 @@ def table_bytes(table: pd.DataFrame) -> bytes:
     return text.encode(encoding, "backslashreplace")
 
 
+def printable(text: str) -> str:
+    """With its control characters spelled out, since a terminal would obey them."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
 def figure_bytes(figure: "Figure", path: Path) -> bytes:
     """The figure with its control characters spelled out, as fonts and SVG have none."""
     from matplotlib.text import Text
 
     for text in figure.findobj(Text):
-        text.set_text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], text.get_text()))
+        text.set_text(printable(text.get_text()))
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
     return buffer.getvalue()

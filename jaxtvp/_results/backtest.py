@@ -16,6 +16,7 @@ from jaxtvp._base import (
     as_spoken,
     figure_of,
     finish_panel,
+    keeps_filters,
     label_text,
     label_time,
     new_figure,
@@ -39,6 +40,7 @@ _COLOURS = (INK, ACCENT, *COLOURS[2:])
 Rivals = Mapping[str, Any] | None
 
 
+@keeps_filters
 class Backtest:
     """Forecasts of each row from the rows before it, as `backtest` returns them.
 
@@ -54,10 +56,11 @@ class Backtest:
         rule: str,
         horizon: int,
         least_squares: Callable[[float], list[np.ndarray]],
+        data: Any,
     ) -> None:
         self._samples, self._found, self._table, self._rule = samples, found, table, rule
         self._least_squares, self._rivals = least_squares, dict[float, np.ndarray]()
-        self._lead, self._horizon = next(iter(samples.values())), horizon
+        self._lead, self._horizon, self._data = next(iter(samples.values())), horizon, data
 
     @cached_property
     def forecast(self) -> Any:
@@ -102,8 +105,9 @@ class Backtest:
             rolling: The rolling rival's window, in rows. By default it is 60, or five for each
                 coefficient if that is more, and at most a third of the sample. Scoring starts once
                 that window is full.
-            rivals: Your own forecasts, as a dict by name, each shaped like `forecast`. Labels line
-                them up, if they have any. Each is scored on the rows where it is not NaN.
+            rivals: Your own forecasts, as a dict by name. Each is a column's name in the data, or
+                shaped like `forecast`. Labels line them up, if they have any. Each is scored on
+                the rows where it is not NaN.
 
         Returns:
             A row for each (series, rival). The columns are the number of `forecasts` scored, their
@@ -247,7 +251,8 @@ class Backtest:
             rolling = max(min(max(_ROLLING, 5 * p), longest // 3), p + 1)
         require_count("rolling", rolling, len(self._lead.names))
         windows = {"expanding": math.inf, f"rolling {rolling}": rolling}
-        given = read_rivals(rivals, self._index, list(self._samples), windows)
+        rows = self._samples, self._data, self._index, self._side_by_side
+        given = read_rivals(rivals, *rows, windows)
         for window in set(windows.values()) - set(self._rivals):
             self._rivals[window] = self._side_by_side(self._least_squares(window))
         start = rolling + self._horizon

@@ -1,28 +1,64 @@
 """Line a user's own forecasts up with a backtest's."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import label_text
-from jaxtvp._inputs import as_frame, has_index, has_names, numbers
+from jaxtvp._base import label_text, warn
+from jaxtvp._inputs import Sample, as_frame, column_named, has_index, has_names, numbers
 
 
 def read_rivals(
-    rivals: Any, index: pd.Index, series: list[Hashable], taken: Collection[str]
+    rivals: Any,
+    samples: dict[Hashable, Sample],
+    data: Any,
+    index: pd.Index,
+    join: Callable[[list[np.ndarray]], np.ndarray],
+    taken: Collection[str],
 ) -> dict[str, np.ndarray]:
-    """A (T, N) array for each, with NaN where it has no forecast."""
+    """A (T, N) array for each, with NaN where it has no forecast.
+
+    `data` is the formula's table, if any. `join` puts a column for each sample on the `index`.
+    """
     if rivals is None:
         return {}
     if not isinstance(rivals, Mapping):
         raise ValueError("rivals takes a dict of forecasts by name, as in {'mine': forecasts}.")
     if clash := [name for name in rivals if name in taken]:
         raise ValueError(f"There is already a rival called {clash[0]!r}; give yours another name.")
-    return {
-        name: _read(f"The rival {name!r}", each, index, series) for name, each in rivals.items()
-    }
+    found = {}
+    for name, each in rivals.items():
+        if isinstance(each, str):
+            found[name] = join(_column(each, data, list(samples.values())))
+            continue
+        found[name] = _read(who := f"The rival {name!r}", each, index, list(samples))
+        if not has_index(each) and any(map(_was_reordered, samples.values())):
+            warn(
+                f"{who} has no labels, and the data's rows were put in order of time. It is taken "
+                "to run oldest first, like `forecast`. If it is in the data's own order, make it a "
+                "column of the data, and give that column's name."
+            )
+    return found
+
+
+def _was_reordered(sample: Sample) -> bool:
+    if isinstance(rows := sample.origin, np.ndarray):
+        return bool((np.diff(rows[rows >= 0]) < 0).any())
+    return rows is not None and rows.step == -1
+
+
+def _column(name: str, data: Any, samples: list[Sample]) -> list[np.ndarray]:
+    """A column of the formula's table, or else of X, on the rows of each sample."""
+    if data is None:
+        if name not in samples[0].names:
+            raise ValueError(f"Unknown column {name!r} for rivals; name a column of X.")
+        return [each.X[:, each.names.get_loc(name)] for each in samples]
+    frame = as_frame(column_named(data, name, "rivals"), "rivals")
+    values = numbers(frame, frame.index)[:, 0]
+    padded = np.append(values, np.nan)  # for the dates that a series lacks
+    return [(values if isinstance(s.origin, slice) else padded)[s.origin] for s in samples]
 
 
 def _read(who: str, forecasts: Any, index: pd.Index, series: list[Hashable]) -> np.ndarray:

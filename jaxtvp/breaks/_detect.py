@@ -1,15 +1,15 @@
 """The labelled interface to the break search."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import require_between, require_choice, require_count
-from jaxtvp._inputs import read_sample
+from jaxtvp._base import keeps_filters, require_between, require_choice, require_count
+from jaxtvp._inputs import Sample, read_sample, require_complete
 from jaxtvp._runtime import own_configuration
 from jaxtvp.breaks._partition import CRITERIA, best_partitions, select
 from jaxtvp.breaks._segments import standardise
@@ -42,6 +42,7 @@ class Breaks:
         return f"Breaks by {self.method.upper()}: {self.n_breaks}\n{self.params}"
 
 
+@keeps_filters
 def detect(
     y: Any,
     X: Any = None,
@@ -58,7 +59,8 @@ def detect(
     found will be spurious, and more of them in longer samples.
 
     Args:
-        y: The response, (T,), or a formula such as "y ~ x". Missing values are an error.
+        y: The response, (T,), or a formula such as "y ~ x". Missing values are an error, but
+            the first rows are left out if a lag has no value there.
         X: The regressors, (T, p), used as given: no intercept is added.
         method: The rule for the number of breaks. "bic" (Yao), "lwz" (Liu, Wu and Zidek) and "kt"
             (Kurozumi and Tuvaandorj) are information criteria, applied to the least-squares dates
@@ -80,7 +82,8 @@ def detect(
     require_choice("method", method, (*CRITERIA, "seq"))
     require_between("trim", trim, 0, math.nextafter(0.5, 1), "a share of the sample in (0, 0.5]")
     require_count("max_breaks", max_breaks, 1)
-    sample = read_sample(y, X, data=data, date=date, missing="raise")
+    start, sample = _within_reach(read_sample(y, X, data=data, date=date))
+    require_complete(sample)
     with own_configuration("float64"):
         dates = _search(sample.y, sample.X, method, trim, max_breaks)
     edges = np.array([0, *dates, len(sample.y)])
@@ -90,7 +93,21 @@ def detect(
         index=pd.MultiIndex.from_arrays([first, last], names=["first", "last"]),
         columns=list(sample.names),
     )
-    return Breaks(method, dates, last[:-1], params)
+    return Breaks(method, [start + each for each in dates], last[:-1], params)
+
+
+def _within_reach(sample: Sample) -> tuple[int, Sample]:
+    """Without the first and last rows, if only a lag or a lead leaves them incomplete."""
+    if (recipe := sample.recipe) is None or sample.present.all():
+        return 0, sample
+    # What a row lacks by itself, it still lacks when other rows lie on both sides of it.
+    around = recipe.table.iloc[np.arange(3 * recipe.rows) % recipe.rows]
+    known = recipe.complete(around)[recipe.rows : 2 * recipe.rows]
+    first, last = np.flatnonzero(sample.present | ~known)[[0, -1]].tolist()
+    parts = {name: getattr(sample, name) for name in ("y", "X", "weights", "complete", "index")}
+    parts["dates"] = sample.dates
+    kept = {name: each[first : last + 1] for name, each in parts.items() if each is not None}
+    return first, replace(sample, **kept)
 
 
 def _search(y: np.ndarray, X: np.ndarray, method: str, trim: float, max_breaks: int) -> list[int]:

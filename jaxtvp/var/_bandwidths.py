@@ -9,13 +9,14 @@ import numpy as np
 from jaxtvp._bandwidth import (
     DEFAULT_C,
     DEFAULT_GAMMA,
+    SPANS,
     Bandwidth,
     Request,
     Selection,
     given_bandwidth,
     read_request,
 )
-from jaxtvp._base import require_choice, require_positive
+from jaxtvp._base import require_between, require_choice
 from jaxtvp._fitting import Regression
 
 PARTS = ("coefficients", "volatility", "correlation")
@@ -43,7 +44,13 @@ def read_bandwidths(h: Any, window: Any, side: str) -> Request | dict[str, Reque
     """One request that serves every part, or one for each part that is not left to the data."""
 
     def read(name: str, value: Any) -> Request:
-        require_positive(name, value)
+        if name == "window" and isinstance(value, SPANS):
+            raise ValueError(
+                f"A VAR's lags and windows count rows, so window cannot be a span of time such as "
+                f"{value!r}. Give the number of rows."
+            )
+        value = _FLAT if np.isscalar(value) and value == math.inf else value
+        require_between(name, value, 0, math.inf, "a positive number, or np.inf for a constant")
         rows, share = (None, value) if name == "h" else (value, None)
         return read_request(rows, share, DEFAULT_GAMMA, DEFAULT_C, side)
 
@@ -56,11 +63,7 @@ def read_bandwidths(h: Any, window: Any, side: str) -> Request | dict[str, Reque
         return read(name, given)
     for part in given or {}:
         require_choice(f"key of {name}", part, PARTS)
-    return {
-        part: read(name, _FLAT if np.isscalar(value) and value == math.inf else value)
-        for part, value in (given or {}).items()
-        if value is not None
-    }
+    return {part: read(name, value) for part, value in (given or {}).items() if value is not None}
 
 
 def as_given(regression: Regression, request: Request | None, part: str = "") -> Chosen | None:

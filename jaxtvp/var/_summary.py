@@ -5,7 +5,8 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Selection
 from jaxtvp._base import label_text, runs_text
-from jaxtvp._results import Section, Summary, about_sample, lay_out
+from jaxtvp._fitting import influential_rows
+from jaxtvp._results import Section, Summary, about_sample, lay_out, moved_by
 from jaxtvp.core._var.estimate import retained_variance
 from jaxtvp.var._connectedness import Connectedness
 from jaxtvp.var._device import loaded
@@ -16,6 +17,7 @@ _MOVES = 1.25  # the ratio of a volatility's peak to its low that is worth a men
 _MATERIAL = 0.03  # the bias of the variances that is
 _STEADY = 1.0  # the h from which every window holds the whole sample
 _MOST_NAMED = 6  # series whose equations are printed
+_MOST_ROWS = 3  # outliers that are named
 
 
 def summarise(
@@ -33,6 +35,7 @@ def summarise(
         *_connectedness(paths),
         *_dynamics(paths, widths["h"]["coefficients"], roots),
         *_bias(paths),
+        *_outliers(paths),
     ]
     about: Section = [*about_sample(paths.samples[0], paths.settings, valid)]
     if criteria is not None:
@@ -118,6 +121,23 @@ def _bias(paths: Paths) -> list[str]:
         "coefficients fit part of the noise in each window. To correct that, leave the bandwidth "
         'out, or give it by part, as in window={"coefficients": 200, "volatility": 20}.'
     ] * bool(lost > _MATERIAL)
+
+
+def _outliers(paths: Paths) -> list[str]:
+    """As in the summary of `fit`, for the equations whose errors reach farthest."""
+    sizes = abs(np.nan_to_num(paths.resid))
+    usual = np.nanmedian(abs(paths.resid), axis=0)
+    reach = np.divide(sizes.max(axis=0), usual, out=np.zeros_like(usual), where=usual > 0)
+    shares, found = [paths.h] * paths.params.shape[2], dict[int, str]()
+    for k in np.argsort(-reach)[:_MOST_NAMED]:
+        sample = paths.samples[k]
+        for each in influential_rows(sample, paths.settings, paths.params[:, k], shares):
+            text = f"{moved_by(sample, each)}, in the equation of {sample.response}."
+            found.setdefault(each.row, text)
+    # A bad value comes back in the lags of the rows that follow it.
+    rows = [row for row in found if not found.keys() & range(row - paths.lags, row)]
+    advice = "A row like that also spoils the volatilities. Correct it, or set it to NaN."
+    return [" ".join([*(found[row] for row in rows[:_MOST_ROWS]), advice])] * bool(rows)
 
 
 def _bandwidths(paths: Paths, widths: pd.DataFrame, selection: Selection) -> Section:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxtvp._base import runs_text, warn
-from jaxtvp._fitting import reach_of, rows_in_windows
+from jaxtvp._fitting import nearly_collinear, reach_of, rows_in_windows
 from jaxtvp._results import unexpected
 from jaxtvp.var._bandwidths import PARTS, Chosen
 from jaxtvp.var._paths import Paths
@@ -47,6 +47,11 @@ def _with_covariance(
     """The `identified` dates that have the rows for a covariance. There must be some."""
     lead, settings, (k, m) = paths.samples[0], paths.settings, paths.params.shape[1:]
     measured = identified & (held >= m + k)  # with fewer rows the residuals cannot span the series
+    if not measured.any() and held.max() >= max(m + k, settings.min_rows):
+        raise ValueError(
+            nearly_collinear(lead, settings)
+            or "Within every window, a regressor is constant or collinear. Widen the bandwidth."
+        )
     if not measured.any():
         raise ValueError(
             f"Too few rows in every window: the fullest has {held.max()}, and {m} coefficients "

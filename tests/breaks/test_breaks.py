@@ -169,3 +169,15 @@ def test_trim_limits_the_number_of_breaks(cases):
 def test_bad_options(cases, options, message):
     with pytest.raises(ValueError, match=message):
         breaks.detect(*cases[0], **options)
+
+
+@pytest.mark.parametrize(("term", "back"), [("lag(x, 2)", 2), ("x.shift(-1)", -1)])
+def test_the_rows_that_a_lag_cannot_reach_are_left_out(frame, term, back):
+    frame["y"] += 9 * (np.arange(200) >= 120)
+    found = breaks.detect(f"y ~ {term}", data=frame)
+    by_hand = breaks.detect("y ~ x", data=frame.assign(x=frame["x"].shift(back)).dropna())
+    assert 120 in found.dates and found.labels.equals(by_hand.labels)
+    assert_allclose(found.params, by_hand.params)
+    frame.iloc[0, 0] = np.nan
+    with pytest.raises(ValueError, match="'y' is missing"):
+        breaks.detect(f"y ~ {term}", data=frame)

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
+from jaxtvp._cli import main
 from jaxtvp._cli.outputs import figure_bytes, table_bytes
 
 texts = st.text('a1é =+-@,;"\t\r\n\v\0\x1b\x85\u2028', min_size=1, max_size=5)
@@ -62,3 +63,17 @@ runpy.run_module("jaxtvp", run_name="__main__")
     command = [sys.executable, "-c", program, "fit", "absent.csv", "y ~ x"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (130, "", "")
+
+
+def test_names_are_spelled_one_way_and_printed_as_text(tmp_path, capsys):
+    names = ["Caf\u00e9", "Cafe\u0301", "a\x1b[2Jb", "a\x1b[2Jb"]
+    rows = [f"{names[k % 4]},{1900 + k // 4 * 2 + k % 2},{k % 7},{k % 5 + 1}" for k in range(80)]
+    path = tmp_path / "long.csv"
+    path.write_text("\n".join(["firm,year,y,mine", *rows]), "utf-8")
+    assert main(["fit", str(path), "y ~ 1", "--by", "firm", "--h", "0.5"]) == 0
+    out = capsys.readouterr().out
+    assert out.startswith("2 series") and r"a\x1b[2Jb" in out and "\x1b" not in out
+    assert main(["backtest", str(path), "y ~ 1", "--by", "firm", "--rivals", "mine"]) == 0
+    assert "mine" in capsys.readouterr().out
+    assert main(["fit", str(tmp_path / "\x1b[2J.csv"), "y ~ 1"]) == 1
+    assert r"\x1b[2J.csv" in capsys.readouterr().err

@@ -217,3 +217,10 @@ def test_plots_draw_nothing_across_a_gap_that_is_longer_than_the_window(window, 
         assert np.isnan(drawn).sum() == pieces - 1
         np.testing.assert_array_equal(drawn[~np.isnan(drawn)], res.params["x"])
         assert len(figure.axes[1].collections[0].get_paths()) == pieces
+
+
+@pytest.mark.parametrize("n_boot", [-5, 0, 9.5, True])
+def test_the_count_of_draws_is_checked_for_every_kind_of_fit(frame, n_boot):
+    for options in ({"window": "900D"}, {"along": "x", "h": 0.5}, {"h": 0.5}):
+        with pytest.raises(ValueError, match="n_boot must be an integer of at least 2"):
+            tvp.fit("y ~ x", data=frame, **options).test_constancy(n_boot)
