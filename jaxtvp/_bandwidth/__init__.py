@@ -11,6 +11,7 @@ from jaxtvp._bandwidth.request import (
     Request,
     Scale,
     Widths,
+    length_text,
     read_request,
     read_window,
 )

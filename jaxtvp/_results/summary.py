@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp import theory
-from jaxtvp._bandwidth import Bandwidth, Selection
+from jaxtvp._bandwidth import Bandwidth, Selection, length_text
 from jaxtvp._base import as_spoken, label_text
 from jaxtvp._fitting import Settings
-from jaxtvp._inputs import DATES, DAYS, ROWS, Sample, length_text
+from jaxtvp._inputs import DATES, DAYS, ROWS, Sample
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.warnings import CONSTANTS_SEE_AHEAD
