@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import Request, given_bandwidths, read_window
+from jaxtvp._bandwidth import Request, given_bandwidths, length_text, read_window
 from jaxtvp._base import keeps_filters, listing, warn
 from jaxtvp._fitting import Settings, past_forecasts, read_settings, require_rows_for
 from jaxtvp._inputs import (
     DAYS,
     Sample,
-    length_text,
     read_samples,
     refuse_hindsight,
     require_identified,

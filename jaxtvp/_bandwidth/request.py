@@ -20,7 +20,7 @@ from jaxtvp._base import (
     require_positive,
     warn,
 )
-from jaxtvp._inputs import DAYS, Sample, length_text
+from jaxtvp._inputs import DATES, DAYS, ROWS, Sample
 
 SPANS = str, timedelta, np.timedelta64, pd.offsets.BaseOffset
 # Months in ISO 8601 and in pandas' frequencies, which `Timedelta` takes for minutes or less.
@@ -159,6 +159,16 @@ def _read_span(window: Any) -> Days:
             f"'30min', not {window!r}. Months and years differ in length: write '183D' or '365D'."
         )
     return Days(days)
+
+
+def length_text(length: float, unit: str, decimals: int) -> str:
+    """A window in words. One that counts rows or dates has so many `decimals`."""
+    if unit in (ROWS, DATES):
+        return f"{length:,.{decimals}f} {unit}"
+    for smaller, parts in (("hours", 24), ("minutes", 60), ("seconds", 60)) * (unit == DAYS):
+        if length < 2:
+            length, unit = length * parts, smaller
+    return f"{length:,.0f} {unit}" if 1e3 <= length < 1e9 else f"{length:.4g} {unit}"
 
 
 def _selector(name: str, value: Any, kinds: dict[str, Any], check: Callable[[Any], None]) -> Any:

@@ -24,4 +24,4 @@ from jaxtvp._base.figures import (
 from jaxtvp._base.filters import FILTERS_KEPT, ignoring, keeps_filters
 from jaxtvp._base.groups import groups_of
 from jaxtvp._base.messages import as_spoken, label_text, listing, runs_text, warn
-from jaxtvp._base.process import SharedContext, refuse_fork
+from jaxtvp._base.process import SharedContext, machine_memory, refuse_fork

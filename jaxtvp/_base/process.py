@@ -1,9 +1,11 @@
 """State that belongs to the whole process, and what threads and forks do to it."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
+from pathlib import Path
 
 _started_in = 0  # the process in which we first used JAX
 
@@ -44,3 +46,17 @@ def refuse_fork() -> None:
             "copy. Use joblib's default backend, or multiprocessing.get_context('spawn'); or fit "
             "many series in one process, with fit_many."
         )
+
+
+def machine_memory() -> float:
+    """Bytes of physical memory, or the limit of a container or `ulimit -v`; infinite if unknown."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):  # there is no such module on Windows
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])  # negative if there is none
+    return min(each for each in limits if each > 0)

@@ -20,9 +20,9 @@ from jaxtvp._inputs.identification import (
     rounding_of,
     spans_constant,
 )
-from jaxtvp._inputs.limits import MOST_COEFFICIENTS, machine_memory, require_room
+from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_room
 from jaxtvp._inputs.new_rows import read_new_rows, read_new_values
-from jaxtvp._inputs.places import DATES, DAYS, ROWS, Places, along_variable, length_text
+from jaxtvp._inputs.places import DATES, DAYS, ROWS, Places, along_variable
 from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names, find_axis

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtvp._base import label_text, require_choice, warn
 from jaxtvp._inputs.coefficients import with_constants
 from jaxtvp._inputs.frames import (
+    Frames,
     as_frame,
     column_named,
     dimensions,
@@ -62,6 +63,8 @@ def read_samples(
     if by is not None and not isinstance(Y, str):
         raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
     frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
+    if along is not None and has_date_type(frames["along"].dtypes.iloc[0]):
+        raise ValueError("along= takes numbers. To weigh rows by their dates, give window='90D'.")
     if by is None:
         samples = _samples(Y, X, frames, index, date, calendar)
     else:
@@ -75,22 +78,13 @@ def read_samples(
 
 
 def _samples(
-    Y: Any,
-    X: Any,
-    frames: dict[str, pd.DataFrame],
-    index: pd.Index | None,
-    date: Any,
-    calendar: bool,
+    Y: Any, X: Any, frames: Frames, index: pd.Index | None, date: Any, calendar: bool
 ) -> dict[Hashable, Sample]:
     evidence = frames["data"] if "data" in frames else _take_time(frames, date)
     timeline = read_timeline(evidence, index, date, repeats=calendar or "along" in frames)
     places = None
     if "along" in frames:
         variable = frames["along"].iloc[timeline.order]
-        if has_date_type(variable.dtypes.iloc[0]):
-            raise ValueError(
-                "along= takes numbers. To weigh rows by their dates, give window='90D'."
-            )
         values = one_column(variable, timeline.time, "along")
         places = along_variable(values, variable.columns[0], timeline.dates)
     elif calendar:
@@ -114,16 +108,13 @@ def _samples(
         _mind_units(timeline.axis, evidence, index, recipe)
 
     design = numbers(regressors, timeline.time)
-    row_weights = np.ones(len(design))
-    if "weights" in frames:
-        row_weights = weights_of(frames["weights"].iloc[timeline.order], timeline.time)
+    row_weights = weights_of(frames, timeline.time, timeline.order)
     complete = ~np.isnan(design.sum(axis=1) + row_weights) & (places is None or places.at >= 0)
     named = recipe is not None or has_names(X)
     labels = regressors.columns, timeline.index, timeline.dates, named, recipe, timeline.note
+    rows: dict[str, Any] = {"places": places, "origin": timeline.order}
     return {
-        name: Sample(
-            y, design, row_weights, complete, name, *labels, places=places, origin=timeline.order
-        )
+        name: Sample(y, design, row_weights, complete, name, *labels, **rows)
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     }
 
@@ -211,7 +202,7 @@ def _is_time(text: pd.Series) -> bool:
     return spelled and pd.to_numeric(text.astype(object), errors="coerce").isna().all()
 
 
-def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
+def _take_time(frames: Frames, date: Any) -> pd.DataFrame:
     """Move the time out of y and X, and return it beside X. If both have one, they must agree."""
     found = {role: time_columns(frames[role], date) for role in ("y", "X")}
     if not any(found.values()):

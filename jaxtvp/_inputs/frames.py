@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jax.core import Tracer
+from jax import Array, core
 
 from jaxtvp._base import label_text
+
+Frames = dict[str, pd.DataFrame]  # the arguments that have rows, by role
 
 
 def _is_foreign(value: Any) -> bool:
@@ -41,7 +43,7 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     elif _is_foreign(value):
         frame = _from_foreign(value, role)
     elif isinstance(value, Mapping):
-        columns = {k: _array(v, k) if hasattr(v, "device") else v for k, v in value.items()}
+        columns = {k: _array(v, k)[()] if isinstance(v, Array) else v for k, v in value.items()}
         one_row = not any(map(pd.api.types.is_list_like, columns.values()))
         frame = pd.DataFrame([columns] if one_row else columns)
     else:
@@ -54,15 +56,14 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"{role} has several columns named {repeated!r}; rename or drop them.")
-    return frame
+    short = [name for name, dtype in frame.dtypes.items() if dtype.type.__module__ == "ml_dtypes"]
+    return frame.astype(dict.fromkeys(short, np.float32)) if short else frame  # as from bfloat16
 
 
 def _array(value: Any, role: str) -> np.ndarray:
-    """With NaN under a mask, and JAX's short floats, such as bfloat16, as NumPy's own."""
-    if isinstance(value, Tracer):
+    if isinstance(value, core.Tracer):
         raise ValueError(f"{role} is traced by JAX, and has no values yet; use jaxtvp.core on it.")
-    array = np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)
-    return array.astype(np.float32) if array.dtype.type.__module__ == "ml_dtypes" else array
+    return np.ma.filled(value * 1.0, np.nan) if np.ma.isMA(value) else np.asarray(value)
 
 
 def _from_foreign(value: Any, role: str) -> pd.DataFrame:
@@ -130,8 +131,10 @@ def one_column(frame: pd.DataFrame, time: pd.Index, role: str) -> np.ndarray:
     return numbers(frame, time)[:, 0]
 
 
-def weights_of(frame: pd.DataFrame, time: pd.Index) -> np.ndarray:
-    weights = one_column(frame, time, "weights")
+def weights_of(frames: Frames, time: pd.Index, rows: Any = slice(None)) -> np.ndarray:
+    if "weights" not in frames:
+        return np.ones(len(time))
+    weights = one_column(frames["weights"].iloc[rows], time, "weights")
     if (weights < 0).any():
         row = int((weights < 0).argmax())
         raise ValueError(

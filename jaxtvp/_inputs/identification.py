@@ -77,7 +77,7 @@ def _dependent(X: np.ndarray) -> np.ndarray:
 
 def rounding_of(X: np.ndarray) -> np.ndarray:
     """For each column whose fractions have no more digits than float32, its error; else zero."""
-    probe = X[:: len(X) // 64 + 1]
+    probe = X[:: len(X) // 16 + 1]
     with np.errstate(over="ignore"):
         single = probe.astype(np.float32)
     short = (probe == single).all(axis=0) | (probe == single.astype(str).astype(float)).all(axis=0)

@@ -1,11 +1,6 @@
 """Refuse jobs that have too many coefficients, or cannot fit in memory."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
-
-import numpy as np
-
+from jaxtvp._base import machine_memory
 from jaxtvp._engine import device_memory
 
 MOST_COEFFICIENTS = 64
@@ -33,13 +28,3 @@ def require_table(rows: int, p: int, responses: int) -> None:
     if not (p and responses):
         raise ValueError("There is nothing to fit: give at least one response and one regressor.")
     require_room(rows, p, (p + 2) * (responses + 1))
-
-
-def machine_memory() -> float:
-    """Bytes of physical memory, or the container's limit; infinite where the system is silent."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

@@ -71,13 +71,3 @@ def along_variable(values: np.ndarray, name: Hashable, dates: pd.Index | None = 
         first[1:] = (np.diff(ticks) > 0) | (np.diff(dates.asi8[order]) != 0)
     at[order] = first.cumsum() - 1
     return Places(ticks[first], at, float(tick), f"units of {name}", pd.Index(values, name=name))
-
-
-def length_text(length: float, unit: str, decimals: int) -> str:
-    """A window in words. One that counts rows or dates has so many `decimals`."""
-    if unit in (ROWS, DATES):
-        return f"{length:,.{decimals}f} {unit}"
-    for smaller, parts in (("hours", 24), ("minutes", 60), ("seconds", 60)) * (unit == DAYS):
-        if length < 2:
-            length, unit = length * parts, smaller
-    return f"{length:,.0f} {unit}" if 1e3 <= length < 1e9 else f"{length:.4g} {unit}"

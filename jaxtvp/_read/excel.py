@@ -3,9 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from decimal import Decimal
-from functools import cache, partial
 from typing import Any, BinaryIO, NamedTuple
 
 from jaxtvp._read.cells import Row, Stored, is_number
@@ -60,26 +58,22 @@ def _xlsx_sheets(file: BinaryIO) -> list[_Sheet]:
     """Use openpyxl's parser directly, as its worksheets fill in every cell up to the farthest."""
     open_archive(file, "xlsx workbook")
 
-    def number_format(sheet: Any, style: int) -> str | None:
-        with suppress(LookupError):  # a cell may name a style that does not exist
-            return ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format
-        return None
-
     def cells(sheet: Any) -> _Cells:
         xml = sheet._get_source().read()
         for blank in _BLANKS:
             xml = re.sub(blank, b"", xml)
         dates = book.epoch, book._date_formats, book._timedelta_formats
-        shown = cache(partial(number_format, sheet))
         for n, row in WorkSheetParser(io.BytesIO(xml), sheet._shared_strings, True, *dates).parse():
-            yield from ((n, c["column"], _text(c["value"], shown(c["style_id"] or 0))) for c in row)
+            yield from ((n, c["column"], _text(c["value"], shown.get(c["style_id"]))) for c in row)
 
     with parsing("xlsx workbook", "openpyxl"):
         from openpyxl import load_workbook
-        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
         from openpyxl.worksheet._reader import WorkSheetParser
 
         book = load_workbook(file, read_only=True, keep_links=False)
+        formats = BUILTIN_FORMATS | dict(enumerate(book._number_formats, BUILTIN_FORMATS_MAX_SIZE))
+        shown = {k: formats.get(style.numFmtId) for k, style in enumerate(book._cell_styles)}
         return [_Sheet(s.title, s.sheet_state == "visible", cells(s)) for s in book.worksheets]
 
 

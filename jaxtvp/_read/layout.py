@@ -131,7 +131,8 @@ def _find_data(header: Row, body: list[Row], options: Options) -> tuple[int, int
     def is_like(row: Row, other: Row, blank: bool) -> bool:
         label = row.at(dated[0])
         timelike = any(map(str.isdigit, label)) or (blank and not is_text(label))
-        return (timelike and _fits(row, other, dated[0])) or (label.isdigit() and len(label) > 3)
+        year = label.isdigit() and (len(label) > 3 or not blank)  # the first may be early ones
+        return year or (timelike and _fits(row, other, dated[0]))
 
     start = next(filter(has_date, range(stop)))
     stop = next(filter(has_date, reversed(range(stop)))) + 1
@@ -237,14 +238,11 @@ def _find_header(rows: list[Row]) -> tuple[int, Row]:
                 "transpose the table, so that each row is a date"
             )
     named = [_width(row) > 1 and not _has_value(row) for row in rows[max(start - 2, 0) : start]]
-    if not named or not named[-1]:
-        line = rows[start].line
-        raise ValueError(f"line {line} holds data, but no row above names its columns; add one")
-    row, higher = rows[start - 1], rows[start - 2].cells * (named == [True, True])
-    cells = zip_longest(
-        row.cells, higher, fillvalue=""
-    )  # the row above has the names that it lacks
-    return start - 1, Row(row.line, [own or upper for own, upper in cells])
+    if named and named[-1]:  # the row above that one may have the names that it lacks
+        row, higher = rows[start - 1], rows[start - 2].cells * (named == [True, True])
+        cells = zip_longest(row.cells, higher, fillvalue="")
+        return start - 1, Row(row.line, [own or upper for own, upper in cells])
+    raise ValueError(f"line {header.line} holds data, but no row above names its columns; add one")
 
 
 def _is_title(row: Row, names: Row) -> bool:

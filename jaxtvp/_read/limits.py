@@ -1,8 +1,6 @@
 """Refuse at once a file that would not fit in memory."""
 
-from contextlib import suppress
-
-from jaxtvp._inputs import machine_memory
+from jaxtvp._base import machine_memory
 
 AS_CELLS = 8  # the least memory that text takes once it is cut into cells, in bytes a byte
 
@@ -17,25 +15,15 @@ def require_compact(rows: int, columns: int, cells: int) -> None:
 
 def require_memory(size: int, factor: float) -> None:
     """Refuse a file of `size` bytes that would take `factor` times as much to read."""
-    if size * factor > _limit():
+    if size * factor > (limit := machine_memory()):
         raise ValueError(
             f"reading its {size / 2**30:,.1f} GiB needs at least {size * factor / 2**30:,.1f} GiB "
-            f"of memory, past the limit of {_limit() / 2**30:,.1f} GiB; split the file"
+            f"of memory, past the limit of {limit / 2**30:,.1f} GiB; split the file"
         )
 
 
 def out_of_memory() -> str:
     return (
-        f"out of memory, of which the limit is {_limit() / 2**30:,.1f} GiB; use fewer rows or "
-        "columns, or close other programs"
+        f"out of memory, of which the limit is {machine_memory() / 2**30:,.1f} GiB; use fewer rows "
+        "or columns, or close other programs"
     )
-
-
-def _limit() -> float:
-    """The machine's memory, or less if `ulimit -v` says so."""
-    with suppress(ImportError):  # there is no such module on Windows
-        import resource
-
-        if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            return min(soft, machine_memory())
-    return machine_memory()

@@ -4,10 +4,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from jaxtvp._base import require_count
-from jaxtvp._inputs import date_names
+from jaxtvp._inputs import as_terms, date_names
 
 
 class Options(NamedTuple):
@@ -31,7 +29,7 @@ def read_options(*, na_values: Any = None, skiprows: Any = None, **plain: Any) -
         raise ValueError(
             f"date_format= (--date-format) must be like '%d/%m/%Y', not {options.date_format!r}"
         )
-    codes, lines = as_list(na_values), as_list(skiprows)
+    codes, lines = as_terms(na_values), as_terms(skiprows)
     if isinstance(na_values, dict) or not all(isinstance(code, str | Real) for code in codes):
         raise ValueError(f"na_values must be a code or a list of codes, not {na_values!r}")
     for line in lines:
@@ -40,8 +38,3 @@ def read_options(*, na_values: Any = None, skiprows: Any = None, **plain: Any) -
         na_values=frozenset(str(code).strip() for code in codes),
         skipped=range(int(skiprows)) if isinstance(skiprows, Integral) else frozenset(lines),
     )
-
-
-def as_list(value: Any) -> list[Any]:
-    """None, one item or several as a list."""
-    return [] if value is None else list(value) if pd.api.types.is_list_like(value) else [value]

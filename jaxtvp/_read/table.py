@@ -6,7 +6,7 @@ from typing import Any, BinaryIO, Literal, NamedTuple
 import pandas as pd
 
 from jaxtvp._base import keeps_filters
-from jaxtvp._inputs import date_names, names_identifier, names_time, spelled_as_dates
+from jaxtvp._inputs import as_terms, date_names, names_identifier, names_time, spelled_as_dates
 from jaxtvp._read.bulk import Body, read_bulk
 from jaxtvp._read.cells import NO_NUMBER, is_number
 from jaxtvp._read.columns import convert, warn_of_codes, without_codes
@@ -18,7 +18,7 @@ from jaxtvp._read.files import FilePath, opened, read_at, read_whole, size_of
 from jaxtvp._read.french import has_french_layout
 from jaxtvp._read.layout import clean_name, find_table, warn_of_skipped
 from jaxtvp._read.limits import require_memory
-from jaxtvp._read.options import Options, as_list, read_options
+from jaxtvp._read.options import Options, read_options
 from jaxtvp._read.typed import read_typed, typed_format
 
 Choice = Callable[[list[str]], list[str]]  # from a file's names to those that are wanted
@@ -91,7 +91,7 @@ def read_table(
 
 def pick(columns: Any, names: list[str]) -> list[str]:
     """The names that the option `columns` asks for."""
-    return names if columns is None else _look_up(as_list(columns), names, "columns")
+    return names if columns is None else _look_up(as_terms(columns), names, "columns")
 
 
 def read_file(path: FilePath, choose: Choice, options: Options) -> Table:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxtvp._bandwidth import Bandwidth
+from jaxtvp._bandwidth import Bandwidth, length_text
 from jaxtvp._base import runs_text, warn
 from jaxtvp._fitting import Settings, nearly_collinear, rows_in_windows
-from jaxtvp._inputs import Sample, length_text
+from jaxtvp._inputs import Sample
 from jaxtvp.core._regression.design import weight_limit
 
 CONSTANTS_SEE_AHEAD = (

@@ -18,8 +18,8 @@ def require_unabsorbed(rows: PanelRows, effects: str) -> None:
     noise = (1e-12 if rows.sample.single else 1e-16) * X.var(axis=0) + 1e-26 * X[0] ** 2
     noise = np.sqrt(noise + rounding_of(X) ** 2 + 1e-13 * left.diagonal())
     sizes, mixes = np.linalg.eigh(left / np.outer(noise, noise))
-    lost = (abs(mixes[:, sizes <= 1]) > 1e-3).any(axis=1)
-    if (lost := lost if lost.any() else ~rows.whole.identified[:, 0]).any():
+    alone, mixed = left.diagonal() <= noise**2, (abs(mixes[:, sizes <= 1]) > 1e-3).any(axis=1)
+    if (lost := next(filter(np.any, (alone, ~rows.whole.identified[:, 0])), mixed)).any():
         kind, varies = {
             "unit": ("unit", "within a unit"),
             "date": ("date", "across the units of a date"),

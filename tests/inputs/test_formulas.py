@@ -163,3 +163,8 @@ def test_terms_are_those_of_formulaic(frame, term):
     expected = tvp.fit(frame["y"], pd.DataFrame(X), h=0.5).params
     assert_allclose(res.params, expected, atol=1e-9)
     assert_allclose(res.predict(frame[-3:]), np.asarray(X)[-3:] @ expected.iloc[-1], atol=1e-9)
+
+
+def test_a_lag_takes_its_data_by_name(frame):
+    found, expected = (tvp.backtest(f"y ~ lag({x})", data=frame) for x in ("data=x", "x"))
+    assert_allclose(found.params, expected.params)

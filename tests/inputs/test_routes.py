@@ -107,7 +107,11 @@ def test_bfloat16_is_read_as_its_values(frame):
     expected = tvp.fit(*wide[:2], weights=wide[2], h=0.2).params
     assert_allclose(tvp.fit(y, x, weights=weights, h=0.2).params, expected)
     table = {"y": y, "x": x, "w": weights}
-    assert_allclose(tvp.fit("y ~ x - 1", data=table, weights="w", h=0.2).params, expected)
+    for data in (table, pd.DataFrame({name: np.asarray(each) for name, each in table.items()})):
+        res = tvp.fit("y ~ x - 1", data=data, weights="w", h=0.2)
+        assert_allclose(res.params, expected)
+    for one in (np.float64(1), jnp.float32(1)):
+        assert_allclose(res.predict({"x": one}), expected.iloc[-1])
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

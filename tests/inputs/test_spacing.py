@@ -61,6 +61,8 @@ def test_so_it_is_with_a_column_for_the_year_and_one_for_its_half():
     [
         pd.bdate_range("2024", periods=30).delete(10),
         pd.bdate_range("2024", periods=9),
+        pd.bdate_range("2024", periods=40).union(pd.to_datetime(["2024-01-06", "2024-01-14"])),
+        pd.date_range("2024", periods=28).delete([0, 7, 14, 21]),
         pd.date_range("2024", periods=95, freq="h").delete([23, 47, 71]),
         [200_000 + 100 * year + week for year in (0, 1) for week in range(1, 53)],
     ],

@@ -191,7 +191,7 @@ def test_a_lag_in_a_stacked_table_and_a_var_are_refused():
         tvp.fit("y ~ x", data=long, window="90d")
     with pytest.raises(ValueError, match="stacked panel"):
         tvp.fit("y ~ lag(x)", data=long, window="90D")
-    with pytest.raises(ValueError, match="must be a positive, finite number"):
+    with pytest.raises(ValueError, match="cannot be a span of time"):
         tvp.var.fit(make(100, 100, repeats=False)[["y", "x"]], lags=1, window="90D")
 
 

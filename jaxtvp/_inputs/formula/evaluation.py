@@ -127,8 +127,10 @@ class Evaluator:
         coded = function is TRANSFORMS["C"] or function is TRANSFORMS["hashed"]
         stateful = getattr(function, "__is_stateful_transform__", False)
         trees, named = node.args, {str(each.arg): each.value for each in node.keywords}
-        if (coded or stateful) and not trees:  # the data are given by name
-            trees = [named.pop(next(iter(inspect.signature(function).parameters)))]
+        if (stateful or function is TRANSFORMS.get(name)) and not trees:  # the data, by name
+            if (first := next(iter(inspect.signature(function).parameters))) not in named:
+                raise ValueError(f"it lacks its argument {first!r}.")
+            trees = [named.pop(first)]
         exact = exact or coded or name in ("where", "mask")
         args = [self._visit(each, exact) for each in trees]
         options = {option: self._visit(each, exact) for option, each in named.items()}

@@ -21,6 +21,7 @@ class Formula(NamedTuple):
 
     sides: tuple[Side, Side]
     borrowed: Borrowed
+    backs: list[int | None]  # the `rows_back` of each factor
     tried: dict[Hashable, int]  # the most rows and the longest gaps on which leaks were sought
 
 
@@ -75,9 +76,6 @@ class Recipe:
             )
         return matrix.iloc[rows_before:]
 
-    def complete(self, table: pd.DataFrame) -> np.ndarray:
-        return complete_rows(len(table), self.response.evaluate(table), self.design.evaluate(table))
-
     def left_side(self, table: pd.DataFrame) -> np.ndarray:
         factors = self.response.evaluate(table)
         return self.response.encode(factors, np.zeros(len(table), bool)).to_numpy()[:, 0]
@@ -105,7 +103,8 @@ def gather(
         value = value if labelled or not has_index(value) else value.to_numpy()
         columns[name] = line_up({"data": data, name: value})[0][name].iloc[:, 0].array
     used = [name for name in dict.fromkeys(left.variables + right.variables) if name in columns]
-    return Formula((left, right), borrowed, {}), {name: columns[name] for name in used}
+    backs = [rows_back(tree) for side in (left, right) for tree in side.factors.values()]
+    return Formula((left, right), borrowed, backs, {}), {name: columns[name] for name in used}
 
 
 def evaluate(

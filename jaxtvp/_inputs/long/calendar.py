@@ -44,8 +44,8 @@ def find_calendar(times: pd.Index, typical: pd.Index) -> tuple[np.ndarray, pd.In
 
 
 def _dated(times: pd.DatetimeIndex, own: pd.DatetimeIndex) -> tuple[np.ndarray, pd.Index]:
-    local, usual = times.tz_localize(None), period_of(own)
-    for period in [usual] if usual else "MQYW":
+    local, usual, daily = times.tz_localize(None), period_of(own), own.normalize().is_unique
+    for period in usual or "MQYW" * daily:
         periods = local.to_period(period)
         ordinals = periods.asi8
         even = (ordinals - ordinals[0], 1) if usual else _even(ordinals, own.to_period(period).asi8)
@@ -55,12 +55,11 @@ def _dated(times: pd.DatetimeIndex, own: pd.DatetimeIndex) -> tuple[np.ndarray, 
             made = every.start_time + into[0] if len(into) == 1 else every.end_time.normalize()
             made = made.as_unit(times.unit).tz_localize(times.tz, True, "shift_forward")
             return _counted(even[0], times, made)
-    daily = own.normalize().is_unique
     clock, own = (local.normalize(), own.normalize()) if daily else (times, own)
     places, distinct = pd.factorize(clock)
     if even := _even(*(each.as_unit(times.unit).asi8 for each in (distinct, own))):
         made = pd.date_range(distinct[0], distinct[-1], even[0][-1] + 1, unit=times.unit)
-        if not _closes(made.delete(even[0]), distinct):
+        if len(made) == len(distinct) or not _closes(made.delete(even[0]), distinct):
             made = made.tz_localize(times.tz, True, "shift_forward") if daily else made
             return _counted(even[0][places], times, made)
     return places, times[np.unique(places, return_index=True)[1]]
@@ -79,9 +78,9 @@ def _even(times: np.ndarray, typical: np.ndarray) -> tuple[np.ndarray, Any] | No
 
 def _closes(absent: pd.DatetimeIndex, seen: pd.DatetimeIndex) -> bool:
     """Whether times are absent by rule, as weekends and nights are. Holidays then are so too."""
-    days, hours = absent.day_of_week, pd.Index(absent.time)
-    weekly = ((days >= 5) & ~days.isin(seen.day_of_week)).any()
-    return bool(weekly or (len(hours) and hours[~hours.isin(seen.time)].has_duplicates))
+    pairs = (absent.day_of_week, seen.day_of_week), (pd.Index(absent.time), pd.Index(seen.time))
+    days, hours = (a.value_counts().sub(b.value_counts(), fill_value=0) for a, b in pairs)
+    return bool((days > (days.index < 5)).any() or (hours > 1).any())
 
 
 def _waves(times: pd.Index) -> pd.Index | None:

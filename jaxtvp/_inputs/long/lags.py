@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs.formula.recipe import Formula, Recipe, evaluate
-from jaxtvp._inputs.formula.syntax import rows_back
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.long.stacking import in_slots
 from jaxtvp._inputs.time.new_dates import Clock
@@ -25,14 +24,13 @@ def within_units(
     formula: Formula, columns: dict[str, Any], units: np.ndarray | None, steps: np.ndarray
 ) -> Evaluated:
     """`steps` counts each row's date. Without `units`, every row is one."""
-    backs = [rows_back(tree) for side in formula.sides for tree in side.factors.values()]
-    if all(back == 0 for back in backs):
+    if all(back == 0 for back in formula.backs):
         return _evaluate(formula, columns, len(steps))
-    spaced, apart = partial(_spaced, formula, columns), max(back or 0 for back in backs)
+    spaced, apart = partial(_spaced, formula, columns), max(back or 0 for back in formula.backs)
     owners = np.arange(len(steps)) if units is None else units
     while not (apart and units is None):
         found = spaced(owners, steps, apart)
-        if None not in backs or _same(found, spaced(-owners, steps, apart)):
+        if None not in formula.backs or _same(found, spaced(-owners, steps, apart)):
             lagless = not apart and _same(found, spaced(owners, -steps, 0))
             return found if lagless else (*found[:2], None)
         if apart > min(np.ptp(steps), _FARTHEST):

@@ -9,15 +9,15 @@ import pandas as pd
 
 from jaxtvp._base import label_text
 from jaxtvp._inputs.formula.recipe import gather
-from jaxtvp._inputs.frames import numbers, weights_of
+from jaxtvp._inputs.frames import Frames, numbers, weights_of
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.long.calendar import find_calendar, without_weekends
 from jaxtvp._inputs.long.lags import within_units
-from jaxtvp._inputs.long.stacking import find_series, find_times, key_names
+from jaxtvp._inputs.long.stacking import find_series, find_times, first_repeat
 from jaxtvp._inputs.places import DATES, Places, in_calendar
 from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.candidates import Axis, holds_years
-from jaxtvp._inputs.time.choice import date_names, find_axis
+from jaxtvp._inputs.time.choice import date_names, find_axis, names_in
 from jaxtvp._inputs.time.dates import typed_dates
 from jaxtvp._inputs.time.spacing import warn_of_gaps
 
@@ -26,14 +26,9 @@ _FLOAT32 = "float32", "float[pyarrow]"
 
 
 def panel_of(
-    text: str,
-    frames: dict[str, pd.DataFrame],
-    index: pd.Index | None,
-    date: Any,
-    by: Any,
-    calendar: bool,
+    text: str, frames: Frames, index: pd.Index | None, date: Any, by: Any, calendar: bool
 ) -> Panel:
-    data, by = frames["data"], [] if by is None else key_names(by)
+    data, by = frames["data"], [] if by is None else names_in("by", by)
     units, keys = find_series(data, by) if by else (None, data.index[:0])
     axis = _time_of(data, index, date, by, units)
     when, times = find_times(data, axis)
@@ -43,8 +38,8 @@ def panel_of(
         units, keys = pd.factorize(data.index.get_level_values(1 - level), use_na_sentinel=False)
     steps, labels = find_calendar(times, axis.values.unique() if by else times)
     # The calendar gives one step to the dates of a month, say, which units may write differently.
-    if units is not None and (row := _repeated(units, steps[when])) is not None:
-        if not calendar or (row := _repeated(units, when)) is not None:
+    if units is not None and (row := first_repeat(units, steps[when])) is not None:
+        if not calendar or (row := first_repeat(units, when)) is not None:
             raise ValueError(
                 f"Duplicate date {label_text(times[when[row]])} for the unit "
                 f"{keys.tolist()[units[row]]!r}: a unit may have only one row in a period. "
@@ -66,8 +61,7 @@ def panel_of(
     steps = steps[when] if units is None else without_weekends(labels, units, steps[when])[1]
     y, X, recipe = within_units(formula, columns, units, steps)
     require_table(len(X), X.shape[1], 1)
-    design = numbers(X, data.index)
-    weights = weights_of(frames["weights"], data.index) if "weights" in frames else np.ones(len(X))
+    design, weights = numbers(X, data.index), weights_of(frames, data.index)
     complete, note = ~np.isnan(sum(design.T, weights)), f"Time is {axis.title}."
     names = y.columns[0], X.columns, data.index, None, True, recipe, note
     rows = Sample(numbers(y, data.index)[:, 0], design, weights, complete, *names, places=places)
@@ -99,22 +93,10 @@ def _labels(
     data: pd.DataFrame, axis: Axis, places: Places, dates: pd.Index
 ) -> tuple[pd.Index, pd.DatetimeIndex | None]:
     """Those of the results, and their dates. Numbers such as years stay as the table has them."""
-    name, values, level = axis.fields[0]
+    name, values, _ = field = axis.fields[0]
     if len(axis.fields) > 1 or values.dtype.kind not in "iuf":
         return dates, typed_dates(dates)
     own = np.empty(len(dates), np.asarray(values).dtype)
-    own[places.at] = data[name] if level is None else data.index.get_level_values(level)
+    own[places.at] = field.of(data)
     index = pd.Index(own, name=name)
     return index, None if holds_years(index) else typed_dates(dates)
-
-
-def _repeated(units: np.ndarray, when: np.ndarray) -> int | None:
-    """The first row whose unit and date an earlier one has."""
-    cells = units * (when.max() + 1) + when
-    if cells.max() < 16 * len(cells):  # far quicker than hashing
-        taken = np.zeros(cells.max() + 1, bool)
-        taken[cells] = True
-        if np.count_nonzero(taken) == len(cells):
-            return None
-    again = pd.Index(cells).duplicated()
-    return int(again.argmax()) if again.any() else None

@@ -9,26 +9,21 @@ import pandas as pd
 
 from jaxtvp._base import label_text
 from jaxtvp._inputs.formula.recipe import Formula, Recipe, evaluate, gather
-from jaxtvp._inputs.formula.syntax import rows_back
-from jaxtvp._inputs.frames import numbers, one_column, weights_of
+from jaxtvp._inputs.frames import Frames, numbers, one_column, weights_of
 from jaxtvp._inputs.limits import require_table
-from jaxtvp._inputs.long.stacking import Stack, key_names, stack_series
+from jaxtvp._inputs.long.stacking import Stack, stack_series
 from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.sample import Sample
+from jaxtvp._inputs.time.choice import names_in
 from jaxtvp._inputs.time.dates import typed_dates
 
 Built = tuple[Hashable, pd.Index, np.ndarray, np.ndarray, Recipe]  # the names, y, X and the recipe
 
 
 def split_table(
-    text: str,
-    frames: dict[str, pd.DataFrame],
-    index: pd.Index | None,
-    date: Any,
-    by: Any,
-    calendar: bool,
+    text: str, frames: Frames, index: pd.Index | None, date: Any, by: Any, calendar: bool
 ) -> dict[Hashable, Sample]:
-    data, by = frames["data"], key_names(by)
+    data, by = frames["data"], names_in("by", by)
     stack = stack_series(data, index, date, by, calendar)
     spent = [*stack.timeline.spent, *by]
     dates = typed_dates(stack.times) if stack.times is not None and "date" in text else None
@@ -38,7 +33,7 @@ def split_table(
     _require_finite(table.select_dtypes(float), stack)
     weights = np.ones(len(slots))
     if "weights" in frames:
-        weights = np.asarray(stack.arrange(weights_of(frames["weights"], data.index)))
+        weights = np.asarray(stack.arrange(weights_of(frames, data.index)))
     along = frames.get("along")
     if along is not None:
         variable = np.asarray(stack.arrange(one_column(along, data.index, "along")))
@@ -64,10 +59,9 @@ def split_table(
 
 def _together(formula: Formula, table: pd.DataFrame, stack: Stack) -> list[Built] | None:
     """Evaluate the formula once for all series, unless a term learns from the rows that it sees."""
-    backs = [rows_back(tree) for side in formula.sides for tree in side.factors.values()]
-    if None in backs or any(dtype.kind not in "biufM" for dtype in table.dtypes):
+    if None in formula.backs or any(dtype.kind not in "biufM" for dtype in table.dtypes):
         return None
-    starts = np.repeat(stack.edges[:-1], np.diff(stack.edges)) if any(backs) else None
+    starts = np.repeat(stack.edges[:-1], np.diff(stack.edges)) if any(formula.backs) else None
     age = None if starts is None else np.arange(len(table)) - starts
     response, regressors, recipe = evaluate(formula, table, stack.clock, age)
     if recipe.design.levels:

@@ -47,13 +47,6 @@ def in_slots(column: Any, rows: np.ndarray) -> Any:
     return column.array.take(rows, allow_fill=True)
 
 
-def key_names(by: Any) -> list[Hashable]:
-    names = list(by) if isinstance(by, list | tuple) else [by]
-    if not names or not all(isinstance(name, str | int) for name in names):
-        raise ValueError("by must be the name of a column or an index level, or a list of names.")
-    return names
-
-
 def find_series(frame: pd.DataFrame, by: list[Hashable]) -> tuple[np.ndarray, pd.Index]:
     """Each row's series, counted in the order of appearance, and their keys."""
     if not len(frame):
@@ -87,22 +80,17 @@ def stack_series(
         each = list(map(Series, keys, map(slice, edges[:-1], edges[1:]), *labels))
         return Stack(each, edges, rows, times, timeline, Clock.of(timeline, date))
 
-    if (axis := timeline.axis) is None:
-        order = np.arange(len(frame))[timeline.order]
-        order, edges = order[np.argsort(series[order], kind="stable")], np.append(0, sizes.cumsum())
-        own = [frame.index[part] for part in np.split(order, edges[1:-1])]
-        return stack(edges, order, None, own, own)
-
-    when, times = find_times(frame, axis)
-    if own_rows:
+    axis, rows = timeline.axis, np.arange(len(frame))
+    when, times = find_times(frame, axis) if axis else (rows[timeline.order], frame.index)
+    if own_rows or axis is None:
         order, edges = np.lexsort((when, series)), np.append(0, sizes.cumsum())
-        own = [times[part] for part in np.split(when[order], edges[1:-1])]
-        return stack(edges, order, times[when], own, own)
+        own = [times[part] for part in np.split((when if axis else rows)[order], edges[1:-1])]
+        return stack(edges, order, times[when] if axis else None, own, own)
     places, calendar = find_calendar(times, axis.values)
     labels, places = without_weekends(calendar, series, places[when])
     grid = lay_out(series, sizes, places, when, times)
     if grid.rows is not None and (grid.rows >= 0).sum() < len(frame):
-        row = pd.DataFrame({"series": series, "when": when}).duplicated().argmax()
+        row = first_repeat(series, when)
         raise ValueError(
             f"Duplicate date {label_text(times[when[row]])} in series {keys[series[row]]!r}: each "
             "row needs its own. Drop or average the duplicates, or list more columns with by=."
@@ -117,7 +105,7 @@ def stack_series(
     shared = list(map(span, grid.first, np.diff(grid.edges)))
     own = shared.copy()
     if grid.apart.any() or not times.isin(labels).all():  # some series' own dates differ
-        slots = np.arange(len(frame)) if grid.rows is None else grid.rows
+        slots = rows if grid.rows is None else grid.rows
         for k, part in enumerate(np.split(slots, grid.edges[1:-1])):
             own[k] = times[when[part]]
             if grid.apart[k]:
@@ -129,10 +117,7 @@ def stack_series(
 
 def find_times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
     """The table's distinct times in order, and which of them each row has."""
-    columns = {}
-    for name, _, level in axis.fields:
-        column = frame[name] if level is None else frame.index.get_level_values(level)
-        columns["date" if name is None else name] = column
+    columns = {"date" if each.name is None else each.name: each.of(frame) for each in axis.fields}
     codes, distinct = _distinct(columns, "date")
     if axis.claim == Claim.COUNTER and len(columns) == 1 and distinct.dtypes.iloc[0].kind in "iuf":
         values = pd.Index(distinct.iloc[:, 0])
@@ -145,9 +130,18 @@ def find_times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
     return order[codes], times.set_names(axis.values.names)
 
 
+def first_repeat(series: np.ndarray, when: np.ndarray) -> int | None:
+    """The first row whose series and date an earlier one has."""
+    cells = series * (when.max() + 1) + when
+    if cells.max() < 4 * len(cells) and np.bincount(cells).max() < 2:  # far quicker than hashing
+        return None
+    again = pd.Index(cells).duplicated()
+    return int(again.argmax()) if again.any() else None
+
+
 def _distinct(columns: dict[Hashable, Any], what: str) -> tuple[np.ndarray, pd.DataFrame]:
     """The distinct rows of some columns, and which of them each row is."""
-    codes, distinct = None, pd.DataFrame()
+    codes = np.zeros(1, np.intp)
     for name, column in columns.items():
         own, values = pd.factorize(column)
         if own.min() < 0:
@@ -155,11 +149,6 @@ def _distinct(columns: dict[Hashable, Any], what: str) -> tuple[np.ndarray, pd.D
                 f"The {what} is missing at position {own.argmin()} of {name!r}; fill it in, or "
                 "drop the row."
             )
-        if codes is None:
-            codes, distinct = own, pd.DataFrame({name: values})
-        else:
-            codes, pairs = pd.factorize(codes * len(values) + own)
-            distinct = distinct.iloc[pairs // len(values)].reset_index(drop=True)
-            distinct[name] = values[pairs % len(values)]
-    assert codes is not None
-    return codes, distinct
+        codes = pd.factorize(codes * len(values) + own)[0] if codes.any() else own
+    firsts = np.maximum.accumulate(codes).searchsorted(np.arange(codes.max() + 1))
+    return codes, pd.DataFrame({name: each.array[firsts] for name, each in columns.items()})

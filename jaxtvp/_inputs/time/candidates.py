@@ -51,6 +51,9 @@ class Field(NamedTuple):
     values: pd.Series
     level: int | None = None
 
+    def of(self, frame: pd.DataFrame) -> pd.Series | pd.Index:
+        return frame[self.name] if self.level is None else frame.index.get_level_values(self.level)
+
     @property
     def title(self) -> str:
         kind = "the column" if self.level is None else "the index"

@@ -40,14 +40,15 @@ def find_axis(
 
 
 def date_names(date: Any) -> list[Hashable]:
-    """The names in the argument `date`."""
-    if date is None or date is False:
-        return []
-    listed = list(date) if isinstance(date, list | tuple) else [date]
+    return [] if date is None or date is False else names_in("date", date)
+
+
+def names_in(option: str, value: Any) -> list[Hashable]:
+    listed = list(value) if isinstance(value, list | tuple) else [value]
     if not listed or not all(isinstance(n, str | int) and not isinstance(n, bool) for n in listed):
         raise ValueError(
-            "date must be the name of a column or an index level, a list of names, or False, "
-            f"not {date!r:.60}."
+            f"{option} must be the name of a column or an index level, or a list of names, "
+            f"not {value!r:.60}."
         )
     return listed
 

@@ -9,6 +9,7 @@ A one-sided fit takes f and s from earlier rows. All this runs once, in NumPy, o
 """
 
 from collections.abc import Callable
+from functools import reduce
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -109,9 +110,10 @@ def _scale(sizes: np.ndarray, span: int, share: float, past: bool) -> np.ndarray
     usual = _running_quantile(sizes, span, share, past) / NormalDist().inv_cdf((1 + share) / 2)
     known = np.nan_to_num(sizes)
     padded = np.pad(known, (_RUN, 0)) if past else np.pad(known, 2 * _RUN, "symmetric")
-    runs = np.median(sliding_window_view(padded, _RUN + 1 if past else 2 * _RUN + 1), axis=1)
+    windows = np.sort(sliding_window_view(padded, _RUN + 1 if past else 2 * _RUN + 1))
+    runs = windows[:, windows.shape[1] // 2].copy()
     if not past:  # a run's first and last rows belong to it too
-        runs = sliding_window_view(runs, 2 * _RUN + 1).max(axis=1)
+        runs = reduce(np.maximum, sliding_window_view(runs, 2 * _RUN + 1).T)
     return np.maximum(usual, _RUN_SHARE * runs)
 
 
