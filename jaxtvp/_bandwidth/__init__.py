@@ -6,10 +6,12 @@ from jaxtvp._bandwidth.evidence import NO_BANDWIDTH, Bandwidth, Selection
 from jaxtvp._bandwidth.request import (
     DEFAULT_C,
     DEFAULT_GAMMA,
+    SPANS,
     Gamma,
     Request,
     Scale,
     Widths,
+    length_text,
     read_request,
     read_window,
 )

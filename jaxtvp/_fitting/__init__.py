@@ -2,9 +2,10 @@
 # ruff: noqa: F401
 
 from jaxtvp._fitting.adjusted import Adjusted, Adjustment, adjust
+from jaxtvp._fitting.collinear import nearly_collinear
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
-from jaxtvp._fitting.influence import influential_rows
+from jaxtvp._fitting.influence import Influential, influential_rows
 from jaxtvp._fitting.model import FEWEST_DATES, LONG_SAMPLE, Model, draws_for
 from jaxtvp._fitting.occupancy import (
     count_within,
@@ -20,4 +21,5 @@ from jaxtvp._fitting.positions.rows import Rows, model_of
 from jaxtvp._fitting.predictive.feedback import biased_terms
 from jaxtvp._fitting.predictive.overlap import apparent_span, require_rows_for
 from jaxtvp._fitting.regression import Regression, on_device, without_constants
+from jaxtvp._fitting.robust import limited, unlimited
 from jaxtvp._fitting.settings import Settings, Shares, read_settings

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtvp._base import label_text, require_choice, warn
 from jaxtvp._inputs.coefficients import with_constants
 from jaxtvp._inputs.frames import (
+    Frames,
     as_frame,
     column_named,
     dimensions,
@@ -21,7 +22,6 @@ from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.sample import Panel, Sample
-from jaxtvp._inputs.threads import filters_kept
 from jaxtvp._inputs.time.alignment import comparable, line_up
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names
@@ -62,14 +62,15 @@ def read_samples(
     require_choice("missing", missing, ("mask", "raise"))
     if by is not None and not isinstance(Y, str):
         raise ValueError("by= takes a formula and a long table, as in ('y ~ x', data=df, by='id').")
-    with filters_kept():
-        frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
-        if by is None:
-            samples = _samples(Y, X, frames, index, date, calendar)
-        else:
-            from jaxtvp._inputs.long.samples import split_table  # slow to import
+    frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
+    if along is not None and has_date_type(frames["along"].dtypes.iloc[0]):
+        raise ValueError("along= takes numbers. To weigh rows by their dates, give window='90D'.")
+    if by is None:
+        samples = _samples(Y, X, frames, index, date, calendar)
+    else:
+        from jaxtvp._inputs.long.samples import split_table  # slow to import
 
-            samples = split_table(Y, frames, index, date, by, calendar)
+        samples = split_table(Y, frames, index, date, by, calendar)
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
@@ -77,22 +78,13 @@ def read_samples(
 
 
 def _samples(
-    Y: Any,
-    X: Any,
-    frames: dict[str, pd.DataFrame],
-    index: pd.Index | None,
-    date: Any,
-    calendar: bool,
+    Y: Any, X: Any, frames: Frames, index: pd.Index | None, date: Any, calendar: bool
 ) -> dict[Hashable, Sample]:
     evidence = frames["data"] if "data" in frames else _take_time(frames, date)
     timeline = read_timeline(evidence, index, date, repeats=calendar or "along" in frames)
     places = None
     if "along" in frames:
         variable = frames["along"].iloc[timeline.order]
-        if has_date_type(variable.dtypes.iloc[0]):
-            raise ValueError(
-                "along= takes numbers. To weigh rows by their dates, give window='90D'."
-            )
         values = one_column(variable, timeline.time, "along")
         places = along_variable(values, variable.columns[0], timeline.dates)
     elif calendar:
@@ -116,14 +108,13 @@ def _samples(
         _mind_units(timeline.axis, evidence, index, recipe)
 
     design = numbers(regressors, timeline.time)
-    row_weights = np.ones(len(design))
-    if "weights" in frames:
-        row_weights = weights_of(frames["weights"].iloc[timeline.order], timeline.time)
+    row_weights = weights_of(frames, timeline.time, timeline.order)
     complete = ~np.isnan(design.sum(axis=1) + row_weights) & (places is None or places.at >= 0)
     named = recipe is not None or has_names(X)
     labels = regressors.columns, timeline.index, timeline.dates, named, recipe, timeline.note
+    rows: dict[str, Any] = {"places": places, "origin": timeline.order}
     return {
-        name: Sample(y, design, row_weights, complete, name, *labels, places=places)
+        name: Sample(y, design, row_weights, complete, name, *labels, **rows)
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     }
 
@@ -148,9 +139,8 @@ def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: A
     require_choice("missing", missing, ("mask", "raise"))
     if not isinstance(formula, str):
         raise ValueError("panel.fit takes a formula and a long table, as in ('y ~ x', data=df).")
-    with filters_kept():
-        frames, index = line_up(_tables(formula, None, data, weights=weights))
-        panel = panel_of(formula, frames, index, **options)
+    frames, index = line_up(_tables(formula, None, data, weights=weights))
+    panel = panel_of(formula, frames, index, **options)
     if missing == "raise":
         require_complete(panel.rows)
     return panel
@@ -161,8 +151,7 @@ def refuse_hindsight(sample: Sample, horizon: int = 1) -> None:
     if sample.recipe is not None:
         from jaxtvp._inputs.formula.leaks import refuse_leaks  # slow to import
 
-        with filters_kept():
-            refuse_leaks(sample.recipe, horizon)
+        refuse_leaks(sample.recipe, horizon)
 
 
 def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list[str], list[str]]:
@@ -213,7 +202,7 @@ def _is_time(text: pd.Series) -> bool:
     return spelled and pd.to_numeric(text.astype(object), errors="coerce").isna().all()
 
 
-def _take_time(frames: dict[str, pd.DataFrame], date: Any) -> pd.DataFrame:
+def _take_time(frames: Frames, date: Any) -> pd.DataFrame:
     """Move the time out of y and X, and return it beside X. If both have one, they must agree."""
     found = {role: time_columns(frames[role], date) for role in ("y", "X")}
     if not any(found.values()):
@@ -249,10 +238,9 @@ class Variables(NamedTuple):
 
 def read_variables(Y: Any, exog: Any, date: Any) -> Variables:
     """No column of Y that gives the time is a series, though it be a plain year."""
-    with filters_kept():
-        tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
-        frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
-        timeline = read_timeline(_take_time(frames, date), index, date)
+    tables, index = line_up({"Y": Y} if exog is None else {"Y": Y, "exog": exog})
+    frames = {"y": tables.get("exog", tables["Y"][[]]), "X": tables["Y"]}
+    timeline = read_timeline(_take_time(frames, date), index, date)
     warn_of_gaps(timeline.dates)
     fields = () if timeline.axis is None else timeline.axis.fields
     used = [field.name for field in fields if field.level is None]

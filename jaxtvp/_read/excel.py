@@ -4,7 +4,6 @@ import io
 import re
 from collections.abc import Iterator
 from decimal import Decimal
-from functools import cache
 from typing import Any, BinaryIO, NamedTuple
 
 from jaxtvp._read.cells import Row, Stored, is_number
@@ -64,16 +63,17 @@ def _xlsx_sheets(file: BinaryIO) -> list[_Sheet]:
         for blank in _BLANKS:
             xml = re.sub(blank, b"", xml)
         dates = book.epoch, book._date_formats, book._timedelta_formats
-        shown = cache(lambda style: ReadOnlyCell(sheet, 1, 1, None, style_id=style).number_format)
         for n, row in WorkSheetParser(io.BytesIO(xml), sheet._shared_strings, True, *dates).parse():
-            yield from ((n, c["column"], _text(c["value"], shown(c["style_id"] or 0))) for c in row)
+            yield from ((n, c["column"], _text(c["value"], shown.get(c["style_id"]))) for c in row)
 
     with parsing("xlsx workbook", "openpyxl"):
         from openpyxl import load_workbook
-        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
         from openpyxl.worksheet._reader import WorkSheetParser
 
         book = load_workbook(file, read_only=True, keep_links=False)
+        formats = BUILTIN_FORMATS | dict(enumerate(book._number_formats, BUILTIN_FORMATS_MAX_SIZE))
+        shown = {k: formats.get(style.numFmtId) for k, style in enumerate(book._cell_styles)}
         return [_Sheet(s.title, s.sheet_state == "visible", cells(s)) for s in book.worksheets]
 
 
