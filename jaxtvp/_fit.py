@@ -71,9 +71,9 @@ def fit(
             place of time, and the default is `h="mse"`.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
             weight. A span of time, such as "90D", weighs rows by calendar distance; they may then
-            share a date. With `along`, it is in that variable's units. For the Gaussian kernel it
-            is the standard deviation, and for the exponential the half-life. Like `h`, it may have
-            an entry for each coefficient.
+            share a date. "each" and "mse" choose such spans, as they do for `h`. With `along`, it
+            is in that variable's units. For the Gaussian kernel it is the standard deviation, and
+            for the exponential the half-life. Like `h`, it may have an entry for each coefficient.
         h: The bandwidth, as a share of the sample. It excludes `gamma` and `c`. "each" chooses
             one for each coefficient, and is the choice for applied work; "mse" chooses the single
             one with the least expected squared error. A list, or a dict by name, gives each

@@ -73,7 +73,8 @@ def given_bandwidths(
     widths, rulers = getattr(request, name), list(map(Ruler.of, samples))
 
     def for_each(sample: Sample, ruler: Ruler) -> Chosen:
-        own = (request._replace(**{name: each}) for each in _by_term(name, widths, sample))
+        given: list[Any] = _by_term(name, widths, sample)
+        own = (request._replace(**{name: each}) for each in given)
         each = [given_bandwidth(one, smoother, ruler) for one in own]
         return _narrowest([one[0] for one in each if one]), Selection(("The widths were given.",))
 

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 
 def uneven_sums(
-    weight: Callable[[Any], Any], nodes: int, spans: Any, ticks: np.ndarray, values: np.ndarray
+    weight: Callable[[Any], Any], nodes: int, spans: Any, ticks: np.ndarray, values: Any
 ) -> np.ndarray:
     """The (k, channels, G) sums of (channels, G) `values` at these `ticks`, for a `Window`."""
     points = chebyshev.chebpts1(nodes)

@@ -45,7 +45,10 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
     diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)
     _warn_of_regressors(sample, diagnosis, settings.horizon)
-    tested, errors = True, [(diagnosis.unseen_drift, 1.0)] * bool(np.any(diagnosis.unseen_drift))
+    tested, errors = (
+        np.ones(len(sample.y), bool),
+        [(diagnosis.unseen_drift, 1.0)] * bool(np.any(diagnosis.unseen_drift)),
+    )
     if feedback := diagnosis.feedback:
         fitted = feedback.removed_from(sample)
         fitted = limited(fitted, settings) if settings.robust else fitted

@@ -11,7 +11,13 @@ from jaxtvp._inputs.arguments import (
     refuse_hindsight,
     time_columns,
 )
-from jaxtvp._inputs.coefficients import as_terms, is_term, read_contrast, term_columns
+from jaxtvp._inputs.coefficients import (
+    as_terms,
+    is_term,
+    read_contrast,
+    term_columns,
+    with_constants,
+)
 from jaxtvp._inputs.frames import as_frame, column_named, has_index, has_names, numbers
 from jaxtvp._inputs.identification import (
     Unidentified,

@@ -15,7 +15,7 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import keeps_filters, require_choice, warn
 from jaxtvp._fitting import PositionEstimates, count_within, offsets_of, read_settings
-from jaxtvp._inputs import Panel, Sample, read_panel, require_identified
+from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, with_constants
 from jaxtvp._results import Results, nothing_valid, warn_of_losses
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.panel._checks import (
@@ -27,6 +27,7 @@ from jaxtvp.panel._checks import (
     warn_of_missing,
 )
 from jaxtvp.panel._results import PanelResults
+from jaxtvp.panel._robust import limited_panel, limits_note
 from jaxtvp.panel._rows import FamaMacBeth, PanelRows, Within
 
 _EFFECTS = {
@@ -49,11 +50,13 @@ def fit(
     date: Any = None,
     effects: str | None = None,
     method: str = "pooled",
+    robust: bool = False,
     window: Widths | None = None,
     h: Widths | None = None,
     kernel: str = "epanechnikov",
     side: str = "both",
     min_rows: int | None = None,
+    constant: Any = (),
     weights: Any = None,
     missing: str = "mask",
     seed: int = 0,
@@ -72,14 +75,16 @@ def fit(
             then reported.
         method: "pooled" is least squares on a window's rows. "fama-macbeth" is the window's mean
             of each date's own cross-sectional slopes.
+        robust: Limit what one row can do, through y or through x.
         window: The bandwidth in dates, or a span of time such as "90D". Like `h`, it may have an
-            entry for each coefficient.
+            entry for each coefficient. "each" and "mse" choose it in calendar time.
         h: The bandwidth, as a share of the dates. The default, "mse", has the least expected
             squared error, and "each" chooses one for each coefficient. A list, or a dict by name,
             gives each its own, where an infinite one means a constant.
         kernel: As for `jaxtvp.fit`.
         side: "both", or "past" for the dates up to and including each one.
         min_rows: A date whose window has fewer observed rows is not valid.
+        constant: The names or positions of coefficients that do not vary.
         weights: Non-negative row weights, or the name of their column.
         missing: "mask" gives a row with NaN no weight; "raise" refuses it.
         seed: Seeds the draws of the constancy test and of a simultaneous band.
@@ -104,7 +109,9 @@ def fit(
             "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
             "effects. Use method='pooled', or leave the effects out."
         )
-    settings = read_settings(Smoother(kernel, 0, side), seed, "float64", False, min_rows)
+    settings = read_settings(
+        Smoother(kernel, 0, side), seed, "float64", False, min_rows, None, robust
+    )
     h = "mse" if h is None and window is None else h
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
     panel = read_panel(formula, data, weights, missing, date=date, by=by, calendar=request.calendar)
@@ -112,9 +119,11 @@ def fit(
         raise ValueError("Unit effects need by=, the column that names each row's unit.")
     if effects:
         panel = panel._replace(rows=_without_intercept(panel.rows))
+    panel = panel._replace(rows=with_constants({0: panel.rows}, constant)[0])
     require_identified(panel.rows)
+    sample = limited_panel(panel, settings, effects) if robust else panel.rows
     kind = Within if within else PanelRows if method == "pooled" else FamaMacBeth
-    rows = kind(panel.rows, settings, panel.units, effects)
+    rows = kind(sample, settings, panel.units, effects)
     if effects:
         require_unabsorbed(rows, effects)
     if method != "pooled":
@@ -133,6 +142,7 @@ def fit(
 
     kinds = _EFFECTS[effects] if effects else "no effects"
     notes = [f"{_METHODS[method]}, with {kinds}. {_size(rows)}"]
+    notes += [limits_note(panel.rows, sample)] if robust else []
     notes += size_notes(int((valid & dates.usable).sum()))
     if within and has_lagged_response(panel):
         offsets = offsets_of(
@@ -140,7 +150,7 @@ def fit(
         )
         notes.append(nickell_note(count_within(rows.places.ticks, dates.usable, *offsets).max()))
         warn(notes[-1])
-    return PanelResults(estimates, chosen, params, [*notes])
+    return PanelResults(estimates, panel.rows, chosen, params, [*notes])
 
 
 def _without_intercept(sample: Sample) -> Sample:
@@ -154,17 +164,18 @@ def _without_intercept(sample: Sample) -> Sample:
 
 def _by_date(panel: Panel, rows: PanelRows) -> Sample:
     """The sample that labels the results. It holds each date's sums, which tell panels apart."""
-    own, count = panel.rows, rows.dates
-    y, *X = (np.bincount(rows.at, each[rows.used], count) for each in (own.y, *own.X.T))
+    own, count, usable = panel.rows, rows.dates, panel.rows.usable
+    at = rows.places.at[used := slice(None) if usable.all() else usable]
+    y, weights, *X = (np.bincount(at, each[used], count) for each in (own.y, own.weights, *own.X.T))
     places = rows.places._replace(at=np.arange(count), rows=rows.counts)
     sums = (
         y,
         np.transpose(X),
-        np.bincount(rows.at, rows.weights, count) * (rows.counts > 0),
+        weights * (rows.counts > 0),
         np.ones(count, bool),
     )
     labels = own.response, own.names, panel.index, panel.dates
-    return Sample(*sums, *labels, True, None, own.time_note, places=places)
+    return Sample(*sums, *labels, True, None, own.time_note, own.constant, places=places)
 
 
 def _size(rows: PanelRows) -> str:

@@ -16,21 +16,24 @@ class PanelResults(Results):
     def __init__(
         self,
         estimates: PositionEstimates,
+        given: Sample,
         chosen: tuple[Bandwidth, Selection],
         params: np.ndarray,
         notes: Section,
     ) -> None:
         unchanged = Adjustment(estimates.sample, estimates.sample)
         super().__init__(Adjusted(estimates, unchanged), *chosen, params)
-        self._panel, self._notes = estimates, notes
+        self._panel, self._given, self._notes = estimates, given, notes
 
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
-        rows, both = self._panel.model, self._panel.in_sample()
+        rows, fitted = self._panel.model, self._panel.in_sample()[0]
         valid = self.valid.to_numpy()[rows.places.at]
         return tuple(
             pd.Series(np.where(valid, each, np.nan), rows.sample.index, name=name)
-            for name, each in zip(("fitted", "resid"), both, strict=True)
+            for name, each in zip(
+                ("fitted", "resid"), (fitted, self._given.y - fitted), strict=True
+            )
         )
 
     @property

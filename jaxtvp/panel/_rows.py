@@ -127,7 +127,7 @@ class FamaMacBeth(PanelRows):
         rows[:p, :, 1:-1], rows[p, :, 1:-1], rows[-1] = np.eye(p)[:, None], self._slopes, 1
         rows[:, self.counts == 0] = 0
         parts: Any = rows.reshape(p + 2, -1), np.eye(p), np.zeros(p), np.zeros(()), rows[0].size
-        return Design(*parts, Positions(self.places.ticks, self.counts))
+        return Design(*parts)._replace(positions=Positions(self.places.ticks, self.counts))
 
     @cached_property
     def modelled(self) -> Design:
@@ -138,7 +138,7 @@ class FamaMacBeth(PanelRows):
         rows: Any = np.where(known[:, None], usual, 0).reshape(len(usual), -1)
         return self.plain._replace(rows=rows, positions=self.design.positions)
 
-    def trials(self, widths: Any) -> Any:  # type: ignore[override]
+    def trials(self, widths: Any) -> Any:
         return self._each_in_full(widths)
 
 
@@ -256,7 +256,7 @@ class Within(PanelRows):
             return fit
         return fit_at(fit.smoother, self._local(Smoother(), self._ample, False)[0], fit.width)
 
-    def trials(self, widths: Any) -> Any:  # type: ignore[override]
+    def trials(self, widths: Any) -> Any:
         """For one width, the estimates at enough of the dates, with NaN at the others."""
         smoother = self.settings.smoother
         if widths.ndim > 1:
@@ -272,7 +272,7 @@ class Within(PanelRows):
         return np.array(found)
 
 
-def _least_squares(sums: np.ndarray, explained: np.ndarray) -> tuple[np.ndarray, ...]:
+def _least_squares(sums: np.ndarray, explained: np.ndarray) -> tuple[Any, ...]:
     """From (p + 1, p + 1, G) sums less a part, whose rounding must not pass for variation."""
     floor, sums = _ROUNDING * np.einsum("aag->ag", sums)[:-1], sums - explained
     left = np.einsum("aag->ag", sums)[:-1] > floor

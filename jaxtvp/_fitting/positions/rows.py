@@ -63,7 +63,7 @@ class Rows(Model):
         if self.places.along is not None:
             in_time = np.cumsum(self.counts > 0)[pd.unique(self.at)] - 1
         positions = Positions(self.places.ticks, self.counts, in_time)
-        return self.plain._replace(rows=rows, dates=np.int32(rows.shape[1]), positions=positions)
+        return self.plain._replace(rows=rows, dates=rows.shape[1], positions=positions)
 
     @cached_property
     def design(self) -> Design:

@@ -24,7 +24,7 @@ class Fast(NamedTuple):
         streams: Streams, highest: Array, pull: Array, resid: Array, noise: Array, unit: Array
     ) -> "Fast":
         """`noise` is the (p, F) spectrum that errors alone would give, and `unit` is (p,)."""
-        size, count = streams.observed.fourier_size, streams.count
+        size, count = streams.observed.fourier_size, streams.dates
         waves = xp.fft.rfft((pull * resid[None]).sum(axis=1), size)
         k = xp.arange(size // 2 + 1, dtype=count.dtype) * 2 * count / size
         # Along a variable, rows may share a value, and a curve is taken to have no fast part.

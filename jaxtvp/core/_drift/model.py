@@ -90,8 +90,8 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     half = (half.reshape(len(half), p, -1) * (root(level.excess) * stretch)[None, :, None]).reshape(
         half.shape
     )
-    quick, left, rate = fast.filtered(streams.count, sizes.spectrum)
-    knot = pick(bins, xp.minimum(observed.rank + (away > 0).astype(bins.dtype), observed.count - 1))
+    quick, left, rate = fast.filtered(streams.dates, sizes.spectrum)
+    knot = pick(bins, xp.minimum(observed.rank + (away > 0).astype(bins.dtype), observed.total - 1))
     share, total = share_of(time, knot), left.sum(axis=1, keepdims=True)
     paths = between(at_knots(mean[None], value)[:, 0], knot, share) + observed.spread(quick)
     to_caller = dot(design.basis, streams.standardiser.T)

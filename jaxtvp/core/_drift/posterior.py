@@ -1,6 +1,6 @@
 """The joint posterior of all the coefficients at all dates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -34,7 +34,7 @@ class Posterior(NamedTuple):
         slow = between((self.factor**2).sum(axis=1), self.knot, self.share)
         return slow + dot(self.loadings**2, self.fast)
 
-    def combined(self, change: Array) -> "Posterior":
+    def combined(self, change: Any) -> "Posterior":
         """That of `change @` the paths."""
         mean, factor, loadings = (
             transform(change, each) for each in (self.mean, self.factor, self.loadings)

@@ -145,7 +145,7 @@ def bin_rows(streams: Streams, places: Array, knots: Array) -> Binned:
     products, first, filled = map_rows(one, (index, inside, *edges), values)
     products = products.reshape(BINS, -1, *[lags + 1, 2 * p + 1] * 2).transpose(1, 2, 4, 0, 3, 5)
     each = filled.sum() / xp.maximum(streams.free.sum(dtype=rows.dtype), 1)
-    highest = xp.clip(xp.floor(_SPENT * xp.minimum(each, streams.count)) - 3, 1, wave_count(p) - 3)
+    highest = xp.clip(xp.floor(_SPENT * xp.minimum(each, streams.dates)) - 3, 1, wave_count(p) - 3)
     return Binned(
         products.reshape(len(products), -1, *products.shape[3:]),
         first.swapaxes(0, 1),
@@ -173,7 +173,7 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
 
     The coefficients that are `moving` start as walks, and the others as constants.
     """
-    p, dtype, count = len(streams.free), streams.rows.dtype, streams.count
+    p, dtype, count = len(streams.free), streams.rows.dtype, streams.dates
     basis, filled = binned.basis, binned.filled
     R, size, K = len(filled), round(binned.products.shape[1] ** 0.5), basis.shape[2]
     by_lags = binned.products.reshape(R, size**2, BINS, -1)
@@ -210,8 +210,8 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
         spread = dot(flat, covariance.reshape(p, K, -1).swapaxes(0, 1).reshape(K, -1))
         spread = dot(spread.reshape(BINS, -1, K), basis.swapaxes(1, 2))
         spread = spread.reshape(BINS, 2 * p, p, 2).swapaxes(2, 3).reshape(BINS, 2 * p, 2 * p)
-        both = path[:, :, None] * path[:, None], xp.pad(spread, ((0, 0), (0, 1), (0, 1)))
-        both = xp.stack(both, axis=-1).reshape(1, BINS, -1, 2)
+        parts = path[:, :, None] * path[:, None], xp.pad(spread, ((0, 0), (0, 1), (0, 1)))
+        both = xp.stack(parts, axis=-1).reshape(1, BINS, -1, 2)
         shown, lost = dot(by_lags.swapaxes(1, 2), both).transpose(3, 0, 2, 1)
         # What they absorbed is in proportion to the variance, which the residuals have just shown.
         pairs = _pairs(state.errors)[..., None] * trust[:, None]

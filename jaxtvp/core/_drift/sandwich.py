@@ -41,7 +41,7 @@ def sandwich(streams: Streams, errors: Errors, pull: Array) -> Sandwich:
     # What each innovation adds to the sums. Those from before the sample wrap round to the end.
     shocks = xp.fft.irfft(xp.fft.rfft(pull, size) / filters.conj()[None], size)
     padding = ((0, 0), (0, size - noise.shape[1]))
-    before = xp.arange(size, dtype=xp.int32)[None] >= streams.observed.count
+    before = xp.arange(size, dtype=xp.int32)[None] >= streams.observed.total
     usual = shocks * root(xp.where(before, noise[:, :1], xp.pad(noise, padding)))[None]
     own = xp.where(before[None], usual, shocks * xp.pad(errors.innovations, padding)[None]).sum(1)
     model, parts = dot(usual.reshape(p, -1), usual.reshape(p, -1).T), (usual**2).sum(axis=1)
@@ -57,7 +57,7 @@ def sandwich(streams: Streams, errors: Errors, pull: Array) -> Sandwich:
     # By the delta method, the log of an AR(1)'s long-run variance has variance 4 inflation / rows.
     inflation = xp.maximum(ratio(xp.diagonal(model), products[:, 0]), 1)
     order = xp.maximum(errors.autoregression.order.max(), _LEAST_ORDER)
-    dof = (streams.count - 3) / (2 * order * inflation)
+    dof = (streams.dates - 3) / (2 * order * inflation)
     return Sandwich(covariance, excess, xp.maximum(dof, 2), xp.fft.rfft(products).real)
 
 
@@ -69,12 +69,12 @@ def along_a_variable(
     Its `excess` is that of the slowest waves along the variable, which persistence in time
     inflates only as far as the variable itself persists.
     """
-    order, count = streams.in_time, streams.count[None]
+    order, count = streams.in_time, streams.dates[None]
     resid, noise = white.innovations[:, order], white.noise[:, order]
     products = lag_products(resid * root(ratio(1, noise)), streams.lags)
     fitted = fit_autoregression(products, count, 1 - 1 / count)
     errors = Errors(fitted, fitted.whiten(resid), noise / fitted.variance[:, None])
-    excess, weights = 0, (pull * streams.rows[:-1]).sum(axis=1)
+    excess, weights = xp.zeros(len(pull)), (pull * streams.rows[:-1]).sum(axis=1)
     for k in (1, 2):
         wave = xp.cos(np.pi * k * places)
         turned = pull * (wave[None] - dot(weights, wave)[:, None])[:, None]

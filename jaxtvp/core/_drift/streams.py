@@ -28,7 +28,7 @@ class Observed(NamedTuple):
 
     rank: Array  # (G,): the place of each date, or else of the last observed one before it
     dates: Array  # (G,): the date at each place
-    count: Array  # of the observed dates
+    total: Array  # of the observed dates
 
     @staticmethod
     def of(seen: Array) -> "Observed":
@@ -46,14 +46,14 @@ class Observed(NamedTuple):
     def starts(self) -> Array:
         """(BINS + 1,): the first place in each bin."""
         bins = xp.arange(BINS + 1, dtype=xp.int32)
-        return bins * (self.count // BINS) + bins * (self.count % BINS) // BINS
+        return bins * (self.total // BINS) + bins * (self.total % BINS) // BINS
 
     def close(self, values: Array) -> Array:
         return self.only(pick(values, self.dates))
 
     def only(self, closed: Array) -> Array:
         """Zero what follows the observed dates."""
-        real = xp.arange(len(self.dates), dtype=xp.int32) < self.count
+        real = xp.arange(len(self.dates), dtype=xp.int32) < self.total
         return xp.where(xp.broadcast_to(real, closed.shape), closed, 0)
 
     def spread(self, closed: Array) -> Array:
@@ -69,7 +69,7 @@ class Observed(NamedTuple):
     def bin_of(self) -> Array:
         """(G,): the bin of each place."""
         last = xp.arange(1, len(self.dates) + 1, dtype=xp.uint32) * BINS - 1
-        bins = last // xp.maximum(self.count, 1).astype(xp.uint32)
+        bins = last // xp.maximum(self.total, 1).astype(xp.uint32)
         return xp.minimum(bins, BINS - 1).astype(xp.int32)
 
 
@@ -85,14 +85,14 @@ class Streams(NamedTuple):
     in_time: Array | None  # the places in the order of time, if they are in another
 
     @property
-    def count(self) -> Array:
-        return xp.maximum(self.observed.count, 1).astype(self.rows.dtype)
+    def dates(self) -> Array:
+        return xp.maximum(self.observed.total, 1).astype(self.rows.dtype)
 
     @property
     def most_persistent(self) -> Array:
         """(R,): the greatest autocorrelation of errors. What lasts longer counts as drift."""
         most = xp.where(xp.arange(self.rows.shape[1]) == 0, 1, _CROSS_SECTION)
-        return xp.clip(1 - _MEMORY / self.count, 0.5, most.astype(self.rows.dtype))
+        return xp.clip(1 - _MEMORY / self.dates, 0.5, most.astype(self.rows.dtype))
 
     @property
     def lags(self) -> int:
@@ -136,7 +136,7 @@ def is_rare(design: Design) -> Array:
 def clock(design: Design, observed: Observed) -> tuple[Array, Array]:
     """Each date's time on a scale from 0 to 1, and its distance there from an observed date."""
     dtype, ticks = design.rows.dtype, design.ticks
-    own, last = pick(ticks, observed.dates), xp.maximum(observed.count - 1, 0)
+    own, last = pick(ticks, observed.dates), xp.maximum(observed.total - 1, 0)
     gaps = observed.only(xp.diff(own, prepend=own[:1])).astype(dtype)
     most = (own[last - last // 20] - own[last // 20]).astype(dtype)
     longest = xp.maximum(_LONGEST_GAP * most, 3 * most / xp.maximum(last, 1).astype(dtype))

@@ -82,7 +82,7 @@ def constancy_test(
 class _BinSmoother(NamedTuple):
     """The kernel fit, at one point for each bin."""
 
-    index: Array  # (BINS, size): the places in each bin
+    places: Array  # (BINS, size): those in each bin
     x: Array  # (BINS, p, R size)
     kernel: Array  # (BINS, BINS)
     grams: Array  # (BINS, p, p)
@@ -105,7 +105,7 @@ class _Regression(NamedTuple):
         return y - dot(dot(self.solver, y.ravel()), flat).reshape(y.shape)
 
     def errors(self, resid: Array, lags: int, more: Any = 0.0) -> Autoregression:
-        count = self.observed.count.astype(resid.dtype) + 0 * self.bias
+        count = self.observed.total.astype(resid.dtype) + 0 * self.bias
         products = lag_products(resid, lags)
         return fit_autoregression(products, count, self.most, bias=self.bias + more / count)
 
@@ -141,7 +141,7 @@ def could_reject(null: Null, among: Any) -> bool:
 def fit_null(design: Design, free: Array) -> Null:
     """The coefficients that are not `free` are constant under both hypotheses."""
     streams = streams_of(design, free)
-    observed, count, order = streams.observed, streams.count, streams.in_time
+    observed, count, order = streams.observed, streams.dates, streams.in_time
     rows = streams.rows if order is None else streams.rows[..., order]
     rows = rows * _stream_weights(streams)[None, :, None]
     x, y = rows[:-1], rows[-1]

@@ -92,7 +92,7 @@ def holding(side: str, estimate: Array, lower: Array, upper: Array) -> Band:
     return Band(estimate - below, estimate + above)
 
 
-def whole_path_quantile(posterior: Posterior, shown: Array, draws: Draws, level: Array) -> Array:
+def whole_path_quantile(posterior: Posterior, shown: Any, draws: Draws, level: Any) -> Array:
     """(k,): the standard deviations that hold a whole path, over the `shown` dates."""
     plan = draws.plan(posterior.mean, 4 * posterior.draw_size, (posterior.draw_size,))
     inputs = posterior, shown, level

@@ -107,7 +107,7 @@ class Design(NamedTuple):
         )
 
     def window(
-        self, smoother: Smoother, width: Array, power: int, moment: int, leave_out: Any = None
+        self, smoother: Smoother, width: Any, power: int, moment: int, leave_out: Any = None
     ) -> Window:
         """`Smoother.window` over these dates."""
         ticks = self.positions and self.positions.ticks

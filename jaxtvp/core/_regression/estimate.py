@@ -81,7 +81,7 @@ def estimate(
     return report(fit_at(Smoother(kernel, degree, side), design, widths), y, X, weights)
 
 
-def fit_at(smoother: Smoother, design: Design, width: Array) -> Any:
+def fit_at(smoother: Smoother, design: Design, width: Any) -> Any:
     """The `Fit` at one half-width, or the `SeparateFit` at one for each coefficient."""
     return (separate_fit if width.ndim else local_fit)(smoother, design, width)
 

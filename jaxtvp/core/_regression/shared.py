@@ -1,11 +1,13 @@
 """A few rows that stand for all those of a date, in any least-squares problem."""
 
+from typing import Any
+
 import numpy as np
 
 _ROUNDING = 1e-13  # the share of a sum of squares below which what is left of it is rounding
 
 
-def shared_rows(columns: np.ndarray, weights: np.ndarray, at: np.ndarray, count: int) -> np.ndarray:
+def shared_rows(columns: Any, weights: Any, at: np.ndarray, count: int) -> Any:
     """(k + 1, G (k + 1)) rows, weights last, with the products of the (k, n) `columns` `at` a date.
 
     A date's first row has its means. The others are the Cholesky factor of the products about them.

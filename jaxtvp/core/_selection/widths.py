@@ -46,7 +46,7 @@ class Problem(NamedTuple):
     least_width: Any = 0.0  # in dates
 
     @staticmethod
-    def of(design: Design, posterior: Posterior, free: Array, *limits: Any) -> "Problem":
+    def of(design: Design, posterior: Posterior, free: Any, *limits: Any) -> "Problem":
         """The price is the variance of a coefficient's average."""
         price = (posterior.factor.mean(axis=2) ** 2).sum(axis=1)
         return Problem(design, posterior.mean, price, free, *limits)
@@ -61,7 +61,7 @@ class Search(NamedTuple):
 
 
 # From (W,) or (W, p) widths to (W, n, p) estimates at the `judged` dates.
-Trials = Callable[[Array], Array]
+Trials = Callable[[Any], Any]
 
 
 def candidate_shares(
@@ -129,7 +129,7 @@ def first_is_better(smoother: Smoother, problem: Problem, first: Array, second: 
 
 def _ladder(smoother: Smoother, design: Design) -> Array:
     """The widths to try. Their number depends on the padding, but those that are allowed do not."""
-    span, spacing = design.length, 1.0
+    span, spacing = float(design.length), 1.0
     if design.positions:
         span, spacing = float(design.span), float(_spacing(design))
     shares = candidate_shares(smoother, span, spacing * (3 if design.depth == 1 else 1), 1.0)
@@ -139,7 +139,7 @@ def _ladder(smoother: Smoother, design: Design) -> Array:
 def _spacing(design: Design) -> Array:
     """The ticks between observed dates, where most of them lie."""
     observed = Observed.of(design.by_date(design.weights) > 0)
-    own, last = pick(design.ticks, observed.dates), xp.maximum(observed.count - 1, 1)
+    own, last = pick(design.ticks, observed.dates), xp.maximum(observed.total - 1, 1)
     low, high, dtype = last // 10, last - last // 10, design.rows.dtype
     most = (pick(own, high) - pick(own, low)).astype(dtype) / (high - low).astype(dtype)
     return xp.where(most > 0, most, design.span / last.astype(dtype))

@@ -1,0 +1,50 @@
+"""Limit a panel's outliers, judged beside the other rows of their own and nearby dates."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._fitting import Settings, limited
+from jaxtvp._inputs import Panel, Sample
+
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+
+
+def limited_panel(panel: Panel, settings: Settings, effects: str | None) -> Sample:
+    """The rows with their outliers pulled in or left out. Medians stand in for the effects."""
+    sample, places = panel.rows, panel.rows.places
+    assert places is not None
+    if effects in ("unit", "both") and settings.smoother.side == "past":
+        raise ValueError(
+            "robust=True judges a row against its unit's whole history, which side='past' rules "
+            "out. Leave out one of them, or the unit effects."
+        )
+    groups: dict[Any, list[Any]] = {
+        None: [],
+        "unit": [panel.units],
+        "date": [places.at],
+        "both": [panel.units, places.at],
+    }
+    columns = pd.DataFrame(np.column_stack([sample.y, sample.X])).where(
+        pd.Series(sample.usable), axis=0
+    )
+    for group in groups[effects]:
+        columns -= columns.groupby(group).transform("median")
+    # The rows of a date go in an order that is arbitrary, and yet not that of the table.
+    order = np.argsort(sample.y.view(np.uint64) * _SCRAMBLE, kind="stable")
+    y, X = columns.to_numpy()[order, 0], columns.to_numpy()[order, 1:]
+    X = np.column_stack([np.ones(len(X)), X]) if effects else X
+    parts: dict[str, Any] = {"weights": sample.weights[order], "complete": sample.complete[order]}
+    shuffled = replace(sample, y=y, X=X, **parts, places=places._replace(at=places.at[order]))
+    done, back = limited(shuffled, settings), order.argsort()
+    return replace(sample, y=sample.y + np.nan_to_num(done.y - y)[back], weights=done.weights[back])
+
+
+def limits_note(given: Sample, fitted: Sample) -> str:
+    light = int((fitted.weights < given.weights / 2).sum())
+    return (
+        "The fit is robust: it limits the influence of outliers in y and in x. Rows that lost over "
+        f"half of their weight: {light:,}."
+    )
