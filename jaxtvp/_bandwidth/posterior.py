@@ -68,9 +68,9 @@ def _centred(model: Model) -> Model:
 def _heeding_test(model: Model, search: Search) -> np.ndarray:
     """The test takes draws, so it is run only if its verdict could change a width."""
     flat = np.isinf(search.chosen) & np.isfinite(search.distances[:-1]).any(axis=0)
-    if not (flat.any() and could_reject(null := model.null(), flat)):
+    if not (flat.any() and could_reject(next(model.nulls()), flat)):
         return np.asarray(search.chosen)
-    pvalue = model.constancy(draws_for(model.dates), null).pvalue
+    pvalue = model.constancy(draws_for(model.dates)).pvalue
     with in_numpy():
         return np.asarray(heeding_test(search, pvalue))
 

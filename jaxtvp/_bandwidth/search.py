@@ -126,7 +126,11 @@ def select_bandwidths(models: Sequence[Model], request: Request) -> list[Chosen]
 
 def select_by_model(model: Model, how: str) -> Chosen:
     (shares, choice), ruler = by_posterior(model, how == "each"), Ruler.of(model.sample)
-    return _narrowest([ruler.bandwidth(h) for h in shares.tolist()]), _selection(how, choice)
+    each = tuple(ruler.bandwidth(h) for h in shares.tolist())
+    bandwidth = _narrowest(list(each))
+    # Equal widths that were chosen separately keep the model that chose them.
+    separate = how == "each" and len(each) > 1
+    return replace(bandwidth, _each=each) if separate else bandwidth, _selection(how, choice)
 
 
 def _select(regression: Regression, request: Request) -> list[Chosen]:

@@ -45,16 +45,19 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
     diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)
     _warn_of_regressors(sample, diagnosis, settings.horizon)
-    tested, errors = (
-        np.ones(len(sample.y), bool),
+    rows, errors = (
+        fitted.usable,
         [(diagnosis.unseen_drift, 1.0)] * bool(np.any(diagnosis.unseen_drift)),
     )
+    responses = [fitted.y]
     if feedback := diagnosis.feedback:
         fitted = feedback.removed_from(sample)
         fitted = limited(fitted, settings) if settings.robust else fitted
-        tested, errors = ~np.isnan(feedback.part), [*errors, (feedback.covariance, 0.0)]
+        rows, responses = fitted.usable & ~np.isnan(feedback.part), [fitted.y, *responses]
+        errors += [(feedback.covariance, 0.0), *feedback.unstable]
     # The test leaves out the rows that still hold their feedback, and most that overlap.
-    tested = thinned(fitted.usable & tested, settings.horizon, len(sample.names))
+    rows = thinned(rows, settings.horizon, len(sample.names))
+    tested = tuple(np.where(rows, y, np.nan) for y in responses)
     return Adjustment(sample, replace(fitted, tested=tested, other_errors=tuple(errors)), diagnosis)
 
 

@@ -140,21 +140,27 @@ class Model(Kept):
             limits = posterior_band(side, posterior, estimates, level, critical)
         return np.array([self.to_rows(each) for each in limits], self.settings.dtype)
 
-    def null(self) -> Null:
-        tested = self.sample.tested
-        y = self.sample.y if tested is None else np.where(tested, self.sample.y, np.nan)
-        with self.working(None if tested is None else replace(self.sample, y=y)) as design:
-            return fit_null(design, self.free)
+    def nulls(self) -> Iterator[Null]:
+        for sample in [replace(self.sample, y=y) for y in self.sample.tested] or [None]:
+            with self.working(sample) as design:
+                null = fit_null(design, self.free)
+            yield null
 
-    def constancy(self, n_boot: int, null: Null | None = None) -> Constancy:
-        """It has NaN for a coefficient that may not move."""
+    def constancy(self, n_boot: int) -> Constancy:
+        """It has NaN for a coefficient that may not move.
+
+        Where feedback was removed, movement must show both with and without that correction.
+        """
+
+        def test(null: Null) -> Constancy:
+            with self.drawing():
+                return jax.device_get(constancy(null, seeded_key(self.settings.seed), n_boot))
 
         def find() -> Constancy:
             if not self.enough:
                 return Constancy(*np.full((2, 1 + len(self.free)), np.nan))
-            fitted = null or self.null()
-            with self.drawing():
-                return jax.device_get(constancy(fitted, seeded_key(self.settings.seed), n_boot))
+            statistics, pvalues = zip(*map(test, self.nulls()), strict=True)
+            return Constancy(statistics[0], np.max(pvalues, axis=0))
 
         return self._once(("constancy", n_boot), find)
 

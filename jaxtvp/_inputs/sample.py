@@ -35,7 +35,7 @@ class Sample:
     places: Places | None = None  # if a window is not a number of rows
     origin: np.ndarray | slice | None = None  # each row's place in the caller's table, or -1
     single: bool = False  # whether a panel's regressors are made from a column in float32
-    tested: np.ndarray | None = None  # (T,): the rows that the constancy test takes, if not all
+    tested: tuple[np.ndarray, ...] = ()  # responses that the constancy test takes in place of y
     other_errors: tuple[Any, ...] = ()  # that the rows do not show, for `Posterior.with_error`
 
     @property

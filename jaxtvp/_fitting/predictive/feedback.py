@@ -23,6 +23,7 @@ _DRAWS, _LONGEST_DRAW = 128, 1024  # of the simulation that finds the forecasts'
 _RECENT = 20_000  # rows that are enough to notice feedback
 # The standard deviations above its mean at which Wald's statistic has feedback removed, or noticed.
 _REMOVED, _NOTICED = 3, 8
+_WAVES = 3  # cosines, in which the regressors' autoregression may change
 _MATERIAL = 0.25  # the least bias that is worth notice, in standard errors
 _MOSTLY = 0.8  # the share of the rows that a correction must reach to need no warning
 _BIAS_DOUBT = 0.6  # near a unit root, the error of a correction has this share of its square
@@ -35,6 +36,7 @@ class Feedback(NamedTuple):
     share: float  # of the errors' variance, that they explain
     part: np.ndarray  # (T,): of y; NaN where the regressors' later values are not known
     covariance: np.ndarray  # (p, p): of the error that their forecasts pass on to every date
+    unstable: list[tuple[np.ndarray, float]]  # that of each wave in it, with its cycles
 
     def removed_from(self, sample: Sample) -> Sample:
         """A row whose part is not known stays noisier than the others, and so weighs less."""
@@ -139,7 +141,21 @@ def _feedback(
     part, shift = np.full(len(found.rows), np.nan), solver @ bias
     part[found.rows] = explained + bias
     covariance = _passed_on(solver, explained, horizon) + _BIAS_DOUBT * np.outer(shift, shift)
-    return Feedback(found.terms, share, part, covariance)
+    return Feedback(found.terms, share, part, covariance, _unstable(X, explained))
+
+
+def _unstable(X: np.ndarray, part: np.ndarray) -> list[tuple[np.ndarray, float]]:
+    """The slow waves in the surprises' slopes on X.
+
+    They are chance if the regressors' autoregression is stable, and else belong to y's slopes. No
+    sample of the usual length can tell which, so each counts as an error of half its square.
+    """
+    (rows, p), cycles = X.shape, np.arange(_WAVES + 1) / 2
+    waves = 2**0.5 * np.cos(2 * np.pi * np.outer(np.arange(rows) / rows, cycles))
+    amplitudes = least_squares((waves[:, :, None] * X[:, None]).reshape(rows, -1)) @ part
+    return [
+        (np.outer(a, a) / 2, k) for a, k in zip(amplitudes.reshape(-1, p), cycles, strict=True)
+    ][1:]
 
 
 def _forecast_bias(x: np.ndarray, horizon: int, seed: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxtvp._engine import (
     in_turn,
+    invert,
     lagged,
     matvec,
     pick,
@@ -40,16 +41,24 @@ class Problem(NamedTuple):
 
     design: Design
     mean: Array  # (p, G): the posterior's
-    price: Array  # (p,): the squared error that letting a coefficient move must save
+    doubt: Array  # (p, p): the covariance of the coefficients' averages
     free: Array  # (p,): whether a coefficient may have a finite width of its own
     least_rows: Any = 0  # that a window must hold
     least_width: Any = 0.0  # in dates
 
     @staticmethod
     def of(design: Design, posterior: Posterior, free: Any, *limits: Any) -> "Problem":
-        """The price is the variance of a coefficient's average."""
-        price = (posterior.factor.mean(axis=2) ** 2).sum(axis=1)
-        return Problem(design, posterior.mean, price, free, *limits)
+        half = posterior.factor.mean(axis=2)
+        return Problem(
+            design, posterior.mean, (half[:, None] * half[None]).sum(axis=2), free, *limits
+        )
+
+    def price(self, alone: bool) -> Array:
+        """(p,): the squared error that letting a coefficient move must save.
+
+        It is the variance of its average: `alone`, or given the others'.
+        """
+        return xp.diagonal(self.doubt) if alone else ratio(1, xp.diagonal(invert(self.doubt)[0]))
 
 
 class Search(NamedTuple):
@@ -100,13 +109,33 @@ def choose_each(smoother: Smoother, problem: Problem) -> Search:
     """Given the others, one coefficient's estimate is a kernel regression on one regressor.
 
     So all widths of all coefficients can be tried at once. The others are first at their posterior
-    means, and then at the widths that this gave.
+    means, and then at the widths that the last round gave. Where regressors are collinear the
+    rounds need not settle, so each one's widths are judged as a whole.
     """
     widths = _ladder(smoother, problem.design)
-    search = _nearest_each(smoother, problem, widths, None)
+    rounds = [_nearest_each(smoother, problem, widths, None)]
     for _ in range(2):
-        search = _nearest_each(smoother, problem, widths, search.chosen)
-    return search
+        rounds.append(_nearest_each(smoother, problem, widths, rounds[-1].chosen))
+    searches = _stacked(rounds)
+    return _best_round(
+        smoother, problem, searches, trial_paths(smoother, problem.design, searches.chosen)
+    )
+
+
+@step(cost=Cost.LIGHT)
+def _stacked(rounds: list[Search]) -> Search:
+    return Search(*(xp.stack(each) for each in zip(*rounds, strict=True)))
+
+
+@step("smoother", cost=Cost.LIGHT)
+def _best_round(smoother: Smoother, problem: Problem, searches: Search, paths: Array) -> Search:
+    squares, fitted = _squares(smoother, problem, paths)
+    counts, common = fitted.sum(axis=1), fitted.all(axis=0)
+    losses = ratio(xp.where(common[None], squares, 0).sum(axis=1), common.sum(dtype=squares.dtype))
+    price = problem.price(False) * (to_standard(problem.design) ** 2).sum(axis=0)
+    losses += xp.where(xp.isfinite(searches.chosen), price[None], 0).sum(axis=1)
+    best = xp.argmin(xp.where(counts == counts.max(), losses, xp.inf))
+    return Search(*(each[best] for each in searches))
 
 
 @step(cost=Cost.LIGHT)
@@ -237,7 +266,9 @@ def _nearest_each(smoother: Smoother, problem: Problem, widths: Array, others: A
         & (distances[-1] > xp.finfo(z.dtype).eps ** 1.5 * (mean**2).mean(1))[None]
     )
     allowed = allowed & xp.isfinite(distances) | xp.isinf(widths)[:, None]
-    priced = distances + xp.where(xp.isinf(widths)[:, None], 0, problem.price[None])
+    priced = distances + xp.where(
+        xp.isinf(widths)[:, None], 0, problem.price(others is not None)[None]
+    )
     chosen = widths[::-1][xp.argmin(xp.where(allowed, priced, xp.inf)[::-1], axis=0)]
     return Search(chosen, widths, xp.where(allowed, distances, xp.nan))
 
