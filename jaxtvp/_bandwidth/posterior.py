@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth.evidence import THE_WIDEST, Choice
-from jaxtvp._engine import in_numpy
 from jaxtvp._fitting import FEWEST_DATES, Model, draws_for, model_of
 from jaxtvp._inputs import Unidentified
+from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.constancy import could_reject
 from jaxtvp.core._selection.widths import (
     Search,
@@ -49,7 +49,7 @@ def by_posterior(model: Model, each: bool) -> tuple[np.ndarray, Choice]:
     if model.settings.horizon:  # so that no slope stands in for the level
         widths = np.where(_is_constant(model) & ~held, widths.min(), widths)
     with searched.searching(posterior) as problem:
-        separate = bool(first_is_better(smoother, problem, trials(widths[None])[0], nearest))
+        separate = bool(first_is_better(smoother, problem, trials(widths[None]), nearest))
         search = search._replace(chosen=np.where(separate, widths, one.chosen))
         return _each(model, search, float(problem.design.span), separate)
 
@@ -68,10 +68,14 @@ def _centred(model: Model) -> Model:
 def _heeding_test(model: Model, search: Search) -> np.ndarray:
     """The test takes draws, so it is run only if its verdict could change a width."""
     flat = np.isinf(search.chosen) & np.isfinite(search.distances[:-1]).any(axis=0)
-    if not (flat.any() and could_reject(next(model.nulls()), flat)):
+    if not flat.any():
         return np.asarray(search.chosen)
+    null = jax.device_get(next(model.nulls()))
+    with on_host():
+        if not could_reject(null, flat | np.isinf(search.chosen).all()):
+            return np.asarray(search.chosen)
     pvalue = model.constancy(draws_for(model.dates)).pvalue
-    with in_numpy():
+    with on_host():
         return np.asarray(heeding_test(search, pvalue))
 
 

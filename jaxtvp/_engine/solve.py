@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 from jax.typing import ArrayLike
 
 from jaxtvp._engine.arrays import scan, uses_numpy, vmap, xp
@@ -78,11 +79,26 @@ def transform(matrix: Array, values: Array) -> Array:
 def cholesky(matrices: Array) -> Any:
     """The lower factors of (..., q, q) matrices; NaN for one that is not positive definite."""
     if not uses_numpy():
-        return lax.linalg.cholesky(matrices)
+        alone = matrices.ndim == 2 and layout() == "cpu"
+        return (_factor_in_turn if alone else lax.linalg.cholesky)(matrices)
     try:
         return np.linalg.cholesky((matrices + matrices.swapaxes(-1, -2)) / 2)
     except np.linalg.LinAlgError:
         return vmap(cholesky)(matrices) if matrices.ndim > 2 else np.full_like(matrices, np.nan)
+
+
+@jax.custom_jvp
+def _factor_in_turn(matrix: Array) -> Array:
+    """Under `vmap`, LAPACK waits for XLA's threads, and two such calls at once can deadlock."""
+    return sequential_vmap(lax.linalg.cholesky)(matrix)
+
+
+@_factor_in_turn.defjvp
+def _factor_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    factor, (change,) = _factor_in_turn(*primals), tangents
+    inverse = invert_lower(factor)
+    inner = dot(dot(inverse, (change + change.T) / 2), inverse.T)
+    return factor, dot(factor, xp.tril(inner) - xp.diag(xp.diagonal(inner)) / 2)
 
 
 def matmul(left: Array, right: Array) -> Array:

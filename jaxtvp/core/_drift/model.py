@@ -84,8 +84,8 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     evidence = evidence._replace(power=evidence.power / excess)
     sizes = posterior_sizes(wave_shapes(binned.highest, len(score) // p), evidence, fast.bands)
 
-    mean = Gaussian.of(gram, score, sizes.centring * plain[:, None]).mean
-    half = Gaussian.of(gram, score, sizes.spreading * plain[:, None]).half
+    priors = xp.stack([sizes.centring, sizes.spreading]) * plain[None, :, None]
+    (mean, _), (_, half) = in_turn(lambda prior: Gaussian.of(gram, score, prior)[:2], priors)
     stretch = student_stretch(_USUAL_Z, level.dof)
     half = (half.reshape(len(half), p, -1) * (root(level.excess) * stretch)[None, :, None]).reshape(
         half.shape

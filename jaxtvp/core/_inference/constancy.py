@@ -4,6 +4,7 @@ Least-squares residuals and the regressors go through the filter that whitens th
 kernel fit of the one on the other, at one point for each bin of dates, should then be near zero.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ from jaxtvp.core._regression.design import Design, prepare
 _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distort its size
 _PEAK = 3 / 4  # of the Epanechnikov kernel
 _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact fit
-_QUIET = 4.0  # for each coefficient: under the null, about a third of statistics pass this
+_GLANCE = 20  # draws; a quarter of them pass a statistic with p = 0.05 once in 400 times
 _PRUDENCE = 2.0  # draws are more persistent than the sample, by twice this over its dates
 
 
@@ -130,11 +131,17 @@ def constancy(null: Null, key: Array, n_boot: int) -> Constancy:
 
 
 def could_reject(null: Null, among: Any) -> bool:
-    """False if the test would all but surely find no movement in these coefficients."""
-    joint, *each = np.asarray(null.statistic).tolist()
-    return joint > _QUIET * np.isfinite(each).sum() and (
-        among.all() or max(np.compress(among, each)) > _QUIET
-    )
+    """In NumPy: False if a few draws show that the test would not find these coefficients moving.
+
+    Where they are all the coefficients, the joint test decides.
+    """
+    rng, exceeded = np.random.default_rng(0), np.zeros(len(among) + 1)
+    for _ in range(_GLANCE):
+        exceeded += _exceeds(null, rng.normal(size=null.innovations.shape[1]))
+        joint, *each = exceeded < _GLANCE / 4
+        if not (joint and (among.all() or (among & each).any())):
+            return False
+    return True
 
 
 @step(cost=Cost.LIGHT)
@@ -181,15 +188,14 @@ def _stream_weights(streams: Streams) -> Array:
 @step()
 def _exceeding(null: Null, eta: Array, wanted: Any) -> Array:
     """How many of these draws go as far as the sample. Each flips the signs of whole dates."""
-    regression = null.regression
-
-    def draw(eta: Array) -> Array:
-        signs = xp.sign(eta if null.runs is None else eta[null.runs])
-        y = regression.observed.only(null.errors.colour(signs[None] * null.innovations))
-        return _distances(null, regression.residuals(y)) >= null.statistic
-
-    exceeded = add_up(vmap(draw)(eta).astype(eta.dtype), wanted)
+    exceeded = add_up(vmap(partial(_exceeds, null))(eta).astype(eta.dtype), wanted)
     return xp.where(xp.isnan(null.statistic), xp.nan, exceeded)
+
+
+def _exceeds(null: Null, eta: Any) -> Array:
+    signs = xp.sign(eta if null.runs is None else eta[null.runs])
+    y = null.regression.observed.only(null.errors.colour(signs[None] * null.innovations))
+    return _distances(null, null.regression.residuals(y)) >= null.statistic
 
 
 def _bin_smoother(design: Design, streams: Streams, x: Array) -> _BinSmoother:

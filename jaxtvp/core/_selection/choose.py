@@ -63,6 +63,6 @@ def choose_bandwidth(
     if each:
         test = constancy(fit_null(design, free), seeded_key(0), DRAWS)
         widths = heeding_test(choose_each(smoother, problem), test.pvalue)
-        (paths,) = trials(widths[None])
+        paths = trials(widths[None])
         chosen = jnp.where(first_is_better(smoother, problem, paths, nearest), widths, chosen)
     return jnp.where(design.weights.sum() > 0, chosen / design.length, jnp.nan)

@@ -7,6 +7,7 @@ posterior mean, so the nearest has the least.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -27,11 +28,12 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.streams import Observed, to_standard
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.estimate import coefficients, fit_at
+from jaxtvp.core._regression.estimate import AnyFit, coefficients
 from jaxtvp.core._regression.kernels import Smoother
-from jaxtvp.core._regression.separate import separate_fit
+from jaxtvp.core._regression.local_fit import local_fit
+from jaxtvp.core._regression.separate import SeparateFit, separate_fit
 
-STEPS_PER_DOUBLING = 3  # of the widths that a search tries
+_ROUNDS = 3
 _SERVED = 0.95  # the share of the dates that the widest window fits, which a candidate must fit too
 _JUDGED = 4096  # dates that are enough to judge an estimate on
 
@@ -53,12 +55,15 @@ class Problem(NamedTuple):
             design, posterior.mean, (half[:, None] * half[None]).sum(axis=2), free, *limits
         )
 
-    def price(self, alone: bool) -> Array:
-        """(p,): the squared error that letting a coefficient move must save.
+    @property
+    def price(self) -> Array:
+        """(p,): the variance of each coefficient's average, given the others'."""
+        return ratio(1, xp.diagonal(invert(self.doubt)[0]))
 
-        It is the variance of its average: `alone`, or given the others'.
-        """
-        return xp.diagonal(self.doubt) if alone else ratio(1, xp.diagonal(invert(self.doubt)[0]))
+    @property
+    def row_means(self) -> Array:
+        """(p, T): the posterior's, for the centred response."""
+        return (self.mean - self.design.offset[:, None]).repeat(self.design.depth, axis=1)
 
 
 class Search(NamedTuple):
@@ -74,11 +79,11 @@ Trials = Callable[[Any], Any]
 
 
 def candidate_shares(
-    smoother: Smoother, span: float, narrowest: float, widest: float
+    smoother: Smoother, span: float, narrowest: float, widest: float, per_doubling: int = 3
 ) -> np.ndarray:
     """Values of h, from a window whose bulk reaches `narrowest` steps up to the `widest`."""
-    steps = STEPS_PER_DOUBLING * np.log2(widest * span * smoother.shape.bulk / narrowest)
-    return widest * 2.0 ** (np.arange(-max(int(steps), 0), 1) / STEPS_PER_DOUBLING)
+    steps = per_doubling * np.log2(widest * span * smoother.shape.bulk / narrowest)
+    return widest * 2.0 ** (np.arange(-max(int(steps), 0), 1) / per_doubling)
 
 
 def judged(design: Design) -> slice:
@@ -86,21 +91,33 @@ def judged(design: Design) -> slice:
     return slice(0, None, max((1 << (len(design.ticks) - 1).bit_length()) // _JUDGED, 1))
 
 
-@step("smoother", cost=Cost.SEARCH)
-def trial_paths(smoother: Smoother, design: Design, widths: Array) -> Array:
+def trial_paths(smoother: Smoother, design: Design, widths: Any) -> Array:
     """The usual `Trials`."""
+    if widths.ndim == 1:
+        return _paths_in_turn(smoother, design, widths)
+    return _stacked([_judged_path(separate_fit(smoother, design, each)) for each in widths])
 
-    def at(width: Array) -> Array:
-        return coefficients(fit_at(smoother, design, width))[:: design.depth][judged(design)]
 
-    return in_turn(at, widths)
+@step("smoother", cost=Cost.SEARCH)
+def _paths_in_turn(smoother: Smoother, design: Design, widths: Array) -> Array:
+    return in_turn(lambda width: _judged_path(local_fit(smoother, design, width)), widths)
+
+
+@step(cost=Cost.LIGHT)
+def _judged_path(fit: AnyFit) -> Array:
+    return coefficients(fit)[:: fit.design.depth][judged(fit.design)]
+
+
+@step(cost=Cost.LIGHT)
+def _stacked(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *each: xp.stack(each), *trees)
 
 
 def choose_one(
     smoother: Smoother, problem: Problem, trials: Trials, held: Any = False
 ) -> tuple[Search, Array]:
     """One width for all coefficients but the `held`, and the (n, p) estimates there."""
-    widths = _ladder(smoother, problem.design)
+    widths = _ladder(smoother, problem.design, 3)
     paths = trials(np.where(held, np.inf, widths[:, None]) if np.any(held) else widths)
     return _nearest_one(smoother, problem, widths, paths)
 
@@ -112,19 +129,40 @@ def choose_each(smoother: Smoother, problem: Problem) -> Search:
     means, and then at the widths that the last round gave. Where regressors are collinear the
     rounds need not settle, so each one's widths are judged as a whole.
     """
-    widths = _ladder(smoother, problem.design)
-    rounds = [_nearest_each(smoother, problem, widths, None)]
-    for _ in range(2):
-        rounds.append(_nearest_each(smoother, problem, widths, rounds[-1].chosen))
-    searches = _stacked(rounds)
-    return _best_round(
-        smoother, problem, searches, trial_paths(smoother, problem.design, searches.chosen)
-    )
+    widths, rounds = _ladder(smoother, problem.design, 2), []
+    partials = _given_the_means(problem)
+    for _ in range(_ROUNDS):
+        search = _nearest_each(smoother, problem, widths, partials)
+        fit = separate_fit(smoother, problem.design, search.chosen)
+        partials = _given_the_fit(problem, fit)
+        rounds.append((search, _judged_path(fit)))
+    return _best_round(smoother, problem, *_stacked(rounds))
+
+
+class _Partials(NamedTuple):
+    """For each coefficient, the regression on one regressor that estimates it."""
+
+    z: Array  # (p, T)
+    y: Array  # (p, T)
+    price: Array  # (p,): the squared error that letting it move must save
 
 
 @step(cost=Cost.LIGHT)
-def _stacked(rounds: list[Search]) -> Search:
-    return Search(*(xp.stack(each) for each in zip(*rounds, strict=True)))
+def _given_the_means(problem: Problem) -> _Partials:
+    """Each of the caller's regressors, and y less the others times their posterior means."""
+    design, mean = problem.design, problem.row_means
+    z = design.x + design.shifts[:, None] * design.ones_column[None]
+    z /= xp.diagonal(design.basis)[:, None]
+    return _Partials(z, design.residuals(matvec(z, mean))[None] + z * mean, problem.price)
+
+
+@step(cost=Cost.LIGHT)
+def _given_the_fit(problem: Problem, fit: SeparateFit) -> _Partials:
+    """Each regressor less what the others, at their widths, can stand in for."""
+    mixing, inverse = fit.design.restore(fit.mixing), fit.inverse[:, : len(fit.z)]
+    z = ratio(matvec(mixing, matvec(inverse, fit.z)), product_diagonal(mixing, inverse))
+    y = fit.resid[None] + z * fit.design.restore(fit.params)
+    return _Partials(z, y, xp.diagonal(problem.doubt))
 
 
 @step("smoother", cost=Cost.LIGHT)
@@ -132,7 +170,7 @@ def _best_round(smoother: Smoother, problem: Problem, searches: Search, paths: A
     squares, fitted = _squares(smoother, problem, paths)
     counts, common = fitted.sum(axis=1), fitted.all(axis=0)
     losses = ratio(xp.where(common[None], squares, 0).sum(axis=1), common.sum(dtype=squares.dtype))
-    price = problem.price(False) * (to_standard(problem.design) ** 2).sum(axis=0)
+    price = problem.price * (to_standard(problem.design) ** 2).sum(axis=0)
     losses += xp.where(xp.isfinite(searches.chosen), price[None], 0).sum(axis=1)
     best = xp.argmin(xp.where(counts == counts.max(), losses, xp.inf))
     return Search(*(each[best] for each in searches))
@@ -150,19 +188,26 @@ def heeding_test(search: Search, pvalue: Array) -> Array:
 
 @step("smoother", cost=Cost.LIGHT)
 def first_is_better(smoother: Smoother, problem: Problem, first: Array, second: Array) -> Array:
-    """Of two (n, p) estimates: whether the first fits more dates, or as many and is as near."""
-    squares, fitted = _squares(smoother, problem, xp.stack([first, second]))
+    """Of a (1, n, p) and an (n, p) estimate: whether the first fits more dates, or as many and is as near."""
+    squares, fitted = _squares(smoother, problem, xp.concatenate([first, second[None]]))
     losses, counts = xp.where(fitted.all(axis=0)[None], squares, 0).sum(1), fitted.sum(axis=1)
     return (counts[0] > counts[1]) | (counts[0] >= _SERVED * counts[1]) & (losses[0] <= losses[1])
 
 
-def _ladder(smoother: Smoother, design: Design) -> Array:
+def _ladder(smoother: Smoother, design: Design, per_doubling: int) -> Array:
     """The widths to try. Their number depends on the padding, but those that are allowed do not."""
     span, spacing = float(design.length), 1.0
     if design.positions:
         span, spacing = float(design.span), float(_spacing(design))
-    shares = candidate_shares(smoother, span, spacing * (3 if design.depth == 1 else 1), 1.0)
-    return design.number(shares) * design.span
+    shares = candidate_shares(
+        smoother, span, spacing * (3 if design.depth == 1 else 1), 1.0, per_doubling
+    )
+    return _scaled(design, design.number(shares))
+
+
+@step(cost=Cost.LIGHT)
+def _scaled(design: Design, shares: Array) -> Array:
+    return shares * design.span
 
 
 def _spacing(design: Design) -> Array:
@@ -227,19 +272,12 @@ def _nearest_one(
 
 
 @step("smoother", cost=Cost.SUMS)
-def _nearest_each(smoother: Smoother, problem: Problem, widths: Array, others: Any) -> Search:
+def _nearest_each(
+    smoother: Smoother, problem: Problem, widths: Array, partials: _Partials
+) -> Search:
     """For each coefficient, the width at which its partial regression is nearest to its mean."""
     design, widths = problem.design, xp.append(widths, xp.inf)
-    mean = (problem.mean - design.offset[:, None]).repeat(design.depth, axis=1)
-    if others is None:
-        z = design.x + design.shifts[:, None] * design.ones_column[None]
-        z /= xp.diagonal(design.basis)[:, None]
-        y = design.residuals(matvec(z, mean))[None] + z * mean
-    else:  # each regressor less what the others, at their widths, can stand in for
-        fit = separate_fit(smoother, design, others)
-        mixing, inverse = design.restore(fit.mixing), fit.inverse[:, : len(fit.z)]
-        z = ratio(matvec(mixing, matvec(inverse, fit.z)), product_diagonal(mixing, inverse))
-        y = fit.resid[None] + z * design.restore(fit.params)
+    mean, (z, y, price) = problem.row_means, partials
     counted = _counted(smoother, design).repeat(design.depth)
 
     def terms(z: Array, y: Array, weights: Array) -> Array:
@@ -266,9 +304,7 @@ def _nearest_each(smoother: Smoother, problem: Problem, widths: Array, others: A
         & (distances[-1] > xp.finfo(z.dtype).eps ** 1.5 * (mean**2).mean(1))[None]
     )
     allowed = allowed & xp.isfinite(distances) | xp.isinf(widths)[:, None]
-    priced = distances + xp.where(
-        xp.isinf(widths)[:, None], 0, problem.price(others is not None)[None]
-    )
+    priced = distances + xp.where(xp.isinf(widths)[:, None], 0, price[None])
     chosen = widths[::-1][xp.argmin(xp.where(allowed, priced, xp.inf)[::-1], axis=0)]
     return Search(chosen, widths, xp.where(allowed, distances, xp.nan))
 
