@@ -1,4 +1,4 @@
-"""The default band, the chosen widths and the constancy test: each design through each route.
+"""The default band, the chosen widths, the test and the claims: each design by each route.
 
 python benchmarks/inference.py [GROUP ...] [--samples 100] [--seed 0] [--match WORD] [--csv FILE]
 """
@@ -56,16 +56,35 @@ def run(design, route, rng):
     return tvp.fit(formula, data=table, **options), truth, table
 
 
-def newey_west(table, weights):
-    """The standard error of `weights @` the last least-squares coefficients."""
+def textbook(table, weights):
+    """`weights @` least squares, and its Newey-West standard errors, with a date as one cluster."""
     table = table.dropna()
     X = np.c_[np.ones(len(table)), table.filter(like="x")]
     solver = np.linalg.pinv(X)
-    scores = pd.Series(weights @ solver[-len(weights) :] * (table["y"] - X @ (solver @ table["y"])))
-    scores = (scores.groupby(table["t"]).sum() if "t" in table else scores).to_numpy()
+    params = solver @ table["y"]
+    scores = pd.DataFrame((weights @ solver * (table["y"] - X @ params).to_numpy()).T)
+    scores = (scores.groupby(table["t"].to_numpy()).sum() if "t" in table else scores).to_numpy()
     lags = int(4 * (len(scores) / 100) ** (2 / 9))
-    around = [(1 - lag / (lags + 1)) * scores[lag:] @ scores[:-lag] for lag in range(1, lags + 1)]
-    return np.sqrt(scores @ scores + 2 * sum(around))
+    around = [(1 - k / (lags + 1)) * (scores[k:] * scores[:-k]).sum(0) for k in range(1, lags + 1)]
+    return weights @ params, np.sqrt((scores**2).sum(axis=0) + 2 * sum(around))
+
+
+def claims(res, truth, table, design):
+    """Whether the intervals of the average, and of the halves' difference, hold the truth."""
+    late = np.arange(len(truth)) >= len(truth) // 2
+    used, terms = res._sample.usable, np.eye(table.filter(like="x").shape[1] + 1)[-truth.shape[1] :]
+    average, change = res.average(), res.change(~late, late)
+    moved = truth[late & used].mean(axis=0) - truth[~late & used].mean(axis=0)
+    halves = (table[late[table["t"]] == k] if "t" in table else table[late == k] for k in (0, 1))
+    (first, first_se), (second, second_se) = (textbook(each, terms) for each in halves)
+    return {
+        "average": (average["lower"] <= (mean := truth[used].mean(axis=0)))
+        & (mean <= average["upper"]),
+        "average over textbook": average.eval("upper - lower") / 3.92 / textbook(table, terms)[1],
+        "change": (change["lower"] <= moved) & (moved <= change["upper"]),
+        "change found": change["pvalue"] <= 0.05,
+        "split found": abs(second - first) > 1.96 * np.hypot(first_se, second_se),
+    }
 
 
 def one_sample(design, route, rng):
@@ -78,17 +97,18 @@ def one_sample(design, route, rng):
         "mse": ((res.params.to_numpy() - truth)[valid] ** 2).mean(axis=0),
         "flat": np.isinf(res.bandwidths["h"].to_numpy()),
     }
-    if route in design.routes.split()[:1] or not route.endswith(("mse", "each")):
+    if not route.endswith(("mse", "each")):  # the test does not depend on the widths
         found["rejects"] = np.repeat(res.test_constancy(99).pvalue <= 0.05, p)
+    found |= claims(res, truth, table, design) if route != "fixed" else {}
     if design.dummy:
         X = np.c_[np.ones(len(table)), table.filter(like="x")]
         variance = np.linalg.lstsq(X, table["y"])[1] / len(X) * np.linalg.inv(X.T @ X).diagonal()
-        found["over textbook"] = np.where(np.arange(p) < p - 1, np.nan, found["width"])
-        found["over textbook"] /= 3.92 * variance[-1] ** 0.5
+        found["band over textbook"] = np.where(np.arange(p) < p - 1, np.nan, found["width"])
+        found["band over textbook"] /= 3.92 * variance[-1] ** 0.5
     if design.lags:
         total = np.eye(p)[1] if design.differences else 1 - np.eye(p)[0]
         width = res.contrast(total).eval("upper - lower").median()
-        found["over textbook"] = np.repeat(width / 3.92 / newey_west(table, total), p)
+        found["band over textbook"] = np.repeat(width / 3.92 / textbook(table, total[None])[1], p)
     return pd.DataFrame(found, res.params.columns)
 
 
@@ -97,7 +117,7 @@ def cell(name, design, route, samples, seed):
     generators = np.random.default_rng([seed, zlib.crc32(name.encode())]).spawn(samples)
     every = pd.concat([one_sample(design, route, rng) for rng in generators]).astype(float)
     terms = every.groupby(level=0, sort=False)
-    return terms.mean().assign(**terms.median().filter(["over textbook"]))
+    return terms.mean().assign(**terms.median().filter(like="textbook"))
 
 
 def main():

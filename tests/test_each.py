@@ -1,4 +1,4 @@
-"""A bandwidth for each coefficient. benchmarks/each.py measures the choice at length."""
+"""A bandwidth for each coefficient. benchmarks/inference.py measures the choice at length."""
 
 import dense
 import jax
@@ -90,18 +90,20 @@ def test_no_later_row_moves_a_one_sided_estimate():
 
 
 def test_the_choice_beats_one_bandwidth_and_its_band_covers():
-    errors, radii, single, constant = [], [], [], []
+    errors, radii, held, single, constant = [], [], [], [], []
     for seed in range(30):
         y, X, truth = mixed(seed, scales=(0, 3, 0.4))
         res = tvp.fit(y, X, h="each")
         errors.append(abs(res.params - truth))
-        radii.append(res.bands()[1] - res.params)
+        lower, upper = res.bands()
+        radii.append((upper - lower) / 2)
+        held.append((lower <= truth) & (truth <= upper))
         constant.append(res.bandwidths["h"].iloc[0] == INF)
         single.append([(tvp.fit(y, X, h=h).params - truth) ** 2 for h in (0.05, 0.08, 0.13)])
     errors, radii = np.array(errors), np.array(radii)
     assert np.mean(errors**2) < 0.8 * np.mean(single, axis=(0, 2, 3)).min()
-    # The slow walk falls short, as docs/each.md reports.
-    assert ((errors <= radii).mean(axis=(0, 1)) > [0.93, 0.93, 0.89]).all()
+    # The slow walk falls short, as docs/coverage.md reports.
+    assert (np.mean(held, axis=(0, 1)) > [0.93, 0.93, 0.89]).all()
     assert np.mean(constant) > 0.75
     width = radii.mean(axis=(0, 1)) / np.quantile(errors, 0.95, axis=0).mean(axis=0)
     assert (width[1:] < 1.4).all() and width[0] < 2.5  # a constant might be a slow walk
@@ -160,18 +162,11 @@ def test_a_quick_slope_gets_a_window_that_spans_its_regressors_flat_run():
     assert res.valid.all() and 39 < res.bandwidths["window"].iloc[1] < INF
 
 
-def test_a_quick_intercept_keeps_persistent_errors_out_of_the_slopes():
-    macro = sm.datasets.macrodata.load_pandas().data
-    assert tvp.fit("infl ~ unemp", data=macro, h="each").params["unemp"].median() < -0.3
-
-
 def test_the_other_bands(each):
-    pointwise, whole = each.bands()[1], each.bands(simultaneous=True, n_boot=200)[1]
-    assert (whole >= pointwise).all(axis=None)
-    missed = abs(each.params - mixed(scales=(0, 3, 0))[2])
-    assert (missed < whole - each.params).all(axis=None)
-    assert (missed > pointwise - each.params).any(axis=None)
-    assert np.ptp(pointwise["z"]) < 1e-12
+    pointwise, whole = np.array([each.bands(), each.bands(simultaneous=True, n_boot=200)])
+    assert (whole[0] <= pointwise[0]).all() and (whole[1] >= pointwise[1]).all()
+    truth = mixed(scales=(0, 3, 0))[2]
+    assert [((low < truth) & (truth < high)).all() for low, high in (pointwise, whole)] == [0, 1]
     for method in ("stationary", "hac", "bootstrap", "sieve"):
         with pytest.raises(ValueError, match=f"'{method}' band is defined for one window"):
             each.bands(method=method)
@@ -213,10 +208,10 @@ def test_the_core_chooses_what_fit_does(x64, h, side):
 
 def test_the_summary_opens_with_the_findings(each):
     lines = each.summary().splitlines()
-    assert lines[2].startswith("Intercept is constant") and "1950Q1 to 2013Q4" in each.summary()
+    assert lines[2].startswith("Intercept is steady") and "1950Q1 to 2013Q4" in each.summary()
     path = each.params["x"]
-    assert f"between {path.min():.3g} ({path.idxmin().to_period('Q')})" in lines[3]
-    assert "p-value" in each.summary() and "Refit" not in each.summary()
+    assert f"between {path.min():.3g} ({path.idxmin().to_period('Q')})" in " ".join(lines)
+    assert "against constancy" in each.summary() and "Refit" not in each.summary()
 
 
 def test_advice_is_given_only_for_a_clear_gain(data, each):

@@ -73,16 +73,9 @@ def by_criterion(
                 f" A window {'half' if k == ends[0] else 'twice'} as wide scores {gain:.0%} "
                 'better; h="mse" searches all widths.'
             )
-        evidence = {f"{name}_curve": pd.Series(losses, index, name=title)} | (
-            {"_edge": edge} if edge else {}
-        )
-        yield Choice(
-            float(candidates[k]),
-            reason + edge + narrow_note(wide),
-            evidence,
-            len(rivals) > 1,
-            k in ends,
-        )
+        evidence = {f"{name}_curve": pd.Series(losses, index, name=title)}
+        reason += narrow_note(wide)
+        yield Choice(float(candidates[k]), reason, evidence, len(rivals) > 1, k in ends, edge)
 
 
 def by_gradient(regression: Regression, options: Gradient, unit: float) -> Iterator[Choice]:
@@ -102,8 +95,8 @@ def by_gradient(regression: Regression, options: Gradient, unit: float) -> Itera
         )
         curve = pd.Series(losses, pd.Index(grid, name="c"), name=title)
         curve[c] = float(tuned.loss)
-        evidence = {"c_curve": curve.sort_index(), "converged": converged, "_edge": edge}
-        yield Choice(c, reason + edge + narrow_note(wide), evidence, False, at_edge)
+        evidence = {"c_curve": curve.sort_index(), "converged": converged}
+        yield Choice(c, reason + narrow_note(wide), evidence, False, at_edge, edge)
 
 
 def by_width(

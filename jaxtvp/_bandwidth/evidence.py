@@ -64,7 +64,7 @@ class Selection:
     coverage_draws: pd.DataFrame | None = None  #: the draws behind each rate
     #: the avoidable squared error at each h: a Series for "mse", and a column a term for "each"
     h_curve: Any = None
-    _edge: str = field(default="", repr=False)  # the part of `reasons` that is about an edge
+    _without_edge: tuple[str, ...] = field(default=(), repr=False)  # `reasons`, less any on an edge
     _by: str = field(default="", repr=False)  # "gamma", "mse" or "each"; empty if it was given
 
     def plot(self, ax: Any = None) -> "Figure":
@@ -93,3 +93,4 @@ class Choice(NamedTuple):
     evidence: dict[str, Any]
     close: bool = False
     at_edge: bool = False
+    edge: str = ""  # a sentence on that

@@ -178,9 +178,10 @@ def _bandwidth(gamma: float, c: float, rows: int) -> Bandwidth:
 
 def _selection(by: str, *choices: Choice) -> Selection:
     return Selection(
-        tuple(choice.reason for choice in choices),
+        tuple(choice.reason + choice.edge for choice in choices),
         any(choice.close for choice in choices),
         any(choice.at_edge for choice in choices),
+        _without_edge=tuple(choice.reason for choice in choices),
         _by=by,
         **{name: value for choice in choices for name, value in choice.evidence.items()},
     )

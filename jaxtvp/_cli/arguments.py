@@ -12,6 +12,7 @@ _KERNELS = (
     "epanechnikov (default), uniform, triangular, biweight, triweight, gaussian or exponential"
 )
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_ROBUST: dict[str, Any] = {"action": "store_true", "help": "limit what one row can do"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,10 +79,10 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (fit, backtest):
         add = _add_data(each)
         add("--horizon", type=int, metavar="ROWS", help="y is known only so many rows after x")
-        add("--robust", action="store_true", help="limit what one row can do")
+        add("--robust", **_ROBUST)
     panel = command("panel", "Fit one path of coefficients to all the units of a long table.")
     _add_panel(panel)
-    _add_data(panel)
+    _add_data(panel)("--robust", **_ROBUST)
     add_var(var := command("var", "Fit a VAR to the series of a file and print the summary."))
     _add_data(var, formula=False)
     return parser
@@ -115,7 +116,6 @@ def _add_fitting(fit: argparse.ArgumentParser) -> None:
     )
     add("--c", type=_number_or_word, help="in h = c * T**gamma: a number, cv (default) or gradient")
     add("--degree", type=int, help="0, local constant (default), or 1, local linear")
-    add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
     add("--along", metavar="COLUMN", help="what the coefficients vary along, in place of time")
 
 
@@ -132,17 +132,34 @@ def _add_paths(fit: argparse.ArgumentParser, steps: str) -> Callable[..., Any]:
     add("--level", type=float, help="coverage of the band (default: 0.95)")
     add("--simultaneous", action="store_true", help="a band for the whole path")
 
+    add("--latex", type=Path, metavar="FILE", help="save the summary as LaTeX")
+
+    add = fit.add_argument_group("claims; a period is a date, FIRST..LAST, or all").add_argument
+    add(
+        "--average",
+        nargs="?",
+        const="all",
+        action="append",
+        metavar="PERIOD",
+        help="print averages",
+    )
+    add("--change", nargs=2, action="append", metavar=("BEFORE", "AFTER"), help="print changes")
+    add("--of", metavar="TEXT", help='a contrast for those and --table, such as "x / (1 - lag(y))"')
+    add("--forecast", type=Path, metavar="FILE", help="print forecasts of this file's rows")
+    add("--draws", type=Path, metavar="FILE", help="save 200 joint draws of the paths as CSV")
+
     add = fit.add_argument_group("model and bandwidth").add_argument
     add(
         "--window",
         type=_widths,
-        help=f"the width in {steps}, a span such as 90D, or a list as for --h",
+        help=f"the width in {steps}, a span such as 90D, each or mse for chosen spans, or a list",
     )
     add(
         "--h",
         type=_share,
         help="each (recommended), mse, a share of the sample, or one for each term as in inf,0.1",
     )
+    add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
     add("--kernel", help=_KERNELS)
     add("--side", help="both (default), or past for no look-ahead")
     add("--min-rows", type=int, metavar="N", help="the observed rows that a window needs")

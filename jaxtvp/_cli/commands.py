@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -11,10 +13,11 @@ import pandas as pd
 
 from jaxtvp import _backtest, _fit, _fit_many, simulate
 from jaxtvp._base import require_seed
+from jaxtvp._cli.claims import claims_of
 from jaxtvp._cli.outputs import check_outputs, figure_bytes, printable, table_bytes, write_all
 from jaxtvp._cli.var import run_var
 from jaxtvp._inputs import columns_used
-from jaxtvp._read import is_french, pick, read_file, read_french, read_options
+from jaxtvp._read import is_french, pick, read_file, read_french, read_options, read_table
 from jaxtvp._results import Fits, add_truth
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.panel import fit as fit_panel
@@ -40,24 +43,32 @@ def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def fit(arguments: Namespace) -> None:
-    band, many = _given(arguments, *_BAND), hasattr(arguments, "by")
-    check_outputs(_given(arguments, "table", "figure"), arguments.file)
-    BandOptions(**band)  # refuse a bad band before the long work
-    if many and hasattr(arguments, "figure"):
-        raise ValueError("--figure draws one series; drop it, or drop --by.")
-    run: Any = _fit_many.fit_many if many else _fit.fit
-    results = run(arguments.formula, **_data(arguments), **_given(arguments, *_MODEL))
-    _finish(arguments, results, _latest(results) if many else results.summary(**band), band, band)
+    many = hasattr(arguments, "by")
+    if many and (flags := _given(arguments, "figure", "latex", "forecast")):
+        raise ValueError(f"--{min(flags)} is for one series; drop it, or drop --by.")
+    _fit_and_report(arguments, _fit_many.fit_many if many else _fit.fit)
 
 
 def panel(arguments: Namespace) -> None:
-    band, method = _given(arguments, *_BAND), getattr(arguments, "estimator", "pooled")
-    check_outputs(_given(arguments, "table", "figure"), arguments.file)
-    BandOptions(**band)
-    results = fit_panel(
-        arguments.formula, **_data(arguments), **_given(arguments, *_MODEL), method=method
+    _fit_and_report(arguments, partial(fit_panel, method=getattr(arguments, "estimator", "pooled")))
+
+
+def _fit_and_report(arguments: Namespace, run: Any) -> None:
+    band, outputs = (
+        _given(arguments, *_BAND),
+        _given(arguments, "table", "figure", "latex", "draws"),
     )
-    _finish(arguments, results, results.summary(**band), band, band)
+    for source in (arguments.file, *_given(arguments, "forecast").values()):
+        check_outputs(outputs, source)
+    BandOptions(**band)  # refuse a bad band before the long work
+    results = run(arguments.formula, **_data(arguments), **_given(arguments, *_MODEL))
+    summary: Any = _latest(results) if isinstance(results, Fits) else results.summary(**band)
+    new = getattr(arguments, "forecast", None)
+    new = new and read_table(new, **_given(arguments, *_READING))
+    texts, files = claims_of(results, vars(arguments), band, new)
+    if latex := outputs.get("latex"):
+        files[latex] = summary.as_latex().encode()
+    _finish(arguments, results, "\n\n".join([summary, *texts]), band, band, files)
 
 
 def backtest(arguments: Namespace) -> None:
@@ -82,9 +93,10 @@ def _finish(
     summary: str,
     for_table: dict[str, Any],
     for_figure: dict[str, Any],
+    made: dict[Path, bytes] | None = None,
 ) -> None:
-    contents = {}
-    if table := getattr(arguments, "table", None):
+    contents = made or {}
+    if (table := getattr(arguments, "table", None)) and table not in contents:
         contents[table] = table_bytes(results.to_frame(**for_table))
     if figure := getattr(arguments, "figure", None):
         contents[figure] = figure_bytes(results.plot(**for_figure), figure)

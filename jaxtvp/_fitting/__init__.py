@@ -2,9 +2,11 @@
 # ruff: noqa: F401
 
 from jaxtvp._fitting.adjusted import Adjusted, Adjustment, adjust
+from jaxtvp._fitting.claims import Claims, Drawn, linear_claims, movements, path_draws
 from jaxtvp._fitting.collinear import nearly_collinear
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.host_statistics import wandering_terms
 from jaxtvp._fitting.influence import Influential, influential_rows
 from jaxtvp._fitting.model import FEWEST_DATES, LONG_SAMPLE, Model, draws_for
 from jaxtvp._fitting.occupancy import (
@@ -15,6 +17,7 @@ from jaxtvp._fitting.occupancy import (
     share_of,
     without_thin_windows,
 )
+from jaxtvp._fitting.outlook import forecast_limits
 from jaxtvp._fitting.positions.estimates import PositionEstimates
 from jaxtvp._fitting.positions.forecasts import at_new_values, past_forecasts
 from jaxtvp._fitting.positions.rows import Rows, model_of

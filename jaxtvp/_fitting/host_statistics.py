@@ -2,6 +2,11 @@
 
 import numpy as np
 
+from jaxtvp._inputs import Sample
+
+_UNIT_ROOT = 30  # Dickey and Fuller's `T (1 - rho)` passes this for one random walk in 500
+_PERSISTENT = 0.7
+
 
 def least_squares(X: np.ndarray) -> np.ndarray:
     """Least squares on (..., T, p) regressors of any units, as a (..., p, T) matrix."""
@@ -20,3 +25,19 @@ def autocorrelations(series: np.ndarray, lags: int) -> np.ndarray:
     size = 1 << (len(series) + lags).bit_length()
     products = np.fft.irfft(abs(np.fft.rfft(series - series.mean(), size)) ** 2)
     return products[1 : lags + 1] / (products[0] or 1)
+
+
+def wandering_terms(sample: Sample) -> list[int]:
+    """The regressors that may have a unit root, if y may too, and is not fitted on its own lag."""
+    y, X = sample.y[sample.usable], sample.X[sample.usable]
+
+    def wanders(series: np.ndarray) -> bool:
+        earlier = series[:-1] - series[:-1].mean()
+        rho = earlier @ series[1:] / (earlier @ earlier or np.inf)
+        many_values = ((series.min() < series) & (series < series.max())).any()
+        return bool(many_values and rho > max(1 - _UNIT_ROOT / len(series), _PERSISTENT))
+
+    if len(y) < 10 or not wanders(y):
+        return []
+    lagged = (np.isclose(X[1:], y[:-1, None], 1e-6, 0).mean(axis=0) > 0.5).any()
+    return [] if lagged else [j for j, x in enumerate(X.T) if wanders(x)]

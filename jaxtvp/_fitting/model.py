@@ -77,6 +77,14 @@ class Model(Kept):
         padding = (0, padded_length(self.dates) - self.dates), (0, 0)
         return np.pad(values, padding, constant_values=np.nan)
 
+    def date_of(self, rows: np.ndarray) -> np.ndarray:
+        return self.to_rows(np.arange(self.dates))[rows].astype(int)
+
+    def totals(self, weights: np.ndarray) -> Any:
+        """Those of (T,) weights at each date."""
+        rows = np.flatnonzero(weights)
+        return np.bincount(self.date_of(rows), weights[rows], padded_length(self.dates))
+
     @property
     def free(self) -> np.ndarray:
         return ~np.isin(np.arange(len(self.sample.names)), self.sample.constant)
@@ -141,7 +149,8 @@ class Model(Kept):
         return np.array([self.to_rows(each) for each in limits], self.settings.dtype)
 
     def nulls(self) -> Iterator[Null]:
-        for sample in [replace(self.sample, y=y) for y in self.sample.tested] or [None]:
+        samples: list[Any] = [replace(self.sample, y=y) for y in self.sample.tested]
+        for sample in samples or [None]:
             with self.working(sample) as design:
                 null = fit_null(design, self.free)
             yield null

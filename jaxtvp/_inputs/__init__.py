@@ -14,7 +14,7 @@ from jaxtvp._inputs.arguments import (
 from jaxtvp._inputs.coefficients import (
     as_terms,
     is_term,
-    read_contrast,
+    squeezed,
     term_columns,
     with_constants,
 )

@@ -1,10 +1,9 @@
-"""Read the arguments that name coefficients: `constant=`, and a contrast."""
+"""Read the argument that names coefficients: `constant=`."""
 
-import ast
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -58,8 +57,8 @@ def _matches(sample: Sample, term: Any) -> list[int]:
     if isinstance(term, Integral):
         return [int(term) % len(names)] * (-len(names) <= int(term) < len(names))
     # "C(month)" is "C(month)[T.2]" and the rest, and "g:x" is "g[a]:x" and "g[b]:x".
-    spellings = [(each, re.sub(r"\[.*?\]+(?=:|$)", "", each)) for each in map(_squeezed, names)]
-    return [j for j, each in enumerate(spellings) if _squeezed(term) in each]
+    spellings = [(each, re.sub(r"\[.*?\]+(?=:|$)", "", each)) for each in map(squeezed, names)]
+    return [j for j, each in enumerate(spellings) if squeezed(term) in each]
 
 
 def is_term(term: Any) -> bool:
@@ -67,66 +66,5 @@ def is_term(term: Any) -> bool:
     return isinstance(term, Hashable) and not isinstance(term, bool | np.bool_)
 
 
-def _squeezed(name: Any) -> str:
+def squeezed(name: Any) -> str:
     return re.sub(r"[\s`]", "", str(name))
-
-
-def read_contrast(sample: Sample, contrast: Any) -> tuple[np.ndarray, float]:
-    """The (p,) multipliers of a linear combination of the coefficients, and the number added."""
-    p, named = len(sample.names), isinstance(contrast, Mapping | pd.Series)
-    given = dict(contrast).values() if named else np.ravel(contrast).tolist()
-    real = all(isinstance(each, Real) for each in given)
-    if isinstance(contrast, str):
-        values = _parse(contrast, [str(name) for name in sample.names])
-    elif named and real:
-        values = np.zeros(p + 1)
-        for term, multiplier in contrast.items():
-            values[term_columns(sample, term)] += multiplier
-    elif np.shape(contrast) == (p,) and real:
-        values = np.append(np.asarray(contrast, float), 0)
-    else:
-        raise ValueError(
-            f'A contrast is text such as "x1 + x2", a dict of multipliers, or {p} numbers, not '
-            f"{contrast!r:.60}."
-        )
-    if not (np.isfinite(values).all() and values[:-1].any()):
-        raise ValueError(f"The contrast {contrast!r} needs finite multipliers, not all zero.")
-    return values[:-1], float(values[-1])
-
-
-def _parse(text: str, names: list[str]) -> np.ndarray:
-    """Names need not be Python's, so each becomes a placeholder first, the longest foremost."""
-    # formulaic's LinearConstraints cannot read "1e-3 * x" or "2 * -x".
-    order = sorted(range(len(names)), key=lambda j: -len(names[j]))
-    spellings = ("(" + r"[\s`]*".join(map(re.escape, _squeezed(names[j]))) + ")" for j in order)
-    pattern = rf"(?<![\w.])`?(?:{'|'.join(spellings)})`?(?![\w.])"
-    code = re.sub(pattern, lambda found: f"_{order[(found.lastindex or 0) - 1]}_", text)
-    units = np.eye(len(names) + 1)
-    known = {f"_{j}_": unit for j, unit in enumerate(units[:-1])}
-    fault = ValueError(
-        f"Cannot read the contrast {text!r}. Add or subtract the coefficients {names}, each "
-        'perhaps times a number, as in "x1 + 2 * x2".'
-    )
-
-    def value(node: ast.AST) -> np.ndarray:
-        match node:
-            case ast.Name(name) if name in known:
-                return known[name]
-            case ast.Constant(int(number) | float(number)):
-                return number * units[-1]
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return -value(operand) if isinstance(sign, ast.USub) else value(operand)
-            case ast.BinOp(left, operation, right):
-                a, b = value(left), value(right)
-                if isinstance(operation, ast.Add | ast.Sub):
-                    return a + b if isinstance(operation, ast.Add) else a - b
-                if isinstance(operation, ast.Mult) and not (a[:-1].any() and b[:-1].any()):
-                    return a * b[-1] if a[:-1].any() else a[-1] * b
-                if isinstance(operation, ast.Div) and b[-1] and not b[:-1].any():
-                    return a / b[-1]
-        raise fault
-
-    try:
-        return value(ast.parse(code.strip(), mode="eval").body)
-    except SyntaxError:
-        raise fault from None

@@ -1,4 +1,4 @@
-"""The summary's sections on overlap, feedback and outliers: what was done, or what to type."""
+"""The summary's cautions on levels, overlap, feedback and outliers, and what to type."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,7 @@ from jaxtvp._fitting import (
     biased_terms,
     influential_rows,
     unlimited,
+    wandering_terms,
 )
 from jaxtvp._inputs import Sample
 from jaxtvp._results.findings import Findings
@@ -23,12 +24,27 @@ _NAMED = 3  # rows that a summary names
 def cautions(fit: Adjusted, found: Findings, shares: list[float]) -> dict[str, Section]:
     """The sections that have something to say, by title. `shares` is each term's h."""
     outliers = _limits(fit) if fit.settings.robust else _influence(fit, found, shares)
-    sections = {"Horizon": _horizon(fit, shares), "Outliers": outliers}
+    sections = {
+        "Series in levels": _levels(fit.sample),
+        "Horizon": _horizon(fit, shares),
+        "Outliers": outliers,
+    }
     return {title: [*lines] for title, lines in sections.items() if lines}
 
 
 def _names(sample: Sample, terms: Sequence[int]) -> str:
     return listing([str(sample.names[j]) for j in terms])
+
+
+def _levels(sample: Sample) -> list[str]:
+    if not (terms := wandering_terms(sample)):
+        return []
+    return [
+        f"{sample.response} and {_names(sample, terms)} wander like random walks. A good fit "
+        "between such series may be spurious, and so may a moving intercept. A unit-root test on "
+        "`resid` is invalid: the paths absorb the wandering, so it finds cointegration where there "
+        "is none. Test the residuals of ordinary least squares, or fit the series' differences."
+    ]
 
 
 def _horizon(fit: Adjusted, shares: list[float]) -> list[str]:

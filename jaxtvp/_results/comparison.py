@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtvp._base import GREY, add_legend, figure_of, keeps_filters
 from jaxtvp._fitting import Model
+from jaxtvp._results.latex import tabular
 from jaxtvp._results.plots import COLOURS, at_rows, fit_limits, plotted_rows, term_panels
 from jaxtvp._results.results import Results
 
@@ -74,6 +75,10 @@ class Comparison:
         else:
             panels[0].legend(frameon=False)
         return figure
+
+    def as_latex(self) -> str:
+        """The table as a LaTeX `tabular`, which needs no package."""
+        return tabular(self.table) + "\n"
 
     def __repr__(self) -> str:
         return self.table.to_string(float_format="{:.4g}".format)

@@ -1,4 +1,4 @@
-"""What a fit found: which coefficients move, and over what range."""
+"""What a fit found: each coefficient's average, and one verdict on whether it moves."""
 
 from typing import Any, NamedTuple
 
@@ -6,55 +6,93 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs import Sample
-from jaxtvp._results.plots import FAR_WIDER
+from jaxtvp._results.plots import usual_dates
 
+MOVES, STEADY, UNCLEAR, HELD = "moves", "steady", "cannot tell", "held constant"
 _LEVEL = 0.05
+_SLIGHT = 2.0  # standard errors of its average, within which a steady coefficient stays
+
+
+def verdicts_of(
+    test: Any, movement: np.ndarray, held: np.ndarray, tracked: np.ndarray
+) -> np.ndarray:
+    """For each term. `tracked` marks those that the data gave a finite window of their own.
+
+    None moves unless the joint test rejects. If it does, and no term's own test, none is steady.
+    """
+    own = test.by_coefficient["pvalue"].to_numpy()
+    moves = (own <= _LEVEL) & (test.pvalue <= _LEVEL)
+    unexplained = test.pvalue <= _LEVEL and not moves.any()
+    steady = (own > _LEVEL) & (movement <= _SLIGHT) & ~tracked & (not unexplained)
+    return np.select([held, moves, steady], [HELD, MOVES, STEADY], UNCLEAR)
+
+
+def p_text(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
 
 
 class Findings(NamedTuple):
-    """Each table is (T, p). `test` is None for a series that could not be fitted."""
+    """The first three tables are (T, p). The last three are None for a series with no fit."""
 
     params: pd.DataFrame
     lower: pd.DataFrame
     upper: pd.DataFrame
     windows: pd.Series
     test: Any
+    averages: Any
+    verdicts: Any
 
     def sentences(self, sample: Sample) -> list[str]:
-        """One for each coefficient that was free to move, and one for the joint test."""
-        pvalues = self.test.by_coefficient["pvalue"].to_numpy()
+        """A paragraph for each coefficient that was free to move, and one for the joint test."""
         if np.isnan(self.test.pvalue):
             return ["There are too few dates to test whether anything varies."]
-        lines = [self._about(j, sample, pvalues[j]) for j in sample.varying]
-        verdict = (
-            "Some coefficient varies" if self.test.pvalue <= _LEVEL else "No variation is detected"
-        )
-        joint = f"joint statistic {self.test.statistic:.4g}, p-value {self.test.pvalue:.3g}"
-        return [*lines, f"{verdict} at the 5% level: {joint}."]
+        if self.test.statistic == 0:
+            return ["Constant coefficients fit exactly."]
+        tested = f"({p_text(self.test.pvalue)} against all being constant)"
+        if MOVES in self.verdicts:
+            joint = f"Some coefficient varies {tested}."
+        elif self.test.pvalue <= _LEVEL:
+            joint = f"Some coefficient varies {tested}, but the data cannot tell which."
+        else:
+            joint = f"No variation is detected at the 5% level {tested}."
+        return [*(f"{self._movement(j, sample)} {self._average(j)}" for j in sample.varying), joint]
 
-    def _about(self, j: int, sample: Sample, pvalue: float) -> str:
+    def _average(self, j: int) -> str:
+        estimate, lower, upper, pvalue = self.averages.iloc[j]
+        interval = f"{self.averages.attrs['level']:.0%} interval {lower:.3g} to {upper:.3g}"
+        return f"Its average is {estimate:.3g} ({interval}; {p_text(pvalue)} against zero)."
+
+    def _movement(self, j: int, sample: Sample) -> str:
         path, lower, upper = (table.iloc[:, j].to_numpy() for table in self[:3])
-        name, tested, moves = self.params.columns[j], f"p = {pvalue:.3f}", pvalue <= _LEVEL
-        if np.isinf(self.windows.iloc[j]):
-            last = np.flatnonzero(~np.isnan(path))[-1]
-            band = f"{lower[last]:.3g} to {upper[last]:.3g}"
-            finding = f"{name} is constant, at {path[last]:.3g} ({tested}), with a band of {band}."
-            doubt = " The test rejects constancy, but the movement is too small to track."
-            return finding + doubt * int(moves)
-        # Like the plot, leave out the few dates whose windows are nearly empty.
-        spread = np.nan_to_num(upper - lower, nan=np.inf)
-        path = np.where(spread <= FAR_WIDER * np.median(spread[~np.isnan(path)]), path, np.nan)
+        name, pvalue = self.params.columns[j], self.test.by_coefficient["pvalue"].iloc[j]
+        tested = f"({p_text(pvalue)} against constancy)"
+        if np.isnan(pvalue):
+            return f"The data cannot tell whether {name} moves, as it is present on too few dates."
+        if self.verdicts[j] == STEADY:
+            return f"{name} is steady {tested}."
+        if self.verdicts[j] == UNCLEAR:
+            chance = ", which the joint test does not bear out" * bool(pvalue <= _LEVEL)
+            return f"The data cannot tell whether {name} moves {tested[:-1]}{chance})."
+        if np.ptp(path[~np.isnan(path)]) <= 1e-9 * np.nanmax(abs(path)):
+            return f"{name} moves {tested}, which its infinite window does not follow."
+        path = np.where(usual_dates(lower, upper) | np.isnan(upper).all(), path, np.nan)
         low, high = (
             f"{path[t]:.3g} ({sample.row_text(t)})"
             for t in (np.nanargmin(path), np.nanargmax(path))
         )
-        if moves:
-            return f"{name} moves ({tested}), between {low} and {high}."
-        return (
-            f"{name} shows no clear movement ({tested}); its estimate is between {low} and {high}."
-        )
+        return f"{name} moves {tested}, between {low} and {high}."
 
-    def table(self) -> pd.DataFrame:
+    def claims(self) -> pd.DataFrame:
+        """The averages and the verdicts, as text."""
+        table = (
+            self.averages.iloc[:, :3].map("{:.4g}".format).rename(columns={"estimate": "average"})
+        )
+        table["p, zero"] = self.averages["pvalue"].map("{:.3f}".format)
+        table["verdict"] = self.verdicts
+        table["p, constant"] = self.test.by_coefficient["pvalue"].map("{:.3f}".format)
+        return table.replace("nan", "-").rename_axis(None)
+
+    def paths(self) -> pd.DataFrame:
         valid = self.params.iloc[:, 0].notna().to_numpy()
         params, lower, upper = (each[valid] for each in self[:3])
         numbers = {
@@ -69,5 +107,4 @@ class Findings(NamedTuple):
         table["excludes 0"] = ((lower > 0) | (upper < 0)).mean().map("{:.0%}".format)
         if not self.test.statistic > 0:  # the band is rounding error, or there is none
             table["excludes 0"] = "-"
-        table["p-value"] = self.test.by_coefficient["pvalue"].map("{:.3f}".format)
         return table.rename_axis(None)

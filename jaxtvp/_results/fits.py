@@ -1,6 +1,6 @@
 """What `fit_many` returns."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,33 @@ class Fits(dict[Hashable, Results]):
         Returns:
             A row for each series, date and coefficient, with a first column `series`.
         """
+        return stacked(self._each(lambda res: res.to_frame(*band, **options)))
+
+    def average(self, *period: Any, **options: Any) -> pd.DataFrame:
+        """`Results.average()` of every series, with a row for each series and term.
+
+        Args:
+            *period: The period, and perhaps `of` and the level.
+            **options: The same, by name.
+        """
+        return self._joined(lambda res: res.average(*period, **options))
+
+    def change(self, *periods: Any, **options: Any) -> pd.DataFrame:
+        """`Results.change()` of every series, with a row for each series and term.
+
+        Args:
+            *periods: The two periods, and perhaps `of` and the level.
+            **options: The same, by name.
+        """
+        return self._joined(lambda res: res.change(*periods, **options))
+
+    def _joined(self, table_of: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
+        table = stacked(self._each(lambda res: table_of(res).rename_axis("term").reset_index()))
+        return table.set_index(["series", "term"])
+
+    def _each(self, table_of: Callable[[Results], pd.DataFrame]) -> dict[Hashable, pd.DataFrame]:
         names = track(list(self), "tables", next(iter(self.values()))._settings.progress)
-        return stacked({name: self[name].to_frame(*band, **options) for name in names})
+        return {name: table_of(self[name]) for name in names}
 
     def __repr__(self) -> str:
         return f"<Fits of {len(self):,} series: {listing([repr(name) for name in self])}>"

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = (ACCENT, INK, "#2e8b57", "#7b3294", "#8c6d1f", GREY)
-FAR_WIDER = 6  # than the median band, at a date whose window is nearly empty
+_FAR_WIDER = 6  # than the median band, at a date whose window is nearly empty
 _VISIBLE_GAP = 0.02  # of the axis
 
 
@@ -76,7 +76,7 @@ def plot_paths(
     title: str,
     advice: str,
     tables: tuple[pd.DataFrame, ...],
-    constant: np.ndarray,
+    constant: pd.Series,
     ax: Any,
 ) -> "Figure":
     """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
@@ -88,11 +88,11 @@ def plot_paths(
         axes.plot(time, path, color=INK, linewidth=1.5, label="estimate")
         label = tables[1].attrs["band"]
         axes.fill_between(time, low, high, color=INK, alpha=0.18, linewidth=0, label=label)
-        axes.axhline(constant[j], color=GREY, linewidth=1, linestyle="--", label="least squares")
+        axes.axhline(constant.iloc[j], color=GREY, linewidth=1, linestyle="--", label=constant.name)
         data = at_rows(sample.y[:, None] / sample.X, shown)[:, 0] if trend else np.empty(0)
         if trend:  # the coefficient is the level of y, so the data share its axis
             axes.plot(time, data, ".", color=GREY, markersize=2, zorder=0, label="data")
-        fit_limits(axes, low, high, np.append(data, constant[j]))
+        fit_limits(axes, low, high, np.append(data, constant.iloc[j]))
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         if sample.along is not None:  # where the rows lie
             rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
@@ -118,12 +118,15 @@ def add_truth(figure: "Figure", time: pd.Index, truth: np.ndarray) -> None:
     add_legend(figure)
 
 
+def usual_dates(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Those with a band, but the few whose windows are nearly empty."""
+    finite = np.isfinite(spread := high - low)
+    return finite & (spread <= _FAR_WIDER * np.median(spread[finite])) if finite.any() else finite
+
+
 def fit_limits(axes: "Axes", low: np.ndarray, high: np.ndarray, others: np.ndarray) -> None:
-    """Keep a few dates with nearly empty windows from flattening all the others."""
-    finite = np.isfinite(high - low)
-    if finite.any():
-        low, high = low[finite], high[finite]
-        usual = high - low <= FAR_WIDER * np.median(high - low)
+    """Keep a few dates with very wide bands from flattening all the others."""
+    if (usual := usual_dates(low, high)).any():
         shown = np.concatenate([low[usual], high[usual], others[np.isfinite(others)]])
         bottom, top = shown.min(), shown.max()
         margin = 0.06 * (top - bottom) + 1e-9 * abs(top) or 1

@@ -1,9 +1,11 @@
-"""Lay out sections of prose and tables, as text and as HTML."""
+"""Lay out sections of prose and tables, as text, HTML and LaTeX."""
 
 import html
 import textwrap
 
 import pandas as pd
+
+from jaxtvp._results.latex import escape, tabular
 
 Section = list[str | pd.DataFrame]
 _WIDTH = 88
@@ -13,6 +15,15 @@ class Summary(str):
     """Text that a notebook shows as HTML."""
 
     _html: str
+    _sections: dict[str, Section]
+
+    def as_latex(self) -> str:
+        """The same as LaTeX, for the body of a document. It needs no package."""
+        blocks = []
+        for title, parts in self._sections.items():
+            blocks.append(rf"\subsection*{{{escape(title)}}}")
+            blocks += [escape(part) if isinstance(part, str) else tabular(part) for part in parts]
+        return "\n\n".join(blocks) + "\n"
 
     def __repr__(self) -> str:
         return str(self)
@@ -24,6 +35,7 @@ class Summary(str):
 def lay_out(sections: dict[str, Section]) -> Summary:
     summary = Summary("\n\n".join(_as_text(*section) for section in sections.items()))
     summary._html = "<div>" + "".join(_as_html(*section) for section in sections.items()) + "</div>"
+    summary._sections = sections
     return summary
 
 

@@ -11,20 +11,21 @@ import pandas as pd
 from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import Bandwidth, Selection, select_by_model
-from jaxtvp._base import keeps_filters, label_text, warn
+from jaxtvp._base import keeps_filters, warn
 from jaxtvp._engine import DRAWS, check_draws
 from jaxtvp._fitting import (
     LONG_SAMPLE,
     Adjusted,
-    at_new_values,
     draws_for,
     estimates_of,
+    movements,
     rows_in_windows,
 )
-from jaxtvp._inputs import Sample, read_contrast, read_new_rows, read_new_values
 from jaxtvp._results.cautions import cautions
 from jaxtvp._results.constancy import ConstancyTest
-from jaxtvp._results.findings import Findings
+from jaxtvp._results.expressions import Nonlinear, read_contrast
+from jaxtvp._results.findings import Findings, verdicts_of
+from jaxtvp._results.forecasts import WithForecasts
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.report import Section, Summary
 from jaxtvp._results.summary import describe_window, summarise
@@ -39,7 +40,7 @@ _CLEAR_GAIN = 0.15  # the share of the root mean squared error that is worth a r
 
 
 @keeps_filters
-class Results:
+class Results(WithForecasts):
     """Coefficient paths over T dates, and inference on them. Every kind of fit makes these.
 
     Attributes:
@@ -132,10 +133,8 @@ class Results:
 
         If the coefficients' windows differ, that is the narrowest, given the others' paths.
         """
-        return self._series(self._estimates.rsquared() if self.valid.any() else np.nan, "rsquared")
-
-    def _series(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(np.where(self.valid, values, np.nan), self._sample.index, name=name)
+        values = self._estimates.rsquared() if self.valid.any() else np.nan
+        return pd.Series(np.where(self.valid, values, np.nan), self._sample.index, name="rsquared")
 
     @property
     def persistence(self) -> float:
@@ -154,11 +153,6 @@ class Results:
     def resid(self) -> pd.Series:
         """(T,): y less the fitted values. A row is in its own fit: this is no forecast error."""
         return self._in_sample[1]
-
-    @cached_property
-    def _in_sample(self) -> tuple[pd.Series, ...]:
-        fitted, resid = self._estimates.in_sample() if self.valid.any() else (np.nan, np.nan)
-        return self._series(fitted, "fitted"), self._series(resid, "resid")
 
     def bands(
         self,
@@ -210,10 +204,12 @@ class Results:
         return band
 
     def contrast(self, contrast: Any, *band: Any, **options: Any) -> pd.DataFrame:
-        """A linear combination of the coefficients at each date, with its band.
+        """A function of the coefficients at each date, with its band.
 
         Args:
-            contrast: Text such as "x + lag(x)", a dict of multipliers by name, or p numbers.
+            contrast: Text such as "x + lag(x)" or "x / (1 - lag(y))"; a function of a dict from the
+                terms to arrays whose last axis is the dates; a dict of multipliers by name; or p
+                numbers. Where a denominator may be zero, the limits are infinite, with a warning.
             *band: The band's level, method and so on, as for `bands`.
             **options: The same, by name.
 
@@ -221,65 +217,23 @@ class Results:
             A table of T rows, with the columns `estimate`, `lower` and `upper`.
         """
         kind = self._band(*band, **options)
-        multipliers, added = read_contrast(self._sample, contrast)
-        estimate = self._params @ multipliers.astype(self._params.dtype)
-        limits = np.array([estimate, estimate])
-        if self.valid.any():
-            limits = self._estimates.limits(kind, estimate[:, None], multipliers)[..., 0]
-        if kind.local:
-            limits = limits * self._where_measured(np.ones_like(self._params))[
-                :, multipliers != 0
-            ].min(axis=1)
-        columns = {
-            "estimate": estimate + added,
-            "lower": limits[0] + added,
-            "upper": limits[1] + added,
-        }
-        table = pd.DataFrame(columns, self._sample.index)
+        function = read_contrast(self._sample, contrast)
+        if isinstance(function, Nonlinear):
+            columns = self._nonlinear_band(function, kind)
+        else:
+            columns = self._linear_band(function.multipliers, kind) + function.added
+        table = pd.DataFrame(columns.T, self._sample.index, ["estimate", "lower", "upper"])
         table.attrs["band"] = kind.title
         return table
 
-    def predict(self, X_new: Any, *, along: Any = None) -> pd.Series:
-        """Forecast new rows with the last date's coefficients, or with those at their own `along`.
-
-        Args:
-            X_new: An (n, p) array, or a table with the columns of X or of the formula. Lags reach
-                back into the sample. Where a lagged response is absent, earlier forecasts stand
-                in for it.
-            along: For a fit along a variable, its (n,) new values, if `X_new` lacks that column.
-
-        Returns:
-            The (n,) forecasts, with the labels of `X_new`.
-        """
-        if (variable := self._sample.along) is not None:
-            params = self._at_values(read_new_values(variable.name, X_new, along))
-        elif along is not None:
-            raise ValueError(
-                "These coefficients vary over time. Leave along= out, or give it to fit too."
-            )
-        elif np.isnan(params := self._params[-1]).any():
-            raise ValueError(
-                f"The last date, {label_text(self._sample.time[-1])}, has no valid coefficients "
-                "to forecast with; widen the bandwidth, or drop the unusable rows at the end."
-            )
-        regressors, index = read_new_rows(self._pattern, X_new, params)
-        return pd.Series((regressors * params).sum(axis=1), index, name=self._sample.response)
-
-    @property
-    def _pattern(self) -> Sample:
-        """The sample that new rows are read like."""
-        return self._sample
-
-    def _at_values(self, values: np.ndarray) -> np.ndarray:
-        params = at_new_values(
-            self._estimates.fitted, self._settings, self.bandwidth._shares, values
-        )
-        if len(sparse := values[np.isnan(params[:, 0]) & ~np.isnan(values)]):
-            warn(
-                f"{len(sparse):,} of {len(values):,} forecasts are NaN: the sample has too few "
-                f"rows near their values, such as {sparse[0]:.4g}. A wider window reaches farther."
-            )
-        return params
+    def _linear_band(self, multipliers: np.ndarray, band: BandOptions) -> np.ndarray:
+        estimate = self._params @ multipliers.astype(self._params.dtype)
+        if not self.valid.any():
+            return np.array([estimate] * 3)
+        limits = self._estimates.limits(band, estimate[:, None], multipliers)[..., 0]
+        if band.local:
+            limits *= self._where_measured(np.ones_like(self._params))[:, multipliers != 0].min(1)
+        return np.vstack([estimate, limits])
 
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
         """Test whether the coefficients vary at all. The result does not depend on the bandwidth.
@@ -328,7 +282,7 @@ class Results:
             Text, which a notebook shows as HTML.
         """
         draws = draws_for(len(self._params))
-        method = BandOptions(*band, **options).method
+        kind = BandOptions(*band, **options)
         tasks: list[Callable[[], Any]] = [
             lambda: self.test_constancy(draws) if self.valid.any() else None,
             lambda: (self.bands(*band, **options), self._advice),
@@ -338,11 +292,26 @@ class Results:
         else:  # for the sake of memory, and of the order in which processes meet
             test, (limits, advice) = map(call, tasks)
         errors = self._estimates.model.errors() if test else None
-        found = Findings(self.params, limits[0], limits[1], self.bandwidths["window"], test)
+        averages, verdicts = (
+            (self.average(level=kind.level), self._verdicts) if test else (None, None)
+        )
+        found = Findings(
+            self.params, limits[0], limits[1], self.bandwidths["window"], test, averages, verdicts
+        )
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
         notes = self._cautions(found) if test and test.statistic else {}
-        return summarise(*context, found, bse, method, errors, advice, notes)
+        return summarise(*context, found, bse, kind.method, errors, advice, notes)
+
+    @cached_property
+    def _verdicts(self) -> np.ndarray:
+        """Whether each term moves, for the summary and the plot alike."""
+        test, p = self.test_constancy(draws_for(len(self._params))), self._params.shape[1]
+        movement = np.full(p, np.inf)
+        if self._inferable:
+            movement = movements(self._estimates.inner, self._shares_of(None))
+        tracked = np.isfinite(self.bandwidths["h"].to_numpy()) & (self.selection._by == "each")
+        return verdicts_of(test, movement, np.isin(np.arange(p), self._sample.constant), tracked)
 
     def _cautions(self, found: Findings) -> dict[str, Section]:
         return cautions(self._estimates, found, self.bandwidths["h"].tolist())
@@ -363,13 +332,17 @@ class Results:
             describe_window, smoother=self._settings.smoother, unit=self.bandwidth._unit
         )
         windows = [
-            ", held constant" if j in self._sample.constant else f": {describe(window)}" * separate
-            for j, window in enumerate(self.bandwidths["window"])
+            f" ({verdict})" + f": {describe(window)}" * (separate and j in self._sample.varying)
+            for j, (window, verdict) in enumerate(
+                zip(self.bandwidths["window"], self._verdicts, strict=True)
+            )
         ]
         one = f": h = {self.bandwidth.h:.3g} ({describe(self.bandwidth.window)})"
         title = self._sample.title + one * (not separate)
         tables = self.params, *self.bands(*band, **options)
-        constant = self._estimates.inner.least_squares()
+        changes = {"without feedback": self._estimates.feedback, "robust": self._settings.robust}
+        label = ", ".join(["least squares", *(text for text, made in changes.items() if made)])
+        constant = pd.Series(self._estimates.inner.least_squares(), name=label)
         texts = windows, title, self._advice
         return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, ax)
 

@@ -45,11 +45,15 @@ def summarise(
     sections: dict[str, Section] = {
         title: [*found.sentences(sample), *[advice] * (bool(advice) and not exact)],
         **cautions,
-        f"Coefficients, with the {found.lower.attrs['band']}": [
-            found.table().iloc[sample.varying],
+        f"Averages, with {found.averages.attrs['level']:.0%} intervals": [
+            found.claims(),
+            "'p, zero' tests that the average is zero. 'p, constant' tests that the coefficient "
+            f"never changes, from {test.n_boot} draws that allow for autocorrelated errors.",
+        ],
+        f"Paths, with the {found.lower.attrs['band']}": [
+            found.paths().iloc[sample.varying],
             f"'last' and its limits are at {last}. 'excludes 0' is the share of dates at which "
-            "the band does. 'p-value' is that of the test that the coefficient never changes, "
-            f"from {test.n_boot} draws that allow for autocorrelated errors.",
+            "the band does.",
         ],
     }
     if sample.constant:
@@ -58,7 +62,7 @@ def summarise(
     sections["Sample"] = about
     persistent = not exact and _persistent(errors, sample.usable.sum())
     # Persistence drives cross-validation to an edge, where a note on the edge would mislead.
-    reasons = [each.replace(selection._edge * persistent, "") for each in selection.reasons]
+    reasons = list((persistent and selection._without_edge) or selection.reasons)
     if exact:
         reasons = ["Constant coefficients fit exactly, so any bandwidth does."]
     elif method in _PAPERS_BANDS and not persistent:
@@ -78,7 +82,7 @@ def summarise(
 
 def describe_window(window: float, smoother: Smoother, unit: str) -> str:
     if window == np.inf:
-        return "constant" if smoother.side == "both" else "all rows so far"
+        return "one value for all dates" if smoother.side == "both" else "all rows so far"
     where = "on each side" if smoother.side == "both" else "back from each date"
     what = "" if smoother.shape.radius == 1 else f"a {smoother.shape.width_name} of "
     return f"{what}{length_text(window, unit, 0)} {where}"

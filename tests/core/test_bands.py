@@ -10,7 +10,7 @@ from scipy.stats import norm, t
 
 import jaxtvp as tvp
 from jaxtvp import core, simulate
-from jaxtvp.core._inference.drift_band import student_quantile
+from jaxtvp.core._drift.sandwich import student_stretch
 
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(0)
@@ -20,7 +20,7 @@ def test_student_quantiles_err_wide():
     dof = np.array([[1.0, 2, 3, 5, 10, 100, 1e6]])
     for level in (0.9, 0.95, 0.99):
         share = (1 + level) / 2
-        ratio = student_quantile(norm.ppf(share), dof[0]) / t.ppf(share, dof[0])
+        ratio = norm.ppf(share) * student_stretch(norm.ppf(share), dof[0]) / t.ppf(share, dof[0])
         assert (ratio > 0.995).all() and (ratio[3:] < 1.025).all()
 
 

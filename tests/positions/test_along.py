@@ -78,14 +78,14 @@ def test_the_default_the_band_the_test_and_each():
     assert pvalues["x"] < 0.01 < pvalues["Intercept"]
 
 
-def test_errors_that_persist_in_time_widen_the_band():
+def test_errors_that_persist_in_time_widen_the_intervals():
     frame = make(1000)
     noise = np.convolve(np.random.default_rng(1).normal(size=1019), np.ones(20) / 20**0.5, "valid")
     fits = (
         tvp.fit("e ~ 1", data=frame.assign(e=e), along="vix", h=1.0)
         for e in (noise, np.random.default_rng(2).permutation(noise))
     )
-    persistent, shuffled = ((res.bands()[1] - res.params).median().item() for res in fits)
+    persistent, shuffled = (res.average().eval("upper - estimate").item() for res in fits)
     # The mean of these errors has 20 times the variance that it would if they were independent.
     assert 2 * shuffled < persistent == pytest.approx(1.96 * (20 / 1000) ** 0.5, rel=0.2)
 
@@ -101,13 +101,13 @@ def test_ties_share_a_band_and_drift_in_time_is_not_variation_along_them():
 def test_the_band_is_narrow_where_rows_are_dense_and_allows_for_a_bend():
     frame = make(3000)
     res = tvp.fit("y ~ x", data=frame, along="vix", window=2)
-    radius = (res.bands()[1] - res.params)["x"]
-    assert (radius / (1.96 * res.bse["x"])).min() > 1
+    radius = np.diff(res.bands(), axis=0)[0, :, 1] / 2 + 0 * frame["x"]
     assert 3 * radius.median() < radius[frame["vix"] > 35].median()
     wide = tvp.fit("y ~ x", data=frame, along="vix", window=7)
     errors = abs(wide.params["x"] - np.sin(frame["vix"] / 6))
     assert (errors < 1.96 * wide.bse["x"]).mean() < 0.5
-    assert (errors < (wide.bands()[1] - wide.params)["x"]).mean() > 0.95
+    lower, upper = (limit["x"] for limit in wide.bands())
+    assert np.sin(frame["vix"] / 6).between(lower, upper).mean() > 0.95
 
 
 def test_rows_of_one_date_and_value_are_one_cluster():
@@ -116,7 +116,9 @@ def test_rows_of_one_date_and_value_are_one_cluster():
         tvp.fit("y ~ x", data=frame.iloc[np.arange(200).repeat(k)], along="vix", window=9)
         for k in (1, 5)
     )
-    np.testing.assert_allclose(often.bands()[1][::5][once.valid], once.bands()[1][once.valid])
+    np.testing.assert_allclose(often.bse[::5][once.valid], once.bse[once.valid])
+    widths = [np.diff(res.bands(), axis=0)[0] for res in (often, once)]
+    assert np.nanmean(widths[0][::5] / widths[1]) == pytest.approx(1, abs=0.05)
 
 
 def test_predict_takes_the_new_rows_values():

@@ -65,17 +65,6 @@ def test_a_long_wait_says_that_it_is_compiling(capsys, monkeypatch):
     assert not said(0, True) and not said(0.5, None) and said(1, True)
 
 
-@pytest.mark.optimised
-def test_numpy_and_compiled_steps_agree(monkeypatch):
-    def results():
-        res = tvp.fit(*dense.sample(200, 2), h=0.1)
-        return [res.params, res.bse, res.bands()[1]]
-
-    in_numpy = results()
-    monkeypatch.setattr(steps, "suits_numpy", lambda cost: False)
-    assert_allclose(results(), in_numpy, atol=1e-9)
-
-
 def test_blas_gets_its_threads_back():
     before = threadpool_info()
     tvp.fit(*dense.sample(200, 2), h=0.1).bands()

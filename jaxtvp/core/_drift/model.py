@@ -103,6 +103,7 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
         loadings=xp.eye(p, dtype=y.dtype),
         spectrum=ratio(left, total),
         fast=(total + rate * away[None]) * unit[:, None],
+        rate=rate[:, 0] * unit / streams.dates,
         moving=xp.where(streams.free, sizes.moving, 0),
         observed=observed,
         errors=errors,

@@ -23,6 +23,7 @@ class Posterior(NamedTuple):
     loadings: Array  # (k, p): on the sources
     spectrum: Array  # (p, F): the share of a source's variance at each frequency
     fast: Array  # (p, G): that variance, which grows away from the observed dates
+    rate: Array  # (p,): what one more step adds to it
     moving: Array  # (p,): the probability that each source moves at all
     observed: Observed
     errors: Errors
@@ -33,6 +34,13 @@ class Posterior(NamedTuple):
         """(k, G)."""
         slow = between((self.factor**2).sum(axis=1), self.knot, self.share)
         return slow + dot(self.loadings**2, self.fast)
+
+    def variance_at(self, dates: Any, x: Any) -> Array:
+        """(n,): that of `x' b`, for (n, k) x at these dates."""
+        ends = xp.einsum("ank,bnk->kab", *[self.factor] * 2)
+        low, high = (xp.einsum("ia,iab,ib->i", x, ends[self.knot[dates] + k], x) for k in (0, 1))
+        fast = (dot(x, self.loadings) ** 2 * self.fast[:, dates].T).sum(axis=1)
+        return low + (high - low) * self.share[dates] + fast
 
     def combined(self, change: Any) -> "Posterior":
         """That of `change @` the paths."""
@@ -55,15 +63,19 @@ class Posterior(NamedTuple):
         """The standard normals behind one draw."""
         return self.factor.shape[1] + len(self.spectrum) * self.observed.fourier_size
 
-    def deviation(self, normals: Array) -> Array:
-        """One (k, G) draw, less the mean."""
-        count, size = self.factor.shape[1], self.observed.fourier_size
-        waves = xp.fft.rfft(normals[count:].reshape(-1, size))
-        fast = xp.fft.irfft(waves * root(self.spectrum * size / 2).astype(waves.dtype), size)
-        slow = between(dot(normals[:count], self.factor), self.knot, self.share)
-        return slow + transform(self.loadings, self.observed.spread(fast) * root(self.fast))
+    def deviation(self, normals: Any) -> Array:
+        """(..., k, G) draws less the mean, from (..., draw_size) standard normals."""
+        count, size, lead = self.factor.shape[1], self.observed.fourier_size, normals.shape[:-1]
+        spectrum, sd = (
+            xp.broadcast_to(root(each), (*lead, *each.shape))
+            for each in (self.spectrum * size / 2, self.fast)
+        )
+        waves = xp.fft.rfft(normals[..., count:].reshape(*lead, -1, size))
+        fast = self.observed.spread(xp.fft.irfft(waves * spectrum.astype(waves.dtype), size)) * sd
+        slow = xp.moveaxis(dot(normals[..., :count], self.factor), 0, -2)
+        return between(slow, self.knot, self.share) + dot(self.loadings, fast)
 
 
 def between(values: Array, knot: Array, share: Array) -> Array:
-    """The (k, n) values at this `share` of the way from a `knot` to the next."""
-    return pick(values, knot) + pick(xp.diff(values), knot) * share[None]
+    """The (..., n) values at this `share` of the way from a `knot` to the next."""
+    return pick(values, knot) + pick(xp.diff(values), knot) * share[(None,) * (values.ndim - 1)]

@@ -243,4 +243,7 @@ def _distances(null: Null, resid: Array) -> Array:
     path -= ratio((precision * path).sum(axis=0), precision.sum(axis=0))[None]
     rows = (x != 0).any(axis=1).sum(dtype=x.dtype)
     variance = ratio((binned**2).sum() - dot(total, constant), rows)
-    return ratio(xp.append(joint, (precision * path**2).sum(axis=0)), variance)
+    lone = (x != 0).any(axis=(0, 2)).sum() == 1  # then the joint test is its own
+    return ratio(
+        xp.append(joint, xp.where(lone, joint, (precision * path**2).sum(axis=0))), variance
+    )

@@ -80,7 +80,7 @@ def posterior_band(
     return holding(side, params, mean - radius, mean + radius)
 
 
-def holding(side: str, estimate: Array, lower: Array, upper: Array) -> Band:
+def holding(side: str, estimate: Any, lower: Array, upper: Array) -> Band:
     """A posterior interval, extended to hold an estimate.
 
     Around a one-sided estimate it is symmetric, lest it tell which way later rows lie.

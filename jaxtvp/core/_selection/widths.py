@@ -188,7 +188,10 @@ def heeding_test(search: Search, pvalue: Array) -> Array:
 
 @step("smoother", cost=Cost.LIGHT)
 def first_is_better(smoother: Smoother, problem: Problem, first: Array, second: Array) -> Array:
-    """Of a (1, n, p) and an (n, p) estimate: whether the first fits more dates, or as many and is as near."""
+    """Whether the `first` estimate fits more dates than the `second`, or as many and is as near.
+
+    They are (1, n, p) and (n, p).
+    """
     squares, fitted = _squares(smoother, problem, xp.concatenate([first, second[None]]))
     losses, counts = xp.where(fitted.all(axis=0)[None], squares, 0).sum(1), fitted.sum(axis=1)
     return (counts[0] > counts[1]) | (counts[0] >= _SERVED * counts[1]) & (losses[0] <= losses[1])

@@ -1,0 +1,70 @@
+"""The command's averages, changes, contrasts, forecasts and draws."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._cli.outputs import table_bytes
+from jaxtvp._results import Fits, Results, stacked
+
+_DRAWS = 200
+
+
+def claims_of(
+    results: Any, flags: dict[str, Any], band: dict[str, Any], new: pd.DataFrame | None
+) -> tuple[list[str], dict[Path, bytes]]:
+    """The tables to print, and the files to save."""
+    level, of, tables, files = band.get("level", 0.95), flags.get("of"), {}, {}
+    if of and not flags.keys() & {"average", "change", "table"}:
+        raise ValueError("--of says what --average, --change or --table is of; add one of them.")
+    for text in flags.get("average", ()):
+        tables[f"Average over {text}"] = results.average(_period(text), of, level)
+    for before, after in flags.get("change", ()):
+        periods = _period(before), _period(after)
+        tables[f"Change from {before} to {after}"] = results.change(*periods, of, level)
+    if new is not None:
+        tables["Forecasts"] = results.forecast(new, level)
+
+    def save(flag: str, table_of: Callable[[Results], pd.DataFrame]) -> None:
+        many = isinstance(results, Fits)
+        table = (
+            stacked({k: table_of(res) for k, res in results.items()}) if many else table_of(results)
+        )
+        files[flags[flag]] = table_bytes(table)
+
+    if of and "table" in flags:
+        save("table", lambda res: _with_contrast(res, of, band))
+    if "draws" in flags:
+        save("draws", _draws)
+    texts = [
+        f"{title}\n{each.to_string(float_format='{:.4g}'.format)}" for title, each in tables.items()
+    ]
+    return texts, files
+
+
+def _period(text: str) -> Any:
+    def end(text: str) -> Any:
+        for number in (int, float):
+            with suppress(ValueError):
+                return number(text)
+        return None if text in ("", "all") else text
+
+    return tuple(map(end, text.split("..", 1))) if ".." in text else end(text)
+
+
+def _with_contrast(res: Results, of: str, band: dict[str, Any]) -> pd.DataFrame:
+    """`to_frame`, with the contrast as one more term."""
+    table = res.to_frame(**band)
+    more = table[:: res.params.shape[1]].assign(term=of, se=np.nan)
+    more[["estimate", "lower", "upper"]] = res.contrast(of, **band).to_numpy()
+    return pd.concat([table, more])
+
+
+def _draws(res: Results) -> pd.DataFrame:
+    labels, values = pd.DataFrame(res._sample.tidy_labels), res.draws(_DRAWS)
+    table = labels.iloc[np.tile(np.arange(len(labels)), _DRAWS)]
+    return table.assign(draw=np.arange(_DRAWS).repeat(len(labels)), value=values.ravel())

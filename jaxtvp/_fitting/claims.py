@@ -1,0 +1,101 @@
+"""Averages and functions of the paths, with their intervals. They rest on the posterior alone."""
+
+from collections.abc import Callable, Iterator
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._runtime import on_host
+from jaxtvp.core._inference.claims import movement, weighted_sum
+from jaxtvp.core._inference.drift_band import holding
+
+# From (n, T, p) paths to (n, T) values, and to the (n, T) denominators behind them.
+Function = Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]
+_DRAWS, _FEWEST_DRAWS = 2000, 200  # behind the interval of a function that is not linear
+_HELD, _AT_ONCE = 2**26, 2**21  # values
+
+
+class Claims(NamedTuple):
+    """Four (k,) columns of a table. A ratio whose denominator may be zero has infinite limits."""
+
+    estimate: Any
+    lower: Any
+    upper: Any
+    pvalue: Any  # against zero
+
+
+def linear_claims(
+    estimates: Estimates, weights: np.ndarray, multipliers: np.ndarray, added: float, level: float
+) -> Claims:
+    """For the sums over the rows, with (T,) weights, of (k, p) combinations of the coefficients."""
+    with on_host():
+        posterior = estimates.posterior.combined(multipliers)
+        mean, variance = weighted_sum(posterior, estimates.model.totals(weights))
+        mean, sd = mean + added * weights.sum(), np.sqrt(variance)
+        sizes = abs(mean) / sd
+    pvalue = [2 * NormalDist().cdf(-each) for each in sizes.tolist()]
+    radius = NormalDist().inv_cdf((1 + level) / 2) * sd
+    return Claims(mean, mean - radius, mean + radius, np.array(pvalue))
+
+
+def movements(estimates: Estimates, weights: np.ndarray) -> np.ndarray:
+    with on_host():
+        return np.asarray(movement(estimates.posterior, estimates.model.totals(weights)))
+
+
+def path_draws(estimates: Estimates, count: int) -> Iterator[np.ndarray]:
+    """Joint draws, some (n, T, p) at a time. More draws start with the same ones."""
+    posterior, model = estimates.posterior, estimates.model
+    rng, size = (
+        np.random.default_rng(estimates.settings.seed),
+        max(_AT_ONCE // posterior.draw_size, 1),
+    )
+    for done in range(0, count, size):
+        normals = rng.standard_normal((min(size, count - done), posterior.draw_size))
+        with on_host():
+            paths = np.asarray(posterior.mean + posterior.deviation(normals))
+        yield model.to_rows(np.moveaxis(paths, 2, 0)).swapaxes(0, 1)
+
+
+class Drawn(NamedTuple):
+    """A function of the paths, in each draw."""
+
+    values: np.ndarray  # (n, T)
+    unbounded: np.ndarray  # (T,): where a denominator's own interval holds zero
+
+    @staticmethod
+    def of(estimates: Estimates, function: Function, level: float) -> "Drawn":
+        rows = len(estimates.sample.y)
+        count, parts, positive = int(np.clip(_HELD // rows, _FEWEST_DRAWS, _DRAWS)), [], 0
+        for paths in path_draws(estimates, count):
+            values, denominators = function(paths)
+            parts.append(values)
+            positive = positive + (np.reshape(denominators, (-1, len(paths), rows)) > 0).sum(axis=1)
+        doubtful = abs(np.divide(positive, count) - 0.5) < level / 2
+        return Drawn(np.concatenate(parts), doubtful.any(axis=0))
+
+    def claim(self, weights: np.ndarray, level: float) -> Claims:
+        used = weights != 0
+        sums = self.values[:, used] @ weights[used]
+        middle, lower, upper = np.quantile(sums, [[0.5], [(1 - level) / 2], [(1 + level) / 2]])
+        if self.unbounded[used].any():
+            return Claims(middle, [-np.inf], [np.inf], [np.nan])
+        beyond = min((sums <= 0).sum(), (sums >= 0).sum()) + 0 * middle
+        return Claims(middle, lower, upper, np.minimum(2 * (beyond + 1) / (len(sums) + 1), 1))
+
+    def band(self, side: str, estimate: np.ndarray, level: float, whole: bool) -> np.ndarray:
+        """The (2, T) limits around an estimate; for the `whole` path, stretched to hold it."""
+        tail = (1 - level) / 2
+        middle, lower, upper = np.quantile(self.values, [0.5, tail, 1 - tail], axis=0)
+        with on_host():
+            if whole:
+                far = self.values - middle
+                far = np.nan_to_num(np.maximum(far / (upper - middle), far / (lower - middle)))
+                worst = far[:, np.isfinite(estimate) & ~self.unbounded].max(axis=1, initial=1)
+                lower, upper = middle + np.quantile(worst, level) * (
+                    np.array([lower, upper]) - middle
+                )
+            limits = np.array(holding(side, estimate, lower, upper))
+        return np.where(self.unbounded, np.array([[-np.inf], [np.inf]]) + 0 * estimate, limits)

@@ -1,0 +1,221 @@
+"""Inference on the data that users really have. benchmarks/inference.py measures it at length."""
+
+from itertools import permutations
+
+import dense
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import jaxtvp as tvp
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*missing values")
+
+
+def series(seed=0, T=250, size=1.0, noise=1.0, rho=0.0, trend=0.0):
+    rng = np.random.default_rng(seed)
+    x, errors = lfilter([(1 - rho**2) ** 0.5], [1, -rho], rng.normal(size=(2, T + 99)))[:, 99:]
+    x, slope = x + trend * np.arange(T) / T, 1 + size * np.sin(np.arange(T) * 6 / T)
+    columns = {"y": 1 + slope * x + noise * errors, "x": x, "slope": slope}
+    return pd.DataFrame(columns, pd.bdate_range("2020-01-01", periods=T))
+
+
+def panel(seed=0, units=30, T=60, **options):
+    long = pd.concat(
+        [series(seed * units + k, T, **options) for k in range(units)], keys=range(units)
+    )
+    return long.rename_axis(["unit", "date"]).reset_index()
+
+
+def widths(res):
+    lower, upper = res.bands()
+    return upper - lower
+
+
+def test_weekends_do_not_change_the_model_of_the_errors():
+    fits = [tvp.fit("y ~ x", data=series(k, size=0, rho=0.95), window="90D") for k in range(40)]
+    assert np.mean([res.test_constancy(99).pvalue <= 0.05 for res in fits]) <= 0.1
+    rows = tvp.fit("y ~ x", data=series(0, size=0, rho=0.95), window=64)
+    assert_allclose(widths(rows).mean(), widths(fits[0]).mean(), rtol=0.03)
+    assert rows.test_constancy(99).statistic == pytest.approx(fits[0].test_constancy(99).statistic)
+
+
+def test_independent_random_walks_are_seldom_a_finding_and_the_summary_cautions():
+    walks = np.random.default_rng(0).normal(size=(60, 200, 2)).cumsum(axis=1)
+    fits = [tvp.fit("y ~ x", data=pd.DataFrame(each, columns=["y", "x"]), h=0.2) for each in walks]
+    assert np.mean([res.test_constancy(99).pvalue <= 0.05 for res in fits]) <= 0.1
+    text = " ".join(fits[0].summary().split())
+    assert "may be spurious" in text and "unit-root test on `resid` is invalid" in text
+    assert "spurious" not in tvp.fit("y ~ x", data=series(rho=0.5), h=0.2).summary()
+
+
+@pytest.mark.parametrize("route", ["calendar", "panel"])
+def test_a_slope_on_a_regressor_that_trends_is_covered(route):
+    held = []
+    for seed in range(8):
+        if route == "panel":
+            data = panel(seed, 10, trend=10)
+            res = tvp.panel.fit("y ~ x", data, by="unit", date="date")
+        else:
+            res = tvp.fit("y ~ x", data=(data := series(seed, trend=10)), window="60D")
+        lower, upper = (limit["x"].to_numpy() for limit in res.bands())
+        held.append(data["slope"][: len(lower)].between(lower, upper))
+    assert np.mean(held) > 0.92
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_a_short_dummy_is_a_constant_with_the_interval_of_least_squares(rows):
+    data = series().assign(event=lambda data: (np.arange(250) - 90) // rows == 0)
+    res = tvp.fit("y ~ x + I(1.0 * event)", data=data, h="each")
+    assert res.bandwidths["h"].tolist()[::2] == [np.inf] * 2 and res.bandwidths["h"]["x"] < 0.3
+    assert_allclose(widths(res).iloc[:, 2], 3.92 / rows**0.5, rtol=0.25)
+    assert "too few dates" in " ".join(res.summary().split())
+
+
+@pytest.mark.parametrize("effects", [None, "both"])
+def test_a_treatment_forces_no_wide_window_on_a_slope(effects):
+    long = panel().eval("treated = 1.0 * (unit < 15) * (date > '2020-02-15')")
+    fits = [
+        tvp.panel.fit(each, long, by="unit", date="date", h="each", effects=effects)
+        for each in ("y ~ x", "y ~ x + treated")
+    ]
+    without, beside = (((res.params["x"] - long["slope"][:60].values) ** 2).mean() for res in fits)
+    assert fits[1].valid.all() and beside < 1.3 * without
+
+
+def test_a_band_narrows_with_the_noise():
+    fits = (tvp.fit("y ~ x", data=series(noise=each), h="each") for each in (0.1, 0.01, 0.001))
+    found = np.array([widths(res)["Intercept"].mean() for res in fits])
+    assert (found[1:] < found[:-1] / 5).all() and found[-1] < 0.002
+
+
+def test_a_dropped_row_or_a_change_of_clocks_hardly_moves_a_band():
+    data = series().set_axis(pd.date_range("2021-02-01 12:00", periods=250))
+    plain, kept = np.array(tvp.fit("y ~ x", data=data, window="40D").bands()), np.arange(250) != 99
+    zoned = tvp.fit("y ~ x", data=data.tz_localize("Europe/Paris"), window="40D").bands()
+    holed = tvp.fit("y ~ x", data=data.assign(y=data["y"].where(kept)), window="40D").bands()
+    dropped = tvp.fit("y ~ x", data=data[kept], window="40D").bands()
+    assert abs(zoned - plain).max() < 0.01 * np.diff(plain, axis=0).min()
+    assert_allclose(np.array(holed)[:, kept], dropped, atol=0.002)
+
+
+def test_widths_are_chosen_in_calendar_time():
+    data = series(T=600).iloc[np.sort(np.random.default_rng(0).integers(0, 600, 500))]
+    data = data.assign(y=data["y"] + np.random.default_rng(1).normal(size=500) / 3)
+    res = tvp.fit("y ~ x", data=data, window="each")
+    days = res.bandwidths["window"]["x"]
+    assert 40 < days < 200 and "days on each side" in res.summary()
+    again = tvp.fit("y ~ x", data=data, window=[np.inf, pd.Timedelta(days=days)])
+    assert_allclose(again.params, res.params, atol=1e-8)
+
+
+def test_each_is_never_worse_than_one_window_nor_flat_against_the_test():
+    rejected = 0
+    for seed in range(30):
+        y, X, truth = dense.persistent(200, "walk", 0.3, seed)
+        y, X = y - 0.6 * (X * truth).sum(axis=1), X + [0, seed % 3]
+        fits = {h: tvp.fit(y, X, h=h) for h in ("mse", "each")}
+        assert tvp.compare(fits).table.loc[("each", "x0"), "overall"] <= 1 + 1e-9
+        if fits["each"].test_constancy().pvalue <= 0.05:
+            rejected += 1
+            assert np.isfinite(fits["each"].bandwidths["h"]).any()
+    assert rejected > 3
+
+
+def test_compare_ranks_alike_in_any_order_and_refuses_what_one_model_cannot_judge():
+    long = panel()
+
+    def fit(**options):
+        return tvp.panel.fit("y ~ x", long, by="unit", date="date", **options)
+
+    fits = {"wide": fit(h=1), "chosen": fit(), "slopes": fit(h=0.03, method="fama-macbeth")}
+    tables = [tvp.compare(dict(each)).table.sort_index() for each in permutations(fits.items())]
+    assert all(each.equals(tables[0]) for each in tables)
+    assert tables[0]["overall"].idxmin()[0] == "chosen"
+    with pytest.raises(ValueError, match="different effects"):
+        tvp.compare({each: fit(h=0.2, effects=each) for each in ("unit", "both")})
+    with pytest.raises(ValueError, match="different weights"):
+        tvp.compare({"plain": fits["wide"], "weighted": fit(h=1, weights=long["unit"] + 1.0)})
+
+
+def test_the_taylor_rules_response_to_inflation_is_not_flat(french_data):
+    data = pd.read_csv(french_data / "us_quarterly.csv", index_col=0, parse_dates=True)
+    data = data.assign(pi=data["infl"].rolling(4).mean())["1960":"2007"]
+    res = tvp.fit("ffr ~ lag(ffr) + pi + gap", data=data, h="each")
+    early, late = (
+        res.average(each, "pi / (1 - lag(ffr))") for each in (("1960", "1979Q2"), ("1983", None))
+    )
+    assert np.isfinite(res.bandwidths["h"]["pi"]) and early.iloc[0, 0] < 1 < late.iloc[0, 0]
+
+
+def test_the_dividend_yield_gives_no_finding_wherever_its_origin_is(french_data):
+    data = pd.read_csv(french_data / "goyal_welch.csv", index_col=0, parse_dates=True)
+    data = data.assign(ahead=data["excess"].rolling(12).sum().shift(-12)).dropna()
+    fits = [tvp.fit(f"ahead ~ {x}", data=data, horizon=12, h="each") for x in ("dp", "center(dp)")]
+    plain, centred = (np.array(res.bands())[..., 1] for res in fits)
+    assert_allclose(plain, centred, atol=1e-5)
+    assert (plain[0] < 0).all() and (plain[1] > 0).all() and "dp moves (" not in fits[0].summary()
+
+
+def test_no_window_is_shorter_than_the_overlap():
+    y = np.sin(np.arange(300) / 3) + np.random.default_rng(0).normal(size=300) / 100
+    assert tvp.fit(y, np.ones(300), h="each").bandwidth.window < 10
+    assert tvp.fit(y, np.ones(300), h="each", horizon=20).bandwidth.window >= 20
+
+
+@pytest.mark.parametrize("effects", [None, "unit", "both"])
+def test_a_robust_panel_ignores_gross_errors_and_the_tables_order(effects):
+    long, options = panel(), {"by": "unit", "date": "date", "window": 8, "effects": effects}
+    long["y"] += 10 * long["unit"] * bool(effects)
+    spoiled = long.assign(y=long["y"] + 999 * (np.arange(len(long)) % 97 == 0))
+    clean, robust = (
+        tvp.panel.fit("y ~ x", d, robust=d is spoiled, **options) for d in (long, spoiled)
+    )
+    assert (clean.params - robust.params).abs().max(axis=None) < 0.08
+    assert_allclose(robust.fittedvalues + robust.resid, spoiled["y"])
+    assert_allclose(
+        tvp.panel.fit("y ~ x", spoiled[::-1], robust=True, **options).params, robust.params
+    )
+    assert "The fit is robust" in robust.summary()
+
+
+@pytest.mark.parametrize("effects", ["unit", "both"])
+def test_a_late_outlier_leaves_a_one_sided_panels_past_alone(effects):
+    long, options = panel(), {"by": "unit", "date": "date", "window": 8, "side": "past"}
+    spoiled = long.assign(x=long["x"].mask(long.index == 58, 1e9))
+    clean, other = (tvp.panel.fit("y ~ x", d, effects=effects, **options) for d in (long, spoiled))
+    assert_allclose(other.params[:58], clean.params[:58], atol=1e-9)
+
+
+def test_separate_windows_take_unit_effects_out_in_the_narrowest():
+    long = panel(units=6, T=30).assign(z=lambda long: np.sin(np.arange(len(long)) ** 2.0))
+    times = np.tile(np.arange(30), 6)
+    kernel = dense.KERNELS["epanechnikov"](np.subtract.outer(times, times) / 4)
+    kernel *= np.equal.outer(*[long["unit"].to_numpy()] * 2)
+    columns = long[["y", "x", "z"]]
+    within = long.assign(**(columns - kernel @ columns.to_numpy() / kernel.sum(axis=1)[:, None]))
+    options = {"by": "unit", "date": "date", "window": [4, 15]}
+    ours = tvp.panel.fit("y ~ x + z", long, effects="unit", **options)
+    assert_allclose(ours.params, tvp.panel.fit("y ~ 0 + x + z", within, **options).params)
+
+
+def test_a_panel_holds_a_coefficient_constant():
+    options = {"data": panel(), "by": "unit", "date": "date"}
+    held = tvp.panel.fit("y ~ x", window=8, constant="Intercept", **options)
+    loose = tvp.panel.fit("y ~ x", window=[np.inf, 8], **options)
+    assert_allclose(held.params, loose.params)
+    assert np.ptp(widths(held)["Intercept"]) < 1e-9 < np.ptp(widths(loose)["Intercept"])
+    assert "held constant" in held.summary()
+    assert tvp.panel.fit("y ~ x", constant=0, h="each", **options).bandwidths["h"].iloc[0] == np.inf
+
+
+def test_rows_that_keep_their_feedback_weigh_less():
+    shocks, own = np.random.default_rng(0).normal(size=(2, 301))
+    x = lfilter([1], [1, -0.95], shocks)
+    fit = tvp.fit(
+        (0.3 * own - shocks)[1:], np.c_[np.ones(300), x[:-1]], h=0.2, horizon=1
+    )._estimates
+    assert fit.feedback.share > 0.8
+    assert_allclose(fit.fitted.weights[-2:], [1, 1 - fit.feedback.share])
