@@ -30,9 +30,6 @@ def run(design, route, rng):
         z = ar(rng, 0.9 * design.skewed, T)
         z = 2 * np.expm1(z / 2) if design.skewed else z
         u = (z - z.min()) / np.ptp(z)
-    elif route.startswith("calendar"):
-        dates = pd.bdate_range("2000-01-03", periods=T)
-        u = ((dates - dates[0]).days + 1).to_numpy() / ((dates[-1] - dates[0]).days + 1)
     elif route == "irregular":
         u = np.sort(rng.integers(1, 1501, T)) / 1500
     table, truth = design.draw(rng, design.units if route in PANEL_ROUTES else 1, u)
@@ -49,7 +46,7 @@ def run(design, route, rng):
     elif route == "irregular":
         table.index, options["window"] = pd.to_datetime(np.rint(1500 * u), unit="D"), "120D"
     elif route.startswith("calendar"):
-        table.index = dates
+        table.index = pd.bdate_range("2000-01-03", periods=T)
         options |= {"window": "90D" if route == "calendar" else "each"}
     else:
         options["h"] = T**-0.35 if route == "fixed" else route

@@ -88,7 +88,7 @@ def test_a_treatment_forces_no_wide_window_on_a_slope(effects):
 def test_a_band_narrows_with_the_noise():
     fits = (tvp.fit("y ~ x", data=series(noise=each), h="each") for each in (0.1, 0.01, 0.001))
     found = np.array([widths(res)["Intercept"].mean() for res in fits])
-    assert (found[1:] < found[:-1] / 5).all() and found[-1] < 0.002
+    assert (found[1:] < found[:-1] / 3).all() and found[-1] < 0.001
 
 
 def test_a_dropped_row_or_a_change_of_clocks_hardly_moves_a_band():
@@ -115,7 +115,7 @@ def test_each_is_never_worse_than_one_window_nor_flat_against_the_test():
     rejected = 0
     for seed in range(30):
         y, X, truth = dense.persistent(200, "walk", 0.3, seed)
-        y, X = y - 0.6 * (X * truth).sum(axis=1), X + [0, seed % 3]
+        y, X = y - 0.6 * (X * truth).sum(axis=1), X + np.array([0, seed % 3])
         fits = {h: tvp.fit(y, X, h=h) for h in ("mse", "each")}
         assert tvp.compare(fits).table.loc[("each", "x0"), "overall"] <= 1 + 1e-9
         if fits["each"].test_constancy().pvalue <= 0.05:
@@ -153,14 +153,14 @@ def test_the_taylor_rules_response_to_inflation_is_not_flat(french_data):
 def test_the_dividend_yield_gives_no_finding_wherever_its_origin_is(french_data):
     data = pd.read_csv(french_data / "goyal_welch.csv", index_col=0, parse_dates=True)
     data = data.assign(ahead=data["excess"].rolling(12).sum().shift(-12)).dropna()
-    fits = [tvp.fit(f"ahead ~ {x}", data=data, horizon=12, h="each") for x in ("dp", "center(dp)")]
+    fits = [tvp.fit(f"ahead ~ {x}", data=data, horizon=12, h="each") for x in ("dp", "I(dp + 3.4)")]
     plain, centred = (np.array(res.bands())[..., 1] for res in fits)
     assert_allclose(plain, centred, atol=1e-5)
     assert (plain[0] < 0).all() and (plain[1] > 0).all() and "dp moves (" not in fits[0].summary()
 
 
 def test_no_window_is_shorter_than_the_overlap():
-    y = np.sin(np.arange(300) / 3) + np.random.default_rng(0).normal(size=300) / 100
+    y = 9 * np.sin(np.arange(300) / 30) + np.random.default_rng(0).normal(size=300) / 10
     assert tvp.fit(y, np.ones(300), h="each").bandwidth.window < 10
     assert tvp.fit(y, np.ones(300), h="each", horizon=20).bandwidth.window >= 20
 

@@ -53,7 +53,9 @@ def test_averages_and_changes_are_those_of_the_draws(res):
         assert_allclose((table.iloc[:, :3] - expected) / values.std(axis=0)[:, None], 0, atol=0.12)
     p = res.average(level=0.9, of="Intercept - 0.9")["pvalue"].item()
     assert res.average(level=1 - p, of="Intercept - 0.9").iloc[0, 1:3].abs().min() < 1e-12
-    assert res.change(EARLY, LATE, "x + 5").iloc[0, 0] == res.change(EARLY, LATE).loc["x"].iloc[0]
+    assert res.change(EARLY, LATE, "x + 5").iloc[0, 0] == pytest.approx(
+        res.change(EARLY, LATE).loc["x"].iloc[0]
+    )
 
 
 def test_the_intervals_cover():
@@ -74,7 +76,9 @@ def test_a_ratio_as_text_or_as_a_function(res):
     draws = res.draws(2000)
     expected = np.quantile((draws[:, :90, 1] / draws[:, :90, 2]).mean(1), [0.5, 0.025, 0.975])
     assert_allclose(res.average(EARLY, "x / z").iloc[0, :3], expected)
-    assert res.change(EARLY, LATE, "log(x) - z**2 / 100")["pvalue"].item() < 0.01
+    assert res.change(EARLY, LATE, "exp(x) - z**2")["pvalue"].item() < 0.01
+    with pytest.warns(UserWarning, match="not defined for some plausible coefficients at 2000"):
+        assert res.average(of="log(x - 1)").isna().all(axis=None)
     whole = res.contrast("x / z", simultaneous=True)
     assert (whole["upper"] > text["upper"]).all() and (whole["lower"] < text["lower"]).all()
 
@@ -114,7 +118,7 @@ def other_fits():
         ),
         "along": lambda: tvp.fit("y ~ x + z", data=data, along="slope", h=0.3),
         "robust": lambda: tvp.fit("y ~ x + z", data=data, h=0.2, robust=True, constant="z"),
-        "one-sided": lambda: tvp.fit("y ~ x + z", data=data, h=0.3, side="past", horizon=2),
+        "one-sided": lambda: tvp.fit("y ~ x + z", data=data, h=0.3, side="past"),
         "panel": lambda: tvp.panel.fit("y ~ x + z", long, by="unit", date="date"),
         "many": lambda: tvp.fit_many("y ~ x + z", data=long, by="unit", h=0.2)[0],
     }

@@ -91,7 +91,9 @@ def read_request(
         if h is not None or not defaults:
             raise ValueError("Give either window, in rows, or h, gamma and c, not both.")
         if isinstance(window, str) and window in _BY_MODEL:
-            return Request(None, window, 0.0, 1.0, chosen_days=True)
+            if along is not None:
+                raise ValueError(f"window={window!r} is for calendar time; with along=, use h.")
+            return Request(None, window, CV(), CV(), chosen_days=True)
         window = _for_each("window", window) if is_list_like(window) else read_window(window)
     if h is not None:
         if not defaults:

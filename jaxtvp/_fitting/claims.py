@@ -82,7 +82,7 @@ class Drawn(NamedTuple):
         middle, lower, upper = np.quantile(sums, [[0.5], [(1 - level) / 2], [(1 + level) / 2]])
         if self.unbounded[used].any():
             return Claims(middle, [-np.inf], [np.inf], [np.nan])
-        beyond = min((sums <= 0).sum(), (sums >= 0).sum()) + 0 * middle
+        beyond = min((sums <= 0).sum(), (sums >= 0).sum()) + 0 * middle  # NaN where that is
         return Claims(middle, lower, upper, np.minimum(2 * (beyond + 1) / (len(sums) + 1), 1))
 
     def band(self, side: str, estimate: np.ndarray, level: float, whole: bool) -> np.ndarray:

@@ -24,7 +24,7 @@ class WithForecasts(WithClaims):
     def _in_sample(self) -> tuple[pd.Series, ...]:
         """The fitted values and the residuals."""
         valid = ~np.isnan(self._params[:, 0])
-        both = self._estimates.in_sample() if valid.any() else (np.nan, np.nan)
+        both: Any = self._estimates.in_sample() if valid.any() else (np.nan, np.nan)
         return tuple(
             pd.Series(np.where(valid, each, np.nan), self._sample.index, name=name)
             for name, each in zip(("fitted", "resid"), both, strict=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtvp._fitting import Settings, limited
 from jaxtvp._inputs import Panel, Sample
 
+_TRACE = 1e-60  # of its weight, which a row keeps so that it still has effects and a residual
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -39,7 +40,8 @@ def limited_panel(panel: Panel, settings: Settings, effects: str | None) -> Samp
     parts: dict[str, Any] = {"weights": sample.weights[order], "complete": sample.complete[order]}
     shuffled = replace(sample, y=y, X=X, **parts, places=places._replace(at=places.at[order]))
     done, back = limited(shuffled, settings), order.argsort()
-    return replace(sample, y=sample.y + np.nan_to_num(done.y - y)[back], weights=done.weights[back])
+    weights = np.maximum(done.weights[back], _TRACE * sample.weights)
+    return replace(sample, y=sample.y + np.nan_to_num(done.y - y)[back], weights=weights)
 
 
 def limits_note(given: Sample, fitted: Sample) -> str:

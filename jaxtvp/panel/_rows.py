@@ -12,7 +12,7 @@ from jaxtvp._runtime import on_host
 from jaxtvp.core._drift.model import fit_posterior
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.streams import is_rare
-from jaxtvp.core._regression.design import Design, Positions
+from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.estimate import AnyFit, fit_at
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
@@ -127,7 +127,7 @@ class FamaMacBeth(PanelRows):
         rows[:p, :, 1:-1], rows[p, :, 1:-1], rows[-1] = np.eye(p)[:, None], self._slopes, 1
         rows[:, self.counts == 0] = 0
         parts: Any = rows.reshape(p + 2, -1), np.eye(p), np.zeros(p), np.zeros(()), rows[0].size
-        return Design(*parts)._replace(positions=Positions(self.places.ticks, self.counts))
+        return Design(*parts)._replace(positions=self.positions)
 
     @cached_property
     def modelled(self) -> Design:
@@ -136,7 +136,7 @@ class FamaMacBeth(PanelRows):
         usual = shared_rows(self.columns, self.weights, at, 1)[:, None].repeat(self.dates, axis=1)
         usual[-2] = np.einsum("pgr,pg->gr", usual[:-2], -self._combination(self._slopes)[:-1])
         rows: Any = np.where(known[:, None], usual, 0).reshape(len(usual), -1)
-        return self.plain._replace(rows=rows, positions=self.design.positions)
+        return self.plain._replace(rows=rows, positions=self.positions)
 
     def trials(self, widths: Any) -> Any:
         return self._each_in_full(widths)

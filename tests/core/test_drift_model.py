@@ -165,11 +165,13 @@ def test_wieners_filter_keeps_the_signals_share_of_a_fast_wave(numpy):
 def test_draws_averages_and_the_band_have_one_covariance(numpy):
     y, X, truth = dense.persistent(200, "walk", 0.3)
     y = y + 9 * (X * truth).sum(axis=1)
-    posterior = fit_posterior(False, prepare("both", y, X + [0, 2], None), FREE)
+    posterior = fit_posterior(False, prepare("both", y, X + np.array([0, 2]), None), FREE)
     assert (posterior.fast[1] > 0.1 * posterior.variance[1]).all()
     half = posterior.deviation(np.eye(posterior.draw_size))
     # Between knots the band takes a line through their variances, which errs wide.
-    assert_allclose((half**2).sum(axis=0) / posterior.variance, 0.91, atol=0.1)
+    share, at_knots = (half**2).sum(axis=0) / posterior.variance, posterior.share == 1
+    assert_allclose(share[:, at_knots], 1, atol=0.01)
+    assert at_knots.sum() == BINS and (share < 1.01).all() and share.mean() > 0.9
     for weights in (np.eye(200)[77], np.repeat([-1, 0, 2, 0], 50) / 50):
         assert_allclose(weighted_sum(posterior, weights)[1], ((half @ weights) ** 2).sum(0), 0.02)
     x, dates = np.array([[1, -3.0]]), np.array([199])
@@ -213,7 +215,7 @@ def test_a_dates_rows_keep_its_products_and_means():
 def test_numpy_and_compiled_steps_agree(monkeypatch, options):
     def results():
         y, X = dense.sample(200, 3)
-        res = tvp.fit(y, X + [0, 2, 0], **options)
+        res = tvp.fit(y, X + np.array([0, 2, 0]), **options)
         return [res.params, *res.bands(), res.bse], res.test_constancy(99).by_coefficient
 
     in_numpy = results()

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtvp._fitting.model import FEWEST_DATES, Model
 from jaxtvp._fitting.regression import job_for
 from jaxtvp._fitting.settings import Settings, Shares
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import DAYS, Places, Sample
 from jaxtvp._runtime import on_host, padded_length
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._regression.design import Design, Positions, prepare
@@ -59,11 +59,14 @@ class Rows(Model):
         else:
             rows = np.zeros((len(columns) + 1, self.dates))
             rows[:-1, self.at], rows[-1, self.at] = columns, self.weights
+        return self.plain._replace(rows=rows, dates=rows.shape[1], positions=self.positions)
+
+    @property
+    def positions(self) -> Positions:
         in_time = None
         if self.places.along is not None:
             in_time = np.cumsum(self.counts > 0)[pd.unique(self.at)] - 1
-        positions = Positions(self.places.ticks, self.counts, in_time)
-        return self.plain._replace(rows=rows, dates=rows.shape[1], positions=positions)
+        return Positions(self.places.ticks, self.counts, in_time, _weekends(self.places))
 
     @cached_property
     def design(self) -> Design:
@@ -157,13 +160,28 @@ class Rows(Model):
         return (high - low) / spread if spread else self.dates / self.places.extent
 
 
+def _weekends(places: Places) -> Any:
+    """The ticks before each position that fall on two days of the week which never have a row."""
+    days = np.floor(places.ticks * places.tick + 1e-9).astype(int) if places.unit == DAYS else None
+    if days is None or places.tick > 1 or days[-1] < 14:
+        return 0
+    closed = np.bincount(days % 7, minlength=7) == 0
+    starts = np.flatnonzero(closed & np.roll(closed, -1))
+    return (days - starts[0] + 7) // 7 * int(2 / places.tick) if len(starts) else 0
+
+
 def _padded(design: Design) -> Design:
     """With empty dates up to one of a few lengths, so that the steps that draw are shared."""
     assert design.positions is not None
-    ticks, counts, in_time = design.positions
+    ticks, counts, in_time, idle = design.positions
     more = padded_length(len(ticks)) - len(ticks)
     if in_time is not None:
         in_time = np.append(in_time, np.arange(len(in_time), len(ticks) + more)).astype(np.int32)
-    positions = Positions(np.pad(ticks, (0, more), "edge"), np.pad(counts, (0, more)), in_time)
+    positions = Positions(
+        np.pad(ticks, (0, more), "edge"),
+        np.pad(counts, (0, more)),
+        in_time,
+        np.pad(idle + 0 * ticks, (0, more), "edge"),
+    )
     rows: Any = np.pad(design.rows, ((0, 0), (0, more * design.depth)))
     return design._replace(rows=rows, positions=positions)

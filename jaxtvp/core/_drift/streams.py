@@ -135,7 +135,10 @@ def is_rare(design: Design) -> Array:
 
 def clock(design: Design, observed: Observed) -> tuple[Array, Array]:
     """Each date's time on a scale from 0 to 1, and its distance there from an observed date."""
-    dtype, ticks = design.rows.dtype, design.ticks
+    dtype, ticks = (
+        design.rows.dtype,
+        design.ticks - (design.positions.idle if design.positions else 0),
+    )
     own, last = pick(ticks, observed.dates), xp.maximum(observed.total - 1, 0)
     gaps = observed.only(xp.diff(own, prepend=own[:1])).astype(dtype)
     most = (own[last - last // 20] - own[last // 20]).astype(dtype)

@@ -25,6 +25,7 @@ class Positions(NamedTuple):
     ticks: Any  # (G,): whole numbers, ascending from 0
     counts: Any  # (G,): the observations that a date's rows stand for
     in_time: Any = None  # the observed dates' ranks in the order of time, if the axis is another
+    idle: Any = 0  # (G,): the ticks so far in which nothing drifts, as at weekends
 
 
 class Design(NamedTuple):
