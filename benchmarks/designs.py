@@ -98,6 +98,7 @@ class Design(NamedTuple):
     common: bool = False  # a panel's dates have shocks, which load on the regressor too
     skewed: bool = False  # the variable of `along` persists, and has a long right tail
     options: tuple = ()
+    others: bool = False  # the sandwich, sieve and simultaneous bands are measured too
 
     def draw(self, rng, units, u):
         """The long table, and the (T, p) true paths at the times u."""
@@ -230,10 +231,16 @@ POSITIONS = {
     for T, skewed in ((300, False), (300, True), (3000, True))
     for name, curve in (CURVES | {"step": lambda rng, u: np.tanh(12 * (u - 0.4))}).items()
 }
+OTHERS = {
+    f"{name}; errors' rho {rho}": Design(paths, "paper fixed", rho=rho, others=True)
+    for name, paths in {"constants": CONSTANTS, "walks": WALKS}.items()
+    for rho in (0, 0.5)
+}
 GROUPS = {
     "awkward": AWKWARD,
     "mixed": MIXED,
     "persistent": PERSISTENT,
     "panels": PANELS,
     "positions": POSITIONS,
+    "others": OTHERS,
 }

@@ -48,7 +48,7 @@ def run(design, route, rng):
     elif route.startswith("calendar"):
         table.index = pd.bdate_range("2000-01-03", periods=T)
         options |= {"window": "90D" if route == "calendar" else "each"}
-    else:
+    elif route != "paper":
         options["h"] = T**-0.35 if route == "fixed" else route
     return tvp.fit(formula, data=table, **options), truth, table
 
@@ -97,6 +97,12 @@ def one_sample(design, route, rng):
     if not route.endswith(("mse", "each")):  # the test does not depend on the widths
         found["rejects"] = np.repeat(res.test_constancy(99).pvalue <= 0.05, p)
     found |= claims(res, truth, table, design) if route != "fixed" else {}
+    if design.others:
+        for method in ("sandwich", "sieve"):
+            low, high = (each.to_numpy() for each in res.bands(method=method))
+            found[method] = ((low <= truth) & (truth <= high))[valid].mean(axis=0)
+        low, high = (each.to_numpy() for each in res.bands(simultaneous=True))
+        found["whole path"] = ((low <= truth) & (truth <= high))[valid].all(axis=0)
     if design.dummy:
         X = np.c_[np.ones(len(table)), table.filter(like="x")]
         variance = np.linalg.lstsq(X, table["y"])[1] / len(X) * np.linalg.inv(X.T @ X).diagonal()

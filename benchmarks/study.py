@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtvp import core, simulate
-from jaxtvp._bandwidth import CV_GAMMAS, CV_SCALES, Bootstrap
+from jaxtvp._bandwidth import CV_GAMMAS, Bootstrap
 from jaxtvp.core._selection.algorithm1 import choose_gamma
 
 ERRORS = {"iid": simulate.iid, "garch": simulate.garch}
@@ -18,12 +18,10 @@ def errors(key, T, kind):
     return jnp.stack([draw(key, T) for draw in ERRORS.values()])[kind]
 
 
-def gamma_by_cv(y, X, leave_out, **options):
+def gamma_by_cv(y, X, leave_out):
     gammas = jnp.array(CV_GAMMAS)
     return gammas[
-        jax.lax.map(
-            lambda g: core.cv_loss(y, X, len(y) ** g, leave_out, **options), gammas
-        ).argmin()
+        jax.lax.map(lambda g: core.cv_loss(y, X, len(y) ** g, leave_out), gammas).argmin()
     ]
 
 
@@ -32,11 +30,6 @@ def gamma_by_bootstrap(key, y, X):
     gammas = jnp.array(paper.candidates)
     rate = core.bootstrap_coverage(key, y, X, gammas, paper.n_boot, paper.level).rate
     return gammas[choose_gamma(rate, 1 - paper.tolerance)]
-
-
-def h_by_cv(y, X, gamma):
-    hs = jnp.array(CV_SCALES) * len(y) ** gamma
-    return hs[jax.lax.map(lambda h: core.cv_loss(y, X, h), hs).argmin()]
 
 
 def sample_keys(samples, *cell):
@@ -58,11 +51,6 @@ def _batched(experiment):
         return jax.lax.map(lambda key: experiment(key, T, *args), keys)
 
     return jax.jit(run, static_argnums=1)
-
-
-def markdown(frame):
-    rows = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
 
 
 def mean_and_error(values):

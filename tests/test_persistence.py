@@ -1,4 +1,4 @@
-"""Quick, seeded versions of benchmarks/bands.py, and what `fit` says of persistent errors."""
+"""Quick, seeded versions of benchmarks/inference.py, and what `fit` says of persistent errors."""
 
 import dense
 import jax

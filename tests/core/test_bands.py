@@ -1,4 +1,4 @@
-"""The drift band and the constancy test. benchmarks/bands.py measures them at length."""
+"""The drift band and the constancy test. benchmarks/inference.py measures them at length."""
 
 import dense
 import jax
