@@ -172,22 +172,49 @@ def coverage(seeds, h):
         show(name, *with_errors(held))
 
 
-def connectedness(seeds, series):
-    """The coverage of its bands, and the total's half-width over the 95% quantile of its error."""
-    show("design", "series", "total", "net", "width")
-    for k, name in product(series, DESIGNS):
+def connectedness(seeds, series, designs):
+    """The coverage of its bands, and the total's half-width over the 95% quantile of its error.
+
+    The change is the total's, from the first half of the sample to the second.
+    """
+    show("design", "series", "total", "net", "change", "width")
+    for k, name in product(series, designs):
         paths, held, errors, widths = system(name, k), [], [], []
         truth = np.column_stack(true_margins(*paths))[1:]
+        rise = truth[399:, 0].mean() - truth[:399, 0].mean()
         for seed in seeds:
             Y = simulate(*paths, seed, TAILS.get(name))
             found = tvp.var.fit(Y, 1, seed=seed).connectedness()
-            both = (found.bands(n_boot=100, what=what) for what in ("total", "net"))
+            both = (found.bands(n_boot=200, what=what) for what in ("total", "net"))
             lower, upper = (np.column_stack(each)[1:] for each in zip(*both, strict=True))
             inside = (lower <= truth) & (truth <= upper)
-            held.append([inside[:, 0].mean(), inside[:, 1:].mean()])
+            _, least, most = found.change((0, 399), (400, 799), n_boot=200).iloc[0]
+            held.append([inside[:, 0].mean(), inside[:, 1:].mean(), least <= rise <= most])
             errors.append(abs(found.total[1:] - truth[:, 0]))
             widths.append((upper - lower)[:, 0].mean() / 2)
         show(name, k, *with_errors(held), np.mean(widths) / np.quantile(errors, 0.95))
+
+
+def constant(seeds):
+    """Impulse bands' widths over statsmodels', where nothing moves and the slopes are held."""
+    from statsmodels.tsa.api import VAR
+
+    horizons = [0, 1, 2, 4, 8]
+    show("design", "held", *(f"horizon {n}" for n in horizons), "all", "coverage")
+    windows = {"coefficients": {"coefficients": np.inf}, "everything": np.inf}
+    for name, (held, window) in product(("steady", "steady, persistent"), windows.items()):
+        (slopes, sigma), ratios, inside = system(name, 3, 400), [], []
+        truth = [np.linalg.matrix_power(slopes[0], n) for n in range(9)]
+        truth = truth @ np.linalg.cholesky(sigma[0])
+        for seed in seeds:
+            Y = simulate(slopes, sigma, seed)
+            lower, upper = tvp.var.fit(Y, 1, window=window, seed=seed).irf(8).bands()
+            theirs = 2 * 1.96 * VAR(Y).fit(1).irf(8).stderr(orth=True)
+            theirs[truth == 0] = np.nan
+            ratios.append((upper - lower)[1:].mean(axis=0) / theirs)
+            inside.append(((lower <= truth) & (truth <= upper))[1:, truth != 0].mean())
+        each = np.nanmean(ratios, axis=(0, 2, 3))
+        show(name, held, *each[horizons], np.nanmean(ratios), np.mean(inside))
 
 
 def with_errors(rows):
@@ -249,11 +276,13 @@ def timings(folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     studies = {
-        each.__name__: each for each in (accuracy, bias, lags, coverage, connectedness, large)
+        each.__name__: each
+        for each in (accuracy, bias, lags, coverage, constant, connectedness, large)
     }
     parser.add_argument("job", choices=[*studies, "timings"])
     parser.add_argument("--samples", type=int, default=40)
     parser.add_argument("--series", type=int, nargs="+", default=[3, 8, 14])
+    parser.add_argument("--designs", nargs="+", default=DESIGNS, choices=DESIGNS)
     parser.add_argument("--h", type=float, help="one bandwidth for everything, in `coverage`")
     arguments = parser.parse_args()
     if study := studies.get(arguments.job):

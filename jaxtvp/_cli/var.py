@@ -10,7 +10,7 @@ _MODEL = ("lags", "max_lags", "h", "window", "kernel", "side", "min_rows", "miss
 _OPTIONS = {
     "connectedness": ("horizon", "periods", "level"),
     "irf": ("horizon", "unit", "level"),
-    "volatility": (),
+    "volatility": ("level",),
 }
 
 

@@ -1,51 +1,83 @@
-"""Run the bootstrap of a fitted VAR, a block of dates at a time."""
+"""Intervals from a fitted VAR's posterior: at each date, or for a change."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jax.sharding import Mesh
 
-from jaxtvp._engine import Draws
-from jaxtvp._fitting import Regression
+from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.bands import BandOptions
-from jaxtvp.core._var.bands import Model, plain_model, quantiles, split_model
+from jaxtvp.core._var.bands import Places, quantiles, volatility_band
 from jaxtvp.core._var.impulses import Impulses
 from jaxtvp.var._device import loaded
 from jaxtvp.var._paths import Paths, in_blocks
 
 _CELLS = 2**18  # values whose histograms are held at one time
-_NARROWER, _WIDEST_PILOT = 0.5, 0.25  # of the windows that show the smoothing bias
-_ROWS_PER_COEFFICIENT = 3  # that such a window keeps
 
 
-def bootstrap(
-    paths: Paths, measure: Impulses, rows: np.ndarray, level: float, n_boot: int, mesh: Mesh | None
+def draw_options(level: float, n_boot: int, mesh: Mesh | None) -> BandOptions:
+    """The checked arguments of an interval."""
+    return BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)
+
+
+def limits_at(
+    paths: Paths, measure: Impulses, values: np.ndarray, rows: np.ndarray, options: BandOptions
 ) -> np.ndarray:
-    """The `quantiles` at these rows of the data. Each block of them meets the same draws."""
-    BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)  # refuses bad options
-    histograms = -(-len(rows) * measure.cells(len(paths.samples)) // _CELLS)
-    blocks = in_blocks(rows - paths.lags, max(histograms, paths.blocks(measure, len(rows))))
-    with loaded(paths.samples, paths.settings) as (regression, Y):
-        model = _model(paths, regression, Y)
-        draws = Draws(regression.key, n_boot, "mammen", mesh=mesh)
-        parts = [np.asarray(quantiles(model, measure, draws, block, level)) for block in blocks]
-    return np.concatenate(parts, axis=1)[:, : len(rows)]
+    """The (2, rows, ...) limits, which hold the (T, ...) `values`. All rows meet the same draws."""
+    sides, shares = _neighbours(paths, rows)
+    at, inverse = np.unique(sides, return_inverse=True)
+    histograms = -(-len(at) * measure.cells(len(paths.samples)) // _CELLS)
+    blocks = in_blocks(at, max(histograms, paths.blocks(measure, len(at))))
+    found = _limits(paths, measure, [Places(block) for block in blocks], options)
+    pairs = zip(inverse.reshape(sides.shape), shares.astype(found.dtype), strict=True)
+    between = sum(np.einsum("an...,n->an...", found[:, side], share) for side, share in pairs)
+    return _holding(between, values[rows])
 
 
-def _model(paths: Paths, regression: Regression, Y: Any) -> Model:
-    fit, split, rows = regression.fit(paths.h), paths.split, regression.rows
-    if split is None:
-        return plain_model(fit, Y)
+def change(
+    paths: Paths, measure: Impulses, values: np.ndarray, periods: tuple, options: BandOptions
+) -> pd.DataFrame:
+    """A row for each cell of the (T, ...) `values`: the second period's mean less the first's."""
+    known = ~np.isnan(values.reshape(len(values), -1)[:, 0])
+    before, after = (paths.rows_in(period, known) for period in periods)
+    sides, shares = _neighbours(paths, np.arange(paths.lags, len(values)))
+    signed = (after / after.sum() - before / before.sum())[paths.lags :]
+    weights = np.bincount(sides.ravel(), (shares * signed).ravel(), len(paths.posterior.dates))
+    places = Places(np.arange(len(weights), dtype=np.int32), weights.astype(values.dtype))
+    estimate = values[after].mean(axis=0) - values[before].mean(axis=0)
+    lower, upper = _holding(_limits(paths, measure, [places], options)[:, 0], estimate)
+    columns = {"estimate": estimate, "lower": lower, "upper": upper}
+    return pd.DataFrame({name: each.ravel() for name, each in columns.items()})
 
-    def narrower(width: Any, unknowns: int) -> Any:
-        bulk = regression.smoother.shape.bulk
-        least = min(width, _ROWS_PER_COEFFICIENT * unknowns / bulk)
-        return regression.number(max(min(_NARROWER * width, _WIDEST_PILOT * rows / bulk), least))
 
-    quick = split._replace(
-        volatility=narrower(split.volatility, 1),
-        correlation=narrower(split.correlation, 2),
-        shrinkage=split.shrinkage**2,  # so that the bias from shrinking shows too
-    )
-    narrow = regression.fit(narrower(fit.width, regression.p) / rows)
-    return split_model(fit, narrow, Y, split, quick)
+def volatility_limits(paths: Paths, level: float) -> np.ndarray:
+    """(2, T, k). They need no draws, and none of the rest of the posterior."""
+    z, errors = BandOptions(level).normal_quantile, paths.errors()
+    with on_host():
+        limits = volatility_band(errors, paths.widths.volatility, z)
+    return np.array([paths.whole(each) for each in _holding(limits, paths.volatility)])
+
+
+def _neighbours(paths: Paths, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places on the posterior's grid on each side of these rows, and their shares: (2, n)."""
+    dates, rows = paths.posterior.dates, rows - paths.lags
+    left = np.searchsorted(dates, rows, "right") - 1
+    share = (rows - dates[left]) / (dates[1] - dates[0])
+    return np.array([left, left + (share > 0)]), np.array([1 - share, share])
+
+
+def _limits(
+    paths: Paths, measure: Impulses, blocks: list[Places], options: BandOptions
+) -> np.ndarray:
+    posterior = paths.posterior
+    with loaded(paths.samples, paths.settings) as (regression, _):
+        draws = options.draws(regression.key)
+        parts = [
+            np.asarray(quantiles(posterior, measure, each, draws, options.level)) for each in blocks
+        ]
+    return measure.limits(*np.concatenate(parts, axis=1))
+
+
+def _holding(limits: Any, values: np.ndarray) -> np.ndarray:
+    return np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])

@@ -12,10 +12,9 @@ from jax.sharding import Mesh
 from jaxtvp._base import keeps_filters, label_text, require_choice, require_level, warn
 from jaxtvp._engine import DRAWS
 from jaxtvp._fitting import rows_in_windows
-from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._var.connectedness import Margins, Spillovers
 from jaxtvp.core._var.impulses import require_horizon
-from jaxtvp.var._bands import bootstrap
+from jaxtvp.var._bands import change, draw_options, limits_at
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import connectedness_panels, plot_connectedness
 
@@ -97,7 +96,7 @@ class Connectedness:
         what: str = "total",
         mesh: Mesh | None = None,
     ) -> tuple[Any, Any]:
-        """Compute pointwise bands for the total or the net connectedness, by a wild bootstrap.
+        """Compute pointwise bands for the total or the net connectedness, from posterior draws.
 
         Args:
             level: The coverage that the bands aim at.
@@ -121,26 +120,48 @@ class Connectedness:
         return np.column_stack([self.total, self.net])
 
     def _limits(self, level: float, n_boot: int, mesh: Mesh | None) -> np.ndarray:
-        """The (2, T, 1 + k) limits of the total and of each net.
-
-        Noise inflates the shares between series once in the estimate, and again in a draw. So the
-        draws are moved back by twice their median's distance from the estimate.
-        """
-        BandOptions(level, "bootstrap", n_boot=n_boot, mesh=mesh)  # refuses bad options
+        """The (2, T, 1 + k) limits of the total and of each net."""
+        options = draw_options(level, n_boot, mesh)
         if (level, n_boot) in self._drawn:
             return self._drawn[level, n_boot].copy()
         rows, values = np.flatnonzero(self.total.notna()), self._margins
         limits = np.full((2, *values.shape), np.nan)
         if len(rows):
             measure = Margins(*astuple(self._measure))
-            lower, upper, median, centre = 100 * bootstrap(
-                self._paths, measure, rows, level, n_boot, mesh
-            )
-            limits[:, rows] = np.array([lower, upper]) - 2 * (median - centre)
-        limits = np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])
+            limits[:, rows] = limits_at(self._paths, measure, values, rows, options)
         limits[..., 0] = limits[..., 0].clip(0, 100)
         self._drawn[level, n_boot] = limits
         return limits.copy()
+
+    def change(
+        self,
+        before: Any,
+        after: Any,
+        level: float = 0.95,
+        *,
+        what: str = "total",
+        n_boot: int = DRAWS,
+        mesh: Mesh | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the average connectedness over one period less that over another.
+
+        Args:
+            before: A period: a date, a (first, last) pair that includes both, a boolean mask, or
+                None for the sample. Its dates with no estimate are left out.
+            after: Another period.
+            level: The coverage that the interval aims at.
+            what: "total" or "net".
+            n_boot: The number of joint draws of the paths.
+            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
+
+        Returns:
+            A frame of `estimate`, `lower` and `upper`, for `after` less `before`, in percentage
+            points. It has the one row "total", or a row for each series' net.
+        """
+        require_choice("what", what, ("total", "net"))
+        options, measure = draw_options(level, n_boot, mesh), Margins(*astuple(self._measure))
+        found = change(self._paths, measure, self._margins, (before, after), options)
+        return found[1:].set_axis(self.net.columns) if what == "net" else found[:1].set_axis([what])
 
     def to_frame(self, pairs: bool = False) -> pd.DataFrame:
         """Arrange the measures as a tidy table.

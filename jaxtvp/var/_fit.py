@@ -13,6 +13,7 @@ from jaxtvp._inputs import Variables, read_variables
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._var.covariance import sigma_path
 from jaxtvp.core._var.estimate import fit_system, unbiased_errors
+from jaxtvp.core._var.posterior import Widths
 from jaxtvp.var._bandwidths import PARTS, Chosen, as_given, read_bandwidths
 from jaxtvp.var._device import loaded
 from jaxtvp.var._equations import equations
@@ -67,7 +68,7 @@ def fit(
         date: The column or index level that holds the time, as for `jaxtvp.fit`.
         missing: "mask" gives no weight to a row with NaN in it or in its lags, and "raise" refuses
             such data.
-        seed: The seed of the bootstrap behind the bands.
+        seed: The seed of the draws behind the bands.
         dtype: "float64" or "float32".
         progress: Whether to show a progress bar.
 
@@ -125,7 +126,8 @@ def _estimate(
             split = jax.device_get(split)
             sigma = sigma_path(split)
         arrays = [regression.unpad(each).copy() for each in (params, sigma, resid)]
-    return Paths(data, lags, samples, settings, slopes.h, split, *arrays), chosen
+    widths = Widths(*(chosen[part].reported.window for part in PARTS))
+    return Paths(data, lags, samples, settings, slopes.h, widths, split, *arrays), chosen
 
 
 def _require_complete(data: Variables) -> None:

@@ -1,17 +1,23 @@
 """A fitted VAR's numbers, and their labels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import as_spoken, label_text
 from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Sample, Variables, require_room
+from jaxtvp._results import read_period
+from jaxtvp._runtime import on_host, padded_length
 from jaxtvp.core._var.covariance import SplitCovariance
+from jaxtvp.core._var.estimate import unbiased_errors
 from jaxtvp.core._var.impulses import Impulses, responses
+from jaxtvp.core._var.posterior import VarPosterior, Widths, fit_var_posterior
 from jaxtvp.var._device import loaded
 from jaxtvp.var._equations import MOST_COEFFICIENTS
 
@@ -27,6 +33,7 @@ class Paths:
     samples: list[Sample]  # the equations
     settings: Settings
     h: float  # of the coefficients
+    widths: Widths
     split: SplitCovariance | None  # None if h serves the covariance too
     params: np.ndarray  # (rows, k, m)
     sigma: np.ndarray  # (rows, k, k)
@@ -52,6 +59,27 @@ class Paths:
     @property
     def volatility(self) -> np.ndarray:
         return np.sqrt(np.diagonal(self.sigma, 0, 1, 2))
+
+    def errors(self) -> np.ndarray:
+        """(k, rows): the residuals at their errors' variance; NaN on rows that do not count."""
+        with loaded(self.samples, self.settings) as (regression, _):
+            found = unbiased_errors(regression.fit(self.h), regression.pad(self.resid))
+            resid = regression.unpad(np.asarray(found.resid, float).T).T
+        return np.where(self.valid & resid.any(axis=0), resid, np.nan)
+
+    @cached_property
+    def posterior(self) -> VarPosterior:
+        """That of the slopes and the covariance. Its rows are padded, so draws compile once."""
+        extra = (0, padded_length(len(self.valid)) - len(self.valid))
+        Y = np.where(self.valid, [sample.y for sample in self.samples], np.nan)
+        Y, X, errors = (
+            np.pad(each, ((0, 0), extra), constant_values=np.nan)
+            for each in (Y, self.samples[0].X.T, self.errors())
+        )
+        with on_host():
+            found = fit_var_posterior(Y, X.T, errors, self.lags, self.widths)
+        dtype = self.sigma.dtype
+        return jax.tree.map(lambda a: a.astype(dtype if a.dtype.kind == "f" else np.int32), found)
 
     def largest_roots(self) -> np.ndarray:
         """The largest modulus among the eigenvalues of each date's companion matrix."""
@@ -114,6 +142,16 @@ class Paths:
             f"{label!r} is not a date of the sample, which runs from "
             f"{label_text(self.labels[0])} to {label_text(self.labels[-1])}."
         )
+
+    def rows_in(self, period: Any, known: np.ndarray) -> np.ndarray:
+        """The (T,) mask of a period's rows that are `known`."""
+        timeline = self.data.timeline
+        whole = replace(
+            self.samples[0], index=timeline.index, dates=timeline.dates, origin=timeline.order
+        )
+        if not (rows := read_period(whole, period) & known).any():
+            raise ValueError("A period has no date with an estimate; choose another, or widen it.")
+        return rows
 
     def places(self, names: Any) -> list[int]:
         """The positions of the series with these names, or of all."""

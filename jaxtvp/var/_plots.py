@@ -113,16 +113,25 @@ def plot_map(
     return figure_of(grid)
 
 
-def plot_volatility(time: pd.Index, volatility: pd.DataFrame, ax: Any) -> "Figure":
+def plot_volatility(
+    time: pd.Index,
+    volatility: pd.DataFrame,
+    limits: np.ndarray | None,
+    level: float | None,
+    ax: Any,
+) -> "Figure":
     k, (time, shown) = volatility.shape[1], plotted_time(time)
     grid = _series_panels(k, 0) if ax is None else panel_axes(ax, k)
-    for axes, (name, path) in zip(grid, volatility.items(), strict=True):
+    for n, (axes, (name, path)) in enumerate(zip(grid, volatility.items(), strict=True)):
+        if limits is not None:
+            axes.fill_between(time[shown], *limits[:, shown, n], color=INK, alpha=0.2, linewidth=0)
         axes.plot(time[shown], path.to_numpy()[shown], color=INK, linewidth=1.5)
         axes.set_ylim(bottom=0)
         finish_panel(axes, str(name))
         label_time(axes, time, axes is grid[-1])
     if ax is None:
-        figure_of(grid).suptitle("Standard deviations of the shocks")
+        bands = "" if level is None else f", with {100 * level:g}% bands"
+        figure_of(grid).suptitle(f"Standard deviations of the shocks{bands}")
     return figure_of(grid)
 
 

@@ -9,7 +9,7 @@ from jax.sharding import Mesh
 from jaxtvp._base import keeps_filters, label_text, panel_axes
 from jaxtvp._engine import DRAWS
 from jaxtvp.core._var.impulses import Impulses
-from jaxtvp.var._bands import bootstrap
+from jaxtvp.var._bands import change, draw_options, limits_at
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import Panels, plot_horizons, plot_map
 
@@ -41,9 +41,10 @@ class Responses:
     def bands(
         self, level: float = 0.95, *, n_boot: int = DRAWS, mesh: Mesh | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Compute pointwise bands by a wild bootstrap.
+        """Compute pointwise bands from draws of the paths' posterior.
 
-        They allow for noise in the coefficients and the covariance, and for some smoothing bias.
+        They allow for noise and for the drift that the data leave room for, except in a part
+        whose window is infinite.
 
         Args:
             level: The coverage that the bands aim at.
@@ -58,10 +59,41 @@ class Responses:
         return limits[0], limits[1]
 
     def _limits(self, rows: np.ndarray, level: float, n_boot: int, mesh: Mesh | None) -> np.ndarray:
-        limits = bootstrap(self._paths, self._impulses, rows, level, n_boot, mesh)[:2]
+        options = draw_options(level, n_boot, mesh)
+        limits = limits_at(self._paths, self._impulses, self.values, rows, options)
         own = np.arange(limits.shape[-1])  # a shock's impact on its own series is positive
         limits[:, :, 0, own, own] = limits[:, :, 0, own, own].clip(0)
         return limits.clip(0, 1) if self._impulses.form == "shares" else limits
+
+    def change(
+        self,
+        before: Any,
+        after: Any,
+        level: float = 0.95,
+        *,
+        n_boot: int = DRAWS,
+        mesh: Mesh | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the average over one period less that over another.
+
+        Args:
+            before: A period: a date, a (first, last) pair that includes both, a boolean mask, or
+                None for the sample. Its dates with no estimate are left out.
+            after: Another period.
+            level: The coverage that the interval aims at.
+            n_boot: The number of joint draws of the paths.
+            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
+
+        Returns:
+            A frame of `estimate`, `lower` and `upper`, for `after` less `before`. Its index is the
+            `horizon`, the `response` and the `impulse`.
+        """
+        options, names = draw_options(level, n_boot, mesh), self._paths.data.names.to_flat_index()
+        index = pd.MultiIndex.from_product(
+            [self.horizons, names, names], names=["horizon", "response", "impulse"]
+        )
+        found = change(self._paths, self._impulses, self.values, (before, after), options)
+        return found.set_axis(index)
 
     def to_frame(self, level: float | None = None, **draws: Any) -> pd.DataFrame:
         """Arrange the values as a tidy table.

@@ -12,6 +12,7 @@ from jaxtvp._base import keeps_filters, require_choice
 from jaxtvp._results import Summary
 from jaxtvp.core._inference.covariance import sandwich_errors
 from jaxtvp.core._var.impulses import Impulses, require_horizon
+from jaxtvp.var._bands import volatility_limits
 from jaxtvp.var._bandwidths import Chosen
 from jaxtvp.var._connectedness import Connectedness
 from jaxtvp.var._device import loaded
@@ -103,16 +104,18 @@ class VarResults:
         """The errors' standard deviations, (T, k)."""
         return self._by_series(self._paths.volatility)
 
-    def plot_volatility(self, *, ax: Any = None) -> "Figure":
+    def plot_volatility(self, level: float | None = 0.95, *, ax: Any = None) -> "Figure":
         """Draw each series' `volatility` in a panel of its own.
 
         Args:
+            level: The coverage of the pointwise bands, or None for no bands.
             ax: A matplotlib Axes for each of the k series. By default a new figure is made.
 
         Returns:
             The figure.
         """
-        return plot_volatility(self._paths.time, self.volatility, ax)
+        limits = None if level is None else volatility_limits(self._paths, level)
+        return plot_volatility(self._paths.time, self.volatility, limits, level, ax)
 
     @cached_property
     def correlation(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Diebold and Yilmaz's connectedness, and Barunik and Krehlik's split of it by frequency."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -32,23 +33,21 @@ class Spillovers(Impulses):
 
 @dataclass(frozen=True)
 class Margins(Spillovers):
-    """(1 + k, T): the table's total connectedness, and then each series' net."""
+    """(1 + k, T): the table's total connectedness, and then each series' net, in percent."""
 
     def cells(self, k: int) -> int:
         return 1 + k
 
-    def bias_share(self, k: int, shrinkage: Array) -> Array:
-        """Much of the bias in what a series gives cancels that in what it receives.
+    def limits(self, lower: Any, upper: Any, median: Any, centre: Any) -> np.ndarray:
+        """Noise inflates the shares between series once in the centre, and again in a draw.
 
-        With little `shrinkage`, (n,), the correlations' window is one that measures every pair.
-        Among many series that is so wide that half of it still hides much of their movement, and
-        that part does not cancel.
+        Drift that the centre misses would offset one of the two, so the interval spans both cases.
         """
-        hidden = 1.5 * max(1 - 3 / k, 0) * (1 - shrinkage)
-        return xp.asarray([1] + [0.4] * k, shrinkage.dtype)[:, None] + hidden[None]
+        once, twice = median - centre, 2 * (median - centre)
+        return np.array([lower - np.maximum(once, twice), upper - np.minimum(once, twice)])
 
     def of(self, slopes: Array, factor: Array) -> Array:
-        table = super().of(slopes, factor)
+        table = 100 * super().of(slopes, factor)
         given, received = table.sum(axis=0), table.sum(axis=1)
         return xp.concatenate([(received - diagonal(table)).mean(axis=0)[None], given - received])
 

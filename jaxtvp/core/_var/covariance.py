@@ -30,9 +30,6 @@ class Errors(NamedTuple):
     def window(self, width: Array, leave_out: Any = None) -> Window:
         return self.smoother.window(width, len(self.weights), 1, 0, leave_out)
 
-    def times(self, multipliers: Any) -> "Errors":
-        return self._replace(weights=self.weights * multipliers)
-
     def variances(self, width: Array, leave_out: Any = None) -> Array:
         """(k, T): the kernel-weighted mean of the squares."""
         return local_mean(self.window(width, leave_out), xp.square, self.resid, self.weights)
@@ -49,17 +46,6 @@ class Errors(NamedTuple):
         return total - own if leave_out else total
 
 
-class PlainCovariance(NamedTuple):
-    """`Sigma_t` as the kernel-weighted mean of the residuals' products."""
-
-    errors: Errors
-    width: Array
-
-    def sigma(self, multipliers: Any = 1) -> Array:
-        """(k, k, T), with each row's weight multiplied."""
-        return self.errors.times(multipliers).covariance(self.width)
-
-
 class SplitCovariance(NamedTuple):
     """`Sigma_t = D_t R_t D_t`: volatilities and correlations, each over a width of its own."""
 
@@ -70,12 +56,11 @@ class SplitCovariance(NamedTuple):
     correlation: Array  # a width
     shrinkage: Array  # (T,): the weight of `moving_level` in `R_t`
 
-    def sigma(self, multipliers: Any = 1) -> Array:
-        """(k, k, T), with each row's weight multiplied."""
-        sd = root(self.errors.times(multipliers).variances(self.volatility))
-        scaled = self.scaled.times(multipliers)
-        local = correlation_of(scaled.covariance(self.correlation))
-        target = moving_level(local, correlation_of(scaled.pooled()), self.component)
+    def sigma(self) -> Array:
+        """(k, k, T)."""
+        sd = root(self.errors.variances(self.volatility))
+        local = correlation_of(self.scaled.covariance(self.correlation))
+        target = moving_level(local, correlation_of(self.scaled.pooled()), self.component)
         return (local + self.shrinkage[None, None] * (target - local)) * sd[:, None] * sd[None]
 
 

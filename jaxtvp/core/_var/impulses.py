@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -38,9 +39,9 @@ class Impulses:
         """The values at each date."""
         return (self.horizon + 1) * k * k
 
-    def bias_share(self, k: int, shrinkage: Array) -> Any:
-        """The share of the usual allowance for smoothing bias that each value's band needs."""
-        return 1
+    def limits(self, lower: Any, upper: Any, median: Any, centre: Any) -> np.ndarray:
+        """An interval, from the draws' quantiles and the value at the posterior's centre."""
+        return np.array([lower, upper])
 
     def of(self, slopes: Array, factor: Array) -> Array:
         return propagate(self, slopes, factor)
