@@ -13,6 +13,7 @@ from jax import Array
 from jaxtvp._engine import matmul, scan, transform, vmap, xp
 from jaxtvp.core._drift.model import fit_posterior
 from jaxtvp.core._drift.posterior import Posterior
+from jaxtvp.core._drift.prior import KINDS
 from jaxtvp.core._drift.streams import Observed
 from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._regression.kernels import Smoother
@@ -22,6 +23,8 @@ from jaxtvp.core._var.matrices import impact_matrix
 _GROUP = 24  # the most coefficients that are fitted together
 _FEWEST_DATES = 256  # that the grid keeps, of the length of a Fourier transform
 _STEPS = 4  # of the grid, at least, in the narrowest window
+_BELIEF = 3.0  # paths' worth of prior belief about the share of them that move
+_SHARES = 200  # on the grid of that share
 _GUESS = 10.0  # rows each way in a first guess at a variance that may move
 
 
@@ -92,7 +95,7 @@ def fit_var_posterior(
     Y: np.ndarray, X: np.ndarray, errors: np.ndarray, lags: int, widths: Widths
 ) -> VarPosterior:
     """For (k, T) series and residuals, which are NaN on rows that do not count, and (T, m) X."""
-    rows, free = len(X), np.isfinite(widths)
+    rows, free = len(X), widths.coefficients < np.inf
     size = Observed.of(np.ones(rows, bool)).fourier_size
     stride = 2 ** int(np.log2(np.clip(min(widths) / _STEPS, 1, size // _FEWEST_DATES)))
     dates = np.arange(0, rows + stride - 1, stride, dtype=np.int32)
@@ -102,11 +105,11 @@ def fit_var_posterior(
         return jax.tree.map(lambda *leaves: np.stack(leaves), *thinned)
 
     Z, to_slopes = _rotated(X, ~np.isnan(Y[0]), len(Y) * lags)
-    equations, to_series = _equations(Y, Z, free[0])
+    equations, to_series = _equations(Y, Z, free)
     logs = log_variances(errors, widths.volatility)
     scaled = errors * np.exp(-np.concatenate([each.mean for each in logs]) / 2)
     components = _components(np.nan_to_num(scaled))
-    scalars = logs + _correlations(components.T @ scaled, free[2])
+    scalars = logs + _correlations(components.T @ scaled, widths.correlation)
     return VarPosterior(dates, stack(equations), stack(scalars), to_series, to_slopes, components)
 
 
@@ -147,17 +150,41 @@ def log_variances(errors: np.ndarray, width: float) -> list[Posterior]:
         logs = _level(_readings(each, free), free)
         excess = np.log(np.nanmean(each**2 * np.exp(-logs.mean)))
         parts.append(logs._replace(mean=logs.mean + excess))
-    return parts
+    return _pooled(parts) if np.isfinite(errors[0]).sum() < width < np.inf else parts
 
 
-def _correlations(scores: np.ndarray, free: bool) -> list[Posterior]:
+def _correlations(scores: np.ndarray, width: float) -> list[Posterior]:
     """Those of the contrasts and the loadings, from the errors' (k, T) principal components."""
-    own, loadings = scores.copy(), []
+    own, loadings, free = scores.copy(), [], width < np.inf
     for i, j in zip(*np.tril_indices(len(scores), -1), strict=True):
         loadings.append(_regression(own[i], scores[j][:, None], free))
         own[i] -= loadings[-1].mean[0] * scores[j]
     readings = _contrasts(len(own)) @ np.array([_readings(each, free) for each in own])
-    return [_level(each, free) for each in readings] + loadings
+    parts = [_level(each, free) for each in readings] + loadings
+    return _pooled(parts) if parts and np.isfinite(own[0]).sum() < width < np.inf else parts
+
+
+def _pooled(parts: list[Posterior]) -> list[Posterior]:
+    """Single paths, each of which is less likely to move when the others show no movement.
+
+    The share of them that move has a beta law, whose mean is the one model's prior probability.
+    This serves a window wider than the sample, in which all the series together look steady.
+    """
+    usual, share = KINDS[:, 0].sum(), (np.arange(_SHARES)[:, None] + 0.5) / _SHARES
+    alone = np.concatenate([each.moving for each in parts])
+    likelihood = share * alone / usual + (1 - share) * (1 - alone) / (1 - usual)
+    prior = (_BELIEF * usual - 1) * np.log(share) + (_BELIEF * (1 - usual) - 1) * np.log1p(-share)
+    logs = prior + np.log(likelihood).sum(axis=1, keepdims=True)
+    weights = np.exp(logs - logs.max())
+    kept = np.minimum((weights * share / usual / likelihood).sum(axis=0) / weights.sum(), 1)
+
+    def narrowed(part: Posterior, kept: float) -> Posterior:
+        level = part.factor.mean(axis=2, keepdims=True)
+        return part._replace(
+            factor=level + kept**0.5 * (part.factor - level), fast=kept * part.fast
+        )
+
+    return list(map(narrowed, parts, kept))
 
 
 def _components(errors: np.ndarray) -> np.ndarray:
