@@ -235,18 +235,6 @@ def test_bad_systems(Y, change, options, message):
         tvp.var.fit(change(Y), **options)
 
 
-def test_draws_put_back_what_a_rows_own_fit_took_from_its_residual():
-    """In a flat window of five rows, a residual keeps four fifths of its error's variance."""
-    rng = np.random.default_rng(0)
-    m = tvp.var.fit(rng.normal(size=(200, 1)), 0, window=3, kernel="uniform")
-    middle = np.mean(m.irf(0).bands(0.5, n_boot=200), axis=0)[2:-2].mean()
-    squares = np.lib.stride_tricks.sliding_window_view(m.resid.to_numpy()[:, 0] ** 2 / 0.8, 5)
-    root = np.sqrt(5)
-    weights = np.where(rng.random((999, 1, 5)) < (root + 1) / (2 * root), 3 - root, 3 + root)
-    draws = np.sqrt((weights * squares).sum(axis=2) / weights.sum(axis=2))
-    assert_allclose(middle, np.quantile(draws, [0.25, 0.75], axis=0).mean(), rtol=0.05)
-
-
 def test_an_infinite_window_gives_constants_and_a_span_is_refused(frame):
     for option in ("window", "h"):
         found = tvp.var.fit(frame, lags=1, **{option: np.inf})

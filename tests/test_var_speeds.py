@@ -268,7 +268,7 @@ def test_the_margins_that_are_drawn_are_those_of_the_table(model):
         margins = Margins(1, 9, "generalised").of(
             slopes[..., None], np.linalg.cholesky(model.sigma[120])[..., None]
         )
-    assert_allclose(100 * margins[:, 0], [found.total.iloc[120], *found.net.iloc[120]])
+    assert_allclose(margins[:, 0], [found.total.iloc[120], *found.net.iloc[120]])
 
 
 def test_connectedness_bands_cover_and_are_plotted():

@@ -7,6 +7,7 @@ import pandas as pd
 from jax.sharding import Mesh
 
 from jaxtvp._runtime import on_host
+from jaxtvp.core._drift.streams import BINS
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._var.bands import Places, quantiles, volatility_band
 from jaxtvp.core._var.impulses import Impulses
@@ -24,15 +25,23 @@ def draw_options(level: float, n_boot: int, mesh: Mesh | None) -> BandOptions:
 def limits_at(
     paths: Paths, measure: Impulses, values: np.ndarray, rows: np.ndarray, options: BandOptions
 ) -> np.ndarray:
-    """The (2, rows, ...) limits, which hold the (T, ...) `values`. All rows meet the same draws."""
-    sides, shares = _neighbours(paths, rows)
+    """The (2, rows, ...) limits, which hold the (T, ...) `values`. All rows meet the same draws.
+
+    The model of drift dates a sharp move only to within one of its bins. So a row's interval spans
+    those that are a bin before it and a bin after.
+    """
+    around = rows + len(paths.valid) // BINS * np.array([[-1], [0], [1]])
+    sides, shares = _neighbours(paths, around.clip(paths.lags, len(values) - 1))
     at, inverse = np.unique(sides, return_inverse=True)
     histograms = -(-len(at) * measure.cells(len(paths.samples)) // _CELLS)
     blocks = in_blocks(at, max(histograms, paths.blocks(measure, len(at))))
     found = _limits(paths, measure, [Places(block) for block in blocks], options)
-    pairs = zip(inverse.reshape(sides.shape), shares.astype(found.dtype), strict=True)
-    between = sum(np.einsum("an...,n->an...", found[:, side], share) for side, share in pairs)
-    return _holding(between, values[rows])
+    limits = np.array([values[rows]] * 2)
+    for side, share in zip(
+        inverse.reshape(sides.shape).swapaxes(0, 1), shares.swapaxes(0, 1), strict=True
+    ):
+        limits = _holding(limits, *np.einsum("asn...,sn->an...", found[:, side], share))
+    return limits
 
 
 def change(
@@ -60,7 +69,7 @@ def volatility_limits(paths: Paths, level: float) -> np.ndarray:
 
 
 def _neighbours(paths: Paths, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places on the posterior's grid on each side of these rows, and their shares: (2, n)."""
+    """The places on the posterior's grid on each side of these rows, and their shares."""
     dates, rows = paths.posterior.dates, rows - paths.lags
     left = np.searchsorted(dates, rows, "right") - 1
     share = (rows - dates[left]) / (dates[1] - dates[0])
@@ -79,5 +88,5 @@ def _limits(
     return measure.limits(*np.concatenate(parts, axis=1))
 
 
-def _holding(limits: Any, values: np.ndarray) -> np.ndarray:
-    return np.array([np.minimum(limits[0], values), np.maximum(limits[1], values)])
+def _holding(limits: Any, *values: np.ndarray) -> np.ndarray:
+    return np.array([np.min([limits[0], *values], axis=0), np.max([limits[1], *values], axis=0)])

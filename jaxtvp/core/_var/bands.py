@@ -19,8 +19,8 @@ _PILOT_DRAWS = 32  # which set the scale of each histogram
 class Places(NamedTuple):
     """Those on the posterior's grid that are asked about: each, or their weighted sum."""
 
-    at: Array  # (n,)
-    weights: Array | None = None  # (n,)
+    at: Any  # (n,)
+    weights: Any = None  # (n,)
 
 
 def volatility_band(errors: np.ndarray, width: float, z: float) -> np.ndarray:

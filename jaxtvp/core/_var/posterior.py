@@ -4,13 +4,13 @@ The VAR is taken apart into regressions with nearly independent errors, and each
 of its own. They are fitted in NumPy, since each is small and their number depends on the system.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import matmul, scan, transform, vmap, xp
+from jaxtvp._engine import matmul, ratio, scan, transform, vmap, xp
 from jaxtvp.core._drift.model import fit_posterior
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.prior import KINDS
@@ -39,12 +39,12 @@ class Widths(NamedTuple):
 class VarPosterior(NamedTuple):
     """The law of the paths on a grid of G dates. The two `Posterior`s are stacks."""
 
-    dates: Array  # (G,)
+    dates: Any  # (G,)
     equations: Posterior  # for each principal component of the errors, and group of regressors
     scalars: Posterior  # k log variances; the components' k - 1 contrasts, and their loadings
-    to_series: Array  # (k, k): from the components' equations
-    to_slopes: Array  # (k lags, groups * size): from the groups' coefficients
-    components: Array  # (k, k): of the standardised errors, in columns
+    to_series: Any  # (k, k): from the components' equations
+    to_slopes: Any  # (k lags, groups * size): from the groups' coefficients
+    components: Any  # (k, k): of the standardised errors, in columns
 
     @property
     def draw_size(self) -> int:
@@ -96,7 +96,7 @@ def fit_var_posterior(
 ) -> VarPosterior:
     """For (k, T) series and residuals, which are NaN on rows that do not count, and (T, m) X."""
     rows, free = len(X), widths.coefficients < np.inf
-    size = Observed.of(np.ones(rows, bool)).fourier_size
+    size = Observed.of(xp.ones(rows, bool)).fourier_size
     stride = 2 ** int(np.log2(np.clip(min(widths) / _STEPS, 1, size // _FEWEST_DATES)))
     dates = np.arange(0, rows + stride - 1, stride, dtype=np.int32)
 
@@ -190,7 +190,7 @@ def _pooled(parts: list[Posterior]) -> list[Posterior]:
 def _components(errors: np.ndarray) -> np.ndarray:
     """The eigenvectors of their correlations, largest first, with their first entry positive."""
     vectors = np.linalg.eigh(correlation_of(errors @ errors.T))[1][:, ::-1]
-    return vectors * np.where(vectors[0] < 0, -1, 1)
+    return vectors * np.where(vectors[:1] < 0, -1, 1)
 
 
 def _regression(y: np.ndarray, X: np.ndarray, free: bool) -> Posterior:
@@ -198,9 +198,17 @@ def _regression(y: np.ndarray, X: np.ndarray, free: bool) -> Posterior:
 
 
 def _level(readings: np.ndarray, free: bool) -> Posterior:
-    """That of a series' level. Readings are skewed, so weights must not move their average."""
-    found, used = _regression(readings, np.ones((len(readings), 1)), free), ~np.isnan(readings)
-    return found._replace(mean=found.mean + (readings - found.mean[0])[used].mean())
+    """That of a series' level. Readings are skewed, so weights would bias its average.
+
+    That average is therefore the plain one, and is at least as uncertain as the plain one.
+    """
+    found = _regression(readings, np.ones((len(readings), 1)), free)
+    resid = (readings - found.mean[0])[~np.isnan(readings)]
+    level = found.factor.mean(axis=2, keepdims=True)
+    stretch = xp.sqrt(xp.maximum(ratio(resid.var() / len(resid), (level**2).sum()), 1))
+    return found._replace(
+        mean=found.mean + resid.mean(), factor=found.factor + (stretch - 1) * level
+    )
 
 
 def _readings(errors: np.ndarray, free: bool) -> np.ndarray:
@@ -213,7 +221,7 @@ def _readings(errors: np.ndarray, free: bool) -> np.ndarray:
 def _thinned(posterior: Posterior, dates: np.ndarray, stride: int) -> Posterior:
     """What draws need, at these dates. Frequencies past the grid's are spread over the rest."""
     observed, size = posterior.observed, posterior.observed.fourier_size // stride
-    places = np.arange(size, dtype=np.int32)
+    places = xp.arange(size, dtype=np.int32)
     kept, lost = np.split(posterior.spectrum, [size // 2 + 1], axis=1)
     return posterior._replace(
         mean=posterior.mean[:, dates],
