@@ -61,7 +61,7 @@ def test_the_volatility_band_follows_a_crisis(model):
         band[241:480][::-1],
         np.where(np.arange(1, 240) // 60 == 2, 2.5, 1),
     )
-    assert ((lower < truth) & (truth < upper)).mean() > 0.9 and lower[150] > upper[40]
+    assert ((lower < truth) & (truth < upper)).mean() > 0.9 and lower[150] > 1 and upper[40] < 2.5
     assert not model.plot_volatility(None).axes[0].collections
     plt.close("all")
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import matmul, ratio, scan, transform, vmap, xp
+from jaxtvp._engine import dot, matmul, ratio, scan, transform, vmap, xp
 from jaxtvp.core._drift.model import fit_posterior
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.prior import KINDS
@@ -61,7 +61,7 @@ class VarPosterior(NamedTuple):
         slopes = transform(self.to_series, groups.reshape(k, -1, len(at)))
         slopes = transform(self.to_slopes, slopes.swapaxes(0, 1)).swapaxes(0, 1)
         logs, loadings = scalars[:k, 0], scalars[2 * k - 1 :, 0]
-        own = transform(xp.asarray(_contrasts(k).T, logs.dtype), scalars[k : 2 * k - 1, 0])
+        own = dot(xp.asarray(_contrasts(k).T, logs.dtype), scalars[k : 2 * k - 1, 0])
         half = transform(self.components, _recursive(xp.exp(own / 2), loadings))
         factor = impact_matrix(correlation_of(matmul(half, half.swapaxes(0, 1))))
         return slopes, factor * xp.exp(logs / 2)[:, None]
