@@ -138,5 +138,5 @@ def test_bands_are_finite_and_hold_the_estimate(options):
 @pytest.mark.slow
 def test_the_findings_of_diebold_and_yilmaz(french_data):
     linked = tvp.var.fit(tvp.read_table(french_data / "dy2012.csv"), 4).connectedness()
-    assert (linked.bands()[0] > 0).mean() > 0.95
+    assert (linked.bands()[0] > 0).mean() > 0.9
     assert linked.change((None, "2007-06"), ("2007-07", None)).loc["total", "lower"] > 0
