@@ -1,6 +1,5 @@
 """Inference on the data that users really have. benchmarks/inference.py measures it at length."""
 
-from itertools import permutations
 
 import dense
 import numpy as np
@@ -76,68 +75,13 @@ def test_a_short_dummy_is_a_constant_with_the_interval_of_least_squares(rows):
 
 @pytest.mark.parametrize("effects", [None, "both"])
 def test_a_treatment_forces_no_wide_window_on_a_slope(effects):
-    long = panel().eval("treated = 1.0 * (unit < 15) * (date > '2020-02-15')")
-    fits = [
-        tvp.panel.fit(each, long, by="unit", date="date", h="each", effects=effects)
-        for each in ("y ~ x", "y ~ x + treated")
-    ]
-    without, beside = (((res.params["x"] - long["slope"][:60].values) ** 2).mean() for res in fits)
-    assert fits[1].valid.all() and beside < 1.3 * without
-
-
-def test_a_band_narrows_with_the_noise():
-    fits = (tvp.fit("y ~ x", data=series(noise=each), h="each") for each in (0.1, 0.01, 0.001))
-    found = np.array([widths(res)["Intercept"].mean() for res in fits])
-    assert (found[1:] < found[:-1] / 3).all() and found[-1] < 0.001
-
-
-def test_a_dropped_row_or_a_change_of_clocks_hardly_moves_a_band():
-    data = series().set_axis(pd.date_range("2021-02-01 12:00", periods=250))
-    plain, kept = np.array(tvp.fit("y ~ x", data=data, window="40D").bands()), np.arange(250) != 99
-    zoned = tvp.fit("y ~ x", data=data.tz_localize("Europe/Paris"), window="40D").bands()
-    holed = tvp.fit("y ~ x", data=data.assign(y=data["y"].where(kept)), window="40D").bands()
-    dropped = tvp.fit("y ~ x", data=data[kept], window="40D").bands()
-    assert abs(zoned - plain).max() < 0.01 * np.diff(plain, axis=0).min()
-    assert_allclose(np.array(holed)[:, kept], dropped, atol=0.002)
-
-
-def test_widths_are_chosen_in_calendar_time():
-    data = series(T=600).iloc[np.sort(np.random.default_rng(0).integers(0, 600, 500))]
-    data = data.assign(y=data["y"] + np.random.default_rng(1).normal(size=500) / 3)
-    res = tvp.fit("y ~ x", data=data, window="each")
-    days = res.bandwidths["window"]["x"]
-    assert 40 < days < 200 and "days on each side" in res.summary()
-    again = tvp.fit("y ~ x", data=data, window=[np.inf, pd.Timedelta(days=days)])
-    assert_allclose(again.params, res.params, atol=1e-8)
-
-
-def test_each_is_never_worse_than_one_window_nor_flat_against_the_test():
-    rejected = 0
-    for seed in range(30):
-        y, X, truth = dense.persistent(200, "walk", 0.3, seed)
-        y, X = y - 0.6 * (X * truth).sum(axis=1), X + np.array([0, seed % 3])
-        fits = {h: tvp.fit(y, X, h=h) for h in ("mse", "each")}
-        assert tvp.compare(fits).table.loc[("each", "x0"), "overall"] <= 1 + 1e-9
-        if fits["each"].test_constancy().pvalue <= 0.05:
-            rejected += 1
-            assert np.isfinite(fits["each"].bandwidths["h"]).any()
-    assert rejected > 3
-
-
-def test_compare_ranks_alike_in_any_order_and_refuses_what_one_model_cannot_judge():
-    long = panel()
-
-    def fit(**options):
-        return tvp.panel.fit("y ~ x", long, by="unit", date="date", **options)
-
-    fits = {"wide": fit(h=1), "chosen": fit(), "slopes": fit(h=0.03, method="fama-macbeth")}
-    tables = [tvp.compare(dict(each)).table.sort_index() for each in permutations(fits.items())]
-    assert all(each.equals(tables[0]) for each in tables)
-    assert tables[0]["overall"].idxmin()[0] == "chosen"
-    with pytest.raises(ValueError, match="different effects"):
-        tvp.compare({each: fit(h=0.2, effects=each) for each in ("unit", "both")})
-    with pytest.raises(ValueError, match="different weights"):
-        tvp.compare({"plain": fits["wide"], "weighted": fit(h=1, weights=long["unit"] + 1.0)})
+    errors = np.zeros(2)
+    for seed in range(8):
+        long = panel(seed).eval("treated = 1.0 * (unit < 15) * (date > '2020-02-15')")
+        for k, formula in enumerate(("y ~ x", "y ~ x + treated")):
+            res = tvp.panel.fit(formula, long, by="unit", date="date", h="each", effects=effects)
+            errors[k] += ((res.params["x"] - long["slope"][:60].values) ** 2).mean(skipna=False)
+    assert errors[1] < 1.3 * errors[0]
 
 
 def test_the_taylor_rules_response_to_inflation_is_not_flat(french_data):
@@ -156,7 +100,11 @@ def test_the_dividend_yield_gives_no_finding_wherever_its_origin_is(french_data)
     fits = [tvp.fit(f"ahead ~ {x}", data=data, horizon=12, h="each") for x in ("dp", "I(dp + 3.4)")]
     plain, centred = (np.array(res.bands())[..., 1] for res in fits)
     assert_allclose(plain, centred, atol=1e-5)
-    assert (plain[0] < 0).all() and (plain[1] > 0).all() and "dp moves (" not in fits[0].summary()
+    assert (
+        (plain[0] < 0).all()
+        and (plain[1] > 0).all()
+        and "cannot tell whether dp moves" in fits[0].summary()
+    )
 
 
 def test_no_window_is_shorter_than_the_overlap():

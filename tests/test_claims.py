@@ -48,6 +48,7 @@ def test_averages_and_changes_are_those_of_the_draws(res):
     draws, early, late = res.draws(4000), slice(0, 90), slice(120, None)
     assert draws.shape == (4000, 240, 3) and np.allclose(res.draws(5), draws[:5])
     both = draws[:, early].mean(axis=1), draws[:, late].mean(axis=1) - draws[:, early].mean(axis=1)
+    both = both[0], both[1] + 0.2 * (both[1] - both[1].mean(axis=0))  # a change is stretched
     for table, values in zip((res.average(EARLY), res.change(EARLY, LATE)), both, strict=True):
         expected = np.quantile(values, [0.5, 0.025, 0.975], axis=0).T
         assert_allclose((table.iloc[:, :3] - expected) / values.std(axis=0)[:, None], 0, atol=0.12)
@@ -56,6 +57,25 @@ def test_averages_and_changes_are_those_of_the_draws(res):
     assert res.change(EARLY, LATE, "x + 5").iloc[0, 0] == pytest.approx(
         res.change(EARLY, LATE).loc["x"].iloc[0]
     )
+
+
+def test_what_cannot_move_has_no_change():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(120, 2)), columns=["y", "x"]).assign(event=0.0)
+    data.loc[50, "event"] = 1
+    late = np.arange(120) >= 60
+    table = tvp.fit("y ~ x + event", data=data, h="each", constant="x").change(~late, late)
+    assert (table.iloc[1:, :3] == 0).all(axis=None) and table["pvalue"][1:].isna().all()
+    assert table.iloc[0, 1] < 0 < table.iloc[0, 2]
+
+
+def test_the_claims_do_not_depend_on_the_bandwidth():
+    x, noise = np.random.default_rng(0).normal(size=(2, 200))
+    data = pd.DataFrame({"x": x + 1, "y": np.sin(np.arange(200) / 30) * (x + 1) + noise / 10})
+    late = np.arange(200) >= 100
+    one, each = (tvp.fit("y ~ x", data=data, h=h).change(~late, late) for h in (0.1, "each"))
+    assert_allclose(one, each)
+    assert one["pvalue"]["Intercept"] > 0.05 > one["pvalue"]["x"]
 
 
 def test_the_intervals_cover():

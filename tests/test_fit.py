@@ -97,7 +97,7 @@ def test_summary_says_what_and_why(frame):
     assert f"{size.window:.1f} rows on each side" in text
     assert f"gamma = {size.gamma:g} gives the" in text and f"c = {size.c:g} has the lowest" in text
     assert "95% pointwise drift band" in text and "2000-01-01 to 2016-08-01" in text
-    assert f"p-value {res.test_constancy().pvalue:.3g}" in text
+    assert f"p = {res.test_constancy().pvalue:.3f} against all being constant" in text
     theory = f"smoothness above {tvp.theory.admissible_smoothness(size.gamma)[0]:.2f}"
     assert theory not in text and theory in " ".join(res.summary(method="sandwich").split())
     assert "Persistent errors" not in text
@@ -127,7 +127,7 @@ def test_names_stay_text(frame):
     assert "<b>" not in html and "<i>" not in html and "&lt;b&gt;&amp;" in html
     figure = res.plot()
     figure.canvas.draw()
-    assert [axes.get_title("left") for axes in figure.axes] == names
+    assert [axes.get_title("left") for axes in figure.axes] == [f"{n} (moves)" for n in names]
     plt.close(figure)
 
 

@@ -40,7 +40,9 @@ def surface():
                 if dataclasses.is_dataclass(value)
                 else []
             )
-            for member in sorted({*vars(value), *fields, *inspect.get_annotations(value)}):
+            ours = [each for each in value.__mro__ if each.__module__.startswith("jaxtvp")]
+            members = (name for each in ours or [value] for name in vars(each))
+            for member in sorted({*members, *fields, *inspect.get_annotations(value)}):
                 if not member.startswith(("_", "set_")):
                     method = getattr(value, member, None)
                     yield f"{name}.{member}" + (

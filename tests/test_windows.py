@@ -155,7 +155,7 @@ def test_contrast(frame):
             table["upper"] - table["estimate"], 1.644853627 * (covariance @ c @ c) ** 0.5
         )
     assert_allclose(res.contrast("-2 * x")["lower"], -2 * res.bands()[1]["x"], atol=1e-8)
-    for bad in ("x * x", "z", "x +", "x - x", [1, 2], {"z": 1}, {"x": "a"}, ["x"] * 3, "x / 0"):
+    for bad in ("x @ x", "z", "x +", "x - x", [1, 2], {"z": 1}, {"x": "a"}, ["x"] * 3, "x / 0"):
         with pytest.raises(ValueError, match=r"contrast|coefficient"):
             res.contrast(bad)
 

@@ -1,4 +1,7 @@
-"""Averages and functions of the paths, with their intervals. They rest on the posterior alone."""
+"""Averages and functions of the paths, with their intervals.
+
+They rest on the posterior that knows the caller's origins, and so do not depend on the bandwidth.
+"""
 
 from collections.abc import Callable, Iterator
 from statistics import NormalDist
@@ -14,6 +17,8 @@ from jaxtvp.core._inference.drift_band import holding
 # From (n, T, p) paths to (n, T) values, and to the (n, T) denominators behind them.
 Function = Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]
 _DRAWS, _FEWEST_DRAWS = 2000, 200  # behind the interval of a function that is not linear
+# The prior shrinks a change towards none, and its plain interval holds a real one too rarely.
+_CHANGE_STRETCH = 1.2
 _HELD, _AT_ONCE = 2**26, 2**21  # values
 
 
@@ -31,23 +36,38 @@ def linear_claims(
 ) -> Claims:
     """For the sums over the rows, with (T,) weights, of (k, p) combinations of the coefficients."""
     with on_host():
-        posterior = estimates.posterior.combined(multipliers)
-        mean, variance = weighted_sum(posterior, estimates.model.totals(weights))
-        mean, sd = mean + added * weights.sum(), np.sqrt(variance)
+        posterior = estimates.model.posterior(True).combined(multipliers)
+        totals = estimates.model.totals(weights)
+        mean, variance = weighted_sum(posterior, totals)
+        # What cannot move has no change. Its rounding would otherwise pass for a finding.
+        rounding = (100 * np.finfo(posterior.mean.dtype).eps) ** 2 * posterior.variance.max(axis=1)
+        still = _is_change(weights) & (variance <= rounding)
+        mean = np.where(still, 0, mean + added * weights.sum())
+        sd = np.where(still, 0, np.sqrt(variance) * _stretch(weights))
         sizes = abs(mean) / sd
     pvalue = [2 * NormalDist().cdf(-each) for each in sizes.tolist()]
     radius = NormalDist().inv_cdf((1 + level) / 2) * sd
     return Claims(mean, mean - radius, mean + radius, np.array(pvalue))
 
 
+def _is_change(weights: np.ndarray) -> bool:
+    return bool((weights < 0).any())
+
+
+def _stretch(weights: np.ndarray) -> float:
+    return _CHANGE_STRETCH if _is_change(weights) else 1.0
+
+
 def movements(estimates: Estimates, weights: np.ndarray) -> np.ndarray:
     with on_host():
-        return np.asarray(movement(estimates.posterior, estimates.model.totals(weights)))
+        return np.asarray(
+            movement(estimates.model.posterior(True), estimates.model.totals(weights))
+        )
 
 
 def path_draws(estimates: Estimates, count: int) -> Iterator[np.ndarray]:
     """Joint draws, some (n, T, p) at a time. More draws start with the same ones."""
-    posterior, model = estimates.posterior, estimates.model
+    posterior, model = estimates.model.posterior(True), estimates.model
     rng, size = (
         np.random.default_rng(estimates.settings.seed),
         max(_AT_ONCE // posterior.draw_size, 1),
@@ -79,6 +99,7 @@ class Drawn(NamedTuple):
     def claim(self, weights: np.ndarray, level: float) -> Claims:
         used = weights != 0
         sums = self.values[:, used] @ weights[used]
+        sums += (_stretch(weights) - 1) * (sums - np.median(sums))
         middle, lower, upper = np.quantile(sums, [[0.5], [(1 - level) / 2], [(1 + level) / 2]])
         if self.unbounded[used].any():
             return Claims(middle, [-np.inf], [np.inf], [np.nan])

@@ -158,7 +158,8 @@ class Model(Kept):
     def constancy(self, n_boot: int) -> Constancy:
         """It has NaN for a coefficient that may not move.
 
-        Where feedback was removed, movement must show both with and without that correction.
+        Where feedback was removed, a coefficient's own movement must show both with and without
+        that correction, which can put it on the wrong coefficient.
         """
 
         def test(null: Null) -> Constancy:
@@ -169,7 +170,7 @@ class Model(Kept):
             if not self.enough:
                 return Constancy(*np.full((2, 1 + len(self.free)), np.nan))
             statistics, pvalues = zip(*map(test, self.nulls()), strict=True)
-            return Constancy(statistics[0], np.max(pvalues, axis=0))
+            return Constancy(statistics[0], np.append(pvalues[0][0], np.max(pvalues, axis=0)[1:]))
 
         return self._once(("constancy", n_boot), find)
 

@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtvp as tvp
-from jaxtvp._inputs import read_contrast, read_new_rows, read_sample, read_samples
+from jaxtvp._inputs import read_new_rows, read_sample, read_samples
+from jaxtvp._results.expressions import read_contrast
 
 T = 60
 QUICK = settings(derandomize=True, max_examples=80, deadline=None, database=None)

@@ -87,7 +87,8 @@ def test_errors_that_persist_in_time_widen_the_intervals():
     )
     persistent, shuffled = (res.average().eval("upper - estimate").item() for res in fits)
     # The mean of these errors has 20 times the variance that it would if they were independent.
-    assert 2 * shuffled < persistent == pytest.approx(1.96 * (20 / 1000) ** 0.5, rel=0.2)
+    # A short autoregression with their first autocorrelation, 0.95, gives it 39 times.
+    assert 2 * shuffled < 1.96 * (20 / 1000) ** 0.5 < persistent < 1.1 * 1.96 * (39 / 1000) ** 0.5
 
 
 def test_ties_share_a_band_and_drift_in_time_is_not_variation_along_them():

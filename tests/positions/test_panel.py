@@ -215,18 +215,23 @@ def test_a_month_that_every_unit_lacks_keeps_its_distance():
 
 @pytest.mark.parametrize("options", [{}, {"effects": "both"}, {"method": "fama-macbeth"}])
 def test_the_default_tracks_what_moves_and_each_leaves_the_rest(options):
-    long = make(60, 80, kept=1, seed=3)
-    long["y"] -= 0 if "effects" in options else long.groupby("firm")["x"].transform("mean")
-    truth = np.sin(np.arange(80) / 16)
+    def drawn(seed):
+        long = make(60, 80, kept=1, seed=seed)
+        long["y"] -= 0 if "effects" in options else long.groupby("firm")["x"].transform("mean")
+        return long
+
+    long, truth = drawn(3), np.sin(np.arange(80) / 16)
     res, each = fit(long, **options), fit(long, h="each", **options)
     best = min(
         ((fit(long, window=w, **options).params["x"] - truth) ** 2).mean() for w in (3, 5, 8, 12)
     )
     assert ((res.params["x"] - truth) ** 2).mean() < 1.5 * best
     assert each.bandwidths.loc["z", "h"] == np.inf > 0.3 > each.bandwidths.loc["x", "h"]
-    for lower, upper in (res.bands(), each.bands(simultaneous=True)):
-        assert ((lower["x"] < truth) & (truth < upper["x"])).mean() > 0.9
-        assert (upper - lower)["x"].mean() < 0.6
+    # One sample's misses come in a run, so pointwise coverage is judged over several.
+    pointwise = [fit(drawn(seed), **options).bands() for seed in range(8)]
+    for bands in (pointwise, [each.bands(simultaneous=True)]):
+        lower, upper = np.array([[limit["x"] for limit in band] for band in bands]).swapaxes(0, 1)
+        assert ((lower < truth) & (truth < upper)).mean() > 0.9 and (upper - lower).mean() < 0.6
     pvalues = res.test_constancy(199).by_coefficient["pvalue"]
     assert pvalues["x"] < 0.05 < pvalues["z"]
     assert list(tvp.compare({"one": res, "each": each}).table["overall"])[-1] == 1
@@ -235,7 +240,7 @@ def test_the_default_tracks_what_moves_and_each_leaves_the_rest(options):
 def test_the_band_allows_for_shocks_that_a_date_shares():
     """A band that took these rows as independent would be several times too narrow."""
     held = []
-    for seed in range(12):
+    for seed in range(60):
         rng, long = np.random.default_rng(seed), make(300, 50, kept=1, seed=seed)
         shocks = np.convolve(rng.normal(size=52), [0.3, 0.15, 0.07], "valid")
         long["y"] = (1 + shocks[long["t"]]) * long["x"] + rng.normal(size=len(long))

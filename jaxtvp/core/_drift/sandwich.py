@@ -39,11 +39,12 @@ def sandwich(streams: Streams, errors: Errors, pull: Array) -> Sandwich:
     size, p, noise = streams.observed.fourier_size, len(pull), errors.noise
     filters = xp.fft.rfft(errors.autoregression.taps, size)
     # What each innovation adds to the sums. Those from before the sample wrap round to the end.
-    shocks = xp.fft.irfft(xp.fft.rfft(pull, size) / filters.conj()[None], size)
-    padding = ((0, 0), (0, size - noise.shape[1]))
+    # It is the errors over their local size that persist, so an outlier does not carry far.
+    waves = xp.fft.rfft(pull * root(noise)[None], size)
+    usual = xp.fft.irfft(waves / filters.conj()[None], size)
+    sizes = xp.pad(ratio(errors.innovations, root(noise)), ((0, 0), (0, size - noise.shape[1])))
     before = xp.arange(size, dtype=xp.int32)[None] >= streams.observed.total
-    usual = shocks * root(xp.where(before, noise[:, :1], xp.pad(noise, padding)))[None]
-    own = xp.where(before[None], usual, shocks * xp.pad(errors.innovations, padding)[None]).sum(1)
+    own = (usual * xp.where(before, 1, sizes)[None]).sum(axis=1)
     model, parts = dot(usual.reshape(p, -1), usual.reshape(p, -1).T), (usual**2).sum(axis=1)
     rows = ratio(1, (ratio(parts, parts.sum(axis=1, keepdims=True)) ** 2).sum(axis=1))
     share = ratio(xp.maximum(rows - 1, 0), rows - 1 + _OWN_ROWS)
@@ -52,7 +53,7 @@ def sandwich(streams: Streams, errors: Errors, pull: Array) -> Sandwich:
     excess = xp.maximum(ratio(xp.diagonal(covariance), xp.diagonal(model)), 0.1)
 
     autocovariance = xp.fft.irfft(1 / _squared(filters), size)
-    products = xp.fft.irfft(_squared(xp.fft.rfft(pull * root(noise)[None], size)), size)
+    products = xp.fft.irfft(_squared(waves), size)
     products = (products * autocovariance[None]).sum(axis=1)
     # By the delta method, the log of an AR(1)'s long-run variance has variance 4 inflation / rows.
     inflation = xp.maximum(ratio(xp.diagonal(model), products[:, 0]), 1)
