@@ -38,11 +38,11 @@ def linear_claims(
     with on_host():
         posterior = estimates.model.posterior(True).combined(multipliers)
         totals = estimates.model.totals(weights)
-        mean, variance = weighted_sum(posterior, totals)
+        total, variance = weighted_sum(posterior, totals)
         # What cannot move has no change. Its rounding would otherwise pass for a finding.
         rounding = (100 * np.finfo(posterior.mean.dtype).eps) ** 2 * posterior.variance.max(axis=1)
         still = _is_change(weights) & (variance <= rounding)
-        mean = np.where(still, 0, mean + added * weights.sum())
+        mean = np.where(still, 0, total + added * weights.sum())
         sd = np.where(still, 0, np.sqrt(variance) * _stretch(weights))
         sizes = abs(mean) / sd
     pvalue = [2 * NormalDist().cdf(-each) for each in sizes.tolist()]

@@ -170,7 +170,8 @@ class Model(Kept):
             if not self.enough:
                 return Constancy(*np.full((2, 1 + len(self.free)), np.nan))
             statistics, pvalues = zip(*map(test, self.nulls()), strict=True)
-            return Constancy(statistics[0], np.append(pvalues[0][0], np.max(pvalues, axis=0)[1:]))
+            pvalue: Any = np.append(pvalues[0][0], np.max(pvalues, axis=0)[1:])
+            return Constancy(statistics[0], pvalue)
 
         return self._once(("constancy", n_boot), find)
 

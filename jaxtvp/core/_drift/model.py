@@ -56,17 +56,17 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     gram, score = binned.normal_equations(binned.filtered(found.errors, trust))
     inverse, response, value = binned.level(trust)
 
-    def at_knots(amplitudes: Array, level: Array) -> Array:
-        """The (p, n, knots) paths of (n, p K) amplitudes, shifted to have this (p,) level."""
-        paths = dot(amplitudes.reshape(len(amplitudes), p, -1).swapaxes(0, 1), binned.waves.T)
-        return paths + (level[:, None] - dot(response, amplitudes.T))[..., None]
+    def at_knots(amplitudes: Array) -> Array:
+        """The (p, knots) paths of (p K,) amplitudes. XLA cannot tile this as a `dot` on a GPU."""
+        paths = (amplitudes.reshape(p, 1, -1) * binned.waves[None]).sum(axis=2)
+        return paths + (value - dot(response, amplitudes))[:, None]
 
     def share_of(time: Array, knot: Array) -> Array:
         return xp.clip(ratio(time - pick(knots, knot), pick(xp.diff(knots), knot)), 0, 1)
 
     # The residuals show how far the model of the errors holds, and what moves too fast for a wave.
     first, x, y = Gaussian.of(gram, score, found.prior), streams.rows[:-1], streams.rows[-1]
-    path = between(at_knots(first.mean[None], value)[:, 0], bins, share_of(places, bins))
+    path = between(at_knots(first.mean), bins, share_of(places, bins))
     resid, pull = (
         y - (x * path[:, None]).sum(axis=0),
         transform(inverse, x) * pick(trust, bins)[None],
@@ -87,17 +87,16 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     priors = xp.stack([sizes.centring, sizes.spreading]) * plain[None, :, None]
     (mean, _), (_, half) = in_turn(lambda prior: Gaussian.of(gram, score, prior)[:2], priors)
     stretch = student_stretch(_USUAL_Z, level.dof)
-    half = (half.reshape(len(half), p, -1) * (root(level.excess) * stretch)[None, :, None]).reshape(
-        half.shape
-    )
+    half = half.reshape(len(half), p, -1) * (root(level.excess) * stretch)[None, :, None]
+    shifts = dot(response, half.reshape(len(half), -1).T)  # which leave the level as it is
     quick, left, rate = fast.filtered(streams.dates, sizes.spectrum)
     knot = pick(bins, xp.minimum(observed.rank + (away > 0).astype(bins.dtype), observed.total - 1))
     share, total = share_of(time, knot), left.sum(axis=1, keepdims=True)
-    paths = between(at_knots(mean[None], value)[:, 0], knot, share) + observed.spread(quick)
+    paths = between(at_knots(mean), knot, share) + observed.spread(quick)
     to_caller = dot(design.basis, streams.standardiser.T)
     posterior = Posterior(
         mean=paths + constant[:, None],
-        factor=at_knots(half, 0 * value),
+        factor=dot(half.swapaxes(0, 1), binned.waves.T) - shifts[..., None],
         knot=knot,
         share=share,
         loadings=xp.eye(p, dtype=y.dtype),
