@@ -1,6 +1,5 @@
 """Inference on the data that users really have. benchmarks/inference.py measures it at length."""
 
-
 import dense
 import numpy as np
 import pandas as pd

@@ -209,7 +209,8 @@ def test_the_verdicts_the_joint_test_and_the_plot_agree(seed, size, h):
     assert ("Some coefficient varies" in text) == (test.pvalue <= 0.05)
     assert ((verdicts == "moves") == ((own <= 0.05) & (test.pvalue <= 0.05))).all()
     assert not (flat & (verdicts == "moves")).any()
-    assert h != "each" or flat[verdicts == "steady"].all()
+    wiggle = res.params.std() / res.average().eval("upper - lower") * 3.92  # in standard errors
+    assert h != "each" or (wiggle[verdicts == "steady"] < 1).all()
     assert test.pvalue > 0.05 or ("steady" not in verdicts or "moves" in verdicts)
     assert len(re.findall(r"p [=<] [\d.]+ against", text)) == len(re.findall(r"\bp [=<] ", text))
 

@@ -320,3 +320,11 @@ def test_feedback_that_could_not_be_measured_is_not_reported_as_absent(seen):
     with pytest.warns(UserWarning, match="Feedback could .* bias from it remains"):
         text = " ".join(tvp.fit("y ~ x", data=table, horizon=12, h=0.2).summary().split())
     assert "bias from it remains" in text and "No feedback" not in text
+
+
+def test_the_last_rows_keep_their_feedback_and_weigh_as_their_variance_says():
+    y, X, _ = moving(0, 0, -0.9)
+    sample = tvp.fit(y, X, h=0.3, horizon=12)._estimates.inner.sample
+    weights, resid = sample.weights, sample.y - X @ np.linalg.lstsq(X, sample.y)[0]
+    assert (weights[:-12] == 1).all()
+    assert_allclose(weights[-12:], resid[:-12].var() / y.var(), rtol=0.25)

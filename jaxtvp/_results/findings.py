@@ -16,7 +16,7 @@ _SLIGHT = 2.0  # standard errors of its average, within which a steady coefficie
 def verdicts_of(
     test: Any, movement: np.ndarray, held: np.ndarray, tracked: np.ndarray
 ) -> np.ndarray:
-    """For each term. `tracked` marks those that the data gave a finite window of their own.
+    """For each term. `tracked` marks those whose own window, chosen from the data, shows movement.
 
     None moves unless the joint test rejects. If it does, and no term's own test, none is steady.
     """

@@ -310,7 +310,8 @@ class Results(WithForecasts):
         movement = np.full(p, np.inf)
         if self._inferable:
             movement = movements(self._estimates.inner, self._shares_of(None))
-        tracked = np.isfinite(self.bandwidths["h"].to_numpy()) & (self.selection._by == "each")
+        visible = self.params.std() > self.average().eval("upper - lower") / 4
+        tracked = visible.to_numpy() & (self.selection._by == "each")
         return verdicts_of(test, movement, np.isin(np.arange(p), self._sample.constant), tracked)
 
     def _cautions(self, found: Findings) -> dict[str, Section]:

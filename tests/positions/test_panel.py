@@ -352,3 +352,13 @@ def test_the_command(tmp_path, capsys):
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")["estimate"], expected)
     assert main(["panel", str(source), "y ~ x", "--date", "month", "--method", "fama-macbeth"]) == 0
     assert "Fama and MacBeth" in capsys.readouterr().out
+
+
+def test_unit_effects_follow_the_narrowest_of_several_windows():
+    rng, long = np.random.default_rng(0), make(20, 80, kept=1)
+    jumps = 5 * rng.normal(size=20)[pd.factorize(long["firm"])[0]]
+    long["y"] = long["x"] - long["z"] + jumps * (long["t"] >= 60)
+    params = fit(long, effects="unit", window={"x": 3, "z": 20}).params
+    # The jumps spoil the effects for 3 dates, and those spoil the estimates for 3 + 20 + 3 more.
+    np.testing.assert_allclose(params[:30] - [1, -1], 0, atol=1e-9)
+    assert abs(params["z"].iloc[50] + 1) > 1e-4
