@@ -150,6 +150,11 @@ def test_the_sandwich_is_the_dense_one(numpy):
     turned = pull[0, 0] * np.exp(2j * np.pi * 30 * np.arange(150) / 256)
     assert_allclose(found.spectrum[0, 30], (turned @ covariance @ turned.conj()).real)
     assert found.dof[1] > 2 * found.dof[0]
+    # An innovation reaches the later errors only.
+    spike = np.where(np.arange(150) == 140, 30.0, 1)[None]
+    more = sandwich(streams, Errors(first_order(0.7), spike, ones), pull).covariance[0, 0]
+    reach = pull[0, 0, 140:] @ 0.7 ** np.arange(10)
+    assert more - found.covariance[0, 0] == pytest.approx(899 * reach**2 * 0.88, rel=0.06)
 
 
 def test_wieners_filter_keeps_the_signals_share_of_a_fast_wave(numpy):
