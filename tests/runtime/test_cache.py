@@ -58,7 +58,7 @@ def test_the_keys_cover_what_jaxs_own_do(folder, monkeypatch):
     assert compiles() and not compiles()
     monkeypatch.setenv("LIBTPU_INIT_ARGS", "--xla_tpu_megacore_fusion_allow_ags=false")
     assert compiles()
-    with jax.debug_infs(True):
+    with jax.default_matmul_precision("bfloat16"):
         assert compiles()
     square = step()(lambda x: x @ x)
     for precision in ("bfloat16", "float32", "bfloat16"):
