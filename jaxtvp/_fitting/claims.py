@@ -12,7 +12,7 @@ import numpy as np
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.claims import movement, weighted_sum
-from jaxtvp.core._inference.drift_band import holding
+from jaxtvp.core._inference.drift_band import doubted_size, holding
 
 # From (n, T, p) paths to (n, T) values, and to the (n, T) denominators behind them.
 Function = Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]
@@ -115,6 +115,7 @@ class Drawn(NamedTuple):
                 far = self.values - middle
                 far = np.nan_to_num(np.maximum(far / (upper - middle), far / (lower - middle)))
                 worst = far[:, np.isfinite(estimate) & ~self.unbounded].max(axis=1, initial=1)
+                worst *= doubted_size(np.random.default_rng(0).standard_normal(len(worst)))
                 lower, upper = middle + np.quantile(worst, level) * (
                     np.array([lower, upper]) - middle
                 )

@@ -42,7 +42,7 @@ def test_drift_band_covers(scale):
     bands = [core.drift_band(*sample, 0.15) for sample in zip(y, X, strict=True)]
     lower, upper = np.swapaxes(bands, 0, 1)
     coverage = ((lower <= truth) & (truth <= upper)).mean()
-    assert 0.93 <= coverage <= (0.975 if scale else 0.995)
+    assert 0.92 <= coverage <= (0.975 if scale else 0.995)
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
 
 _MARGIN = 0.75  # the share of the posterior's half-width that the band keeps around the estimate
+_SIZE_DOUBT = 0.3  # the standard deviation of the log of a path's spread
 
 
 @jit_public(*SMOOTHER_ARGS)
@@ -94,7 +95,7 @@ def holding(side: str, estimate: Any, lower: Array, upper: Array) -> Band:
 
 def whole_path_quantile(posterior: Posterior, shown: Any, draws: Draws, level: Any) -> Array:
     """(k,): the standard deviations that hold a whole path, over the `shown` dates."""
-    plan = draws.plan(posterior.mean, 4 * posterior.draw_size, (posterior.draw_size,))
+    plan = draws.plan(posterior.mean, 4 * posterior.draw_size, (posterior.draw_size + 1,))
     inputs = posterior, shown, level
     (counts,) = over_draws(_path_counts, draws, plan, "simultaneous band", inputs)
     return xp.maximum(critical_value(counts, level), normal_quantile(level))
@@ -105,5 +106,13 @@ def _path_counts(
     posterior: Posterior, shown: Array, level: Array, eta: Array, wanted: Any
 ) -> Array:
     scale = xp.where(shown[None], root(ratio(1, posterior.variance)), 0)
-    worst = vmap(lambda eta: (abs(posterior.deviation(eta)) * scale).max(axis=1))(eta)
-    return count_sizes(worst, level, wanted)
+    worst = vmap(lambda eta: (abs(posterior.deviation(eta[1:])) * scale).max(axis=1))(eta)
+    return count_sizes(worst * doubted_size(eta[:, :1]), level, wanted)
+
+
+def doubted_size(normals: Any) -> Array:
+    """A factor for each draw's largest deviation.
+
+    The posterior has one size of drift. The true size is uncertain, and errs at all dates at once.
+    """
+    return xp.exp(_SIZE_DOUBT * normals)
