@@ -56,7 +56,7 @@ def fit_autoregression(
         squares = moment(forward, forward) + moment(backward, backward)
         partial = ratio(2 * moment(forward, backward), squares)
         support = xp.where(lag <= lags, sigmoid(count * partial**2 / 2 - 1), 0) if lag > 1 else 1
-        partial = support * partial + (lag == 1) * bias * (1 + partial)
+        partial = support * partial if lag > 1 else partial + bias * (1 + partial)
         partial = xp.clip(partial, 1 / count - 1, most)
         forward, backward = (
             one - partial[:, None] * other

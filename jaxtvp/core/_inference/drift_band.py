@@ -16,7 +16,7 @@ from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
 
 _MARGIN = 0.75  # the share of the posterior's half-width that the band keeps around the estimate
-_SIZE_DOUBT = 0.3  # the standard deviation of the log of a path's spread
+_SIZE_DOUBT = 0.4  # the standard deviation of the log of a path's spread
 
 
 @jit_public(*SMOOTHER_ARGS)

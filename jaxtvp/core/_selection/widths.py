@@ -193,7 +193,8 @@ def first_is_better(smoother: Smoother, problem: Problem, first: Array, second: 
     They are (1, n, p) and (n, p).
     """
     squares, fitted = _squares(smoother, problem, xp.concatenate([first, second[None]]))
-    losses, counts = xp.where(fitted.all(axis=0)[None], squares, 0).sum(1), fitted.sum(axis=1)
+    losses = xp.where(fitted.all(axis=0)[None], squares, 0).sum(axis=1)
+    counts = fitted.sum(axis=1, dtype=losses.dtype)
     return (counts[0] > counts[1]) | (counts[0] >= _SERVED * counts[1]) & (losses[0] <= losses[1])
 
 
@@ -236,7 +237,7 @@ def _full_enough(smoother: Smoother, problem: Problem, widths: Array) -> Array:
     before, ticks = xp.pad(xp.cumsum(counts, dtype=xp.int32), (1, 0)), design.ticks
     reach = xp.minimum(widths * smoother.shape.bulk, design.span)[:, None]
     reach, own = xp.ceil(reach).astype(ticks.dtype) - 1, ticks[judged(design)][None]
-    first, last = own - reach, own + reach * (smoother.side == "both") + 1
+    first, last = own - reach, own + reach * int(smoother.side == "both") + 1
     if design.positions:
         first, last = ticks.searchsorted(first), ticks.searchsorted(last)
     return pick(before, last) - pick(before, first) >= problem.least_rows
