@@ -21,6 +21,7 @@ from jaxtvp.core._selection.widths import (
     trial_paths,
 )
 
+_WIDER = 2**0.5, 2, 8**0.5
 _THE_MODEL = (
     "the least expected squared error, under a model in which every coefficient may drift and the "
     "errors may be autocorrelated"
@@ -49,7 +50,12 @@ def by_posterior(model: Model, each: bool) -> tuple[np.ndarray, Choice]:
     if model.settings.horizon:  # so that no slope stands in for the level
         widths = np.where(_is_constant(model) & ~held, widths.min(), widths)
     with searched.searching(posterior) as problem:
-        separate = bool(first_is_better(smoother, problem, trials(widths[None]), nearest))
+        path = trials(widths[None])
+        # The search does not see that a narrow window's unit effects take up variation.
+        for wider in np.outer(_WIDER, widths) if searched.trials and widths.min() < np.inf else ():
+            if first_is_better(smoother, problem, tried := trials(wider[None]), path[0]):
+                widths, path = wider, tried
+        separate = bool(first_is_better(smoother, problem, path, nearest))
         search = search._replace(chosen=np.where(separate, widths, one.chosen))
         return _each(model, search, float(problem.design.span), separate)
 
