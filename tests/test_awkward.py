@@ -166,3 +166,11 @@ def test_rows_that_keep_their_feedback_weigh_less():
     )._estimates
     assert fit.feedback.share > 0.8
     assert_allclose(fit.fitted.weights[-2:], [1, 1 - fit.feedback.share])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_clean_step_in_the_intercept_is_not_left_to_the_errors(seed):
+    y = np.repeat([1.0, 3.0], 100) + np.random.default_rng(seed).normal(size=200) / 10
+    res = tvp.fit(y, np.ones(200), h="each")
+    change = res.change((0, 89), (110, 199)).iloc[0]
+    assert res.bandwidth.h < 1 and change["estimate"] > 1 and change["lower"] < 2 < change["upper"]

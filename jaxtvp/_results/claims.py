@@ -38,7 +38,7 @@ class WithClaims:
             A row for each term, or one for `of`, with the columns `estimate`, `lower`, `upper` and
             `pvalue`, which tests that the average is zero.
 
-        >>> y = np.repeat([1.0, 3.0], 100) + np.random.default_rng(0).normal(size=200) / 10
+        >>> y = np.repeat([1.0, 3.0], 100) + np.random.default_rng(0).normal(size=200) / 2
         >>> tvp.fit(y, np.ones(200), h="each").average((0, 49))["estimate"].round().tolist()
         [1.0]
         """
@@ -56,7 +56,7 @@ class WithClaims:
         Returns:
             A table like that of `average`. Its `pvalue` tests that there was no change.
 
-        >>> y = np.repeat([1.0, 3.0], 100) + np.random.default_rng(0).normal(size=200) / 10
+        >>> y = np.repeat([1.0, 3.0], 100) + np.random.default_rng(0).normal(size=200) / 2
         >>> res = tvp.fit(y, np.ones(200), h="each")
         >>> res.change((0, 89), (110, 199))["estimate"].round().item()
         2.0

@@ -35,6 +35,9 @@ def fit_posterior(own_origin: bool, design: Design, free: Array) -> Posterior:
     to_caller = dot(design.basis, standardiser(design).T)
     far = ((to_caller / xp.diagonal(to_caller)[:, None]) ** 2).sum() - len(free)
     own = deviance[1] < deviance[0] + 1 - (1 + _CLEARLY) * far / (1 + far)
+    # That version starts with a constant intercept, and must not leave its movement to the errors.
+    fading = 1 - both.errors.autoregression.persistence[:, 0]
+    own &= fading[1] > fading[0] / 2
     return jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
 
 
