@@ -32,12 +32,9 @@ def by_posterior(model: Model, each: bool) -> tuple[np.ndarray, Choice]:
     """One h for all the coefficients that vary, or one for `each`; and the evidence."""
     if not model.enough:
         raise _no_choice(model)
-    sample, smoother = model.sample, model.settings.smoother
+    smoother = model.settings.smoother
     searched = _centred(model) if each and model.settings.horizon else model
-    posterior, held = (
-        searched.posterior(each),
-        np.isin(np.arange(len(sample.names)), sample.constant),
-    )
+    posterior, held = searched.posterior(each), ~model.free
     with searched.searching(posterior) as problem:
         trials = searched.trials or partial(trial_paths, smoother, problem.design)
         one, nearest = jax.device_get(choose_one(smoother, problem, trials, held))
