@@ -316,11 +316,8 @@ def test_plots_take_axes_and_the_summary_opens_with_findings(model):
     assert f"{linked.total.max():.0f}% ({peak})" in " ".join(model.summary().split())[:500]
 
 
-SHORT = pytest.mark.xfail(strict=True, reason="covers 0.88, a limit that docs/var-method.md states")
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("what", ["total", pytest.param("net", marks=SHORT)])
+@pytest.mark.parametrize("what", ["total", "net"])
 def test_the_bands_hold_when_the_pattern_of_many_correlations_wanders(what):
     rng, unit, held = np.random.default_rng(0), np.eye(10), []
     for _ in range(3):

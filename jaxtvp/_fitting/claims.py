@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.settings import Settings
 from jaxtvp._runtime import on_host
+from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._inference.claims import movement, weighted_sum
 from jaxtvp.core._inference.drift_band import doubted_size, holding
 
 # From (n, T, p) paths to (n, T) values, and to the (n, T) denominators behind them.
 Function = Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]
 _DRAWS, _FEWEST_DRAWS = 2000, 200  # behind the interval of a function that is not linear
-# The prior shrinks a change towards none, and its plain interval holds a real one too rarely.
-_CHANGE_STRETCH = 1.2
 _HELD, _AT_ONCE = 2**26, 2**21  # values
 
 
@@ -36,14 +36,14 @@ def linear_claims(
 ) -> Claims:
     """For the sums over the rows, with (T,) weights, of (k, p) combinations of the coefficients."""
     with on_host():
-        posterior = estimates.model.posterior(True).combined(multipliers)
+        posterior = _posterior(estimates, weights).combined(multipliers)
         totals = estimates.model.totals(weights)
         total, variance = weighted_sum(posterior, totals)
         # What cannot move has no change. Its rounding would otherwise pass for a finding.
         rounding = (100 * np.finfo(posterior.mean.dtype).eps) ** 2 * posterior.variance.max(axis=1)
         still = _is_change(weights) & (variance <= rounding)
         mean = np.where(still, 0, total + added * weights.sum())
-        sd = np.where(still, 0, np.sqrt(variance) * _stretch(weights))
+        sd = np.where(still, 0, np.sqrt(variance))
         sizes = abs(mean) / sd
     pvalue = [2 * NormalDist().cdf(-each) for each in sizes.tolist()]
     radius = NormalDist().inv_cdf((1 + level) / 2) * sd
@@ -51,11 +51,14 @@ def linear_claims(
 
 
 def _is_change(weights: np.ndarray) -> bool:
-    return bool((weights < 0).any())
+    return bool(np.any(weights < 0))
 
 
-def _stretch(weights: np.ndarray) -> float:
-    return _CHANGE_STRETCH if _is_change(weights) else 1.0
+def _posterior(estimates: Estimates, weights: Any = 1.0) -> Posterior:
+    """That for a sum over the rows with these weights."""
+    posterior = estimates.model.posterior(True)
+    with on_host():
+        return posterior.given_movement() if _is_change(weights) else posterior
 
 
 def movements(estimates: Estimates, weights: np.ndarray) -> np.ndarray:
@@ -65,9 +68,9 @@ def movements(estimates: Estimates, weights: np.ndarray) -> np.ndarray:
         )
 
 
-def path_draws(estimates: Estimates, count: int) -> Iterator[np.ndarray]:
+def path_draws(estimates: Estimates, count: int, weights: Any = 1.0) -> Iterator[np.ndarray]:
     """Joint draws, some (n, T, p) at a time. More draws start with the same ones."""
-    posterior, model = estimates.model.posterior(True), estimates.model
+    posterior, model = _posterior(estimates, weights), estimates.model
     rng, size = (
         np.random.default_rng(estimates.settings.seed),
         max(_AT_ONCE // posterior.draw_size, 1),
@@ -86,10 +89,10 @@ class Drawn(NamedTuple):
     unbounded: np.ndarray  # (T,): where a denominator's own interval holds zero
 
     @staticmethod
-    def of(estimates: Estimates, function: Function, level: float) -> "Drawn":
+    def of(estimates: Estimates, function: Function, level: float, weights: Any) -> "Drawn":
         rows = len(estimates.sample.y)
         count, parts, positive = int(np.clip(_HELD // rows, _FEWEST_DRAWS, _DRAWS)), [], 0
-        for paths in path_draws(estimates, count):
+        for paths in path_draws(estimates, count, weights):
             values, denominators = function(paths)
             parts.append(values)
             positive = positive + (np.reshape(denominators, (-1, len(paths), rows)) > 0).sum(axis=1)
@@ -99,14 +102,15 @@ class Drawn(NamedTuple):
     def claim(self, weights: np.ndarray, level: float) -> Claims:
         used = weights != 0
         sums = self.values[:, used] @ weights[used]
-        sums += (_stretch(weights) - 1) * (sums - np.median(sums))
         middle, lower, upper = np.quantile(sums, [[0.5], [(1 - level) / 2], [(1 + level) / 2]])
         if self.unbounded[used].any():
             return Claims(middle, [-np.inf], [np.inf], [np.nan])
         beyond = min((sums <= 0).sum(), (sums >= 0).sum()) + 0 * middle  # NaN where that is
         return Claims(middle, lower, upper, np.minimum(2 * (beyond + 1) / (len(sums) + 1), 1))
 
-    def band(self, side: str, estimate: np.ndarray, level: float, whole: bool) -> np.ndarray:
+    def band(
+        self, settings: Settings, estimate: np.ndarray, level: float, whole: bool
+    ) -> np.ndarray:
         """The (2, T) limits around an estimate; for the `whole` path, stretched to hold it."""
         tail = (1 - level) / 2
         middle, lower, upper = np.quantile(self.values, [0.5, tail, 1 - tail], axis=0)
@@ -115,9 +119,11 @@ class Drawn(NamedTuple):
                 far = self.values - middle
                 far = np.nan_to_num(np.maximum(far / (upper - middle), far / (lower - middle)))
                 worst = far[:, np.isfinite(estimate) & ~self.unbounded].max(axis=1, initial=1)
-                worst *= doubted_size(np.random.default_rng(0).standard_normal(len(worst)))
+                worst *= doubted_size(
+                    np.random.default_rng([settings.seed, 1]).normal(size=len(worst))
+                )
                 lower, upper = middle + np.quantile(worst, level) * (
                     np.array([lower, upper]) - middle
                 )
-            limits = np.array(holding(side, estimate, lower, upper))
+            limits = np.array(holding(settings.smoother.side, estimate, lower, upper))
         return np.where(self.unbounded, np.array([[-np.inf], [np.inf]]) + 0 * estimate, limits)

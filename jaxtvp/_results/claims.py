@@ -101,7 +101,7 @@ class WithClaims:
             multipliers = np.atleast_2d(function.multipliers)
             found = linear_claims(estimates, weights, multipliers, function.added, level)
         else:
-            found = self._drawn(function, weights != 0, level).claim(weights, level)
+            found = self._drawn(function, weights, level).claim(weights, level)
         table = pd.DataFrame(found._asdict(), names.copy(), dtype=float)
         table.attrs["level"] = level
         return table
@@ -115,15 +115,13 @@ class WithClaims:
         estimate = function.on(self._params[None].astype(float))[0][0]
         if not self._inferable:
             return np.array([estimate, estimate * np.nan, estimate * np.nan])
-        drawn, side = (
-            self._drawn(function, ~np.isnan(self._params[:, 0]), band.level),
-            self._estimates.settings.smoother.side,
-        )
-        return np.vstack([estimate, drawn.band(side, estimate, band.level, band.simultaneous)])
+        drawn = self._drawn(function, ~np.isnan(self._params[:, 0]), band.level)
+        limits = drawn.band(self._estimates.settings, estimate, band.level, band.simultaneous)
+        return np.vstack([estimate, limits])
 
-    def _drawn(self, function: Nonlinear, rows: np.ndarray, level: float) -> Drawn:
-        """With a warning of the `rows` at which the function has no tidy interval."""
-        drawn = Drawn.of(self._estimates.inner, function.on, level)
+    def _drawn(self, function: Nonlinear, weights: np.ndarray, level: float) -> Drawn:
+        """With a warning of the rows with `weights` at which the function has no tidy interval."""
+        drawn, rows = Drawn.of(self._estimates.inner, function.on, level, weights), weights != 0
         if (unbounded := drawn.unbounded & rows).any():
             warn(
                 f"The denominator may be zero at {self._sample.runs_text(unbounded)}, so the ratio "

@@ -310,8 +310,9 @@ class Results(WithForecasts):
         movement = np.full(p, np.inf)
         if self._inferable:
             movement = movements(self._estimates.inner, self._shares_of(None))
-        visible = self.params.std() > self.average().eval("upper - lower") / 4
-        tracked = visible.to_numpy() & (self.selection._by == "each")
+        tracked = np.zeros(p, bool)
+        if self.selection._by == "each":
+            tracked = (self.params.std() > self.average().eval("upper - lower") / 4).to_numpy()
         return verdicts_of(test, movement, np.isin(np.arange(p), self._sample.constant), tracked)
 
     def _cautions(self, found: Findings) -> dict[str, Section]:

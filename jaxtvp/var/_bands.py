@@ -40,7 +40,7 @@ def limits_at(
     for side, share in zip(
         inverse.reshape(sides.shape).swapaxes(0, 1), shares.swapaxes(0, 1), strict=True
     ):
-        limits = _holding(limits, *np.einsum("asn...,sn->an...", found[:, side], share))
+        limits = _spanning(limits, *np.einsum("asn...,sn->an...", found[:, side], share))
     return limits
 
 
@@ -55,7 +55,7 @@ def change(
     weights = np.bincount(sides.ravel(), (shares * signed).ravel(), len(paths.posterior.dates))
     places = Places(np.arange(len(weights), dtype=np.int32), weights.astype(values.dtype))
     estimate = values[after].mean(axis=0) - values[before].mean(axis=0)
-    lower, upper = _holding(_limits(paths, measure, [places], options)[:, 0], estimate)
+    lower, upper = _spanning(_limits(paths, measure, [places], options)[:, 0], estimate)
     columns = {"estimate": estimate, "lower": lower, "upper": upper}
     return pd.DataFrame({name: each.ravel() for name, each in columns.items()})
 
@@ -65,7 +65,7 @@ def volatility_limits(paths: Paths, level: float) -> np.ndarray:
     z, errors = BandOptions(level).normal_quantile, paths.errors()
     with on_host():
         limits = volatility_band(errors, paths.widths.volatility, z)
-    return np.array([paths.whole(each) for each in _holding(limits, paths.volatility)])
+    return np.array([paths.whole(each) for each in _spanning(limits, paths.volatility)])
 
 
 def _neighbours(paths: Paths, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,5 +88,5 @@ def _limits(
     return measure.limits(*np.concatenate(parts, axis=1))
 
 
-def _holding(limits: Any, *values: np.ndarray) -> np.ndarray:
+def _spanning(limits: Any, *values: np.ndarray) -> np.ndarray:
     return np.array([np.min([limits[0], *values], axis=0), np.max([limits[1], *values], axis=0)])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import lagged, ratio, recur, sigmoid, xp
+from jaxtvp._engine import lagged, ratio, recur, scan, sigmoid, xp
 
 LAGS = 4  # the highest order
 
@@ -45,26 +45,25 @@ def fit_autoregression(
     None may pass `most`. The result is stationary, and continuous in the data.
     """
     count, size = xp.maximum(count, 2), products.shape[-1]
-    forward = backward = xp.broadcast_to(xp.eye(size, dtype=products.dtype)[0], products.shape[:2])
-    variance, order, first = 1 + 0 * count, 0 * count, 0 * count
+    unit = xp.broadcast_to(xp.eye(1, size, dtype=products.dtype), (2, len(products), size))
 
-    def moment(left: Array, right: Array) -> Array:
-        return (left[:, :, None] * products * right[:, None]).sum(axis=(1, 2))
-
-    for lag in range(1, size):
-        backward = lagged(backward, 1)
-        squares = moment(forward, forward) + moment(backward, backward)
-        partial = ratio(2 * moment(forward, backward), squares)
-        support = xp.where(lag <= lags, sigmoid(count * partial**2 / 2 - 1), 0) if lag > 1 else 1
-        partial = support * partial if lag > 1 else partial + bias * (1 + partial)
+    def extend(filters: Array, lag: Array) -> tuple[Array, tuple[Array, Array]]:
+        """One more lag, in the (2, R, size) forward and backward filters."""
+        filters = xp.stack([filters[0], lagged(filters[1], 1)])
+        pairs = filters[:, None, :, :, None] * filters[None, :, :, None]
+        moments = (pairs * products[None, None]).sum(axis=(3, 4))
+        partial = ratio(2 * moments[0, 1], moments[0, 0] + moments[1, 1])
+        evidence = sigmoid(count * partial**2 / 2 - 1)
+        support = xp.where(lag == 1, 1, xp.where(lag <= lags, evidence, 0))
+        partial = xp.where(lag == 1, partial + bias * (1 + partial), support * partial)
         partial = xp.clip(partial, 1 / count - 1, most)
-        forward, backward = (
-            one - partial[:, None] * other
-            for one, other in ((forward, backward), (backward, forward))
-        )
-        variance, order = variance / (1 - partial**2), order + support
-        first = partial if lag == 1 else first
-    return Autoregression(forward, variance, first, order)
+        return filters - partial[None, :, None] * filters[::-1], (partial, support)
+
+    if size == 1:
+        return Autoregression(unit[0], 1 + 0 * count, 0 * count, 0 * count)
+    filters, (partials, support) = scan(extend, unit, xp.arange(1, size, dtype=xp.int32))
+    variance = 1 / (1 - partials**2).prod(axis=0)
+    return Autoregression(filters[0], variance, partials[0], support.sum(axis=0))
 
 
 def lag_products(series: Array, lags: int) -> Array:

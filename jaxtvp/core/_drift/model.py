@@ -9,6 +9,7 @@ from jax import Array
 from jaxtvp._engine import dot, in_turn, invert, pick, put, ratio, root, transform, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.fast import Fast
+from jaxtvp.core._drift.feedback import score_bias
 from jaxtvp.core._drift.posterior import Posterior, between
 from jaxtvp.core._drift.prior import posterior_sizes, wave_shapes
 from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds, units
@@ -78,6 +79,9 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     errors = Errors(found.errors, found.errors.whiten(resid) * root(ratio(1, kept)), noise)
     if streams.in_time is None:
         level = sandwich(streams, errors, pull)
+        spent = (first.covariance * gram).sum(axis=1).reshape(p, -1).sum(axis=1)
+        bias = score_bias(streams, errors.innovations[0], pick(trust[0], bins), spent)
+        constant -= dot(inverse, bias)
     else:
         errors, level = along_a_variable(streams, errors, pull, places)
     plain, excess = units(gram, streams.free), level.excess[:, None]

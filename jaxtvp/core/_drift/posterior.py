@@ -9,6 +9,9 @@ from jaxtvp._engine import cholesky, dot, pick, root, transform, xp
 from jaxtvp.core._drift.sandwich import Errors
 from jaxtvp.core._drift.streams import Observed
 
+_CHANGE_STRETCH = 1.1  # for the doubt in a path's size, which shrinks a change towards none
+_LEAST_MOVING = 0.02  # a probability
+
 
 class Posterior(NamedTuple):
     """A normal law of k paths over G dates.
@@ -48,6 +51,23 @@ class Posterior(NamedTuple):
             transform(change, each) for each in (self.mean, self.factor, self.loadings)
         )
         return self._replace(mean=mean, factor=factor, loadings=loadings)
+
+    def stretched(self, stretch: Array) -> "Posterior":
+        """With each source's movement about its level so many times as uncertain."""
+        loadings, level = self.loadings * stretch[None], self.factor.mean(axis=2, keepdims=True)
+        scale = abs(self.loadings).max(axis=1, keepdims=True)  # that of each path's units
+        scale = xp.where(scale > 0, scale, 1)
+        change = dot(loadings, xp.linalg.pinv(self.loadings / scale) / scale.T)
+        return self._replace(
+            factor=level + transform(change, self.factor - level), loadings=loadings
+        )
+
+    def given_movement(self) -> "Posterior":
+        """With each source's spread as it would be if the source were known to move.
+
+        No sample shows that a path is exactly constant, so no claim about a change rests on that.
+        """
+        return self.stretched(_CHANGE_STRETCH / xp.sqrt(xp.maximum(self.moving, _LEAST_MOVING)))
 
     def with_error(self, covariance: Array, cycles: float = 0.0) -> "Posterior":
         """With one more error: the same at every date, or a wave of so many `cycles`."""

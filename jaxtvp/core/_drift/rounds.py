@@ -5,7 +5,6 @@ rows only through each bin's cross-products, and one dense Gaussian posterior re
 filter. A fixed number of rounds settles the rest.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +25,10 @@ from jaxtvp.core._drift.autoregression import LAGS, Autoregression, fit_autoregr
 from jaxtvp.core._drift.prior import Evidence, shrinking_prior, wave_count, wave_shapes, waves
 from jaxtvp.core._drift.streams import BINS, Streams, smooth_over_bins
 
-# The first rounds allow two lags, since a long autoregression could pass for a walk and stay so.
+# The lags of each round where drift has the first claim: more could pass for a walk and stay so.
 _ORDERS = np.array([1, 2, 2, LAGS, LAGS], np.int32)
 _MILD = 0.3  # an autocorrelation
+_SLOW = 2.5  # a slow part with over about this many times the noise's variance starts as drift
 _WHITE = 10  # dates' worth of belief that a cross-section's errors are uncorrelated
 _SPENT = 0.6  # the share of the rows that the waves may use up; the rest show the noise
 _FIRST_SIZE = 5  # the paths start as walks of this size
@@ -227,16 +227,38 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
         kept = ratio(variances(errors, shown), noise)
         return Round(errors, noise, kept, prior, deviance), None
 
-    # The errors start as the constant fit's residuals, which are more persistent if anything. If
-    # those are more so than errors may be, or in a cross-section, drift gets the first claim.
-    plain = (by_lags[..., -1] * bin_weights(local_mean(by_lags[:, 0, :, -1]))[:, None]).sum(axis=2)
-    start = partial(fit_autoregression, plain.reshape(R, size, size), rows, lags=1, bias=2 / count)
-    errors = start(xp.where(means & (start(1 - 1 / count).persistence < most), most, _MILD))
+    errors, fleeting, evident = _first_errors(
+        streams, by_lags[..., -1], bin_weights(local_mean(by_lags[:, 0, :, -1])), rows
+    )
     noise = variances(errors, by_lags[..., -1])
     unit = ratio(1, xp.diagonal(binned.filtered(errors, bin_weights(noise)).sum(axis=0))[:p])
-    prior = xp.where(streams.free & moving, unit, 0)[:, None] * _FIRST_SIZE**2 * shapes[:1]
+    unit *= xp.maximum(xp.where(evident, count, 0), _FIRST_SIZE**2)
+    prior = xp.where(streams.free & moving, unit, 0)[:, None] * shapes[:1]
     state = Round(errors, noise, noise, prior, xp.zeros((), dtype))
-    return scan(improve, state, xp.asarray(_ORDERS))[0]
+    return scan(improve, state, xp.where(fleeting, LAGS, _ORDERS))[0]
+
+
+def _first_errors(
+    streams: Streams, products: Array, trust: Array, rows: Array
+) -> tuple[Autoregression, Array, Array]:
+    """A start, from the (R, lags**2, BINS) products of the constant fit's residuals.
+
+    The errors get the first claim to their persistence, and are then `fleeting`, unless that is
+    more than errors may have. Drift is `evident` if the second lag shows a smooth curve, or a large
+    slow part under white noise. Weights hide a step, and outliers hide persistence, so that is
+    judged both with and without the weights.
+    """
+    count, most, size = streams.dates, streams.most_persistent, round(products.shape[1] ** 0.5)
+    weighted = (products * trust[:, None]).sum(axis=2).reshape(-1, size, size)
+    both = xp.stack([weighted[0], products[0].sum(axis=1).reshape(size, size)])
+    seen = fit_autoregression(both, rows[:1].repeat(2), 1 - 1 / count, 2, 2 / count)
+    second = (abs(seen.taps[:, 2:3].sum(axis=1)) - 2 / count**0.5) * (1 + seen.persistence)
+    slow = second > _SLOW * (1 - seen.persistence)
+    lasting = seen.persistence >= most[0]
+    evident = (slow & (lasting | (seen.taps[:, 2:3].sum(axis=1) < 0))).any()
+    fleeting = ~(evident | lasting[0])
+    most = xp.where((xp.arange(len(rows)) == 0) & fleeting, most, _MILD)
+    return fit_autoregression(weighted, rows, most, 1, 2 / count), fleeting, evident
 
 
 def _pairs(errors: Autoregression) -> Array:

@@ -161,7 +161,9 @@ def _correlations(scores: np.ndarray, width: float) -> list[Posterior]:
         own[i] -= loadings[-1].mean[0] * scores[j]
     readings = _contrasts(len(own)) @ np.array([_readings(each, free) for each in own])
     parts = [_level(each, free) for each in readings] + loadings
-    return _pooled(parts) if parts and np.isfinite(own[0]).sum() < width < np.inf else parts
+    if width < np.isfinite(own[0]).sum():  # together they move, though each may do so faintly
+        return [each.given_movement() for each in parts]
+    return _pooled(parts) if parts and width < np.inf else parts
 
 
 def _pooled(parts: list[Posterior]) -> list[Posterior]:
@@ -177,14 +179,7 @@ def _pooled(parts: list[Posterior]) -> list[Posterior]:
     logs = prior + np.log(likelihood).sum(axis=1, keepdims=True)
     weights = np.exp(logs - logs.max())
     kept = np.minimum((weights * share / usual / likelihood).sum(axis=0) / weights.sum(), 1)
-
-    def narrowed(part: Posterior, kept: float) -> Posterior:
-        level = part.factor.mean(axis=2, keepdims=True)
-        return part._replace(
-            factor=level + kept**0.5 * (part.factor - level), fast=kept * part.fast
-        )
-
-    return list(map(narrowed, parts, kept))
+    return [part.stretched(each[None] ** 0.5) for part, each in zip(parts, kept, strict=True)]
 
 
 def _components(errors: np.ndarray) -> np.ndarray:
