@@ -37,6 +37,12 @@ def heavy(rng, size):
     return rng.standard_t(3, size) / 3**0.5
 
 
+def stormy(rng, size):
+    """Four times as large, for a tenth of the sample."""
+    u = (np.arange(size[-1]) - BURN) / (size[-1] - BURN)
+    return rng.normal(size=size) * np.where(abs(u - 0.55) < 0.05, 4, 1)
+
+
 def rising(rng, size):
     return rng.standard_t(5, size) * np.geomspace(0.15, 1.6, size[-1])
 
@@ -52,6 +58,10 @@ def sine(cycles, height=1.0):
 
 def step(size, at=0.6):
     return lambda rng, u: size * (u > at)
+
+
+def added(*paths):
+    return lambda rng, u: sum(path(rng, u) for path in paths)
 
 
 def reverting(rho, sd):
@@ -235,6 +245,22 @@ OTHERS = {
     f"{name}; errors' rho {rho}": Design(paths, "paper fixed", rho=rho, others=True)
     for name, paths in {"constants": CONSTANTS, "walks": WALKS}.items()
     for rho in (0, 0.5)
+}
+JUMPS = {
+    "a jump of 1.5 among three coefficients": Design((STILL, step(1.5), STILL), correlation=0.3),
+    "a jump of 2 on a walk": Design((STILL, added(walk(1), step(2, 0.45))), rho=0.3),
+    "two jumps of 2 on a line, beside a sine": Design(
+        (sine(1), added(line, step(2, 0.3), step(-2, 0.7)))
+    ),
+    "a jump of 2 in the intercept": Design((step(2, 0.3), walk(1)), rho=0.3),
+    "all three jump by 0.8 at one date": Design((step(0.8),) * 3),
+    "a jump of 1.5 on a regressor of mean 3": Design((STILL, step(1.5)), mean=3),
+    "no jump: walks": Design((walk(1), walk(1), walk(2))),
+    "no jump: a constant and 4 walks": Design((STILL, walk(4))),
+    "no jump: constants": Design((STILL,) * 3),
+    "no jump: smooth paths, rho 0.6": Design((STILL, bump, sine(2)), rho=0.6),
+    "no jump: a burst of variance": Design((STILL, walk(1)), shocks=stormy),
+    "no jump: t(4) errors": Design((STILL, walk(1)), shocks=lambda rng, n: rng.standard_t(4, n)),
 }
 GROUPS = {
     "awkward": AWKWARD,

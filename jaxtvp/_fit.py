@@ -22,6 +22,7 @@ from jaxtvp._fitting import (
     model_of,
     read_settings,
     require_rows_for,
+    without_jumps,
     without_thin_windows,
 )
 from jaxtvp._inputs import read_sample
@@ -38,6 +39,7 @@ def fit(
     date: Any = None,
     horizon: int | None = None,
     robust: bool = False,
+    jumps: Any = False,
     along: Any = None,
     window: Widths | None = None,
     h: Widths | None = None,
@@ -67,6 +69,9 @@ def fit(
             bandwidth, the band and the test allow for the overlap; above 1, the default is
             `h="mse"`. It may be at most a quarter of the rows, and 1,000.
         robust: Limit what one row can do, through y or through x.
+        jumps: True finds the dates at which coefficients jump, beside their drift. Or give known
+            dates, each the first after its jump: a list for all the coefficients that vary, or a
+            dict of lists by term. With `along`, they are thresholds in that variable.
         along: A variable, (T,), or the name of its column. The coefficients then vary with it in
             place of time, and the default is `h="mse"`.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
@@ -104,16 +109,23 @@ def fit(
     [0.5, 1.0, 1.5]
     """
     settings = read_settings(
-        Smoother(kernel, degree, side), seed, dtype, progress, min_rows, horizon, robust
+        Smoother(kernel, degree, side),
+        seed,
+        dtype,
+        progress,
+        min_rows,
+        horizon,
+        robust,
+        jumps=jumps,
     )
     request = read_request(window, h, gamma, c, side, settings.overlap, along)
     table = {"data": data, "date": date, "weights": weights, "missing": missing}
     given = read_sample(y, X, **table, constant=constant, calendar=request.calendar, along=along)
     require_rows_for(settings.horizon, [given])
     adjustment = adjust(given, settings)
-    sample = adjustment.fitted
-    chosen = given_bandwidths(request, settings.smoother, [sample])
-    model = model_of(sample, settings)
+    chosen = given_bandwidths(request, settings.smoother, [given])
+    model = without_jumps(model_of(adjustment.fitted, settings), given)
+    adjustment = adjustment._replace(fitted=(sample := model.sample))
     ((bandwidth, selection),) = chosen or select_bandwidths([model], request)
     estimates = estimates_of(model, bandwidth._shares)
     params, identified = estimates.estimate()

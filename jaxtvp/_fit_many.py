@@ -37,6 +37,7 @@ def fit_many(
     date: Any = None,
     horizon: int | None = None,
     robust: bool = False,
+    jumps: Any = False,
     along: Any = None,
     window: Widths | None = None,
     h: Widths | None = None,
@@ -78,7 +79,14 @@ def fit_many(
     {'low': 1.0, 'high': 3.0}
     """
     settings = read_settings(
-        Smoother(kernel, degree, side), seed, dtype, progress, min_rows, horizon, robust
+        Smoother(kernel, degree, side),
+        seed,
+        dtype,
+        progress,
+        min_rows,
+        horizon,
+        robust,
+        jumps=jumps,
     )
     request = read_request(window, h, gamma, c, side, settings.overlap, along)
     check_mesh(mesh)

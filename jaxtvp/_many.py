@@ -31,6 +31,7 @@ from jaxtvp._fitting import (
     reach_of,
     rows_in_windows,
     share_of,
+    without_jumps,
     without_thin_windows,
 )
 from jaxtvp._inputs import Sample, Unidentified, require_identified
@@ -52,8 +53,15 @@ def for_many(settings: Settings, samples: Sequence[Sample]) -> Settings:
 
 
 def adjust_all(samples: Sequence[Sample], settings: Settings) -> list[Adjustment]:
-    shown = len(samples) > 1 and bool(settings.robust or settings.horizon) and settings.progress
-    return [adjust(sample, settings) for sample in track(samples, "series", shown)]
+    def one(sample: Sample) -> Adjustment:
+        adjustment = adjust(sample, settings)
+        if not settings.jumps:
+            return adjustment
+        model = without_jumps(model_of(adjustment.fitted, settings), sample)
+        return adjustment._replace(fitted=model.sample)
+
+    slow = len(samples) > 1 and bool(settings.robust or settings.horizon or settings.jumps)
+    return list(map(one, track(samples, "series", slow and settings.progress)))
 
 
 def find_families(samples: Sequence[Sample]) -> list[int]:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtvp._inputs import read_sample
-from jaxtvp._results import read_period
+from jaxtvp._inputs import read_period, read_sample
 
 T = 40
 QUARTERS = pd.period_range("1975Q1", periods=T, freq="Q")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth.evidence import THE_WIDEST, Choice
-from jaxtvp._fitting import FEWEST_DATES, Model, draws_for, model_of
+from jaxtvp._fitting import FEWEST_DATES, Model, draws_for
 from jaxtvp._inputs import Unidentified
 from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.constancy import could_reject
@@ -35,6 +35,8 @@ def by_posterior(model: Model, each: bool) -> tuple[np.ndarray, Choice]:
     smoother = model.settings.smoother
     searched = _centred(model) if each and model.settings.horizon else model
     posterior, held = searched.posterior(each), ~model.free
+    with on_host():
+        posterior = posterior.with_steps(None)
     with searched.searching(posterior) as problem:
         trials = searched.trials or partial(trial_paths, smoother, problem.design)
         one, nearest = jax.device_get(choose_one(smoother, problem, trials, held))
@@ -65,7 +67,7 @@ def _centred(model: Model) -> Model:
     """The model of the same regression with no origin of the caller's, beside an intercept."""
     sample, constant = model.sample, _is_constant(model)
     means = sample.X[sample.usable].mean(axis=0) * ~constant * (constant & model.free).any()
-    return model_of(replace(sample, X=sample.X - means), model.settings)
+    return model.like(replace(sample, X=sample.X - means))
 
 
 def _heeding_test(model: Model, search: Search) -> np.ndarray:

@@ -160,6 +160,13 @@ def _add_paths(fit: argparse.ArgumentParser, steps: str) -> Callable[..., Any]:
         help="each (recommended), mse, a share of the sample, or one for each term as in inf,0.1",
     )
     add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
+    add(
+        "--jumps",
+        nargs="*",
+        action="extend",
+        metavar="[TERM=]DATE",
+        help="find the dates of jumps, or take these",
+    )
     add("--kernel", help=_KERNELS)
     add("--side", help="both (default), or past for no look-ahead")
     add("--min-rows", type=int, metavar="N", help="the observed rows that a window needs")

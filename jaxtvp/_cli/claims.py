@@ -26,6 +26,8 @@ def claims_of(
     for before, after in flags.get("change", ()):
         periods = _period(before), _period(after)
         tables[f"Change from {before} to {after}"] = results.change(*periods, of, level)
+    if "jumps" in flags and isinstance(results, Fits):
+        tables["Jumps"] = results.jumps.set_index(["series", "term"])
     if new is not None:
         tables["Forecasts"] = results.forecast(new, level)
 
@@ -46,14 +48,27 @@ def claims_of(
     return texts, files
 
 
-def _period(text: str) -> Any:
-    def end(text: str) -> Any:
-        for number in (int, float):
-            with suppress(ValueError):
-                return number(text)
-        return None if text in ("", "all") else text
+def read_jumps(words: list[str] | None) -> Any:
+    """The argument `jumps`, from its flag's dates, which are all bare or all TERM=DATE."""
+    if not words:
+        return words is not None
+    by_term: dict[str, list[Any]] = {}
+    for term, _, date in (word.rpartition("=") for word in words):
+        by_term.setdefault(term, []).append(_date(date))
+    if "" in by_term and len(by_term) > 1:
+        raise ValueError("--jumps takes dates, or TERM=DATE pairs, and not some of each.")
+    return by_term.get("", by_term)
 
-    return tuple(map(end, text.split("..", 1))) if ".." in text else end(text)
+
+def _period(text: str) -> Any:
+    return tuple(map(_date, text.split("..", 1))) if ".." in text else _date(text)
+
+
+def _date(text: str) -> Any:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return None if text in ("", "all") else text
 
 
 def _with_contrast(res: Results, of: str, band: dict[str, Any]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from jaxtvp import _backtest, _fit, _fit_many, simulate
 from jaxtvp._base import require_seed
-from jaxtvp._cli.claims import claims_of
+from jaxtvp._cli.claims import claims_of, read_jumps
 from jaxtvp._cli.outputs import check_outputs, figure_bytes, printable, table_bytes, write_all
 from jaxtvp._cli.var import run_var
 from jaxtvp._inputs import columns_used
@@ -61,7 +61,8 @@ def _fit_and_report(arguments: Namespace, run: Any) -> None:
     for source in (arguments.file, *_given(arguments, "forecast").values()):
         check_outputs(outputs, source)
     BandOptions(**band)  # refuse a bad band before the long work
-    results = run(arguments.formula, **_data(arguments), **_given(arguments, *_MODEL))
+    model = _given(arguments, *_MODEL) | {"jumps": read_jumps(getattr(arguments, "jumps", None))}
+    results = run(arguments.formula, **_data(arguments), **model)
     summary: Any = _latest(results) if isinstance(results, Fits) else results.summary(**band)
     new = getattr(arguments, "forecast", None)
     new = new and read_table(new, **_given(arguments, *_READING))

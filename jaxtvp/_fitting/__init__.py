@@ -8,6 +8,7 @@ from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.host_statistics import wandering_terms
 from jaxtvp._fitting.influence import Influential, influential_rows
+from jaxtvp._fitting.jumps import find_jumps, jump_part, jump_paths, with_jumps, without_jumps
 from jaxtvp._fitting.model import FEWEST_DATES, LONG_SAMPLE, Model, draws_for
 from jaxtvp._fitting.occupancy import (
     count_within,

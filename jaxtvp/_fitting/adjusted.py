@@ -1,13 +1,16 @@
 """What `horizon` and `robust` do to a sample before it is fitted, and to the results afterwards."""
 
 from dataclasses import replace
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxtvp._base import listing, warn
+from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
+from jaxtvp._fitting.jumps import jump_part
 from jaxtvp._fitting.positions.rows import model_of
 from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
 from jaxtvp._fitting.predictive.overlap import thinned
@@ -87,8 +90,10 @@ class Adjusted:
         self.feedback = adjustment.feedback
 
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
-        fitted, resid = self.inner.in_sample()
-        return fitted, (resid + (self.sample.y - self.fitted.y)).astype(resid.dtype)
+        """The fitted values and the residuals of a series."""
+        (fitted, resid), part = self.inner.in_sample(), jump_part(self.model)
+        resid = resid + (self.sample.y - self.fitted.y - part)
+        return (fitted + part).astype(fitted.dtype), resid.astype(fitted.dtype)
 
     def rsquared(self) -> np.ndarray:
         """The part of y that feedback explains is not known beforehand, so it counts as error."""
@@ -99,7 +104,18 @@ class Adjusted:
 
     def covariances(self) -> np.ndarray:
         own = self.inner.covariances()
-        return (own + self.feedback.covariance).astype(own.dtype) if self.feedback else own
+        return own if self._added is None else (own + self._added).astype(own.dtype)
+
+    @cached_property
+    def _added(self) -> np.ndarray | None:
+        """The covariance from correcting for feedback and for jumps: (p, p), or (T, p, p)."""
+        parts = [self.feedback.covariance] if self.feedback else []
+        if jumps := self.model.sample.jumps:
+            with in_numpy():
+                parts.append(
+                    self.model.to_rows(np.einsum("ang,bng->gab", *[jumps.steps.halves] * 2))
+                )
+        return reduce(np.add, parts) if parts else None
 
     def standard_errors(self) -> np.ndarray:
         return self._widened(self.inner.standard_errors(), None)
@@ -116,11 +132,11 @@ class Adjusted:
     def _widened(
         self, own: np.ndarray, band: BandOptions | None, multipliers: Any = None
     ) -> np.ndarray:
-        """Standard errors, or a half-width, with the error in the correction for feedback."""
-        if not self.feedback:
+        """Standard errors, or a half-width, with the error in the corrections."""
+        if (matrix := self._added) is None:
             return own
-        matrix = self.feedback.covariance
-        variance = matrix.diagonal() if multipliers is None else multipliers @ matrix @ multipliers
+        multipliers = np.eye(matrix.shape[-1]) if multipliers is None else multipliers[None]
+        variance = (multipliers @ matrix * multipliers).sum(axis=-1)
         added = (np.sqrt(abs(variance)) * (band.normal_quantile if band else 1)).astype(own.dtype)
         # That error is the same at every date, so it adds in full to a path's worst.
         return own + added if band and band.simultaneous else np.hypot(own, added)

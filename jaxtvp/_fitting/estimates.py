@@ -116,7 +116,8 @@ class Estimates(Kept):
             with in_numpy():
                 posterior = self.posterior.combined(multipliers[None])
             return self.model.band(posterior, estimates, band)
-        if self._siblings.samples[1:] and not (band.simultaneous or self.sample.other_errors):
+        alone = band.simultaneous or self.sample.other_errors or self.sample.jumps
+        if self._siblings.samples[1:] and not alone:
             level = np.asarray(band.level, self.settings.dtype)
             limits, self.model._kept["errors"] = self._for_siblings(
                 band.level, pointwise_drift, 12, level

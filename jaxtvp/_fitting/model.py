@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -91,11 +91,15 @@ class Model(Kept):
 
     def all_free(self) -> "Model":
         """The model that holds no coefficient constant."""
-        if not self.sample.constant:
-            return self
-        model = copy(self)
-        model.sample, model._kept = replace(self.sample, constant=()), {}
-        return model
+        return self.like(replace(self.sample, constant=())) if self.sample.constant else self
+
+    def like(self, sample: Sample, **settings: Any) -> "Model":
+        """The same kind of model, of another sample on the same rows."""
+        return type(self)(sample, replace(self.settings, **settings))
+
+    def on_own_rows(self, values: np.ndarray) -> np.ndarray:
+        """The results' (T, ...) values on the rows of the model's sample, as a panel's differ."""
+        return values
 
     @property
     def enough(self) -> bool:
@@ -112,9 +116,15 @@ class Model(Kept):
 
         def find() -> Posterior:
             with self.working() as design:
-                found = jax.device_get(fit_posterior(own_origin, design, self.free))
+                found = jax.device_get(
+                    fit_posterior(own_origin, design, self.free, self.sample.steady)
+                )
             with in_numpy():
-                return self._with_other_errors(found)
+                found, jumps = self._with_other_errors(found), self.sample.jumps
+                if jumps is not None:
+                    cast = partial(np.asarray, dtype=found.mean.dtype)
+                    found = found.with_steps(jax.tree.map(cast, jumps.steps))
+                return found if self.sample.doubt == 1 else found.widened(self.sample.doubt)
 
         return find() if self.settings.many else self._once(own_origin, find)
 
@@ -136,23 +146,27 @@ class Model(Kept):
         """The (2, T, k) limits of the default band, around (T, k) estimates."""
         estimates, critical = self.to_dates(estimates), None
         level = np.asarray(band.level, posterior.mean.dtype)
+        with in_numpy():
+            sides = posterior.extremes((1 - band.level) / (8 if band.simultaneous else 2))
         if band.simultaneous:
             with self.drawing():
                 draws, shown = (
                     band.draws(seeded_key(self.settings.seed)),
                     ~np.isnan(estimates[:, 0]),
                 )
-                critical = np.asarray(whole_path_quantile(posterior, shown, draws, level))
+                critical = np.asarray(whole_path_quantile(sides[0], shown, draws, level))
         with in_numpy():
-            side = self.settings.smoother.side
-            limits = posterior_band(side, posterior, estimates, level, critical)
+            around = partial(posterior_band, self.settings.smoother.side)
+            limits = around(sides[0], estimates, level, critical)
+            if sides[1] is not sides[0]:
+                limits = limits.lower, around(sides[1], estimates, level, critical).upper
         return np.array([self.to_rows(each) for each in limits], self.settings.dtype)
 
     def nulls(self) -> Iterator[Null]:
         samples: list[Any] = [replace(self.sample, y=y) for y in self.sample.tested]
         for sample in samples or [None]:
             with self.working(sample) as design:
-                null = fit_null(design, self.free)
+                null = fit_null(design, self.free, self.sample.steady)
             yield null
 
     def constancy(self, n_boot: int) -> Constancy:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxtvp._fitting.adjusted import Adjusted
+from jaxtvp._fitting.jumps import jump_part
 from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.claims import carried_on, drift_variance, latest_variance
 
@@ -40,7 +41,7 @@ def forecast_limits(
         shift, effective, whole = (X * (mean - params)).sum(axis=1), X, np.rint(steps).astype(int)
         if own:  # the last errors are known up to the coefficients, and persist
             seen, lags = np.flatnonzero(usable), errors.autoregression.taps.shape[1] - 1
-            known = np.column_stack([rows.X, rows.y])[seen[-lags:]].T
+            known = np.column_stack([rows.X, rows.y + jump_part(model)])[seen[-lags:]].T
             later, impulse = carried_on(errors.autoregression, known, int(whole.max()))
             later = later[:, whole - 1].T
             shift, effective = (

@@ -1,10 +1,13 @@
 """The options of a fit that are neither data nor bandwidth."""
 
+from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
+from pandas.api.types import is_list_like
 
 from jaxtvp._base import require_choice, require_count, require_seed, warn
 from jaxtvp.core._regression.kernels import Smoother
@@ -25,6 +28,7 @@ class Settings:
     horizon: int | None = None  # the rows after x_t at which y_t is known
     robust: bool = False
     many: bool = False  # whether this is one of many series, over which compiling pays off
+    jumps: Any = False  # True, or the dates as they were given
 
     @property
     def overlap(self) -> int:
@@ -39,6 +43,8 @@ def read_settings(
     min_rows: Any,
     horizon: Any = None,
     robust: Any = False,
+    *,
+    jumps: Any = False,
 ) -> Settings:
     require_seed(seed)
     if min_rows is not None:
@@ -63,4 +69,23 @@ def read_settings(
         int(min_rows or 0),
         horizon and int(horizon),
         bool(robust),
+        jumps=_read_jumps(jumps, smoother.side),
     )
+
+
+def _read_jumps(jumps: Any, side: str) -> Any:
+    if jumps is None or isinstance(jumps, bool | np.bool_):
+        jumps = bool(jumps)
+    elif not isinstance(jumps, Mapping):
+        if not is_list_like(jumps):
+            raise ValueError(
+                f"jumps must be True, a list of dates such as [{jumps!r}], or a dict of such lists "
+                "by term."
+            )
+        jumps = list(jumps)
+    if jumps and side == "past":
+        raise ValueError(
+            "jumps= dates and measures a jump by the rows after it, which side='past' rules out. "
+            "Leave out one of them."
+        )
+    return deepcopy(jumps)

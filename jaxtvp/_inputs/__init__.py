@@ -28,6 +28,7 @@ from jaxtvp._inputs.identification import (
 )
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_room
 from jaxtvp._inputs.new_rows import read_new_rows, read_new_values
+from jaxtvp._inputs.periods import read_period
 from jaxtvp._inputs.places import DATES, DAYS, ROWS, Places, along_variable
 from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.candidates import Axis

@@ -37,6 +37,9 @@ class Sample:
     single: bool = False  # whether a panel's regressors are made from a column in float32
     tested: tuple[np.ndarray, ...] = ()  # responses that the constancy test takes in place of y
     other_errors: tuple[Any, ...] = ()  # that the rows do not show, for `Posterior.with_error`
+    jumps: Any = None  # those that were taken out of y
+    steady: bool = False  # whether the weights give the errors' variance, up to one factor
+    doubt: float = 1.0  # what weak instruments multiply the posterior's spread by
 
     @property
     def uneven(self) -> Places | None:

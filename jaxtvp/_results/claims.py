@@ -8,9 +8,8 @@ import pandas as pd
 from jaxtvp._base import keeps_filters, require_count, require_level, warn
 from jaxtvp._engine import DRAWS
 from jaxtvp._fitting import Adjusted, Claims, Drawn, linear_claims, path_draws
-from jaxtvp._inputs import Sample, require_room
+from jaxtvp._inputs import Sample, read_period, require_room
 from jaxtvp._results.expressions import Linear, Nonlinear, read_contrast
-from jaxtvp._results.periods import read_period
 from jaxtvp.core._inference.bands import BandOptions
 
 

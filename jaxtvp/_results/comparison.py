@@ -122,8 +122,8 @@ def compare(fits: Mapping[Hashable, Results]) -> Comparison:
 def _judge(fits: dict[Hashable, Results]) -> Model:
     """The one model that judges all the fits, whatever their order.
 
-    Outliers and feedback would mislead it, so it sees the data that are freest of them. It takes
-    dates in calendar time if any fit does, and a panel's rows as they are if any fit pools them.
+    Outliers, feedback and jumps would mislead it, so it sees the data that are freest of them. It
+    takes dates in calendar time if any fit does, and a panel's rows as they are if any fit pools.
     """
 
     def rank(res: Results) -> tuple[Any, ...]:
@@ -132,6 +132,8 @@ def _judge(fits: dict[Hashable, Results]) -> Model:
         causal = settings.smoother.side == "past"
         return (
             *cleaned,
+            len(res._jumps),
+            settings.jumps is True,
             settings.robust and not causal,
             bool(model.sample.uneven),
             model.pools,

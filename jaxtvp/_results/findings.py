@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._inputs import Sample
+from jaxtvp._results.jumps import jump_text
 from jaxtvp._results.plots import usual_dates
 
-MOVES, STEADY, UNCLEAR, HELD = "moves", "steady", "cannot tell", "held constant"
+MOVES, STEADY, UNCLEAR, HELD, JUMPS = "moves", "steady", "cannot tell", "held constant", "jumps"
 _LEVEL = 0.05
 _SLIGHT = 2.0  # standard errors of its average, within which a steady coefficient stays
 
 
 def verdicts_of(
-    test: Any, movement: np.ndarray, held: np.ndarray, tracked: np.ndarray
+    test: Any, movement: np.ndarray, held: np.ndarray, tracked: np.ndarray, jumping: np.ndarray
 ) -> np.ndarray:
     """For each term. `tracked` marks those whose own window, chosen from the data, shows movement.
 
@@ -24,7 +25,7 @@ def verdicts_of(
     moves = (own <= _LEVEL) & (test.pvalue <= _LEVEL)
     unexplained = test.pvalue <= _LEVEL and not moves.any()
     steady = (own > _LEVEL) & (movement <= _SLIGHT) & ~tracked & (not unexplained)
-    return np.select([held, moves, steady], [HELD, MOVES, STEADY], UNCLEAR)
+    return np.select([jumping, held, moves, steady], [JUMPS, HELD, MOVES, STEADY], UNCLEAR)
 
 
 def p_text(pvalue: float) -> str:
@@ -32,7 +33,7 @@ def p_text(pvalue: float) -> str:
 
 
 class Findings(NamedTuple):
-    """The first three tables are (T, p). The last three are None for a series with no fit."""
+    """The first three tables are (T, p). The test and what rests on it are None with no fit."""
 
     params: pd.DataFrame
     lower: pd.DataFrame
@@ -41,15 +42,22 @@ class Findings(NamedTuple):
     test: Any
     averages: Any
     verdicts: Any
+    jumps: pd.DataFrame  # by position
 
     def sentences(self, sample: Sample) -> list[str]:
         """A paragraph for each coefficient that was free to move, and one for the joint test."""
         if np.isnan(self.test.pvalue):
             return ["There are too few dates to test whether anything varies."]
         if self.test.statistic == 0:
-            return ["Constant coefficients fit exactly."]
+            jumps = ", with these jumps," * (JUMPS in self.verdicts)
+            return [f"Constant coefficients{jumps} fit exactly."]
         tested = f"({p_text(self.test.pvalue)} against all being constant)"
-        if MOVES in self.verdicts:
+        if JUMPS in self.verdicts:
+            drift = (
+                "some coefficient drifts" if self.test.pvalue <= _LEVEL else "no drift is detected"
+            )
+            joint = f"Beside the jumps, {drift} ({p_text(self.test.pvalue)} against no drift)."
+        elif MOVES in self.verdicts:
             joint = f"Some coefficient varies {tested}."
         elif self.test.pvalue <= _LEVEL:
             joint = f"Some coefficient varies {tested}, but the data cannot tell which."
@@ -66,6 +74,10 @@ class Findings(NamedTuple):
         path, lower, upper = (table.iloc[:, j].to_numpy() for table in self[:3])
         name, pvalue = self.params.columns[j], self.test.by_coefficient["pvalue"].iloc[j]
         tested = f"({p_text(pvalue)} against constancy)"
+        if self.verdicts[j] == JUMPS:
+            drifts = "also drifts" if max(pvalue, self.test.pvalue) <= _LEVEL else "shows no drift"
+            beside = f", and {drifts} ({p_text(pvalue)} against none)" * bool(pvalue >= 0)
+            return f"{name} jumps {jump_text(sample, self.jumps.query(f'term == {j}'))}{beside}."
         if np.isnan(pvalue):
             return f"The data cannot tell whether {name} moves, as it is present on too few dates."
         if self.verdicts[j] == STEADY:

@@ -45,6 +45,11 @@ class Fits(dict[Hashable, Results]):
         """
         return self._joined(lambda res: res.change(*periods, **options))
 
+    @property
+    def jumps(self) -> pd.DataFrame:
+        """`Results.jumps` of every series in one table, with a first column `series`."""
+        return stacked(self._each(lambda res: res.jumps))
+
     def _joined(self, table_of: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
         table = stacked(self._each(lambda res: table_of(res).rename_axis("term").reset_index()))
         return table.set_index(["series", "term"])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import keeps_filters, label_text, require_level, warn
-from jaxtvp._fitting import at_new_values, forecast_limits
+from jaxtvp._fitting import at_new_values, forecast_limits, jump_paths
 from jaxtvp._inputs import Sample, as_frame, has_names, read_new_rows, read_new_values
 from jaxtvp._results.claims import WithClaims
 
@@ -107,12 +107,21 @@ class WithForecasts(WithClaims):
         params = at_new_values(
             self._estimates.fitted, self._estimates.settings, self.bandwidth._shares, values
         )
+        params = params + self._jumps_at(values)
         if len(sparse := values[np.isnan(params[:, 0]) & ~np.isnan(values)]):
             warn(
                 f"{len(sparse):,} of {len(values):,} forecasts are NaN: the sample has too few "
                 f"rows near their values, such as {sparse[0]:.4g}. A wider window reaches farther."
             )
         return params
+
+    def _jumps_at(self, values: np.ndarray) -> Any:
+        """What the thresholds add at these values: as at the next one up in the sample."""
+        if not np.ndim(paths := jump_paths(self._estimates.model)):
+            return 0.0
+        along: Any = self._sample.along
+        order = along.argsort()[: along.notna().sum()]
+        return paths[order[along[order].searchsorted(values).clip(max=len(order) - 1)]]
 
 
 def _steps_ahead(sample: Sample, new: Any, index: pd.Index, shared: bool) -> np.ndarray:

@@ -77,6 +77,7 @@ def plot_paths(
     advice: str,
     tables: tuple[pd.DataFrame, ...],
     constant: pd.Series,
+    jumps: pd.DataFrame,
     ax: Any,
 ) -> "Figure":
     """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
@@ -89,6 +90,7 @@ def plot_paths(
         label = tables[1].attrs["band"]
         axes.fill_between(time, low, high, color=INK, alpha=0.18, linewidth=0, label=label)
         axes.axhline(constant.iloc[j], color=GREY, linewidth=1, linestyle="--", label=constant.name)
+        _mark_jumps(axes, sample, jumps[jumps["term"] == j])
         data = at_rows(sample.y[:, None] / sample.X, shown)[:, 0] if trend else np.empty(0)
         if trend:  # the coefficient is the level of y, so the data share its axis
             axes.plot(time, data, ".", color=GREY, markersize=2, zorder=0, label="data")
@@ -108,6 +110,14 @@ def plot_paths(
         figure.suptitle(title, parse_math=False)
         add_legend(figure)
     return figure
+
+
+def _mark_jumps(axes: "Axes", sample: Sample, jumps: pd.DataFrame) -> None:
+    """A line at each date, on its interval. The table has the rows' positions."""
+    axis = plotted_time(sample.time)[0] if sample.along is None else sample.along
+    for date, first, last in jumps[["date", "first", "last"]].to_numpy():
+        axes.axvspan(axis[first], axis[last], color=ACCENT, alpha=0.15, linewidth=0)
+        axes.axvline(axis[date], color=ACCENT, linewidth=0.8, linestyle=":")
 
 
 def add_truth(figure: "Figure", time: pd.Index, truth: np.ndarray) -> None:

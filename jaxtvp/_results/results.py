@@ -16,16 +16,20 @@ from jaxtvp._engine import DRAWS, check_draws
 from jaxtvp._fitting import (
     LONG_SAMPLE,
     Adjusted,
+    Model,
     draws_for,
     estimates_of,
+    jump_paths,
     movements,
     rows_in_windows,
+    with_jumps,
 )
 from jaxtvp._results.cautions import cautions
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.expressions import Nonlinear, read_contrast
 from jaxtvp._results.findings import Findings, verdicts_of
 from jaxtvp._results.forecasts import WithForecasts
+from jaxtvp._results.jumps import by_row, hint, jump_section, labelled
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.report import Section, Summary
 from jaxtvp._results.summary import describe_window, summarise
@@ -61,6 +65,8 @@ class Results(WithForecasts):
     ) -> None:
         self.bandwidth, self.selection = bandwidth, selection
         self._estimates, self._params = estimates, params
+        if estimates.model.sample.jumps:
+            self._params = (params + jump_paths(estimates.model)).astype(params.dtype)
         self._sample, self._settings = estimates.sample, estimates.settings
 
     @cached_property
@@ -75,6 +81,20 @@ class Results(WithForecasts):
         table[self._sample.varying] = [(one.h, one.window) for one in each or [self.bandwidth]]
         return pd.DataFrame(table, self._sample.names, ["h", "window"])
 
+    @property
+    def jumps(self) -> pd.DataFrame:
+        """A row for each jump of each `term`, in the order of their dates; none without `jumps=`.
+
+        `date` is the first row after the jump, and `first` and `last` are its 95% interval. With
+        `along` they are values of that variable. `lower` and `upper` are the 95% interval of the
+        `size`. `probability` is that of the term's jumping at about that date; 1 if it was given.
+        """
+        return labelled(self._sample, self._jumps)
+
+    @cached_property
+    def _jumps(self) -> pd.DataFrame:
+        return by_row(self._estimates.model, self._estimates.model.sample.jumps)
+
     @cached_property
     def _advice(self) -> str:
         """What `h="each"` would gain on a bandwidth that was chosen, if that is clear."""
@@ -86,7 +106,7 @@ class Results(WithForecasts):
             return ""
         model = self._estimates.model
         each = estimates_of(model, select_by_model(model, "each")[0]._shares).estimate()[0]
-        ours, theirs = model.expected_errors(np.array([self._params, each]))[1]
+        ours, theirs = model.expected_errors(np.array([self._params, each + jump_paths(model)]))[1]
         gain = 1 - theirs / ours if ours > 0 else 0
         advice = (
             f'Refit with h="each", which gives each coefficient its own window: the error in these '
@@ -238,6 +258,8 @@ class Results(WithForecasts):
     def test_constancy(self, n_boot: int = DRAWS) -> ConstancyTest:
         """Test whether the coefficients vary at all. The result does not depend on the bandwidth.
 
+        A jump counts as variation, whether or not the fit has it.
+
         Args:
             n_boot: The number of bootstrap draws.
 
@@ -245,7 +267,19 @@ class Results(WithForecasts):
             The joint test, with that of each coefficient in `by_coefficient`.
         """
         check_draws(n_boot, "normal", None)
-        statistic, pvalue = self._estimates.model.constancy(n_boot)
+        return self._test(self._with_jumps, n_boot)
+
+    @cached_property
+    def _with_jumps(self) -> Model:
+        return with_jumps(self._estimates.model)
+
+    @cached_property
+    def _drift_test(self) -> ConstancyTest:
+        """That of constancy but for any jumps."""
+        return self._test(self._estimates.model, draws_for(len(self._params)))
+
+    def _test(self, model: Model, n_boot: int) -> ConstancyTest:
+        statistic, pvalue = model.constancy(n_boot)
         each = pd.DataFrame({"statistic": statistic[1:], "pvalue": pvalue[1:]}, self._sample.names)
         return ConstancyTest(float(statistic[0]), float(pvalue[0]), each, n_boot)
 
@@ -281,10 +315,9 @@ class Results(WithForecasts):
         Returns:
             Text, which a notebook shows as HTML.
         """
-        draws = draws_for(len(self._params))
         kind = BandOptions(*band, **options)
         tasks: list[Callable[[], Any]] = [
-            lambda: self.test_constancy(draws) if self.valid.any() else None,
+            lambda: self._drift_test if self.valid.any() else None,
             lambda: (self.bands(*band, **options), self._advice),
         ]
         if len(self._params) <= LONG_SAMPLE and options.get("mesh") is None:
@@ -296,24 +329,40 @@ class Results(WithForecasts):
             (self.average(level=kind.level), self._verdicts) if test else (None, None)
         )
         found = Findings(
-            self.params, limits[0], limits[1], self.bandwidths["window"], test, averages, verdicts
+            self.params,
+            limits[0],
+            limits[1],
+            self.bandwidths["window"],
+            test,
+            averages,
+            verdicts,
+            self._jumps,
         )
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        notes = self._cautions(found) if test and test.statistic else {}
+        notes = self._on_jumps(bool(test and test.statistic))
+        notes |= self._cautions(found) if test and test.statistic else {}
         return summarise(*context, found, bse, kind.method, errors, advice, notes)
 
     @cached_property
     def _verdicts(self) -> np.ndarray:
         """Whether each term moves, for the summary and the plot alike."""
-        test, p = self.test_constancy(draws_for(len(self._params))), self._params.shape[1]
+        test, p = self._drift_test, self._params.shape[1]
         movement = np.full(p, np.inf)
         if self._inferable:
             movement = movements(self._estimates.inner, self._shares_of(None))
         tracked = np.zeros(p, bool)
         if self.selection._by == "each":
             tracked = (self.params.std() > self.average().eval("upper - lower") / 4).to_numpy()
-        return verdicts_of(test, movement, np.isin(np.arange(p), self._sample.constant), tracked)
+        held, jumping = (np.isin(range(p), a) for a in (self._sample.constant, self._jumps["term"]))
+        return verdicts_of(test, movement, held, tracked, jumping)
+
+    def _on_jumps(self, noisy: bool) -> dict[str, Section]:
+        section = jump_section(self._sample, self._jumps, self._settings.jumps is True)
+        plain = not self._settings.jumps and self._settings.smoother.side == "both"
+        if plain and noisy and len(self._params) <= LONG_SAMPLE:
+            section = hint(self._estimates.model, self._sample)
+        return {"Jumps": section} if section else {}
 
     def _cautions(self, found: Findings) -> dict[str, Section]:
         return cautions(self._estimates, found, self.bandwidths["h"].tolist())
@@ -344,9 +393,9 @@ class Results(WithForecasts):
         tables = self.params, *self.bands(*band, **options)
         changes = {"without feedback": self._estimates.feedback, "robust": self._settings.robust}
         label = ", ".join(["least squares", *(text for text, made in changes.items() if made)])
-        constant = pd.Series(self._estimates.inner.least_squares(), name=label)
+        constant = pd.Series(estimates_of(self._with_jumps, np.inf).least_squares(), name=label)
         texts = windows, title, self._advice
-        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, ax)
+        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, self._jumps, ax)
 
     def __repr__(self) -> str:
         (length, p), shares = self._params.shape, np.atleast_1d(self.bandwidth._shares)

@@ -1,7 +1,7 @@
 """Fit a panel."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +14,13 @@ from jaxtvp._bandwidth import (
     select_by_model,
 )
 from jaxtvp._base import keeps_filters, require_choice, warn
-from jaxtvp._fitting import PositionEstimates, count_within, offsets_of, read_settings
+from jaxtvp._fitting import (
+    PositionEstimates,
+    count_within,
+    offsets_of,
+    read_settings,
+    without_jumps,
+)
 from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, with_constants
 from jaxtvp._results import Results, nothing_valid, warn_of_losses
 from jaxtvp.core._regression.kernels import Smoother
@@ -51,6 +57,7 @@ def fit(
     effects: str | None = None,
     method: str = "pooled",
     robust: bool = False,
+    jumps: Any = False,
     window: Widths | None = None,
     h: Widths | None = None,
     kernel: str = "epanechnikov",
@@ -76,6 +83,7 @@ def fit(
         method: "pooled" is least squares on a window's rows. "fama-macbeth" is the window's mean
             of each date's own cross-sectional slopes.
         robust: Limit what one row can do, through y or through x.
+        jumps: As for `jaxtvp.fit`. All the units share a jump.
         window: The bandwidth in dates, or a span of time such as "90D". Like `h`, it may have an
             entry for each coefficient. "each" and "mse" choose it in calendar time.
         h: The bandwidth, as a share of the dates. The default, "mse", has the least expected
@@ -110,7 +118,7 @@ def fit(
             "effects. Use method='pooled', or leave the effects out."
         )
     settings = read_settings(
-        Smoother(kernel, 0, side), seed, "float64", False, min_rows, None, robust
+        Smoother(kernel, 0, side), seed, "float64", False, min_rows, None, robust, jumps=jumps
     )
     h = "mse" if h is None and window is None else h
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
@@ -131,6 +139,7 @@ def fit(
 
     dates = _by_date(panel, rows)
     given = given_bandwidths(request, settings.smoother, [dates])
+    rows = cast(PanelRows, without_jumps(rows, dates))
     bandwidth, _ = chosen = given[0] if given else select_by_model(rows, request.h)
     estimates = PositionEstimates(rows, bandwidth._shares, dates)
     params, identified = estimates.estimate()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._fitting import Adjusted, Adjustment, PositionEstimates
+from jaxtvp._fitting import Adjusted, Adjustment, PositionEstimates, jump_part
 from jaxtvp._inputs import Sample
 from jaxtvp._results import Results, Section
 
@@ -28,6 +28,7 @@ class PanelResults(Results):
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
         rows, fitted = self._panel.model, self._panel.in_sample()[0]
+        fitted = fitted + jump_part(rows)
         valid = self.valid.to_numpy()[rows.places.at]
         return tuple(
             pd.Series(np.where(valid, each, np.nan), rows.sample.index, name=name)

@@ -1,5 +1,6 @@
 """The estimators of a panel: pooled, with effects, and Fama and MacBeth's."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -33,7 +34,14 @@ class PanelRows(Rows):
         self, sample: Sample, settings: Settings, units: np.ndarray | None, effects: str | None
     ) -> None:
         super().__init__(sample, settings)
+        self._all_units = units
         self.units, self.effects = None if units is None else units[self.used], effects
+
+    def like(self, sample: Sample, **settings: Any) -> "PanelRows":
+        return type(self)(sample, replace(self.settings, **settings), self._all_units, self.effects)
+
+    def on_own_rows(self, values: np.ndarray) -> np.ndarray:
+        return values[self.places.at]
 
     def to_rows(self, values: Any) -> np.ndarray:
         """A panel's results have a row for each date."""

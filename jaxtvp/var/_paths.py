@@ -11,8 +11,7 @@ import pandas as pd
 
 from jaxtvp._base import as_spoken, label_text
 from jaxtvp._fitting import Settings
-from jaxtvp._inputs import Sample, Variables, require_room
-from jaxtvp._results import read_period
+from jaxtvp._inputs import Sample, Variables, read_period, require_room
 from jaxtvp._runtime import on_host, padded_length
 from jaxtvp.core._var.covariance import SplitCovariance
 from jaxtvp.core._var.estimate import unbiased_errors

@@ -80,7 +80,7 @@ class Rows(Model):
     @contextmanager
     def working(self, sample: Sample | None = None) -> Iterator[Design]:
         with on_host():
-            yield _padded(Rows(sample, self.settings).design if sample else self.modelled)
+            yield _padded((self.like(sample) if sample else self).modelled)  # type: ignore[attr-defined]
 
     def drawing(self) -> AbstractContextManager[None]:
         return job_for(replace(self.settings, dtype="float64"), self.design.rows.size)

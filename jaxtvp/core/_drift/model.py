@@ -14,7 +14,15 @@ from jaxtvp.core._drift.posterior import Posterior, between
 from jaxtvp.core._drift.prior import posterior_sizes, wave_shapes
 from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds, units
 from jaxtvp.core._drift.sandwich import Errors, along_a_variable, sandwich, student_stretch
-from jaxtvp.core._drift.streams import Streams, clock, smooth_over_bins, standardiser, streams_of
+from jaxtvp.core._drift.streams import (
+    Streams,
+    clock,
+    on_the_clock,
+    share_of,
+    smooth_over_bins,
+    standardiser,
+    streams_of,
+)
 from jaxtvp.core._regression.design import Design
 
 _CLEARLY = 4.0  # the deviance by which the caller's own origins must beat the regressors' means
@@ -22,16 +30,17 @@ _USUAL_Z = 1.96  # the posterior's normal law has Student's quantile here
 
 
 @step("own_origin", cost=Cost.LIGHT)
-def fit_posterior(own_origin: bool, design: Design, free: Array) -> Posterior:
+def fit_posterior(own_origin: bool, design: Design, free: Array, steady: Any = False) -> Posterior:
     """The posterior, in which only the `free` coefficients may move.
 
     The coefficients of the centred regressors drift independently, so a regressor's origin does
     not matter. With `own_origin`, the caller's own do instead, if they fit clearly better: a slope
-    that drifts then carries the level of y with it.
+    that drifts then carries the level of y with it. If the errors are `steady`, the weights are the
+    inverses of their variances, up to one factor.
     """
     if not own_origin:
-        return _posterior(design, free, True)[0]
-    both, deviance = in_turn(partial(_posterior, design, free), xp.array([True, False]))
+        return _posterior(design, free, steady, True)[0]
+    both, deviance = in_turn(partial(_posterior, design, free, steady), xp.array([True, False]))
     # The farther an origin is from its regressor's values, the more evidence it takes.
     to_caller = dot(design.basis, standardiser(design).T)
     far = ((to_caller / xp.diagonal(to_caller)[:, None]) ** 2).sum() - len(free)
@@ -42,18 +51,17 @@ def fit_posterior(own_origin: bool, design: Design, free: Array) -> Posterior:
     return jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
 
 
-def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Array]:
+def _posterior(design: Design, free: Array, steady: Any, centred: Any) -> tuple[Posterior, Array]:
     """The posterior, and its deviance.
 
     The movement is that of generalised least squares. Given the movement, the level is that of
     least squares with a sandwich, which stays right when errors feed back to later regressors.
     """
-    streams = streams_of(design, free, centred)
+    streams = streams_of(design, free, centred, steady)
     observed, bins, p = streams.observed, streams.observed.bin_of(), len(free)
-    constant, streams = _less_constant_fit(streams, bins)
+    constant, streams = less_constant_fit(streams, bins)
     time, away = clock(design, observed)
-    places = pick(time, observed.dates)
-    knots = pick(places, xp.maximum(observed.starts - 1, 0))
+    places, knots = on_the_clock(observed, time)
     binned = bin_rows(streams, places, knots)
     found = fit_rounds(streams, binned, centred | (design.constant == 0))
     trust = bin_weights(found.noise)
@@ -65,12 +73,9 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
         paths = (amplitudes.reshape(p, 1, -1) * binned.waves[None]).sum(axis=2)
         return paths + (value - dot(response, amplitudes))[:, None]
 
-    def share_of(time: Array, knot: Array) -> Array:
-        return xp.clip(ratio(time - pick(knots, knot), pick(xp.diff(knots), knot)), 0, 1)
-
     # The residuals show how far the model of the errors holds, and what moves too fast for a wave.
     first, x, y = Gaussian.of(gram, score, found.prior), streams.rows[:-1], streams.rows[-1]
-    path = between(at_knots(first.mean), bins, share_of(places, bins))
+    path = between(at_knots(first.mean), bins, share_of(places, bins, knots))
     resid, pull = (
         y - (x * path[:, None]).sum(axis=0),
         transform(inverse, x) * pick(trust, bins)[None],
@@ -98,7 +103,7 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     shifts = dot(response, half.reshape(len(half), -1).T)  # which leave the level as it is
     quick, left, rate = fast.filtered(streams.dates, sizes.spectrum)
     knot = pick(bins, xp.minimum(observed.rank + (away > 0).astype(bins.dtype), observed.total - 1))
-    share, total = share_of(time, knot), left.sum(axis=1, keepdims=True)
+    share, total = share_of(time, knot, knots), left.sum(axis=1, keepdims=True)
     paths = between(at_knots(mean), knot, share) + observed.spread(quick)
     to_caller = dot(design.basis, streams.standardiser.T)
     posterior = Posterior(
@@ -120,7 +125,7 @@ def _posterior(design: Design, free: Array, centred: Any) -> tuple[Posterior, Ar
     return posterior.combined(to_caller * inexact)._replace(mean=paths), found.deviance
 
 
-def _less_constant_fit(streams: Streams, bins: Array) -> tuple[Array, Streams]:
+def less_constant_fit(streams: Streams, bins: Array) -> tuple[Array, Streams]:
     """Constant coefficients, and the streams with their residuals in place of y.
 
     Any would do for the model. These keep a close fit from being lost in rounding, and are

@@ -28,6 +28,7 @@ from jaxtvp.core._drift.streams import BINS, Streams, smooth_over_bins
 # The lags of each round where drift has the first claim: more could pass for a walk and stay so.
 _ORDERS = np.array([1, 2, 2, LAGS, LAGS], np.int32)
 _MILD = 0.3  # an autocorrelation
+_BESIDE_DRIFT = 0.8  # the greatest autocorrelation beside evident drift
 _SLOW = 2.5  # a slow part with over about this many times the noise's variance starts as drift
 _WHITE = 10  # dates' worth of belief that a cross-section's errors are uncorrelated
 _SPENT = 0.6  # the share of the rows that the waves may use up; the rest show the noise
@@ -179,9 +180,9 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
     by_lags = binned.products.reshape(R, size**2, BINS, -1)
     shapes, rows = wave_shapes(binned.highest, K), filled.sum(axis=1)
     reach = xp.maximum((2 * count**0.5 + 6 * p / R) * BINS / count, 1.5)
+    reach = xp.where(streams.steady, xp.inf, reach)
     rounding = 100 * xp.finfo(dtype).eps * by_lags[:, 0, :, -1]
     means = xp.arange(R) == 0
-    most = streams.most_persistent
 
     def local_mean(sums: Array) -> Array:
         sums, mass = xp.split(smooth_over_bins(xp.concatenate([sums, filled]).T, reach).T, 2)
@@ -230,9 +231,10 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
     errors, fleeting, evident = _first_errors(
         streams, by_lags[..., -1], bin_weights(local_mean(by_lags[:, 0, :, -1])), rows
     )
+    most = xp.minimum(streams.most_persistent, xp.where(evident & means, _BESIDE_DRIFT, 1))
     noise = variances(errors, by_lags[..., -1])
     unit = ratio(1, xp.diagonal(binned.filtered(errors, bin_weights(noise)).sum(axis=0))[:p])
-    unit *= xp.maximum(xp.where(evident, count, 0), _FIRST_SIZE**2)
+    unit *= xp.maximum(xp.where(evident & xp.all(moving), count, 0), _FIRST_SIZE**2)
     prior = xp.where(streams.free & moving, unit, 0)[:, None] * shapes[:1]
     state = Round(errors, noise, noise, prior, xp.zeros((), dtype))
     return scan(improve, state, xp.where(fleeting, LAGS, _ORDERS))[0]
@@ -245,8 +247,8 @@ def _first_errors(
 
     The errors get the first claim to their persistence, and are then `fleeting`, unless that is
     more than errors may have. Drift is `evident` if the second lag shows a smooth curve, or a large
-    slow part under white noise. Weights hide a step, and outliers hide persistence, so that is
-    judged both with and without the weights.
+    slow part under white noise. Outliers hide persistence, so that is judged with the weights too.
+    If they take most of it away, there is a step.
     """
     count, most, size = streams.dates, streams.most_persistent, round(products.shape[1] ** 0.5)
     weighted = (products * trust[:, None]).sum(axis=2).reshape(-1, size, size)
@@ -256,6 +258,7 @@ def _first_errors(
     slow = second > _SLOW * (1 - seen.persistence)
     lasting = seen.persistence >= most[0]
     evident = (slow & (lasting | (seen.taps[:, 2:3].sum(axis=1) < 0))).any()
+    evident |= lasting[1] & (1 - seen.persistence[0] > 2 * _SLOW * (1 - seen.persistence[1]))
     fleeting = ~(evident | lasting[0])
     most = xp.where((xp.arange(len(rows)) == 0) & fleeting, most, _MILD)
     return fit_autoregression(weighted, rows, most, 1, 2 / count), fleeting, evident

@@ -4,7 +4,7 @@ A series has one stream of errors. Where rows share a date, the date's means are
 each of the rows that stand for its cross-section is another.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -83,6 +83,7 @@ class Streams(NamedTuple):
     free: Array  # (p,): whether the coefficient may move
     floor: Array  # the least variance of a stream's errors, which cross-sections measure
     in_time: Array | None  # the places in the order of time, if they are in another
+    steady: Array | bool  # whether the weighted errors have one variance at all dates
 
     @property
     def dates(self) -> Array:
@@ -100,14 +101,15 @@ class Streams(NamedTuple):
         return LAGS if self.rows.shape[1] == 1 else 1
 
 
-def streams_of(design: Design, free: Array, centred: Array | bool = True) -> Streams:
+def streams_of(design: Design, free: Array, centred: Any = True, steady: Any = False) -> Streams:
     """Unless the regressors are to be `centred`, those whose coefficients move keep their origin.
 
     They keep it too beside an intercept that may not move.
     """
     depth, (p, _) = design.depth, design.shape
     observed = Observed.of(design.by_date(design.weights) > 0)
-    scale = root(without_decay(design.weights, observed) if depth == 1 else design.weights)
+    weights = without_decay(design.weights, observed) if depth == 1 else design.weights
+    scale = root(xp.where(steady, design.weights, weights))
     rare = is_rare(design)
     centred = (centred & (free & (design.constant != 0)).any()) | rare | ~free
 
@@ -123,7 +125,7 @@ def streams_of(design: Design, free: Array, centred: Array | bool = True) -> Str
         rows, left = rows[:, :-1], rows[-1, -1]
         spare = design.positions.counts.sum() - (rows[:-1] != 0).any(axis=0).sum()
         floor = ratio(dot(left, left), spare + 3 * root(2.0 * spare))  # the least plausible
-    return Streams(observed, rows, scale[::depth], matrix, free & ~rare, floor, in_time)
+    return Streams(observed, rows, scale[::depth], matrix, free & ~rare, floor, in_time, steady)
 
 
 def is_rare(design: Design) -> Array:
@@ -151,6 +153,17 @@ def clock(design: Design, observed: Observed) -> tuple[Array, Array]:
     onward = xp.clip(ratio(before, before - after), 0, 1) * pick(counted, observed.rank + 1)
     time, whole = observed.spread(xp.cumsum(counted)) + onward + step / 2, counted.sum() + step
     return ratio(time, whole), ratio(xp.minimum(abs(before), abs(after)), whole)
+
+
+def on_the_clock(observed: Observed, time: Array) -> tuple[Array, Array]:
+    """The time of each closed-up date, and of the knots at the bins' edges."""
+    places = pick(time, observed.dates)
+    return places, pick(places, xp.maximum(observed.starts - 1, 0))
+
+
+def share_of(time: Array, knot: Array, knots: Array) -> Array:
+    """How much of the way from each `knot` to the next has gone by."""
+    return xp.clip(ratio(time - pick(knots, knot), pick(xp.diff(knots), knot)), 0, 1)
 
 
 def smooth_over_bins(values: Array, reach: Array | float) -> Array:

@@ -22,6 +22,10 @@ def weighted_sum(posterior: Posterior, weights: Array) -> tuple[Array, Array]:
     places = segment_sums(weights[None] * root(posterior.fast), observed.rank, len(weights))
     waves = xp.fft.rfft(places, observed.fourier_size)
     fast = (posterior.spectrum * (waves.real**2 + waves.imag**2)).sum(axis=1)
+    if (steps := posterior.steps) is not None:
+        later, chances = weights[::-1].cumsum()[::-1], xp.diff(steps.done, prepend=0)
+        dated = (chances * (later[None] - dot(steps.done, weights)[:, None]) ** 2).sum(axis=1)
+        slow += (dot(steps.factor, weights) ** 2).sum(axis=1) + dot(steps.sizes**2, dated)
     return dot(posterior.mean, weights), slow + dot(posterior.loadings**2, fast)
 
 

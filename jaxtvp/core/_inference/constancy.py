@@ -145,9 +145,9 @@ def could_reject(null: Null, among: Any) -> bool:
 
 
 @step(cost=Cost.LIGHT)
-def fit_null(design: Design, free: Array) -> Null:
+def fit_null(design: Design, free: Array, steady: Any = False) -> Null:
     """The coefficients that are not `free` are constant under both hypotheses."""
-    streams = streams_of(design, free)
+    streams = streams_of(design, free, True, steady)
     observed, count, order = streams.observed, streams.dates, streams.in_time
     rows = streams.rows if order is None else streams.rows[..., order]
     rows = rows * _stream_weights(streams)[None, :, None]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import as_spoken, label_text
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs.sample import Sample
 
 _FORMS = "Give a date, a (first, last) pair, a boolean mask, or None for the whole sample."
 

@@ -1,0 +1,100 @@
+"""Take a sample's jumps out of its response. The posterior and the results put them back."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxtvp._fitting.model import Model
+from jaxtvp._inputs import Sample, read_period, require_room, term_columns
+from jaxtvp._runtime import on_host
+from jaxtvp.core._drift.prior import wave_count
+from jaxtvp.core._jumps.search import Jumps, Search
+
+_FEWEST_DATES = 10  # in which a jump is looked for
+
+
+def without_jumps(model: Model, labels: Sample) -> Model:
+    """The model of the response less the jumps that its settings ask for, if there are any."""
+    asked = model.settings.jumps
+    if asked is True:
+        jumps = find_jumps(model)
+    elif asked and model.enough and labels.usable.any():
+        with on_host():
+            jumps = _search(model).given(_known(model, labels, asked))
+    else:
+        return model
+    return model if jumps is None else _shifted(model, jumps, -1)
+
+
+def with_jumps(model: Model) -> Model:
+    """The inverse of `without_jumps`."""
+    return _shifted(model, model.sample.jumps, 1) if model.sample.jumps else model
+
+
+def find_jumps(model: Model) -> Jumps | None:
+    if len(np.unique(_dates_used(model.sample))) < _FEWEST_DATES:
+        return None
+    with on_host():
+        return _search(model).find()
+
+
+def jump_paths(model: Model, jumps: Jumps | None = None) -> Any:
+    """(T, p): what the jumps add to the coefficients; by default those that were taken out."""
+    if (jumps := jumps or model.sample.jumps) is None:
+        return 0.0
+    return model.to_rows((np.asarray(jumps.steps.sizes) @ jumps.steps.done).T)
+
+
+def jump_part(model: Model, jumps: Jumps | None = None) -> Any:
+    """What they add to the response, on each row of the model's sample."""
+    paths = jump_paths(model, jumps)
+    return np.ndim(paths) and (model.sample.X * model.on_own_rows(paths)).sum(axis=1)
+
+
+def _dates_used(sample: Sample) -> np.ndarray:
+    return sample.places.at[sample.usable] if sample.places else np.flatnonzero(sample.usable)
+
+
+def _shifted(model: Model, jumps: Jumps, sign: int) -> Model:
+    sample, part = model.sample, sign * jump_part(model, jumps)
+    tested, kept = tuple(y + part for y in sample.tested), jumps if sign < 0 else None
+    return model.like(replace(sample, y=sample.y + part, tested=tested, jumps=kept))
+
+
+def _search(model: Model) -> Search:
+    if model.settings.dtype != "float64":
+        model = model.like(model.sample, dtype="float64")
+    with model.working() as design:
+        p = len(model.free)
+        require_room(design.length, p, 3 * p * wave_count(p) + 4 * p**2)
+        return Search(design, model.free, model.sample.steady)
+
+
+def _known(model: Model, labels: Sample, asked: Any) -> dict[int, list[int]]:
+    """The terms that jump at each of the model's dates."""
+    known: dict[int, set[int]] = {}
+    if isinstance(asked, Mapping):
+        pairs = [(term_columns(labels, term), dates) for term, dates in asked.items()]
+    else:
+        pairs = [(labels.varying, asked)]
+    for terms, dates in pairs:
+        for date in dates if pd.api.types.is_list_like(dates) else [dates]:
+            if date is None or not pd.api.types.is_hashable(date):
+                raise ValueError(f"jumps= takes dates, and {date!r} is not one.")
+            later = np.flatnonzero(read_period(labels, (date, None)))
+            known.setdefault(int(model.date_of(later).min()), set()).update(terms)
+    X, at = model.sample.X[model.sample.usable], _dates_used(model.sample)
+    X = X / np.maximum(abs(X).max(axis=0), np.finfo(float).tiny)
+    for date, terms in sorted(known.items()):
+        X = np.column_stack([X, X[:, sorted(terms)] * (at >= date)[:, None]])
+        if np.linalg.matrix_rank(X) < X.shape[1]:
+            row = np.flatnonzero(model.to_rows(np.arange(model.dates)) == date)[0]
+            raise ValueError(
+                f"The rows cannot show the size of a jump at {labels.row_text(row)}: too few lie "
+                "on one side of it, or a regressor is constant there. A jump's date is the first "
+                "row after it. Drop that date, or name fewer terms, as in jumps={'x': [date]}."
+            )
+    return {date: sorted(terms) for date, terms in known.items()}
