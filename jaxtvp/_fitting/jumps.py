@@ -34,11 +34,11 @@ def with_jumps(model: Model) -> Model:
     return _shifted(model, model.sample.jumps, 1) if model.sample.jumps else model
 
 
-def find_jumps(model: Model) -> Jumps | None:
+def find_jumps(model: Model, clear: bool = False) -> Jumps | None:
     if len(np.unique(_dates_used(model.sample))) < _FEWEST_DATES:
         return None
     with on_host():
-        return _search(model).find()
+        return _search(model).find(clear)
 
 
 def jump_paths(model: Model, jumps: Jumps | None = None) -> Any:

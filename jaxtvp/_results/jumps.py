@@ -12,7 +12,7 @@ from jaxtvp._inputs import Sample
 from jaxtvp._results.report import Section
 
 _TAIL = 0.025
-_CLEAR = 0.85  # the probability at which a fit that has no jumps tells of one
+_CLEAR = 0.9  # the probability at which a fit that has no jumps tells of one
 _DATES, _NUMBERS = ["date", "first", "last"], ["size", "lower", "upper", "probability"]
 
 
@@ -64,7 +64,7 @@ def jump_section(sample: Sample, table: pd.DataFrame, searched: bool) -> Section
 
 def hint(model: Model, sample: Sample) -> Section:
     """For a fit that has no jumps."""
-    table = by_row(model, find_jumps(model))
+    table = by_row(model, find_jumps(model, clear=True))
     if not len(table := table[table["probability"] >= _CLEAR]):
         return []
     each = [f"{sample.names[j]} {jump_text(sample, own)}" for j, own in table.groupby("term")]

@@ -18,6 +18,7 @@ from jaxtvp.core._drift.streams import Streams, on_the_clock, share_of
 
 # A jump's size is normal, with one of these standard deviations, in standard errors of one date.
 _SCALES, _SHARES = np.array([[1.5, 6, 50, 1000], [0.8, 0.15, 0.04, 0.01]])
+_CHANCE = 1.25  # what the scores' mean square may reach by chance
 _HELD = 2**20  # values at one time
 
 
@@ -155,12 +156,13 @@ class Stepped:
         """How much more than the model's the variance of the k-th jump's size is, in two parts.
 
         The errors may be larger near it. And drift that is too fast for the waves raises the
-        scores of steps at all the `allowed` dates.
+        scores of steps at all the `allowed` dates. Each counts only beyond what chance would give.
         """
         first, terms = sum(len(each.terms) for each in self.jumps[:k]), self.jumps[k].terms
         pull = (self.covariance @ self.own)[first : first + len(terms)]
         dated = (pull * self.resid).reshape(len(terms), *self.drift.x.shape[1:]).sum(axis=1)
         near = np.mean((dated**2).sum(axis=1) / (pull**2).sum(axis=1))
+        near /= 1 + np.sqrt(2 * (pull[0] ** 4).sum()) / (pull[0] @ pull[0])
         score, variance = (each[allowed] for each in self.further)
         ratios = (score**2 / np.einsum("naa->na", variance).clip(1e-300))[:, terms]
-        return float(np.fmax(near, 1)), float(np.fmax(ratios.sum() / max(ratios.size, 1), 1))
+        return float(np.fmax(near, 1)), float(np.fmax(ratios.sum() / max(ratios.size, 1) / _CHANCE, 1))

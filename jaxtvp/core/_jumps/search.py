@@ -12,7 +12,9 @@ from jaxtvp.core._jumps.scan import Drift, Jump, Stepped
 from jaxtvp.core._regression.design import Design
 
 MOST_JUMPS = 12
-_HOPELESS = -3.0  # the log of the posterior odds at which the search stops
+_ODDS = 0.5  # the log of the prior odds on one more jump
+_HOPELESS = -2.5  # the log of the posterior odds at which the search stops
+_FAINT = -1.25  # and those at which it stops if it is only after clear jumps
 _REGIME = 5  # the fewest dates between the jumps of a series
 _REFITS = 3
 
@@ -52,11 +54,12 @@ class Search:
         self._regime = max(_REGIME, len(self.free) + 2) if rows.shape[1] == 1 else 2
         self._apart = np.diff(design.ticks[self._dates], prepend=-1) > 0
 
-    def find(self) -> Jumps | None:
-        """The likeliest of the models that each add one jump to the last, at even prior odds."""
+    def find(self, clear: bool = False) -> Jumps | None:
+        """The likeliest of the models that each add one jump to the last."""
         fits, odds = [Stepped(self._drift(0 * self._y), [])], [0.0]
+        least = _FAINT if clear else _HOPELESS
         while len(fits) <= MOST_JUMPS and self.free and not self._exact(last := fits[-1]):
-            if not self._allowed(last.jumps).any() or (new := self._date(last)).odds < _HOPELESS:
+            if not self._allowed(last.jumps).any() or (new := self._date(last)).odds < least:
                 break
             fits.append(fit := self._settled(last.drift, [*last.jumps, new.jump], True))
             excess = math.prod(fit.excess(len(last.jumps), self._allowed(fit.jumps)))
@@ -130,7 +133,7 @@ class Search:
         One that is `near` a place stays between the jumps on each side, of those in its terms.
         """
         allowed = self._allowed(others.jumps)
-        prior, p, found = -math.log(allowed.sum()), len(self.free), {}
+        prior, p, found = _ODDS - math.log(allowed.sum()), len(self.free), {}
         for place, own in others.jumps if near is not None and terms else ():
             if set(own) & set(terms):
                 allowed[np.s_[place:] if place > near else np.s_[:place]] = False
