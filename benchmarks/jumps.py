@@ -46,8 +46,8 @@ def one_sample(name, T, rng):
         size, near = truth[row, j] - truth[row - 1, j], held[row - NEAR : row + NEAR, j].mean()
         each.append({"near": near, "found": len(own) > 0})
         if len(own):
-            each[-1]["date"] = own.eval("first <= @row <= last").any()
-            each[-1]["size"] = own.eval("lower <= @size <= upper").any()
+            each[-1]["date"] = ((own["first"] <= row) & (row <= own["last"])).any()
+            each[-1]["size"] = ((own["lower"] <= size) & (size <= own["upper"])).any()
     return found | pd.DataFrame(each).astype(float).mean().to_dict()
 
 

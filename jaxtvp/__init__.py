@@ -7,7 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from jaxtvp import bayes, breaks, core, panel, simulate, theory, var
+    from jaxtvp import bayes, breaks, core, lp, panel, simulate, theory, var
     from jaxtvp._backtest import backtest
     from jaxtvp._bandwidth import CV, Bandwidth, Bootstrap, Gradient, Selection
     from jaxtvp._fit import fit
@@ -34,6 +34,7 @@ __all__ = [
     "core",
     "fit",
     "fit_many",
+    "lp",
     "panel",
     "read_french",
     "read_table",

@@ -8,24 +8,22 @@ from jaxtvp._bandwidth import (
     DEFAULT_C,
     DEFAULT_GAMMA,
     Gamma,
+    Request,
     Scale,
     Widths,
-    given_bandwidths,
     read_request,
-    select_bandwidths,
 )
 from jaxtvp._base import keeps_filters
 from jaxtvp._fitting import (
-    Adjusted,
+    Settings,
     adjust,
-    estimates_of,
     model_of,
     read_settings,
     require_rows_for,
-    without_jumps,
     without_thin_windows,
 )
-from jaxtvp._inputs import read_sample
+from jaxtvp._inputs import Sample, read_sample
+from jaxtvp._pipeline import solve
 from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_options
 from jaxtvp.core._regression.kernels import Smoother
 
@@ -40,6 +38,8 @@ def fit(
     horizon: int | None = None,
     robust: bool = False,
     jumps: Any = False,
+    family: str | None = None,
+    quantile: float | None = None,
     along: Any = None,
     window: Widths | None = None,
     h: Widths | None = None,
@@ -59,7 +59,8 @@ def fit(
     """Estimate `y_t = x_t' b_t + e_t` by kernel regression, at a bandwidth `h = c * T**gamma`.
 
     Args:
-        y: The response, (T,), or a formula such as "y ~ x + lag(x)".
+        y: The response, (T,), or a formula such as "y ~ x + lag(x)". Instruments are written
+            as in "y ~ w + [x ~ z1 + z2]".
         X: The regressors, (T, p), used as given: no intercept is added.
         data: The pandas or polars frame that a formula refers to.
         date: The column or index level that holds the time, a list such as ["year", "month"], or
@@ -72,6 +73,9 @@ def fit(
         jumps: True finds the dates at which coefficients jump, beside their drift. Or give known
             dates, each the first after its jump: a list for all the coefficients that vary, or a
             dict of lists by term. With `along`, they are thresholds in that variable.
+        family: "logit", "probit" or "poisson", for a generalised linear model. With this, with
+            `quantile` and with instruments, the default is `h="each"`.
+        quantile: A level between 0 and 1, for a quantile regression.
         along: A variable, (T,), or the name of its column. The coefficients then vary with it in
             place of time, and the default is `h="mse"`.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
@@ -117,22 +121,32 @@ def fit(
         horizon,
         robust,
         jumps=jumps,
+        family=family,
+        quantile=quantile,
+        formula=y,
     )
-    request = read_request(window, h, gamma, c, side, settings.overlap, along)
+    request = read_request(
+        window, h, gamma, c, side, settings.overlap, along, working=settings.working
+    )
     table = {"data": data, "date": date, "weights": weights, "missing": missing}
     given = read_sample(y, X, **table, constant=constant, calendar=request.calendar, along=along)
     require_rows_for(settings.horizon, [given])
+    return fit_sample(given, settings, request)
+
+
+def fit_sample(given: Sample, settings: Settings, request: Request, *first_widths: Any) -> Results:
     adjustment = adjust(given, settings)
-    chosen = given_bandwidths(request, settings.smoother, [given])
-    model = without_jumps(model_of(adjustment.fitted, settings), given)
-    adjustment = adjustment._replace(fitted=(sample := model.sample))
-    ((bandwidth, selection),) = chosen or select_bandwidths([model], request)
-    estimates = estimates_of(model, bandwidth._shares)
-    params, identified = estimates.estimate()
+    model = model_of(adjustment.fitted, settings)
+    estimates, bandwidth, selection, params, identified = solve(
+        model, adjustment, request, None, first_widths
+    )
+    sample = estimates.fitted
     params = without_thin_windows(params, sample, settings, bandwidth.h)
     valid = ~np.isnan(params[:, 0])
     if not valid.any():
         raise ValueError(nothing_valid(sample, settings, bandwidth))
-    warn_of_losses(sample, settings, bandwidth, valid, identified)
+    warn_of_losses(
+        sample, settings, bandwidth, valid | identified.all(axis=1) & settings.working, identified
+    )
     warn_of_options(given, settings, bool(adjustment.feedback))
-    return Results(Adjusted(estimates, adjustment), bandwidth, selection, params)
+    return Results(estimates, bandwidth, selection, params)

@@ -10,8 +10,10 @@ from jax.sharding import Mesh
 from jaxtvp._bandwidth import (
     DEFAULT_C,
     DEFAULT_GAMMA,
+    NO_BANDWIDTH,
     Bandwidth,
     Gamma,
+    Request,
     Scale,
     Selection,
     Widths,
@@ -19,11 +21,21 @@ from jaxtvp._bandwidth import (
 )
 from jaxtvp._base import keeps_filters, listing, warn
 from jaxtvp._engine import check_mesh
-from jaxtvp._fitting import Adjusted, Settings, read_settings, require_rows_for
+from jaxtvp._fitting import (
+    Adjusted,
+    Settings,
+    adjust,
+    estimates_of,
+    model_of,
+    read_settings,
+    require_rows_for,
+    without_thin_windows,
+)
 from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
 from jaxtvp._many import adjust_all, find_families, for_many, joined_estimates, solve
+from jaxtvp._pipeline import solve as solve_one
 from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
-from jaxtvp._runtime import over_devices
+from jaxtvp._runtime import over_devices, track
 from jaxtvp.core._regression.kernels import Smoother
 
 
@@ -38,6 +50,8 @@ def fit_many(
     horizon: int | None = None,
     robust: bool = False,
     jumps: Any = False,
+    family: str | None = None,
+    quantile: float | None = None,
     along: Any = None,
     window: Widths | None = None,
     h: Widths | None = None,
@@ -87,8 +101,13 @@ def fit_many(
         horizon,
         robust,
         jumps=jumps,
+        family=family,
+        quantile=quantile,
+        formula=Y,
     )
-    request = read_request(window, h, gamma, c, side, settings.overlap, along)
+    request = read_request(
+        window, h, gamma, c, side, settings.overlap, along, working=settings.working
+    )
     check_mesh(mesh)
     if isinstance(Y, str) and by is None:
         raise ValueError(
@@ -101,6 +120,8 @@ def fit_many(
     if by is None:
         require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
     require_rows_for(settings.horizon, samples)
+    if settings.working:
+        return _one_by_one(named, settings, request, mesh)
     settings = for_many(settings, samples)
     adjustments = adjust_all(samples, settings)
     samples = [each.fitted for each in adjustments]
@@ -129,6 +150,30 @@ def fit_many(
         results[name] = Results(Adjusted(own, adjustment), bandwidth, selection, path)
     _warn(named, failures, singular)
     warn_of_options(adjustments[0].given, settings, any(each.feedback for each in adjustments))
+    return results
+
+
+def _one_by_one(
+    named: dict[Hashable, Sample], settings: Settings, request: Request, mesh: Mesh | None
+) -> Fits:
+    """Working regressions have their own weights, so series share nothing."""
+    if mesh is not None:
+        raise ValueError("mesh= does not go with instruments, family= or quantile=; leave it out.")
+    results, failures = Fits(), {}
+    for name in track(list(named), "series", settings.progress):
+        adjustment = adjust(sample := named[name], settings)
+        model = model_of(sample, replace(settings, progress=False))
+        try:
+            require_identified(sample)
+            estimates, bandwidth, selection, path, _ = solve_one(model, adjustment, request)
+            path = without_thin_windows(path, sample, settings, bandwidth.h)
+        except Unidentified as error:
+            failures[name], path = str(error), np.full(sample.X.shape, np.nan, settings.dtype)
+            estimates = Adjusted(estimates_of(model, np.nan), adjustment)
+            bandwidth, selection = NO_BANDWIDTH, Selection((failures[name],))
+        results[name] = Results(estimates, bandwidth, selection, path)
+    _warn(named, failures, [])
+    warn_of_options(sample, settings, False)
     return results
 
 

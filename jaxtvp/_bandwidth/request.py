@@ -78,9 +78,19 @@ class Request(NamedTuple):
 
 
 def read_request(
-    window: Any, h: Any, gamma: Any, c: Any, side: str, overlap: int = 0, along: Any = None
+    window: Any,
+    h: Any,
+    gamma: Any,
+    c: Any,
+    side: str,
+    overlap: int = 0,
+    along: Any = None,
+    working: bool = False,
 ) -> Request:
-    """`overlap` is the number of later rows that share an error with each row."""
+    """`overlap` is the number of later rows that share an error with each row.
+
+    A `working` regression is one of instruments, a family or a quantile.
+    """
     defaults = isinstance(gamma, _Default) and isinstance(c, _Default)
     if along is not None and (side == "past" or not defaults):
         raise ValueError(
@@ -104,6 +114,8 @@ def read_request(
             advice = "a positive, finite number or 'mse', or 'each', or a list of numbers"
             require_between("The bandwidth h", h, 0, math.inf, advice)
             h = float(h)
+    if working and defaults and window is None and h is None:
+        h = "each"
     if (
         (overlap or along is not None)
         and defaults

@@ -101,6 +101,11 @@ def _add_backtesting(backtest: argparse.ArgumentParser) -> None:
     add("--min-rows", type=int, metavar="N", help="the observed rows that a forecast needs")
 
 
+def _add_loss(add: Callable[..., Any]) -> None:
+    add("--family", help="logit, probit or poisson")
+    add("--quantile", type=float, metavar="LEVEL", help="fit this quantile, such as 0.05")
+
+
 def _add_panel(panel: argparse.ArgumentParser) -> None:
     add = _add_paths(panel, "dates")
     add("--effects", help="unit, date or both")
@@ -167,6 +172,7 @@ def _add_paths(fit: argparse.ArgumentParser, steps: str) -> Callable[..., Any]:
         metavar="[TERM=]DATE",
         help="find the dates of jumps, or take these",
     )
+    _add_loss(add)
     add("--kernel", help=_KERNELS)
     add("--side", help="both (default), or past for no look-ahead")
     add("--min-rows", type=int, metavar="N", help="the observed rows that a window needs")
@@ -179,7 +185,7 @@ def _add_data(command: argparse.ArgumentParser, formula: bool = True) -> Callabl
     add = command.add_argument
     add("file", type=Path, help="CSV, TSV, Excel, Parquet, Stata, or one of French's files")
     if formula:
-        add("formula", help='such as "y ~ x + lag(x)"')
+        add("formula", help='such as "y ~ x + lag(x)", or "y ~ [x ~ z]" with an instrument')
 
     add = about_data = command.add_argument_group("data").add_argument
     if formula:

@@ -32,7 +32,18 @@ _READING = (
     "encoding",
     "sheet",
 )
-_RULE = ("by", "window", "kernel", "min_rows", "weights", "missing", "horizon", "robust")
+_RULE = (
+    "by",
+    "window",
+    "kernel",
+    "min_rows",
+    "weights",
+    "missing",
+    "horizon",
+    "robust",
+    "family",
+    "quantile",
+)
 _MODEL = (*_RULE, "h", "gamma", "c", "degree", "side", "constant", "seed", "along", "effects")
 _BAND = ("level", "method", "simultaneous")
 _DEMO_MONTHS = 600

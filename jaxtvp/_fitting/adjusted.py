@@ -10,12 +10,14 @@ from jaxtvp._base import listing, warn
 from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
-from jaxtvp._fitting.jumps import jump_part
+from jaxtvp._fitting.jumps import jump_part, jump_paths
+from jaxtvp._fitting.model import Model
 from jaxtvp._fitting.positions.rows import model_of
 from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
 from jaxtvp._fitting.predictive.overlap import thinned
 from jaxtvp._fitting.robust import limited
 from jaxtvp._fitting.settings import Settings
+from jaxtvp._fitting.working import Working
 from jaxtvp._inputs import Sample, refuse_hindsight
 from jaxtvp.core._inference.bands import BandOptions
 
@@ -23,7 +25,7 @@ _SUSPECT = 0.25  # a row that keeps less of its weight says nothing of the regre
 
 
 class Adjustment(NamedTuple):
-    """A sample as it was `given`, and as it is `fitted`. Only y and the weights differ."""
+    """A sample as it was `given`, and as it is `fitted`. They have the same rows and terms."""
 
     given: Sample
     fitted: Sample
@@ -37,13 +39,18 @@ class Adjustment(NamedTuple):
 def adjust(sample: Sample, settings: Settings) -> Adjustment:
     """Feedback is measured without the outliers, and they are then judged without it."""
     fitted = limited(sample, settings) if settings.robust else sample
-    if not settings.horizon:
-        return Adjustment(sample, fitted)
-    if sample.dates is not None and sample.places and not sample.dates.is_unique:
+    if (
+        settings.horizon
+        and sample.dates is not None
+        and sample.places
+        and not sample.dates.is_unique
+    ):
         raise ValueError(
             "horizon= counts rows, so each row needs a date of its own. Average the rows of each "
             "date, or leave horizon out."
         )
+    if not (settings.horizon and settings.feedback):
+        return Adjustment(sample, fitted)
     suspect = fitted.weights < _SUSPECT * sample.weights
     X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
     diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)
@@ -64,6 +71,16 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     return Adjustment(sample, replace(fitted, tested=tested, other_errors=tuple(errors)), diagnosis)
 
 
+def with_overlap(model: Model) -> Model:
+    """The model whose test leaves out most rows that overlap, where `adjust` has not seen to it."""
+    sample, settings = model.sample, model.settings
+    if settings.feedback or not settings.overlap:
+        return model
+    at = sample.places.at if sample.places and sample.along is None else np.arange(len(sample.y))
+    kept = thinned(np.bincount(at, sample.usable) > 0, settings.overlap + 1, len(sample.names))
+    return model.like(replace(sample, tested=(np.where(kept[at], sample.y, np.nan),)))
+
+
 def _warn_of_regressors(sample: Sample, diagnosis: Diagnosis, horizon: int) -> None:
     """A fit describes the past, so a term that a backtest refuses may be meant."""
     try:
@@ -81,29 +98,50 @@ def _warn_of_regressors(sample: Sample, diagnosis: Diagnosis, horizon: int) -> N
 
 
 class Adjusted:
-    """The `Estimates` of the sample that was fitted, in the terms of the one that was given."""
+    """The `Estimates` of the sample that was fitted, in the terms of the one that was given.
 
-    def __init__(self, estimates: Estimates, adjustment: Adjustment) -> None:
-        self.inner = estimates
+    With a `working` regression, the `inner` ones have the model, and the `final` ones the paths.
+    """
+
+    def __init__(
+        self,
+        estimates: Estimates,
+        adjustment: Adjustment,
+        final: Estimates | None = None,
+        working: Working | None = None,
+    ) -> None:
+        self.inner, self.final, self.working = estimates, final or estimates, working
         self.settings, self.model = estimates.settings, estimates.model
         self.sample, self.fitted, self.diagnosis = adjustment
         self.feedback = adjustment.feedback
 
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
-        """The fitted values and the residuals of a series."""
+        """The fitted values, on the response's scale, and the residuals of a series."""
+        if self.working:
+            fitted = self.fitted_values()
+            return fitted, (self.sample.y - fitted).astype(fitted.dtype)
         (fitted, resid), part = self.inner.in_sample(), jump_part(self.model)
         resid = resid + (self.sample.y - self.fitted.y - part)
         return (fitted + part).astype(fitted.dtype), resid.astype(fitted.dtype)
 
+    def fitted_values(self) -> np.ndarray:
+        """On the rows of the model's sample."""
+        fitted, working = self.final.in_sample()[0], self.working
+        index = fitted + jump_part(self.model)
+        if working:  # instruments leave a part of the regressors out of the working regression
+            params = self.model.on_own_rows(self.final.estimate()[0] + jump_paths(self.model))
+            index = working.mean(index + ((working.given.X - self.model.sample.X) * params).sum(1))
+        return index.astype(fitted.dtype)
+
     def rsquared(self) -> np.ndarray:
         """The part of y that feedback explains is not known beforehand, so it counts as error."""
         if not self.feedback:
-            return self.inner.rsquared()
+            return self.final.rsquared()
         whole = replace(self.fitted, y=self.fitted.y + np.nan_to_num(self.feedback.part))
         return estimates_of(model_of(whole, self.settings), self.inner.h).rsquared()
 
     def covariances(self) -> np.ndarray:
-        own = self.inner.covariances()
+        own = self.final.covariances()
         return own if self._added is None else (own + self._added).astype(own.dtype)
 
     @cached_property
@@ -118,7 +156,7 @@ class Adjusted:
         return reduce(np.add, parts) if parts else None
 
     def standard_errors(self) -> np.ndarray:
-        return self._widened(self.inner.standard_errors(), None)
+        return self._widened(self.final.standard_errors(), None)
 
     def limits(
         self, band: BandOptions, estimates: np.ndarray, multipliers: Any = None
@@ -126,7 +164,7 @@ class Adjusted:
         """(2, T, k): around the coefficients' `estimates`, or those of one linear combination."""
         if band.method == "drift":
             return self.inner.drift_band(band, estimates, multipliers)
-        radius = self._widened(self.inner.radius(band, multipliers), band, multipliers)
+        radius = self._widened(self.final.radius(band, multipliers), band, multipliers)
         return np.array([estimates - radius, estimates + radius])
 
     def _widened(

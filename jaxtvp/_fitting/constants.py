@@ -27,9 +27,10 @@ from jaxtvp.core._regression.constants import constants
 from jaxtvp.core._regression.local_fit import Fit
 
 
-def estimates_of(model: Model, h: Shares) -> Estimates:
+def estimates_of(model: Model, h: Shares, dates: Sample | None = None) -> Estimates:
+    """A panel's results are labelled by its `dates`."""
     if isinstance(model, Rows):
-        return PositionEstimates(model, h)
+        return PositionEstimates(model, h, dates)
     return (WithConstants if model.sample.constant else Estimates)(model, h)
 
 

@@ -29,7 +29,9 @@ def forecast_limits(
     model, posterior, count = fit.model, fit.inner.posterior, len(X)
     rows, usable = model.sample, fit.sample.usable
     own = (rows.places is None or not rows.places.shared) and nearest is None
-    own = own and not (fit.feedback or fit.settings.robust)  # the model saw y's own errors
+    own = own and not (
+        fit.feedback or fit.settings.robust or fit.working
+    )  # the model saw y's own errors
     last = np.flatnonzero(usable)[-1:].repeat(count) if nearest is None else nearest
     dates = model.date_of(last)
 
@@ -57,13 +59,30 @@ def forecast_limits(
                 _by_date(model.sample, resid**2),
                 (np.pad(echo, (0, count))[:count] ** 2).cumsum(),
             )
-        variance = posterior.variance_at(dates, echoed(effective)) + spread * latest_variance(
-            squares, level
-        )
+        variance = posterior.variance_at(dates, echoed(effective))
+        if not (fit.settings.family or fit.settings.quantile):  # whose limits are of the index
+            variance += spread * latest_variance(squares, level)
         if nearest is None:
             variance += drift_variance(posterior, echoed(X), steps)
     radius = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
     return np.array([np.minimum(echoed(shift) - radius, 0), np.maximum(echoed(shift) + radius, 0)])
+
+
+def count_limits(fit: Adjusted, resid: np.ndarray, index: np.ndarray, level: float) -> np.ndarray:
+    """(2, n) limits of a Poisson fit's response, from (3, n) forecasts of its index and limits.
+
+    They are a negative binomial law's, with the sample's overdispersion and the doubt in the mean.
+    """
+    from scipy.stats import nbinom  # slow to import
+
+    assert fit.working is not None
+    known = ~np.isnan(resid) & fit.working.given.usable
+    squares, means = resid[known] ** 2, (fit.working.given.y - resid)[known]
+    extra = max((squares - means).sum() / (means**2).sum(), 0)
+    doubt = ((index[2] - index[1]) / 2 / NormalDist().inv_cdf((1 + level) / 2)) ** 2
+    shape = 1 / np.maximum((1 + extra) * np.exp(np.minimum(doubt, 5)) - 1, 1e-9)
+    tails = np.array([[1 - level], [1 + level]]) / 2
+    return nbinom.ppf(tails, shape, shape / (shape + np.exp(index[0])))
 
 
 def _by_date(sample: Any, squares: np.ndarray) -> np.ndarray:

@@ -9,8 +9,10 @@ import jax
 import numpy as np
 from pandas.api.types import is_list_like
 
-from jaxtvp._base import require_choice, require_count, require_seed, warn
+from jaxtvp._base import require_between, require_choice, require_count, require_seed, warn
+from jaxtvp._inputs import stages_of
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._working.losses import FAMILIES
 
 Shares = float | tuple[float, ...]  # h: one for all coefficients that vary, or one for each
 _WITHOUT_FLOAT64 = ("tpu", "metal")
@@ -29,6 +31,15 @@ class Settings:
     robust: bool = False
     many: bool = False  # whether this is one of many series, over which compiling pays off
     jumps: Any = False  # True, or the dates as they were given
+    family: str | None = None
+    quantile: float | None = None
+    instrumented: bool = False
+    feedback: bool = True  # whether a horizon removes its bias, as well as allowing for the overlap
+
+    @property
+    def working(self) -> bool:
+        """Whether the fit repeats a working regression."""
+        return bool(self.family or self.quantile or self.instrumented)
 
     @property
     def overlap(self) -> int:
@@ -45,6 +56,9 @@ def read_settings(
     robust: Any = False,
     *,
     jumps: Any = False,
+    family: Any = None,
+    quantile: Any = None,
+    formula: Any = None,
 ) -> Settings:
     require_seed(seed)
     if min_rows is not None:
@@ -53,6 +67,19 @@ def read_settings(
         require_count("horizon", horizon, 1)
     if not isinstance(robust, bool | np.bool_):
         raise ValueError(f"robust must be True or False, not {robust!r}.")
+    if family is not None:
+        require_choice("family", family, FAMILIES)
+    if quantile is not None:
+        require_between("quantile", quantile, 0, 1, "between 0 and 1, such as 0.05")
+    instrumented = bool(stages_of(formula)[1])
+    kinds = {
+        "instruments": instrumented,
+        "family=": family,
+        "quantile=": quantile,
+        "robust=": robust,
+    }
+    if len(asked := [name for name, value in kinds.items() if value]) > 1:
+        raise ValueError(f"{asked[0]} and {asked[1]} do not go together; leave out one of them.")
     name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
     require_choice("dtype", name, ("float64", "float32"))
     if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:
@@ -70,6 +97,10 @@ def read_settings(
         horizon and int(horizon),
         bool(robust),
         jumps=_read_jumps(jumps, smoother.side),
+        family=family,
+        quantile=quantile and float(quantile),
+        instrumented=instrumented,
+        feedback=not (family or quantile or instrumented),
     )
 
 

@@ -26,6 +26,7 @@ from jaxtvp._inputs.identification import (
     rounding_of,
     spans_constant,
 )
+from jaxtvp._inputs.instruments import require_relevant, stages_of
 from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_room
 from jaxtvp._inputs.new_rows import read_new_rows, read_new_values
 from jaxtvp._inputs.periods import read_period

@@ -19,6 +19,7 @@ from jaxtvp._inputs.frames import (
     weights_of,
 )
 from jaxtvp._inputs.identification import require_complete, require_identified
+from jaxtvp._inputs.instruments import stages_of, with_instruments
 from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.sample import Panel, Sample
@@ -65,12 +66,19 @@ def read_samples(
     frames, index = line_up(_tables(Y, X, data, weights=weights, along=along))
     if along is not None and has_date_type(frames["along"].dtypes.iloc[0]):
         raise ValueError("along= takes numbers. To weigh rows by their dates, give window='90D'.")
-    if by is None:
-        samples = _samples(Y, X, frames, index, date, calendar)
-    else:
+
+    def read(Y: Any) -> dict[Hashable, Sample]:
+        if by is None:
+            return _samples(Y, X, frames, index, date, calendar)
         from jaxtvp._inputs.long.samples import split_table  # slow to import
 
-        samples = split_table(Y, frames, index, date, by, calendar)
+        return split_table(Y, frames, index, date, by, calendar)
+
+    second, first = stages_of(Y)
+    samples = read(second)
+    if first:
+        pairs = zip(samples.items(), read(first).values(), strict=True)
+        samples = {name: with_instruments(own, other) for (name, own), other in pairs}
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
@@ -140,7 +148,11 @@ def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: A
     if not isinstance(formula, str):
         raise ValueError("panel.fit takes a formula and a long table, as in ('y ~ x', data=df).")
     frames, index = line_up(_tables(formula, None, data, weights=weights))
-    panel = panel_of(formula, frames, index, **options)
+    second, first = stages_of(formula)
+    panel = panel_of(second, frames, index, **options)
+    if first:
+        other = panel_of(first, frames, index, **options).rows
+        panel = panel._replace(rows=with_instruments(panel.rows, other))
     if missing == "raise":
         require_complete(panel.rows)
     return panel
@@ -159,7 +171,7 @@ def columns_used(formula: str, columns: list[str], dot: list[str]) -> tuple[list
     from jaxtvp._inputs.formula.syntax import borrow, parse  # slow to import
 
     def used(available: list[str]) -> list[str]:
-        sides = parse(formula, available)
+        sides = [side for text in stages_of(formula) if text for side in parse(text, available)]
         borrow(sides, columns, {"date": None})  # refuses an unknown name
         variables = {name for side in sides for name in side.variables}
         return [name for name in columns if name in variables]

@@ -18,6 +18,8 @@ def require_complete(sample: Sample) -> None:
         row = int(sample.present.argmin())
         values = [sample.y[row], *sample.X[row], sample.weights[row], np.nan]
         names = sample.response, *sample.names, "weights", getattr(sample.along, "name", None)
+        if sample.instruments is not None and sample.instruments.iloc[row].isna().any():
+            values, names = sample.instruments.iloc[row], tuple(sample.instruments.columns)
         name = names[int(np.isnan(values).argmax())]
         lacking = f" of {sample.series}, or that series lacks the date" * bool(sample.series)
         raise ValueError(

@@ -37,6 +37,7 @@ class Sample:
     single: bool = False  # whether a panel's regressors are made from a column in float32
     tested: tuple[np.ndarray, ...] = ()  # responses that the constancy test takes in place of y
     other_errors: tuple[Any, ...] = ()  # that the rows do not show, for `Posterior.with_error`
+    instruments: Any = None  # a frame of the first stage's regressors, if X has endogenous ones
     jumps: Any = None  # those that were taken out of y
     steady: bool = False  # whether the weights give the errors' variance, up to one factor
     doubt: float = 1.0  # what weak instruments multiply the posterior's spread by
@@ -113,3 +114,4 @@ class Panel(NamedTuple):
     dates: pd.DatetimeIndex | None
     units: np.ndarray | None  # of the rows, from 0
     lagged: bool  # whether the formula has a lag of the response
+    steps: np.ndarray  # each row's date, in the steps that its lags count

@@ -6,6 +6,7 @@ from jaxtvp._results.cautions import moved_by
 from jaxtvp._results.comparison import Comparison, compare
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.fits import Fits, stacked
+from jaxtvp._results.horizons import Panels, plot_horizons, plot_map
 from jaxtvp._results.plots import add_truth
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.results import Results

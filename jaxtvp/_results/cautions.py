@@ -17,19 +17,44 @@ from jaxtvp._fitting import (
 from jaxtvp._inputs import Sample
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section
+from jaxtvp.core._working.strength import WEAK
 
+_NOTABLE = 1.1
 _NAMED = 3  # rows that a summary names
 
 
 def cautions(fit: Adjusted, found: Findings, shares: list[float]) -> dict[str, Section]:
     """The sections that have something to say, by title. `shares` is each term's h."""
-    outliers = _limits(fit) if fit.settings.robust else _influence(fit, found, shares)
+    outliers = _limits(fit) if fit.settings.robust else []
+    if not (fit.settings.robust or fit.working):
+        outliers = _influence(fit, found, shares)
     sections = {
         "Series in levels": _levels(fit.sample),
         "Horizon": _horizon(fit, shares),
         "Outliers": outliers,
     }
     return {title: [*lines] for title, lines in sections.items() if lines}
+
+
+def working_notes(fit: Adjusted) -> dict[str, Section]:
+    """What a working regression is, and where its instruments are weak."""
+    if (working := fit.working) is None:
+        return {}
+    lines: Section = [working.note]
+    for term, strength in () if working.strength is None else working.strength.items():
+        lines.append(
+            f"The first stage of {term} has a median F statistic of {strength.median():.3g}."
+        )
+        if (weak := (strength < WEAK).to_numpy()).any():
+            lines[-1] += (
+                f" Its instruments are weak (F under {WEAK:g}) at {fit.sample.runs_text(weak)}. "
+                "The path there may be biased towards least squares, and its band too narrow."
+            )
+    if (doubt := fit.model.sample.doubt) > _NOTABLE:
+        lines.append(
+            f"For that weakness, the drift band and the claims are {doubt:.2g} times as wide."
+        )
+    return {"Model": lines}
 
 
 def _names(sample: Sample, terms: Sequence[int]) -> str:
@@ -54,7 +79,9 @@ def _horizon(fit: Adjusted, shares: list[float]) -> list[str]:
             f"The response looks overlapping, like a sum over {span} rows, which can pass for "
             f"drift. If those rows lie ahead of the regressors, refit with horizon={span}."
         )
-    return lines + (_corrections(fit, horizon) if horizon else _bias(fit.sample, span, shares))
+    if horizon:
+        return lines + _corrections(fit, horizon)
+    return lines + ([] if fit.working else _bias(fit.sample, span, shares))
 
 
 def _bias(sample: Sample, span: int, shares: list[float]) -> list[str]:
@@ -88,7 +115,7 @@ def _corrections(fit: Adjusted, horizon: int) -> list[str]:
             + " With an overlap, a chosen bandwidth and the test may also find drift that is not "
             "there." * (horizon > 1)
         )
-    elif not (fit.feedback or fit.diagnosis.failure):
+    elif fit.settings.feedback and not (fit.feedback or fit.diagnosis.failure):
         lines.append("No feedback from the errors to the regressors' later values was found.")
     return lines + [fit.diagnosis.failure] * bool(fit.diagnosis.failure)
 

@@ -146,6 +146,7 @@ def _judge(fits: dict[Hashable, Results]) -> Model:
         other = res._estimates.model
         differ = {
             "effects": other.effects != model.effects,
+            "losses or instruments": _kind(res) != _kind(best),
             "weights": not np.array_equal(res._sample.weights, best._sample.weights, True),
             "horizons": rank(res) == rank(best) and res._settings.horizon != best._settings.horizon,
         }
@@ -155,6 +156,11 @@ def _judge(fits: dict[Hashable, Results]) -> Model:
                 f"can judge both. Compare fits with the same {causes[0]}."
             )
     return model.all_free()
+
+
+def _kind(res: Results) -> tuple[Any, ...]:
+    instruments = res._sample.instruments
+    return res._settings.family, res._settings.quantile, instruments is not None and [*instruments]
 
 
 def _data_of(res: Results) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import keeps_filters, label_text, require_level, warn
-from jaxtvp._fitting import at_new_values, forecast_limits, jump_paths
+from jaxtvp._fitting import at_new_values, count_limits, forecast_limits, jump_paths
 from jaxtvp._inputs import Sample, as_frame, has_names, read_new_rows, read_new_values
 from jaxtvp._results.claims import WithClaims
 
@@ -40,17 +40,35 @@ class WithForecasts(WithClaims):
             along: For a fit along a variable, its (n,) new values, if `X_new` lacks that column.
 
         Returns:
-            The (n,) forecasts, with the labels of `X_new`.
+            The (n,) forecasts on the response's scale, with the labels of `X_new`.
         """
         params = self._params_for(X_new, along)
-        regressors, index = read_new_rows(self._pattern, X_new, params)
-        return pd.Series((regressors * params).sum(axis=1), index, name=self._sample.response)
+        regressors, index = self._new_rows(X_new, params)
+        forecasts = self._on_scale((regressors * params).sum(axis=1))
+        return pd.Series(forecasts, index, name=self._sample.response)
+
+    def _new_rows(self, X_new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
+        """Only the forecast of a linear model's mean can stand in for a lagged response."""
+        X, index = read_new_rows(self._pattern, X_new, params)
+        settings, known = self._estimates.settings, X
+        if settings.family or settings.quantile:
+            known = read_new_rows(self._pattern, X_new, params * np.nan)[0]
+        if not np.array_equal(X, known, equal_nan=True):
+            raise ValueError(
+                "With family= or quantile=, a forecast cannot stand in for the lagged response of "
+                "a later row. Forecast one row, or give the response's earlier values."
+            )
+        return X, index
+
+    def _on_scale(self, index: np.ndarray) -> np.ndarray:
+        return self._estimates.working.mean(index) if self._estimates.working else index
 
     def forecast(self, X_new: Any, level: float = 0.95, *, along: Any = None) -> pd.DataFrame:
         """The forecasts of `predict`, with an interval for the response itself.
 
         It allows for the error in the coefficients, for their drift to come, and for the errors'
         latest variance and persistence, so it widens with the steps and need not be symmetric.
+        For a logit, a probit or a quantile, it is that of the probability or the quantile.
 
         Args:
             X_new: The new rows, as for `predict`. Their dates say how far ahead they lie; rows
@@ -63,7 +81,7 @@ class WithForecasts(WithClaims):
         """
         require_level(level)
         params, sample = self._params_for(X_new, along), self._sample
-        X, index = read_new_rows(self._pattern, X_new, params)
+        X, index = self._new_rows(X_new, params)
         params, limits = np.broadcast_to(params, X.shape), np.full((2, len(X)), np.nan)
         estimate, places = (X * params).sum(axis=1), self._pattern.places
         steps = _steps_ahead(sample, X_new, index, bool(places and places.shared))
@@ -81,8 +99,11 @@ class WithForecasts(WithClaims):
             echo = np.trim_zeros(np.append(1, echo[1:]), "b")
             inputs = self._in_sample[1].to_numpy(), X[rows], params[rows], steps[rows], echo
             limits[:, rows] = forecast_limits(self._estimates, *inputs, level, nearest)
-        columns = np.vstack([estimate, estimate + limits]).T
-        return pd.DataFrame(columns, index, ["estimate", "lower", "upper"])
+        columns = self._on_scale(indices := np.vstack([estimate, estimate + limits]))
+        if self._estimates.settings.family == "poisson":
+            resid = self._in_sample[1].to_numpy()
+            columns[1:] = count_limits(self._estimates, resid, indices, level)
+        return pd.DataFrame(columns.T, index, ["estimate", "lower", "upper"])
 
     def _params_for(self, X_new: Any, along: Any) -> np.ndarray:
         if (variable := self._sample.along) is not None:
@@ -105,7 +126,7 @@ class WithForecasts(WithClaims):
 
     def _at_values(self, values: np.ndarray) -> np.ndarray:
         params = at_new_values(
-            self._estimates.fitted, self._estimates.settings, self.bandwidth._shares, values
+            self._estimates.final.sample, self._estimates.settings, self.bandwidth._shares, values
         )
         params = params + self._jumps_at(values)
         if len(sparse := values[np.isnan(params[:, 0]) & ~np.isnan(values)]):

@@ -78,11 +78,16 @@ def plot_paths(
     tables: tuple[pd.DataFrame, ...],
     constant: pd.Series,
     jumps: pd.DataFrame,
+    weak: pd.DataFrame,
+    scaled: bool,
     ax: Any,
 ) -> "Figure":
-    """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title."""
+    """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title.
+
+    `weak` marks dates with weak instruments. `scaled` says that `x'b` is on the response's scale.
+    """
     panels, (time, shown) = term_panels(sample, ax), plotted_rows(sample, h)
-    trend = len(panels) == 1 and len(np.unique(sample.X[sample.usable])) == 1
+    trend = len(panels) == 1 and scaled and len(np.unique(sample.X[sample.usable])) == 1
     drawn = np.array([at_rows(table, shown) for table in tables])
     for j, axes in enumerate(panels):
         path, low, high = drawn[..., j]
@@ -91,6 +96,9 @@ def plot_paths(
         axes.fill_between(time, low, high, color=INK, alpha=0.18, linewidth=0, label=label)
         axes.axhline(constant.iloc[j], color=GREY, linewidth=1, linestyle="--", label=constant.name)
         _mark_jumps(axes, sample, jumps[jumps["term"] == j])
+        if (marked := at_rows(weak, shown)[:, j] == 1).any():
+            style: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
+            axes.fill_between(time, 0, 1, marked, color=ACCENT, alpha=0.12, **style)
         data = at_rows(sample.y[:, None] / sample.X, shown)[:, 0] if trend else np.empty(0)
         if trend:  # the coefficient is the level of y, so the data share its axis
             axes.plot(time, data, ".", color=GREY, markersize=2, zorder=0, label="data")
@@ -99,7 +107,10 @@ def plot_paths(
         if sample.along is not None:  # where the rows lie
             rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
             axes.plot(time, np.full(len(time), 0.015), "|", color=GREY, alpha=0.4, ms=5, **rug)
-        finish_panel(axes, f"{sample.names[j]}{windows[j]}")
+        finish_panel(
+            axes,
+            f"{sample.names[j]}{windows[j]}" + "; weak instruments shaded" * bool(marked.any()),
+        )
     if advice:  # between the first panel's title and what is above it
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
         panels[0].annotate(

@@ -24,7 +24,7 @@ from jaxtvp._fitting import (
     rows_in_windows,
     with_jumps,
 )
-from jaxtvp._results.cautions import cautions
+from jaxtvp._results.cautions import cautions, working_notes
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.expressions import Nonlinear, read_contrast
 from jaxtvp._results.findings import Findings, verdicts_of
@@ -36,6 +36,7 @@ from jaxtvp._results.summary import describe_window, summarise
 from jaxtvp._runtime import side_by_side
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._inference.covariance import hac_lags
+from jaxtvp.core._working.strength import WEAK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +92,18 @@ class Results(WithForecasts):
         """
         return labelled(self._sample, self._jumps)
 
+    @property
+    def first_stage(self) -> pd.DataFrame:
+        """The first stage's F statistic at each date, with a column for each endogenous term.
+
+        It is robust, given the other endogenous terms, and in the narrower of the two stages'
+        windows. Under 10, the instruments are weak. A fit with no instruments has no columns.
+        """
+        strength = getattr(self._estimates.working, "strength", None)
+        if strength is None:
+            return pd.DataFrame(index=self._sample.index)
+        return strength.set_axis(self._sample.index)
+
     @cached_property
     def _jumps(self) -> pd.DataFrame:
         return by_row(self._estimates.model, self._estimates.model.sample.jumps)
@@ -100,6 +113,7 @@ class Results(WithForecasts):
         """What `h="each"` would gain on a bandwidth that was chosen, if that is clear."""
         if (
             self.selection._by in ("", "each")
+            or self._estimates.working
             or len(self._params) > LONG_SAMPLE
             or not (self.valid.any() and self._estimates.model.enough)
         ):
@@ -151,7 +165,8 @@ class Results(WithForecasts):
     def rsquared(self) -> pd.Series:
         """(T,): the R-squared of each date's fit over its window, in the kernel's weights.
 
-        If the coefficients' windows differ, that is the narrowest, given the others' paths.
+        If the coefficients' windows differ, that is the narrowest, given the others' paths. With
+        instruments, a family or a quantile, it is that of the working regression.
         """
         values = self._estimates.rsquared() if self.valid.any() else np.nan
         return pd.Series(np.where(self.valid, values, np.nan), self._sample.index, name="rsquared")
@@ -166,7 +181,7 @@ class Results(WithForecasts):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """(T,): `x_t' b_t`, NaN where X is missing or the date is not valid."""
+        """(T,): `x_t' b_t` on the response's scale; NaN where X is missing or not `valid`."""
         return self._in_sample[0]
 
     @property
@@ -340,7 +355,7 @@ class Results(WithForecasts):
         )
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        notes = self._on_jumps(bool(test and test.statistic))
+        notes = working_notes(self._estimates) | self._on_jumps(bool(test and test.statistic))
         notes |= self._cautions(found) if test and test.statistic else {}
         return summarise(*context, found, bse, kind.method, errors, advice, notes)
 
@@ -394,8 +409,12 @@ class Results(WithForecasts):
         changes = {"without feedback": self._estimates.feedback, "robust": self._settings.robust}
         label = ", ".join(["least squares", *(text for text, made in changes.items() if made)])
         constant = pd.Series(estimates_of(self._with_jumps, np.inf).least_squares(), name=label)
+        if self._estimates.working:
+            constant = self.average()["estimate"].rename("average")
+        weak = (self.first_stage < WEAK).reindex(columns=self._sample.names, fill_value=False)
         texts = windows, title, self._advice
-        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, self._jumps, ax)
+        marks = self._jumps, weak, not self._settings.family
+        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, *marks, ax)
 
     def __repr__(self) -> str:
         (length, p), shares = self._params.shape, np.atleast_1d(self.bandwidth._shares)

@@ -84,6 +84,11 @@ def warn_of_options(sample: Sample, settings: Settings, feedback: bool) -> None:
         warn(CONSTANTS_SEE_AHEAD)
     if feedback and settings.smoother.side == "past":
         warn(FEEDBACK_SEES_AHEAD)
+    if settings.working and settings.smoother.side == "past":
+        warn(
+            "With instruments, family= or quantile=, the working regression takes its scale from "
+            "the whole sample, so with side='past' later rows still move earlier estimates."
+        )
     heaviest = np.fmax.reduce(sample.weights)
     if (
         light := sample.weights < heaviest / weight_limit(settings.dtype) ** 2

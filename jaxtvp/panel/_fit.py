@@ -1,27 +1,27 @@
 """Fit a panel."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from jaxtvp._bandwidth import (
     DEFAULT_C,
     DEFAULT_GAMMA,
+    Request,
     Widths,
-    given_bandwidths,
     read_request,
-    select_by_model,
 )
 from jaxtvp._base import keeps_filters, require_choice, warn
 from jaxtvp._fitting import (
-    PositionEstimates,
+    Adjustment,
+    Settings,
     count_within,
     offsets_of,
     read_settings,
-    without_jumps,
 )
 from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, with_constants
+from jaxtvp._pipeline import solve
 from jaxtvp._results import Results, nothing_valid, warn_of_losses
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.panel._checks import (
@@ -58,6 +58,8 @@ def fit(
     method: str = "pooled",
     robust: bool = False,
     jumps: Any = False,
+    family: str | None = None,
+    quantile: float | None = None,
     window: Widths | None = None,
     h: Widths | None = None,
     kernel: str = "epanechnikov",
@@ -72,6 +74,7 @@ def fit(
 
     Args:
         formula: Such as "ret ~ size + lag(bm)". Lags stay within a unit, and count dates.
+            Instruments are written as for `jaxtvp.fit`.
         data: A pandas or polars table with a row for each unit and date, in any order.
         by: The column or columns that name each row's unit. By default it is the other level of
             a (unit, date) index. Otherwise the rows are then repeated cross-sections, which have
@@ -84,6 +87,8 @@ def fit(
             of each date's own cross-sectional slopes.
         robust: Limit what one row can do, through y or through x.
         jumps: As for `jaxtvp.fit`. All the units share a jump.
+        family: As for `jaxtvp.fit`, in a pooled panel with no effects.
+        quantile: Likewise.
         window: The bandwidth in dates, or a span of time such as "90D". Like `h`, it may have an
             entry for each coefficient. "each" and "mse" choose it in calendar time.
         h: The bandwidth, as a share of the dates. The default, "mse", has the least expected
@@ -111,18 +116,49 @@ def fit(
     if effects is not None:
         require_choice("effects", effects, _EFFECTS)
     require_choice("method", method, _METHODS)
-    within = effects in ("unit", "both")
-    if within and method != "pooled":
+    if effects in ("unit", "both") and method != "pooled":
         raise ValueError(
             "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
             "effects. Use method='pooled', or leave the effects out."
         )
     settings = read_settings(
-        Smoother(kernel, 0, side), seed, "float64", False, min_rows, None, robust, jumps=jumps
+        Smoother(kernel, 0, side),
+        seed,
+        "float64",
+        False,
+        min_rows,
+        None,
+        robust,
+        jumps=jumps,
+        family=family,
+        quantile=quantile,
+        formula=formula,
     )
-    h = "mse" if h is None and window is None else h
+    h = ("each" if settings.working else "mse") if h is None and window is None else h
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
     panel = read_panel(formula, data, weights, missing, date=date, by=by, calendar=request.calendar)
+    return fit_panel(panel, settings, request, effects, method, constant)
+
+
+def fit_panel(
+    panel: Panel,
+    settings: Settings,
+    request: Request,
+    effects: str | None,
+    method: str,
+    constant: Any,
+    *first_widths: Any,
+) -> Results:
+    within, side, robust = effects in ("unit", "both"), settings.smoother.side, settings.robust
+    if settings.working and method != "pooled":
+        raise ValueError(
+            "method='fama-macbeth' does not go with instruments, family= or quantile=."
+        )
+    if effects and (settings.family or settings.quantile):
+        raise ValueError(
+            "Effects do not go with family= or quantile=, as a window cannot take them out of such "
+            "a model. Fit the pooled panel, with the units' means as regressors if need be."
+        )
     if within and panel.units is None:
         raise ValueError("Unit effects need by=, the column that names each row's unit.")
     if effects:
@@ -138,11 +174,9 @@ def fit(
         require_cross_sections(rows)
 
     dates = _by_date(panel, rows)
-    given = given_bandwidths(request, settings.smoother, [dates])
-    rows = cast(PanelRows, without_jumps(rows, dates))
-    bandwidth, _ = chosen = given[0] if given else select_by_model(rows, request.h)
-    estimates = PositionEstimates(rows, bandwidth._shares, dates)
-    params, identified = estimates.estimate()
+    estimates, bandwidth, selection, params, identified = solve(
+        rows, Adjustment(dates, dates), request, dates, first_widths
+    )
     if not (valid := ~np.isnan(params[:, 0])).any():
         raise ValueError(nothing_valid(dates, settings, bandwidth))
     warn_of_missing(panel.rows)
@@ -159,7 +193,7 @@ def fit(
         )
         notes.append(nickell_note(count_within(rows.places.ticks, dates.usable, *offsets).max()))
         warn(notes[-1])
-    return PanelResults(estimates, panel.rows, chosen, params, [*notes])
+    return PanelResults(estimates, panel.rows, (bandwidth, selection), params, [*notes])
 
 
 def _without_intercept(sample: Sample) -> Sample:
@@ -167,6 +201,10 @@ def _without_intercept(sample: Sample) -> Sample:
     if not keep.any():
         raise ValueError(
             "The effects absorb the intercept, and the formula has nothing else; add a regressor."
+        )
+    if sample.instruments is not None:
+        sample = replace(
+            sample, instruments=sample.instruments.drop(columns="Intercept", errors="ignore")
         )
     return replace(sample, X=sample.X.T[keep].T, names=sample.names[keep])
 
@@ -184,7 +222,16 @@ def _by_date(panel: Panel, rows: PanelRows) -> Sample:
         np.ones(count, bool),
     )
     labels = own.response, own.names, panel.index, panel.dates
-    return Sample(*sums, *labels, True, None, own.time_note, own.constant, places=places)
+    return Sample(
+        *sums,
+        *labels,
+        True,
+        None,
+        own.time_note,
+        own.constant,
+        places=places,
+        instruments=own.instruments,
+    )
 
 
 def _size(rows: PanelRows) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._bandwidth import Bandwidth, Selection
-from jaxtvp._fitting import Adjusted, Adjustment, PositionEstimates, jump_part
+from jaxtvp._fitting import Adjusted
 from jaxtvp._inputs import Sample
 from jaxtvp._results import Results, Section
 
@@ -15,21 +15,19 @@ from jaxtvp._results import Results, Section
 class PanelResults(Results):
     def __init__(
         self,
-        estimates: PositionEstimates,
+        estimates: Adjusted,
         given: Sample,
         chosen: tuple[Bandwidth, Selection],
         params: np.ndarray,
         notes: Section,
     ) -> None:
-        unchanged = Adjustment(estimates.sample, estimates.sample)
-        super().__init__(Adjusted(estimates, unchanged), *chosen, params)
-        self._panel, self._given, self._notes = estimates, given, notes
+        super().__init__(estimates, *chosen, params)
+        self._given, self._notes = given, notes
 
     @cached_property
     def _in_sample(self) -> tuple[pd.Series, ...]:
-        rows, fitted = self._panel.model, self._panel.in_sample()[0]
-        fitted = fitted + jump_part(rows)
-        valid = self.valid.to_numpy()[rows.places.at]
+        rows, fitted = self._estimates.model, self._estimates.fitted_values()
+        valid = rows.on_own_rows(self.valid.to_numpy())
         return tuple(
             pd.Series(np.where(valid, each, np.nan), rows.sample.index, name=name)
             for name, each in zip(
@@ -39,7 +37,7 @@ class PanelResults(Results):
 
     @property
     def _pattern(self) -> Sample:
-        rows = self._panel.model
+        rows = self._estimates.model
         if rows.effects or rows.sample.recipe is None:
             raise ValueError(
                 "A panel with effects or lags cannot forecast a row from that row alone. Multiply "

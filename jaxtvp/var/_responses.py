@@ -8,10 +8,10 @@ from jax.sharding import Mesh
 
 from jaxtvp._base import keeps_filters, label_text, panel_axes
 from jaxtvp._engine import DRAWS
+from jaxtvp._results import Panels, plot_horizons, plot_map
 from jaxtvp.core._var.impulses import Impulses
 from jaxtvp.var._bands import change, draw_options, limits_at
 from jaxtvp.var._paths import Paths
-from jaxtvp.var._plots import Panels, plot_horizons, plot_map
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

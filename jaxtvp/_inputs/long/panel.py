@@ -68,7 +68,8 @@ def panel_of(
     left, right = (set(side.variables) & columns.keys() for side in formula.sides)
     lagged = recipe is None and bool(left) and left <= right
     single = any(str(columns[name].dtype).lower() in _FLOAT32 for name in right)
-    return Panel(replace(rows, single=single), *_labels(data, axis, places, dates), units, lagged)
+    rows = replace(rows, single=single)
+    return Panel(rows, *_labels(data, axis, places, dates), units, lagged, steps)
 
 
 def _time_of(

@@ -13,11 +13,13 @@ import numpy as np
 from jaxtvp._engine import lagged
 from jaxtvp.core._drift.model import less_constant_fit
 from jaxtvp.core._drift.posterior import between
-from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds
+from jaxtvp.core._drift.prior import wave_shapes
+from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds, units
 from jaxtvp.core._drift.streams import Streams, on_the_clock, share_of
 
 # A jump's size is normal, with one of these standard deviations, in standard errors of one date.
 _SCALES, _SHARES = np.array([[1.5, 6, 50, 1000], [0.8, 0.15, 0.04, 0.01]])
+_HIDDEN = 3.5  # the size of a walk that is allowed for beside the drift, as jumps can hide one
 _CHANCE = 1.25  # what the scores' mean square may reach by chance
 _HELD = 2**20  # values at one time
 
@@ -50,7 +52,10 @@ class Drift:
         ]
         basis = np.concatenate([self.whiten(z * self._waves[:, None]) for z in rows[:-1, :, :n]])
         gram: Any = basis @ basis.T
-        law = Gaussian.of(gram, 0 * gram[0], found.prior)
+        walk = (
+            wave_shapes(binned.highest, len(self._waves))[:1] * units(gram, streams.free)[:, None]
+        )
+        law = Gaussian.of(gram, 0 * gram[0], found.prior + _HIDDEN**2 * walk)
         self._half, self._explained = np.asarray(law.half), np.asarray(law.half @ basis)
         self.y = self.whiten(np.asarray(rest.rows)[-1, :, :n] + less)
         self.volume = float(law.misfit + np.log(self.errors.variance).sum())
@@ -123,14 +128,6 @@ class Stepped:
         """(R, n): of the response."""
         return np.tensordot(self.sizes, self.columns, 1)
 
-    @property
-    def doubted_variances(self) -> np.ndarray:
-        """The sizes' variances, with the drift's part counted twice.
-
-        The drift was measured without the jumps, which took up some of it.
-        """
-        return 2 * self.covariance.diagonal() - ((self.covariance @ self.own) ** 2).sum(axis=1)
-
     @cached_property
     def further(self) -> tuple[np.ndarray, np.ndarray]:
         """The (n, p) scores of one more step at each date, and their (n, p, p) variances."""
@@ -165,4 +162,6 @@ class Stepped:
         near /= 1 + np.sqrt(2 * (pull[0] ** 4).sum()) / (pull[0] @ pull[0])
         score, variance = (each[allowed] for each in self.further)
         ratios = (score**2 / np.einsum("naa->na", variance).clip(1e-300))[:, terms]
-        return float(np.fmax(near, 1)), float(np.fmax(ratios.sum() / max(ratios.size, 1) / _CHANCE, 1))
+        return float(np.fmax(near, 1)), float(
+            np.fmax(ratios.sum() / max(ratios.size, 1) / _CHANCE, 1)
+        )

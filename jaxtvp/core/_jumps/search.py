@@ -12,7 +12,7 @@ from jaxtvp.core._jumps.scan import Drift, Jump, Stepped
 from jaxtvp.core._regression.design import Design
 
 MOST_JUMPS = 12
-_ODDS = 0.5  # the log of the prior odds on one more jump
+_ODDS = 0.25  # the log of the prior odds on one more jump
 _HOPELESS = -2.5  # the log of the posterior odds at which the search stops
 _FAINT = -1.25  # and those at which it stops if it is only after clear jumps
 _REGIME = 5  # the fewest dates between the jumps of a series
@@ -177,7 +177,7 @@ class Search:
         shapes[np.arange(len(terms)), terms] += cdf[which] / units[:, None]
         sizes, errors = np.zeros_like(probability), np.full_like(probability, np.nan)
         sizes[terms, which] = fit.sizes / units
-        errors[terms, which] = np.sqrt(fit.doubted_variances.clip(0)) * excess / units
+        errors[terms, which] = np.linalg.norm(half, axis=1) / units
         order = dates.argsort()
         steps: Any = cdf[order], sizes[:, order], np.einsum("cpg,cn->png", shapes, half)
         return Jumps(Steps(*steps), dates[order], errors[:, order], probability[:, order])

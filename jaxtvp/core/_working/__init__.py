@@ -1,0 +1,1 @@
+"""Other losses than the square, as weighted regressions of a working response."""
