@@ -26,7 +26,6 @@ from jaxtvp._fitting import (
     Working,
     estimates_of,
     first_stages,
-    with_overlap,
     without_jumps,
 )
 from jaxtvp._inputs import Sample, require_relevant
@@ -53,7 +52,7 @@ def solve(
     labels, settings = dates or adjustment.given, model.settings
     given = given_bandwidths(request, settings.smoother, [labels])
     working = _working(model, given[0][0] if given else None, dates, first_widths)
-    model = without_jumps(with_overlap(working.modelled() if working else model), labels)
+    model = without_jumps(working.modelled() if working else model, labels)
     ((bandwidth, selection),) = given or select_bandwidths([model], request)
     if working and not given and (h := working.widened(bandwidth._shares)) != bandwidth._shares:
         wider = request._replace(h=list(np.atleast_1d(h)))

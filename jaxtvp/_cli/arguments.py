@@ -83,6 +83,8 @@ def build_parser() -> argparse.ArgumentParser:
     panel = command("panel", "Fit one path of coefficients to all the units of a long table.")
     _add_panel(panel)
     _add_data(panel)("--robust", **_ROBUST)
+    _add_projections(lp := command("lp", "Fit local projections and print the summary."))
+    _add_data(lp)
     add_var(var := command("var", "Fit a VAR to the series of a file and print the summary."))
     _add_data(var, formula=False)
     return parser
@@ -104,6 +106,22 @@ def _add_backtesting(backtest: argparse.ArgumentParser) -> None:
 def _add_loss(add: Callable[..., Any]) -> None:
     add("--family", help="logit, probit or poisson")
     add("--quantile", type=float, metavar="LEVEL", help="fit this quantile, such as 0.05")
+
+
+def _add_projections(lp: argparse.ArgumentParser) -> None:
+    add = lp.add_argument_group("output; a period is a date, FIRST..LAST, or all").add_argument
+    add("--table", type=Path, metavar="FILE", help="save responses and bands as CSV")
+    add("--figure", type=Path, metavar="FILE", help="save the figure: .png, .pdf or .svg")
+    add("--change", nargs=2, action="append", metavar=("BEFORE", "AFTER"), help="print changes")
+
+    add = lp.add_argument_group("model and bandwidth").add_argument
+    add("--shock", required=True, metavar="TERM", help="whose coefficient is the response")
+    add("--horizon", type=int, metavar="N", help="the last horizon (default: 16)")
+    add("--cumulative", nargs="?", const=True, help="sum the response; multiplier sums both")
+    add("--h", type=_share, help="each (default), mse, a share of the sample, or inf")
+    add("--along", metavar="COLUMN", help="a state that the responses depend on, in place of time")
+    add("--constant", metavar="TERM", help="coefficients that do not vary", **_SEVERAL)
+    _add_loss(add)
 
 
 def _add_panel(panel: argparse.ArgumentParser) -> None:

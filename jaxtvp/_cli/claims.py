@@ -21,11 +21,12 @@ def claims_of(
     level, of, tables, files = band.get("level", 0.95), flags.get("of"), {}, {}
     if of and not flags.keys() & {"average", "change", "table"}:
         raise ValueError("--of says what --average, --change or --table is of; add one of them.")
+    asked = {"level": level} | ({"of": of} if of else {})
     for text in flags.get("average", ()):
-        tables[f"Average over {text}"] = results.average(_period(text), of, level)
+        tables[f"Average over {text}"] = results.average(_period(text), **asked)
     for before, after in flags.get("change", ()):
         periods = _period(before), _period(after)
-        tables[f"Change from {before} to {after}"] = results.change(*periods, of, level)
+        tables[f"Change from {before} to {after}"] = results.change(*periods, **asked)
     if "jumps" in flags and isinstance(results, Fits):
         tables["Jumps"] = results.jumps.set_index(["series", "term"])
     if new is not None:

@@ -20,6 +20,7 @@ from jaxtvp._inputs import columns_used
 from jaxtvp._read import is_french, pick, read_file, read_french, read_options, read_table
 from jaxtvp._results import Fits, add_truth
 from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp.lp import fit as fit_projections
 from jaxtvp.panel import fit as fit_panel
 
 _READING = (
@@ -91,6 +92,14 @@ def backtest(arguments: Namespace) -> None:
     if names := getattr(arguments, "rivals", None):
         rival["rivals"] = {name: name for name in pick(names, list(data["data"].columns))}
     _finish(arguments, results, results.summary(**rival), {}, rival)
+
+
+def lp(arguments: Namespace) -> None:
+    check_outputs(_given(arguments, "table", "figure"), arguments.file)
+    options = _given(arguments, *_MODEL, "shock", "cumulative")
+    results = fit_projections(arguments.formula, **_data(arguments), **options)
+    texts = claims_of(results, vars(arguments), {}, None)[0]
+    _finish(arguments, results, "\n\n".join([results.summary(), *texts]), {}, {})
 
 
 def var(arguments: Namespace) -> None:

@@ -1,7 +1,7 @@
 """The bridge from labelled samples to `core`: a regression on the device, and its estimates."""
 # ruff: noqa: F401
 
-from jaxtvp._fitting.adjusted import Adjusted, Adjustment, adjust, with_overlap
+from jaxtvp._fitting.adjusted import Adjusted, Adjustment, adjust
 from jaxtvp._fitting.claims import Claims, Drawn, linear_claims, movements, path_draws
 from jaxtvp._fitting.collinear import nearly_collinear
 from jaxtvp._fitting.constants import estimates_of

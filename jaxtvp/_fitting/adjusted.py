@@ -11,7 +11,6 @@ from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.jumps import jump_part, jump_paths
-from jaxtvp._fitting.model import Model
 from jaxtvp._fitting.positions.rows import model_of
 from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
 from jaxtvp._fitting.predictive.overlap import thinned
@@ -69,16 +68,6 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     rows = thinned(rows, settings.horizon, len(sample.names))
     tested = tuple(np.where(rows, y, np.nan) for y in responses)
     return Adjustment(sample, replace(fitted, tested=tested, other_errors=tuple(errors)), diagnosis)
-
-
-def with_overlap(model: Model) -> Model:
-    """The model whose test leaves out most rows that overlap, where `adjust` has not seen to it."""
-    sample, settings = model.sample, model.settings
-    if settings.feedback or not settings.overlap:
-        return model
-    at = sample.places.at if sample.places and sample.along is None else np.arange(len(sample.y))
-    kept = thinned(np.bincount(at, sample.usable) > 0, settings.overlap + 1, len(sample.names))
-    return model.like(replace(sample, tested=(np.where(kept[at], sample.y, np.nan),)))
 
 
 def _warn_of_regressors(sample: Sample, diagnosis: Diagnosis, horizon: int) -> None:

@@ -15,6 +15,8 @@ from jaxtvp._fitting.working import Working
 from jaxtvp._inputs import Sample
 from jaxtvp.core._working.strength import WEAK, doubt_of, first_stage_strength, score_persistence
 
+_PEAK = 0.75  # about the weight of a window's own row, times the width of its bulk
+
 
 def first_stages(model: Model) -> list[Model]:
     """That of each endogenous term, on the rows of the second stage."""
@@ -36,33 +38,51 @@ class Instrumented(Working):
 
     def __init__(self, model: Model, stages: Sequence[Estimates]) -> None:
         super().__init__(model)
-        given, used = self.given, self.given.usable
-        self.stages, Z = stages, given.instruments.to_numpy()
-        excluded, self._X = ~given.instruments.columns.isin(given.names), given.X.copy()
-        own = Z[:, excluded] - Z[:, ~excluded] @ _slopes(
-            Z[used][:, ~excluded], Z[used][:, excluded]
-        )
-        at, persistence = given.places.at[used] if given.places else np.flatnonzero(used), []
-        self.terms = given.names[~given.names.isin(given.instruments.columns)]
-        for stage, j in zip(stages, given.names.get_indexer(self.terms), strict=True):
-            path = model.on_own_rows(stage.estimate()[0]).astype(float)
-            usual = np.nanmean(path[used], axis=0)
-            moves = np.nan_to_num(path - usual)[:, excluded]
-            self._X[:, j] = Z @ usual + (own * moves).sum(axis=1)
-            scores = (own * (moves + usual[excluded])).sum(axis=1) * stage.in_sample()[1]
-            persistence.append(score_persistence(np.nan_to_num(scores[used]), at))
-        self._excluded, self._persistence = excluded, persistence
+        given, used, Z = self.given, self.given.usable, self.given.instruments
+        self.stages, self.terms = stages, given.names[~given.names.isin(Z.columns)]
+        self._excluded = excluded = ~Z.columns.isin(given.names)
+        z, w = Z.to_numpy()[:, excluded], Z.to_numpy()[:, ~excluded]
+        self._own = z - w @ _slopes(w[used], z[used])
+        self._persistence = list(map(self._persistence_in, stages))
+        strength, self._X = self._strength(stages), given.X.copy()
+        for stage, (term, each) in zip(stages, strength.items(), strict=True):
+            self._X[:, given.names.get_loc(term)] = self._fitted(stage, each.to_numpy())
         self.loads = np.where(used[:, None], given.X - self._X, 0)
         constant = _slopes(self._X[used], given.y[used])
         self.start = self.state = self.loads @ constant
-        self.scale = 1 / max(
-            (given.y - given.X @ constant)[used].std(), np.finfo(float).tiny ** 0.5
-        )
-        self._doubt = doubt_of(self._strength(stages).mean().min())
-        names = (
-            listing(list(map(str, a))) for a in (self.terms, given.instruments.columns[excluded])
-        )
+        self.scale = 1 / max((given.y - given.X @ constant)[used].std(), 1e-150)
+        self._doubt = doubt_of(strength.mean().min())
+        names = (listing(list(map(str, each))) for each in (self.terms, Z.columns[excluded]))
         self.note = "It is two-stage least squares, with {} instrumented by {}.".format(*names)
+
+    def _path(self, stage: Estimates) -> np.ndarray:
+        """On each row; its mean stands in where a window has no estimate."""
+        path = self._model.on_own_rows(stage.estimate()[0]).astype(float)
+        return np.where(np.isnan(path), np.nanmean(path[self.given.usable], axis=0), path)
+
+    def _persistence_in(self, stage: Estimates) -> float:
+        used, places = self.given.usable, self.given.places
+        signal = (self._own * self._path(stage)[:, self._excluded]).sum(axis=1)
+        scores = np.nan_to_num(signal * stage.in_sample()[1])[used]
+        return score_persistence(scores, places.at[used] if places else np.flatnonzero(used))
+
+    def _fitted(self, stage: Estimates, strength: np.ndarray) -> np.ndarray:
+        """An endogenous regressor's fit. With infinite windows, it is that of least squares.
+
+        A slope is shrunk where it is mostly noise, which would pass for information. And a row's
+        own error must not move its fit, which would bias the estimate towards least squares.
+        """
+        path, own, excluded, used = self._path(stage), self._own, self._excluded, self.given.usable
+        usual, real = path[used].mean(axis=0), self._model.on_own_rows(strength)
+        real = 1 - 1 / np.fmax(np.nan_to_num(real, nan=np.inf), 1.01)
+        kept = real / real[used].max()
+        h = np.full(len(usual), np.inf)
+        h[stage.model.sample.varying] = stage.h
+        spent = np.maximum(_PEAK / (self._model.settings.smoother.shape.bulk * h[excluded]) - 1, 0)
+        leverage = np.minimum(own**2 / (own[used] ** 2).sum(axis=0) @ spent, 0.5)
+        signal = (own * path[:, excluded]).sum(axis=1)
+        signal -= leverage / (1 - leverage) * np.nan_to_num(stage.in_sample()[1])
+        return self.given.instruments.to_numpy() @ usual - own @ usual[excluded] + kept * signal
 
     def _strength(self, stages: Sequence[Estimates]) -> pd.DataFrame:
         own = self._excluded

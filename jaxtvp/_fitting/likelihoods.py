@@ -14,11 +14,10 @@ from jaxtvp._inputs import Sample, Unidentified
 from jaxtvp._runtime import on_host
 from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._working.fixed_point import constant_fits
-from jaxtvp.core._working.losses import FAMILIES, Loss, check_loss
+from jaxtvp.core._working.losses import FAMILIES, Loss, check_loss, overdispersion
 from jaxtvp.core._working.quantiles import sparsity, spreads
 
 _SEPARATED = 1e-8  # the share of a regressor's information that is left where it separates
-_MANY = 5  # a mean count past which a row's square says something of its variance
 _FEWEST_BEYOND = 3  # rows that must be expected beyond a quantile
 _BLUR = 0.55  # the logistic law's scale at a standard deviation of 1
 
@@ -55,16 +54,16 @@ class _OfLoss(Working):
             start = np.linalg.lstsq(self._x.T, near * self._used)[0][:, None]
             return constant_fits(loss, self._y, self._x, self._weights[None], start)[:, 0] @ self._x
 
-    def _sample(self, response: Any, weights: Any, steady: bool) -> Sample:
+    def _sample(self, response: Any, weights: Any) -> Sample:
         y, weights = (
             np.where(np.isnan(self.given.y), np.nan, response),
             weights * self.given.weights,
         )
-        return replace(self.given, y=y, weights=weights, steady=steady)
+        return replace(self.given, y=y, weights=weights, steady=True)
 
 
 class Family(_OfLoss):
-    """Fisher's scoring. The model's own autoregression and variance allow for overdispersion."""
+    """Fisher's scoring. The model estimates the errors' variance, so it allows overdispersion."""
 
     def __init__(self, model: Model, name: str) -> None:
         require_suited(model.sample, name)
@@ -106,7 +105,10 @@ class Family(_OfLoss):
             if share is not None and loss.events:
                 events = share * self._used.sum() * loss.events(self._average)
                 y = loss.tempered(y, loss.mean(self.start), events, share)
-            return self._sample(*loss.working(y, state), bool(self._average < _MANY))
+            response, weights = loss.working(y, state)
+        if share is None and self.name == "poisson":  # as the negative binomial's variance has it
+            weights = weights / (1 + weights * overdispersion(y[self._used], weights[self._used]))
+        return self._sample(response, weights)
 
     def review(self, labels: Sample, h: Shares) -> None:
         model, outcomes = self._model, {"above 0": self._y > 0}
@@ -126,7 +128,7 @@ class Family(_OfLoss):
 class Quantile(_OfLoss):
     """A step on the check loss, with the errors' density in place of its curvature."""
 
-    tolerance = 0.02
+    tolerance, _offset = 0.02, 0.0
 
     def __init__(self, model: Model, tau: float) -> None:
         super().__init__(model)
@@ -145,6 +147,21 @@ class Quantile(_OfLoss):
         self._measure(self.state)
         self.start = self._constant(check_loss(tau, self._blur(1.0)), self.state)
         self.note = f"The coefficients are those of the {tau:g} quantile of {self.given.response}."
+
+    def posterior_state(self, model: Model) -> np.ndarray:
+        """A path that takes up some rows lies too near the median, which a farther level offsets."""
+        if model.sample.steady:
+            rows, places = np.flatnonzero(self._used), self.given.places
+            with on_host():
+                at, x = (
+                    places.at[rows] if places else rows,
+                    self.loads[rows] * self.scale[rows, None],
+                )
+                leverage = np.mean(model.posterior(False).variance_at(at, x))
+            self._offset = np.clip(
+                leverage * (self._tau - 0.5) / 2, -self._tau / 2, (1 - self._tau) / 2
+            )
+        return super().posterior_state(model)
 
     def _measure(self, state: np.ndarray) -> None:
         """The density at this state, and with it a row's standard error."""
@@ -177,9 +194,10 @@ class Quantile(_OfLoss):
     def regression(self, state: np.ndarray, share: float | None = None) -> Sample:
         """The model weighs rows by their information. The estimates keep to the check loss."""
         if share is None:
-            self._measure(state)
-        blur = self._blur(self._used.sum()) if share is None else self._window_blur(share)
+            tau, blur = self._tau + self._offset, self._blur(self._used.sum())
+        else:
+            tau, blur = self._tau, self._window_blur(share)
         with on_host():
-            response, weights = check_loss(self._tau, blur, self._density).working(self._y, state)
+            response, weights = check_loss(tau, blur, self._density).working(self._y, state)
         weights = weights / np.median(weights[self._used])
-        return self._sample(response, weights**2 if share is None else weights, True)
+        return self._sample(response, weights**2 if share is None else weights)

@@ -17,7 +17,7 @@ from jaxtvp._runtime import padded_length
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.model import fit_posterior
 from jaxtvp.core._drift.posterior import Posterior
-from jaxtvp.core._drift.streams import to_standard
+from jaxtvp.core._drift.streams import Noise, to_standard
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._inference.constancy import Constancy, Null, constancy, fit_null
 from jaxtvp.core._inference.drift_band import posterior_band, whole_path_quantile
@@ -89,6 +89,15 @@ class Model(Kept):
     def free(self) -> np.ndarray:
         return ~np.isin(np.arange(len(self.sample.names)), self.sample.constant)
 
+    @property
+    def noise(self) -> Noise:
+        """Where feedback is removed, an overlap is only persistence.
+
+        Otherwise its errors are large where the slopes are, so their size must not weigh the rows.
+        """
+        overlap = 0 if self.settings.feedback else self.settings.overlap
+        return Noise(self.sample.steady or bool(overlap), np.int32(overlap) if overlap else None)
+
     def all_free(self) -> "Model":
         """The model that holds no coefficient constant."""
         return self.like(replace(self.sample, constant=())) if self.sample.constant else self
@@ -116,9 +125,7 @@ class Model(Kept):
 
         def find() -> Posterior:
             with self.working() as design:
-                found = jax.device_get(
-                    fit_posterior(own_origin, design, self.free, self.sample.steady)
-                )
+                found = jax.device_get(fit_posterior(own_origin, design, self.free, self.noise))
             with in_numpy():
                 found, jumps = self._with_other_errors(found), self.sample.jumps
                 if jumps is not None:
@@ -166,7 +173,7 @@ class Model(Kept):
         samples: list[Any] = [replace(self.sample, y=y) for y in self.sample.tested]
         for sample in samples or [None]:
             with self.working(sample) as design:
-                null = fit_null(design, self.free, self.sample.steady)
+                null = fit_null(design, self.free, self.noise)
             yield null
 
     def constancy(self, n_boot: int) -> Constancy:

@@ -9,6 +9,7 @@ from jaxtvp._fitting.adjusted import Adjusted
 from jaxtvp._fitting.jumps import jump_part
 from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.claims import carried_on, drift_variance, latest_variance
+from jaxtvp.core._working.losses import overdispersion
 
 
 def forecast_limits(
@@ -77,8 +78,8 @@ def count_limits(fit: Adjusted, resid: np.ndarray, index: np.ndarray, level: flo
 
     assert fit.working is not None
     known = ~np.isnan(resid) & fit.working.given.usable
-    squares, means = resid[known] ** 2, (fit.working.given.y - resid)[known]
-    extra = max((squares - means).sum() / (means**2).sum(), 0)
+    y = fit.working.given.y[known]
+    extra = overdispersion(y, y - resid[known])
     doubt = ((index[2] - index[1]) / 2 / NormalDist().inv_cdf((1 + level) / 2)) ** 2
     shape = 1 / np.maximum((1 + extra) * np.exp(np.minimum(doubt, 5)) - 1, 1e-9)
     tails = np.array([[1 - level], [1 + level]]) / 2

@@ -74,13 +74,13 @@ class Working(ABC):
 
     def modelled(self) -> Model:
         """The model, whose `state` is then that of its posterior."""
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             model = self._model.like(self.regression(self.state))
             if not model.enough:
                 break
             step = (self.posterior_state(model) - self.state).clip(-self.longest, self.longest)
             self.state = self.state + step
-            if np.mean((step * self.scale)[self.given.usable] ** 2) < _CLOSE**2:
+            if done and np.mean((step * self.scale)[self.given.usable] ** 2) < _CLOSE**2:
                 break
         return model
 

@@ -45,12 +45,12 @@ def fit(
     along: Any = None,
     quantile: float | None = None,
     family: str | None = None,
-    jumps: Any = False,
     window: Widths | None = None,
     h: Widths | None = None,
     kernel: str = "epanechnikov",
     constant: Any = (),
     weights: Any = None,
+    missing: str = "mask",
     seed: int = 0,
     progress: bool | None = None,
 ) -> LocalProjections:
@@ -90,22 +90,28 @@ def fit(
         raise ValueError(
             "along= does not go with by=; fit each unit by itself, or drop one of them."
         )
-    kind = {"jumps": jumps, "family": family, "quantile": quantile, "formula": formula}
+    kind = {"family": family, "quantile": quantile, "formula": formula}
     settings = read_settings(Smoother(kernel), seed, "float64", False, None, **kind)
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, "both", 0, along, working=True)
     if by is None:
         table, panel = as_frame(data, "data").assign(**{_ALONE: 0}), None
-        options = {"date": date, "weights": weights, "along": along, "constant": constant}
+        options = {"date": date, "weights": weights, "along": along, "missing": missing}
         (sample,) = read_samples(
-            formula, None, data=table, by=_ALONE, calendar=request.calendar, **options
+            formula,
+            None,
+            data=table,
+            by=_ALONE,
+            calendar=request.calendar,
+            constant=constant,
+            **options,
         ).values()
         sample, units, steps = replace(sample, series=""), 0, np.arange(len(sample.y))
         require_rows_for(horizon + 1, [sample])
     else:
         panel = read_panel(
-            formula, data, weights, "mask", date=date, by=by, calendar=request.calendar
+            formula, data, weights, missing, date=date, by=by, calendar=request.calendar
         )
         sample, units, steps = panel.rows, panel.units, panel.steps
         require_rows_for(horizon + 1, [replace(sample, y=np.unique(steps))])

@@ -34,3 +34,15 @@ def score_bias(streams: Streams, innovations: Array, weight: Array, spent: Array
     echoes += (powers * (spent[None] * effects)[:, None]).sum(axis=2)
     lags = xp.arange(1, len(powers) + 1, dtype=x.dtype)
     return -dot(xp.maximum(1 - lags * spent.max() / count, 0), echoes) * dot(shocks, shocks) / count
+
+
+def overlap_bias(streams: Streams, pull: Array, resid: Array, spent: Array) -> Array:
+    """(p,): the bias of the level, where an error holds the regressors of the dates it overlaps.
+
+    It is that of Herbst and Johannsen (2024), from the parameters `spent` on the intercept's path.
+    """
+    size, share = 2 * streams.observed.fourier_size, spent / streams.dates
+    waves = xp.fft.rfft(pull[:, 0], size) * xp.fft.rfft(resid[0], size).conj()[None]
+    lags = xp.arange(size, dtype=resid.dtype)
+    taper = xp.where((lags > 0) & (lags <= streams.noise.overlap), 1 - lags * share, 0)
+    return -share * dot(xp.fft.irfft(waves, size), xp.maximum(taper, 0))

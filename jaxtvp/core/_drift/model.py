@@ -9,12 +9,14 @@ from jax import Array
 from jaxtvp._engine import dot, in_turn, invert, pick, put, ratio, root, transform, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._drift.fast import Fast
-from jaxtvp.core._drift.feedback import score_bias
+from jaxtvp.core._drift.feedback import overlap_bias, score_bias
 from jaxtvp.core._drift.posterior import Posterior, between
 from jaxtvp.core._drift.prior import posterior_sizes, wave_shapes
 from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds, units
 from jaxtvp.core._drift.sandwich import Errors, along_a_variable, sandwich, student_stretch
 from jaxtvp.core._drift.streams import (
+    UNKNOWN,
+    Noise,
     Streams,
     clock,
     on_the_clock,
@@ -30,17 +32,18 @@ _USUAL_Z = 1.96  # the posterior's normal law has Student's quantile here
 
 
 @step("own_origin", cost=Cost.LIGHT)
-def fit_posterior(own_origin: bool, design: Design, free: Array, steady: Any = False) -> Posterior:
+def fit_posterior(
+    own_origin: bool, design: Design, free: Array, noise: Noise = UNKNOWN
+) -> Posterior:
     """The posterior, in which only the `free` coefficients may move.
 
     The coefficients of the centred regressors drift independently, so a regressor's origin does
     not matter. With `own_origin`, the caller's own do instead, if they fit clearly better: a slope
-    that drifts then carries the level of y with it. If the errors are `steady`, the weights are the
-    inverses of their variances, up to one factor.
+    that drifts then carries the level of y with it.
     """
     if not own_origin:
-        return _posterior(design, free, steady, True)[0]
-    both, deviance = in_turn(partial(_posterior, design, free, steady), xp.array([True, False]))
+        return _posterior(design, free, noise, True)[0]
+    both, deviance = in_turn(partial(_posterior, design, free, noise), xp.array([True, False]))
     # The farther an origin is from its regressor's values, the more evidence it takes.
     to_caller = dot(design.basis, standardiser(design).T)
     far = ((to_caller / xp.diagonal(to_caller)[:, None]) ** 2).sum() - len(free)
@@ -51,13 +54,13 @@ def fit_posterior(own_origin: bool, design: Design, free: Array, steady: Any = F
     return jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
 
 
-def _posterior(design: Design, free: Array, steady: Any, centred: Any) -> tuple[Posterior, Array]:
+def _posterior(design: Design, free: Array, known: Noise, centred: Any) -> tuple[Posterior, Array]:
     """The posterior, and its deviance.
 
     The movement is that of generalised least squares. Given the movement, the level is that of
     least squares with a sandwich, which stays right when errors feed back to later regressors.
     """
-    streams = streams_of(design, free, centred, steady)
+    streams = streams_of(design, free, centred, known)
     observed, bins, p = streams.observed, streams.observed.bin_of(), len(free)
     constant, streams = less_constant_fit(streams, bins)
     time, away = clock(design, observed)
@@ -82,9 +85,13 @@ def _posterior(design: Design, free: Array, steady: Any, centred: Any) -> tuple[
     )
     noise, kept = (observed.only(pick(each, bins)) for each in (found.noise, found.kept))
     errors = Errors(found.errors, found.errors.whiten(resid) * root(ratio(1, kept)), noise)
+    spent = (first.covariance * gram).sum(axis=1).reshape(p, -1).sum(axis=1)
+    if known.overlap is not None:
+        constant -= overlap_bias(
+            streams, pull, resid, xp.where(design.constant != 0, spent, 0).sum()
+        )
     if streams.in_time is None:
         level = sandwich(streams, errors, pull)
-        spent = (first.covariance * gram).sum(axis=1).reshape(p, -1).sum(axis=1)
         bias = score_bias(streams, errors.innovations[0], pick(trust[0], bins), spent)
         constant -= dot(inverse, bias)
     else:

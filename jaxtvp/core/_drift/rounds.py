@@ -23,6 +23,7 @@ from jaxtvp._engine import (
 )
 from jaxtvp.core._drift.autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._drift.prior import Evidence, shrinking_prior, wave_count, wave_shapes, waves
+from jaxtvp.core._drift.sandwich import overlap_excess
 from jaxtvp.core._drift.streams import BINS, Streams, smooth_over_bins
 
 # The lags of each round where drift has the first claim: more could pass for a walk and stay so.
@@ -180,9 +181,10 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
     by_lags = binned.products.reshape(R, size**2, BINS, -1)
     shapes, rows = wave_shapes(binned.highest, K), filled.sum(axis=1)
     reach = xp.maximum((2 * count**0.5 + 6 * p / R) * BINS / count, 1.5)
-    reach = xp.where(streams.steady, xp.inf, reach)
+    reach = xp.where(streams.noise.steady, xp.inf, reach)
     rounding = 100 * xp.finfo(dtype).eps * by_lags[:, 0, :, -1]
     means = xp.arange(R) == 0
+    excess = 1.0 if streams.noise.overlap is None else overlap_excess(streams)[:, None]
 
     def local_mean(sums: Array) -> Array:
         sums, mass = xp.split(smooth_over_bins(xp.concatenate([sums, filled]).T, reach).T, 2)
@@ -199,7 +201,9 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
         gram, score = binned.normal_equations(filtered)
         mean, _, covariance, misfit = fitted = Gaussian.of(gram, score, state.prior)
         unit = units(gram, streams.free)
-        prior = shrinking_prior(shapes, fitted.evidence(gram, unit)) * unit[:, None]
+        evidence = fitted.evidence(gram, unit)
+        prior = shrinking_prior(shapes, evidence._replace(power=evidence.power / excess))
+        prior *= unit[:, None]
         _, response, value = binned.level(trust)
         shift = xp.pad((value - dot(response, mean))[:, None], ((0, 0), (0, K - 1)))
         amplitudes = mean.reshape(p, K) + shift

@@ -85,6 +85,15 @@ def along_a_variable(
     return errors, level._replace(excess=xp.maximum(excess, 0.5))
 
 
+def overlap_excess(streams: Streams) -> Array:
+    """(p,): what an overlap multiplies the variances of the constant fit's scores by."""
+    size, reach = 2 * streams.observed.fourier_size, streams.noise.overlap + 1
+    scores = xp.fft.rfft((streams.rows[:-1] * streams.rows[-1:]).sum(axis=1), size)
+    products = xp.fft.irfft(_squared(scores), size)
+    total = dot(products, (xp.arange(size, dtype=xp.int32) < reach).astype(products.dtype))
+    return xp.clip(2 * ratio(total, products[:, 0]) - 1, 1, reach)
+
+
 def student_stretch(z: Array | float, dof: Array) -> Array:
     """Student's quantile over the normal's z, by Wallace's (1959) formula, which errs wide."""
     return xp.sqrt(dof * xp.expm1((z * (8 * dof + 3) / (8 * dof + 1)) ** 2 / dof)) / z

@@ -73,6 +73,18 @@ class Observed(NamedTuple):
         return xp.minimum(bins, BINS - 1).astype(xp.int32)
 
 
+class Noise(NamedTuple):
+    """What is known of the errors beforehand."""
+
+    steady: Any = False  # whether to take the weighted errors as of one variance at all dates
+    # The later dates whose regressors an error may hold, as in a local projection. A filter would
+    # bring those into its own row, so the errors are then taken as white, as along a variable.
+    overlap: Any = None
+
+
+UNKNOWN = Noise()
+
+
 class Streams(NamedTuple):
     """R streams over closed-up dates. The regressors are `standardiser @` the design's."""
 
@@ -82,8 +94,8 @@ class Streams(NamedTuple):
     standardiser: Array  # (p, p)
     free: Array  # (p,): whether the coefficient may move
     floor: Array  # the least variance of a stream's errors, which cross-sections measure
-    in_time: Array | None  # the places in the order of time, if they are in another
-    steady: Array | bool  # whether the weighted errors have one variance at all dates
+    in_time: Array | None  # the places in the order of time, if the errors are not to be filtered
+    noise: Noise
 
     @property
     def dates(self) -> Array:
@@ -101,7 +113,7 @@ class Streams(NamedTuple):
         return LAGS if self.rows.shape[1] == 1 else 1
 
 
-def streams_of(design: Design, free: Array, centred: Any = True, steady: Any = False) -> Streams:
+def streams_of(design: Design, free: Array, centred: Any = True, noise: Noise = UNKNOWN) -> Streams:
     """Unless the regressors are to be `centred`, those whose coefficients move keep their origin.
 
     They keep it too beside an intercept that may not move.
@@ -109,7 +121,7 @@ def streams_of(design: Design, free: Array, centred: Any = True, steady: Any = F
     depth, (p, _) = design.depth, design.shape
     observed = Observed.of(design.by_date(design.weights) > 0)
     weights = without_decay(design.weights, observed) if depth == 1 else design.weights
-    scale = root(xp.where(steady, design.weights, weights))
+    scale = root(xp.where(noise.steady, design.weights, weights))
     rare = is_rare(design)
     centred = (centred & (free & (design.constant != 0)).any()) | rare | ~free
 
@@ -121,11 +133,13 @@ def streams_of(design: Design, free: Array, centred: Any = True, steady: Any = F
     rows = xp.concatenate([transform(matrix, design.x), design.y[None]]) * scale[None]
     rows = observed.close(rows.reshape(p + 1, -1, depth).swapaxes(1, 2))
     floor, in_time = xp.zeros((), scale.dtype), design.positions and design.positions.in_time
+    if noise.overlap is not None and in_time is None:
+        in_time = xp.arange(rows.shape[2], dtype=xp.int32)
     if design.positions and depth > 1:  # the last row holds what a cross-section leaves of y
         rows, left = rows[:, :-1], rows[-1, -1]
         spare = design.positions.counts.sum() - (rows[:-1] != 0).any(axis=0).sum()
         floor = ratio(dot(left, left), spare + 3 * root(2.0 * spare))  # the least plausible
-    return Streams(observed, rows, scale[::depth], matrix, free & ~rare, floor, in_time, steady)
+    return Streams(observed, rows, scale[::depth], matrix, free & ~rare, floor, in_time, noise)
 
 
 def is_rare(design: Design) -> Array:

@@ -28,7 +28,7 @@ from jaxtvp._engine import (
 )
 from jaxtvp._runtime import Cost, over_draws, step
 from jaxtvp.core._drift.autoregression import Autoregression, fit_autoregression, lag_products
-from jaxtvp.core._drift.streams import BINS, Observed, Streams, streams_of
+from jaxtvp.core._drift.streams import BINS, UNKNOWN, Noise, Observed, Streams, streams_of
 from jaxtvp.core._regression.design import Design, prepare
 
 _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distort its size
@@ -145,9 +145,9 @@ def could_reject(null: Null, among: Any) -> bool:
 
 
 @step(cost=Cost.LIGHT)
-def fit_null(design: Design, free: Array, steady: Any = False) -> Null:
+def fit_null(design: Design, free: Array, noise: Noise = UNKNOWN) -> Null:
     """The coefficients that are not `free` are constant under both hypotheses."""
-    streams = streams_of(design, free, True, steady)
+    streams = streams_of(design, free, True, noise)
     observed, count, order = streams.observed, streams.dates, streams.in_time
     rows = streams.rows if order is None else streams.rows[..., order]
     rows = rows * _stream_weights(streams)[None, :, None]
@@ -164,8 +164,9 @@ def fit_null(design: Design, free: Array, steady: Any = False) -> Null:
     runs = None
     if order is None:
         x = observed.only(errors.whiten(x))
-    else:  # the filter would mix rows from all over the variable's range
+    else:  # the filter would mix rows from all over the variable's range, or across an overlap
         run = xp.ceil(count ** (1 / 3)).astype(xp.int32)
+        run = run if noise.overlap is None else xp.maximum(run, 2 * noise.overlap)
         runs = xp.arange(y.shape[1], dtype=xp.int32) // run * run
     smoother = _bin_smoother(design, streams, x)
     null = Null(regression, drawn, observed.only(drawn.whiten(resid)), runs, smoother, count)

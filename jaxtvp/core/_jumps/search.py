@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtvp.core._drift.posterior import Steps
-from jaxtvp.core._drift.streams import clock, streams_of
+from jaxtvp.core._drift.streams import Noise, clock, streams_of
 from jaxtvp.core._jumps.scan import Drift, Jump, Stepped
 from jaxtvp.core._regression.design import Design
 
@@ -42,7 +42,7 @@ class Search:
     """In a design whose `free` coefficients may drift. It runs `in_numpy`."""
 
     def __init__(self, design: Design, free: Any, steady: bool = False) -> None:
-        self._streams = streams = streams_of(design, free, True, steady)
+        self._streams = streams = streams_of(design, free, True, Noise(steady))
         self._observed, self._time = streams.observed, clock(design, streams.observed)[0]
         self._dates = np.asarray(streams.observed.dates[: streams.observed.total])
         self._to_caller = np.asarray(design.basis @ streams.standardiser.T)

@@ -64,6 +64,11 @@ def _rate(f: Any) -> Array:
     return xp.exp(xp.clip(f, -_LARGEST, 2 * _LARGEST))
 
 
+def overdispersion(y: Any, mean: Any) -> float:
+    """The a for which counts have the variance `mean + a * mean**2`, by moments."""
+    return max(float((((y - mean) ** 2 - y) / (1 + mean)).sum() / (mean**2 / (1 + mean)).sum()), 0)
+
+
 def _rarer(mean: Any) -> Any:
     return xp.minimum(mean, 1 - mean)
 
