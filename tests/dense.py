@@ -119,3 +119,20 @@ def along(y, X, places, width, kernel="epanechnikov", degree=0, side="both", wei
         design = np.hstack([X * u[:, None] ** k for k in range(degree + 1)])
         params.append(np.linalg.lstsq(design * root[:, None], y * root)[0][: X.shape[1]])
     return np.array(params)
+
+
+def ridge(y, X, h, rows, kernel="epanechnikov", degree=0, side="both", weights=1.0, dates=None):
+    """Least squares with a pseudo-row for each slope, for a series or a (T, N) panel."""
+    (T, p), weight = (len(y), X.shape[-1]), KERNELS[kernel]
+    seen = np.isfinite(y + X.sum(axis=-1)) & (weights > 0 * y)
+    time, y, X, w = np.nonzero(seen)[0], y[seen], X[seen], (weights + 0 * y)[seen]
+    slopes, params = np.ptp(X, axis=0) > 0, []
+    for t in range(T) if dates is None else dates:
+        u, allowed = (time - t) / (T * h), (time <= t) | (side == "both")
+        wide, root = weight(u / 8) * allowed, np.sqrt(weight(u) * allowed * w)
+        variance = (wide * w) @ (X - np.average(X, 0, wide * w)) ** 2 / wide.sum()
+        variance = np.where(variance > 1e-20, variance, 1) * slopes
+        prior = np.diag(np.tile(np.sqrt(rows * weight(0.0) * variance), degree + 1))
+        Z = np.vstack([np.hstack([X * (root * u**k)[:, None] for k in range(degree + 1)]), prior])
+        params.append(np.linalg.lstsq(Z, np.append(y * root, np.zeros(len(prior))))[0][:p])
+    return np.array(params)

@@ -38,9 +38,11 @@ from jaxtvp._engine.sharding import jit_public
 from jaxtvp._engine.solve import (
     all_of,
     cholesky,
+    columns_of,
     combine,
     diagonal,
     dot,
+    each_row,
     einsum,
     invert,
     invert_lower_blocks,
@@ -50,6 +52,7 @@ from jaxtvp._engine.solve import (
     product_diagonal,
     ratio,
     root,
+    solve,
     symmetric,
     transform,
 )

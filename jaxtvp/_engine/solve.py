@@ -1,6 +1,7 @@
 """Small symmetric matrices, batched on trailing axes so that arithmetic runs along the batch."""
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -11,8 +12,11 @@ from jax.typing import ArrayLike
 
 from jaxtvp._engine.arrays import scan, uses_numpy, vmap, xp
 from jaxtvp._engine.capacity import layout
+from jaxtvp._engine.tiles import map_rows
 
 _UNROLL_LIMIT = 16
+_BLOCKED_FROM = 33  # columns, from which pivots are taken in blocks
+_PIVOTS = 16  # in a block, at most
 
 
 def ratio(top: ArrayLike, bottom: Array) -> Array:
@@ -121,7 +125,22 @@ def diagonal(matrix: Array) -> Array:
 
 def all_of(flags: Array | list[Array]) -> Array:
     """`flags.all(axis=0)`, in a form that XLA fuses with what makes them."""
+    if len(flags) > _UNROLL_LIMIT:
+        return xp.asarray(flags).all(axis=0)
     return reduce(xp.logical_and, flags)
+
+
+def columns_of(table: Array) -> Any:
+    """The rows of `table.T`: as a list if they are few, since a transpose would be a copy."""
+    p = table.shape[-1]
+    return table.T if p > _UNROLL_LIMIT else [table[..., j].T for j in range(p)]
+
+
+def each_row(work: Callable[..., Array], rows: Any, *more: Array) -> Any:
+    """`work` on each of the `columns_of` a table, with its entry of any `more` vectors."""
+    if isinstance(rows, list):
+        return [work(row, *(each[k] for each in more)) for k, row in enumerate(rows)]
+    return vmap(work)(rows, *more)
 
 
 def invert(gram: Array) -> tuple[Array, Array]:
@@ -134,6 +153,22 @@ def invert(gram: Array) -> tuple[Array, Array]:
     inverse = _eliminate(gram) if uses_numpy() else _sweep(gram)
     inflation = diagonal(inverse) * diagonal(gram)
     return inverse, (inflation > 0) & (inflation * _tolerance(gram) < 1)
+
+
+def solve(gram: Array, inverse: Array, target: Array) -> Array:
+    """`matvec(inverse, target)`, whose derivative takes no product of two matrices."""
+    return matvec(inverse, target) if uses_numpy() else _solve(gram, inverse, target)
+
+
+@jax.custom_jvp
+def _solve(gram: Array, inverse: Array, target: Array) -> Array:
+    return matvec(inverse, target)
+
+
+@_solve.defjvp
+def _solve_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    found = _solve(*primals)
+    return found, matvec(primals[1], tangents[2] - matvec(tangents[0], found))
 
 
 def invert_lower(matrix: Array) -> Array:
@@ -202,7 +237,45 @@ def _eliminate(gram: Array) -> Array:
     return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram), unroll=unroll or 1)[0]
 
 
-_sweep = jax.custom_jvp(_eliminate)
+def _eliminate_in_blocks(gram: Array) -> Array:
+    """The same steps on one large matrix. A block of pivots updates the rest in one product."""
+    q, blocks = len(gram), -(-len(gram) // _PIVOTS)
+    size = -(-q // blocks)
+    gram = xp.pad(gram, (0, size * blocks - q))
+    floors, index = xp.diagonal(gram) * _tolerance(gram), xp.arange(len(gram), dtype=xp.int32)
+
+    def block(a: Array, each: tuple[Array, Array]) -> tuple[Array, None]:
+        start, floor = each
+        panel = lax.dynamic_slice_in_dim(a, start, size)
+        lower, scales = _pivot_rows(lax.dynamic_slice_in_dim(panel, start, size, 1), floor)
+        rows = lax.dynamic_update_slice_in_dim(-dot(lower, panel), lower, start, 1)
+        outside = ((index < start) | (start + size <= index)).astype(a.dtype)
+        return a * xp.outer(outside, outside) - dot((rows * scales[:, None]).T, rows), None
+
+    return -scan(block, gram, (index[::size], floors.reshape(blocks, size)))[0][:q, :q]
+
+
+def _pivot_rows(corner: Array, floors: Array) -> tuple[Array, Array]:
+    """Each row of a small matrix as the sweep reaches it, up to the diagonal; and 1 / its pivot."""
+    index = xp.arange(len(corner), dtype=xp.int32)
+
+    def step(a: Array, each: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        own, before, floor = each
+        row = (a * own[:, None]).sum(axis=0)  # a slice would cost XLA its vector instructions
+        pivot = (row * own).sum()
+        scale, row = xp.where(pivot > floor, 1 / pivot, 0), row * (1 - own) - own
+        return a * (1 - own)[None] - xp.outer(row * scale, row), (row * before, scale)
+
+    masks = index[:, None] == index[None], index[:, None] >= index[None]
+    return scan(step, corner, (*(each.astype(corner.dtype) for each in masks), floors))[1]
+
+
+@jax.custom_jvp
+def _sweep(gram: Array) -> Array:
+    if (q := len(gram)) < _BLOCKED_FROM:
+        return _eliminate(gram)
+    matrices = xp.moveaxis(gram.reshape(q, q, -1), -1, 0)
+    return xp.moveaxis(map_rows(_eliminate_in_blocks, matrices, q * q), 0, -1).reshape(gram.shape)
 
 
 @_sweep.defjvp

@@ -63,7 +63,7 @@ def window_sum(
         values = values.reshape(len(values), len(ticks), -1).sum(axis=2)
         even = ticks[-1] + 1 == len(ticks) <= _SHORT and np.diff(ticks).all()
         sums = _banded_sums(window, values) if even else uneven_sums(*window, values)
-        found = finish(sums, *(each[..., ::depth] for each in dates))
+        found = finish(sums, *jax.tree.map(lambda each: each[..., ::depth], dates))
         return found if depth == 1 else jax.tree.map(lambda each: each.repeat(depth, -1), found)
     if uses_numpy():
         return finish(_banded_sums(window, terms(*rows)), *dates)

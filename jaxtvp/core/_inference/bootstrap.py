@@ -54,7 +54,7 @@ def wild_bootstrap(
         key: A JAX random key.
         y: The response, (T,).
         X: The regressors, (T, p).
-        h: The bandwidth, a scalar share of the sample.
+        h: The bandwidth, as for `estimate`: a scalar, or one for each coefficient.
         multiplier: The distribution of `eta`: "normal", "rademacher" or "mammen".
         kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
 
@@ -98,7 +98,7 @@ def bootstrap_band(
         key: A JAX random key.
         y: The response, (T,).
         X: The regressors, (T, p).
-        h: The bandwidth, a scalar share of the sample.
+        h: The bandwidth, as for `estimate`: a scalar, or one for each coefficient.
         n_boot: The number of bootstrap draws.
         level: The confidence level, between 0 and 1.
         multiplier, chunk_size, mesh: The draw options, described in `jaxtvp.core`.
@@ -114,7 +114,8 @@ def bootstrap_band(
     """
     fit = fit_data(y, X, h, weights, Smoother(kernel, degree, side))
     draws = Draws(key, n_boot, multiplier, chunk_size, mesh)
-    strip = choose_strip(fit.smoother, fit.design, math.inf, n_boot) if weights is None else None
+    banded = weights is None and isinstance(fit, Fit)
+    strip = choose_strip(fit.smoother, fit.design, math.inf, n_boot) if banded else None
     return band_around(fit, bootstrap_radius(fit, strip, draws, fit.design.number(level)))
 
 

@@ -40,6 +40,7 @@ def covariance(
     kind: str = "sandwich",
     *,
     lags: int | None = None,
+    ridge: ArrayLike = 0.0,
     kernel: str = "epanechnikov",
     degree: int = 0,
     side: str = "both",
@@ -50,11 +51,13 @@ def covariance(
     Args:
         y: The response, (T,).
         X: The regressors, (T, p).
-        h: The bandwidth, a scalar share of the sample.
+        h: The bandwidth, as for `estimate`: a scalar, or one for each coefficient.
         kind: "sandwich" is robust to heteroskedasticity, and "hac" also to mild serial
-            correlation. "stationary" is Nishi's Corollary 1, which uses whole-sample moments.
+            correlation. "stationary" is Nishi's Corollary 1, which uses whole-sample moments,
+            and is for one window with no ridge.
         lags: For "hac", the last lag with a positive Bartlett weight. The default is
             `floor(4 * (T / 100)**(2 / 9))`.
+        ridge: The rows' worth of belief that each slope is zero, described in `jaxtvp.core`.
         kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
 
     Returns:
@@ -64,7 +67,7 @@ def covariance(
     (50, 1, 1)
     """
     require_choice("kind", kind, COVARIANCES)
-    fit = fit_data(y, X, h, weights, Smoother(kernel, degree, side))
+    fit = fit_data(y, X, h, weights, Smoother(kernel, degree, side), ridge)
     return covariances(kind, hac_lags(kind, lags, fit.design.length), fit)
 
 
@@ -104,17 +107,26 @@ def _product(bread: Array, meat: Array) -> Array:
 
 
 def _covariance(kind: str, lags: int, fit: AnyFit, product: Product) -> Array:
-    if isinstance(fit, SeparateFit):
-        return product(fit.design.restore(fit.mixing), _sandwich_of_stages(fit))
+    if kind == "sandwich":
+        return sandwich(fit, fit.resid, product)
     if kind == "stationary":
+        if isinstance(fit, SeparateFit) or fit.design.ridge is not None:
+            raise ValueError(
+                "The 'stationary' covariance is defined for one window with no ridge. Give a "
+                "scalar h and leave ridge out, or use 'sandwich' or 'hac'."
+            )
         return _stationary(fit, product)
-    if kind == "hac":
-        return product(fit.design.restore(fit.inverse), _hac_meat(fit, lags))
-    return sandwich(fit, fit.resid, product)
+    if isinstance(fit, SeparateFit):
+        return _of_stages(
+            fit, lambda width: _product(fit.inverse, _hac_meat(fit, fit.z, width, lags)), product
+        )
+    return product(fit.design.restore(fit.inverse), _hac_meat(fit, fit.design.x, fit.width, lags))
 
 
-def sandwich(fit: Fit, resid: Array, product: Product) -> Array:
+def sandwich(fit: AnyFit, resid: Array, product: Product) -> Array:
     """`S_t^-1 (sum_i w_ti^2 r_i^2 x_i x_i') S_t^-1`. The rows of a date are one cluster."""
+    if isinstance(fit, SeparateFit):
+        return _of_stages(fit, partial(_stage_sandwich, fit, resid), product)
     design = fit.design
     return window_sum(
         fit.window(2, 2 * fit.smoother.degree),
@@ -129,24 +141,28 @@ def _clustered(design: Design, x: Array, resid: Array) -> Array:
     return outer_triangle(design.by_date(x * resid[None]))
 
 
-def _sandwich_of_stages(fit: SeparateFit) -> Array:
-    """The (p, p, T) covariance of the stages' own estimates.
+def _stage_sandwich(fit: SeparateFit, resid: Array, width: Array) -> Array:
+    smoother, design = fit.smoother, fit.design
+    return window_sum(
+        design.window(smoother, width, 2, 2 * smoother.degree),
+        partial(_clustered, design),
+        [fit.z, design.weights * resid],
+        lambda sums, inverse: _product(inverse, moment_matrix(sums, len(inverse))),
+        [fit.inverse],
+    )
+
+
+def _of_stages(fit: SeparateFit, at_width: Callable[[Array], Array], product: Product) -> Array:
+    """The covariance, from the (p, p, T) one of each stage's own estimates.
 
     A stage's regressors are residuals on the earlier ones, so the stages count as uncorrelated.
     """
-    smoother, design, p = fit.smoother, fit.design, len(fit.z)
 
     def stage(width: Array, own: Array, total: Array) -> Array:
-        block = window_sum(
-            design.window(smoother, width, 2, 2 * smoother.degree),
-            partial(_clustered, design),
-            [fit.z, design.weights * fit.resid],
-            lambda sums, inverse: _product(inverse, moment_matrix(sums, p)),
-            [fit.inverse],
-        )
-        return total + xp.where((own[:, None] & own[None])[..., None], block, 0)
+        return total + xp.where((own[:, None] & own[None])[..., None], at_width(width), 0)
 
-    return over_stages(fit.width, stage, xp.zeros_like(fit.mixing))
+    stages = over_stages(fit.width, stage, xp.zeros_like(fit.mixing))
+    return product(fit.design.restore(fit.mixing), stages)
 
 
 def _stationary(fit: Fit, product: Product) -> Array:
@@ -170,10 +186,10 @@ def _stationary(fit: Fit, product: Product) -> Array:
     return unit * scale[(None,) * (unit.ndim - 1)]
 
 
-def _hac_meat(fit: Fit, lags: int) -> Array:
+def _hac_meat(fit: AnyFit, x: Array, width: Array, lags: int) -> Array:
     """`sum_ij w_ti w_tj k(i - j) s_i s_j'` for the scores s, with Bartlett's weights k."""
-    smoother, design, width = fit.smoother, fit.design, fit.width
-    scores = design.x * (design.weights * fit.resid)[None]
+    smoother, design = fit.smoother, fit.design
+    scores = x * (design.weights * fit.resid)[None]
     p, n = len(scores), smoother.degree + 1
     reach = smoother.reach(width, design.length)
     last = reach if smoother.side == "both" else 0

@@ -1,16 +1,30 @@
-"""The default band, from the joint posterior: pointwise, or for whole paths."""
+"""The default band, pointwise or for whole paths, and draws from the posterior behind it."""
 
 from typing import Any
 
+import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import DRAWS, Draws, jit_public, normal_quantile, ratio, root, vmap, xp
+from jaxtvp._base import require_count
+from jaxtvp._engine import (
+    DRAWS,
+    Draws,
+    dot,
+    invert,
+    jit_public,
+    normal_quantile,
+    ratio,
+    root,
+    vmap,
+    xp,
+)
 from jaxtvp._runtime import Cost, over_draws, step
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.model import fit_posterior
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._inference.bootstrap import count_sizes, critical_value
+from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Band, coefficients, fit_data
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
@@ -41,7 +55,7 @@ def drift_band(
     Args:
         y: The response, (T,).
         X: The regressors, (T, p).
-        h: The bandwidth, a scalar share of the sample.
+        h: The bandwidth, as for `estimate`: a scalar, or one for each coefficient.
         level: The confidence level, between 0 and 1.
         simultaneous_key: A JAX random key. With one, the band is widened by simulation to hold
             each coefficient's whole path. Without one, it is pointwise.
@@ -58,10 +72,45 @@ def drift_band(
     """
     fit = fit_data(y, X, h, weights, Smoother(kernel, degree, side))
     draws = None if simultaneous_key is None else Draws(simultaneous_key, DRAWS)
-    posterior = fit_posterior(False, fit.design, xp.ones(len(fit.params), bool))
+    posterior = fit_posterior(fit.width.ndim > 0, fit.design, xp.ones(len(fit.params), bool))
     level, shown = fit.design.number(level), fit.valid & fit.design.in_sample
     critical = None if draws is None else whole_path_quantile(posterior, shown, draws, level)
     return posterior_band(side, posterior, coefficients(fit), level, critical)
+
+
+@jit_public("n")
+def path_draws(
+    key: Array, y: ArrayLike, X: ArrayLike, n: int, *, weights: ArrayLike | None = None
+) -> Array:
+    """Draw all the paths together, from the posterior behind `drift_band` and `Results.draws`.
+
+    Any function of the paths then has an interval, from its values on the draws. They need no
+    bandwidth, and are differentiable in y and X.
+
+    Args:
+        key: A JAX random key. Draw i uses `jax.random.fold_in(key, i)`.
+        y: The response, (T,).
+        X: The regressors, (T, p).
+        n: The number of draws. It is static.
+        weights: Non-negative weights on the rows, (T,).
+
+    Returns:
+        The draws, (n, T, p). They are NaN if the whole sample does not identify the coefficients.
+
+    >>> y, X = np.sin(np.arange(50.0)), np.ones((50, 1))
+    >>> core.path_draws(jax.random.key(0), y, X, 20).shape
+    (20, 50, 1)
+    """
+    require_count("n", n, 1)
+    design = prepare("both", y, X, weights)
+    posterior = fit_posterior(True, design, xp.ones(len(design.basis), bool))
+
+    def normals(i: Array) -> Array:
+        return jax.random.normal(jax.random.fold_in(key, i), (posterior.draw_size,), design.y.dtype)
+
+    paths = posterior.mean[None] + posterior.deviation(vmap(normals)(xp.arange(n, dtype=xp.int32)))
+    identified = invert(dot(design.x * design.weights[None], design.x.T))[1].all()
+    return xp.where(identified, paths.swapaxes(1, 2), xp.nan)
 
 
 def pointwise_drift(fit: Fit, level: Array) -> tuple[Band, Autoregression]:

@@ -1,6 +1,7 @@
 """Check, mask, centre and scale the data, and map coefficients back to the caller's units."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,24 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxtvp._engine import Window, all_of, combine, dot, frozen, layout, put, ratio, transform, xp
+from jaxtvp._engine import (
+    Window,
+    all_of,
+    columns_of,
+    combine,
+    dot,
+    each_row,
+    einsum,
+    frozen,
+    layout,
+    matvec,
+    outer_triangle,
+    put,
+    ratio,
+    transform,
+    window_sum,
+    xp,
+)
 from jaxtvp._runtime import Cost, current_job, step
 from jaxtvp.core._regression.kernels import Smoother
 
@@ -29,7 +47,10 @@ class Positions(NamedTuple):
 
 
 class Design(NamedTuple):
-    """A regression, centred and scaled. The caller's coefficients are `basis @ b + offset`."""
+    """A regression, centred and scaled. The caller's coefficients are `basis @ b + offset`.
+
+    The rows of a `pooled` panel have an axis of units before that of time.
+    """
 
     rows: Array  # (p + 2, T): regressors, response, weights; the weight is 0 on a missing row
     basis: Array  # (p, p)
@@ -37,6 +58,11 @@ class Design(NamedTuple):
     centre: Array  # what was taken off y
     dates: Array  # the number of dates, without padding
     positions: Positions | None = None
+    ridge: Any = None  # a scalar, in rows
+
+    @property
+    def pooled(self) -> bool:
+        return self.rows.ndim == 3
 
     @property
     def x(self) -> Array:
@@ -115,6 +141,25 @@ class Design(NamedTuple):
         extent = self.length if ticks is None else int(ticks[-1]) + 1
         return smoother.window(width, extent, power, moment, leave_out)._replace(ticks=ticks)
 
+    def sums(
+        self, window: Window, terms: Callable[..., Array], rows: Sequence[Array], *rest: Any
+    ) -> Any:
+        """`window_sum`. A panel's `terms` add up its units, which is worth doing only once."""
+        if self.pooled:
+            return window_sum(window, lambda pooled: pooled, [terms(*rows)], *rest)
+        return window_sum(window, terms, rows, *rest)
+
+    def products(self, columns: Array, weights: Array) -> Array:
+        """`outer_triangle`, added up over any units."""
+        if not self.pooled:
+            return outer_triangle(columns, weights)
+        pooled = einsum("ant,bnt->abt", columns * weights[None], columns)
+        return pooled[np.tril_indices(len(columns))]
+
+    def predict(self, params: Array) -> Array:
+        """`x_t' b_t` on every row."""
+        return matvec(xp.moveaxis(self.x, 0, -2), params)
+
     @property
     def observed(self) -> Array:
         """The number of rows that carry weight."""
@@ -148,10 +193,13 @@ class Design(NamedTuple):
         return (np if current_job() else xp).asarray(value, self.rows.dtype)
 
     def width(self, h: Any) -> Array:
-        """H = T h, the half-width in rows, of a design with no padding."""
-        if xp.ndim(h):
-            raise ValueError(f"h must be a scalar, not of shape {xp.shape(h)}; vmap over several.")
-        return self.number(h) * self.length
+        """H = T h in rows, for all coefficients or for each, of a design with no padding."""
+        if (h := self.number(h)).shape not in ((), self.shape[:1]):
+            raise ValueError(
+                f"h must be a scalar, or of shape {self.shape[:1]} with one for each coefficient, "
+                f"not of shape {h.shape}; vmap over several."
+            )
+        return h * self.length
 
     def combined(self, change: np.ndarray) -> "Design":
         """The design whose `restore` gives `change @` the caller's coefficients, for contrasts."""
@@ -159,29 +207,51 @@ class Design(NamedTuple):
 
 
 @step("side", cost=Cost.LIGHT)
-def prepare(side: str, y: Any, X: Any, weights: Any, dates: Any = None) -> Design:
+def prepare(
+    side: str, y: Any, X: Any, weights: Any, dates: Any = None, ridge: Any = None
+) -> Design:
     """Build the design. A row with a value that is not finite is missing, as padding is."""
     weighted = weights is not None
     y, X, weights = _as_floats(y, X, weights)
-    data, mask = _masked(y, X, weights)
+    if ridge is None and len(y) < X.shape[1]:
+        raise ValueError(f"Too few rows: {len(y)} rows cannot fit {X.shape[1]} coefficients.")
+    x, response, mask = _masked(y, X, weights)
     index, count = _probe(mask > 0, side)
     # Masking the probe again is cheaper than holding a masked copy of a long sample.
-    probe, _ = _masked(*frozen((y[index], X[index], weights[index])))
-    least, most, centre = _locate(xp.stack(probe), count)
+    probe = _masked(*frozen((y[index], X[index], weights[index])))
+    least, most, centre = _locate(_joined(*probe[:2]), count)
     # The first constant regressor is the anchor. Only beside one can the others be centred.
     constant = (least == most) & (most != 0)
-    anchor = (xp.arange(len(data)) == xp.argmax(constant[:-1])) & constant
+    if ridge is not None:  # which would penalise other coefficients, if the anchor varied
+        constant &= xp.append(((most[None, :-1] == X) | (mask == 0)[:, None]).all(axis=0), False)
+    anchor = (xp.arange(len(constant)) == xp.argmax(constant[:-1])) & constant
     to_ones = xp.where(anchor, 1 / most, 0)[:-1]
     centre = xp.where(anchor | ~anchor.any(), 0, centre)
     size = xp.maximum(most - centre, centre - least)[:-1]
+    if ridge is not None:  # which promises to cope with rows far larger than the probe's
+        top = xp.asarray(each_row(lambda row, mid: abs(row - mid).max(), frozen(x), centre[:-1]))
+        size = xp.where(size > 0, xp.maximum(size, top * xp.finfo(X.dtype).max ** -0.25), top)
     scale = xp.where(size > 0, xp.exp2(-xp.round(xp.log2(size))), 1)  # exact, as a power of two
 
-    ones = combine(data[:-1], to_ones)
-    rows = [(row - centre[k] * ones) * xp.append(scale, 1)[k] for k, row in enumerate(data)]
+    ones = combine(x, to_ones)
+    x = each_row(lambda row, centre, scale: (row - centre * ones) * scale, x, centre[:-1], scale)
     basis = (xp.eye(len(to_ones), dtype=X.dtype) - xp.outer(to_ones, centre[:-1])) * scale[None]
-    rows.append(mask * _rescaling(mask) if weighted else mask)
+    rows = _joined(x, response - centre[-1] * ones, mask * _rescaling(mask) if weighted else mask)
     dates = xp.asarray(len(y) if dates is None else dates, xp.int32)
-    return Design(xp.stack(rows), basis, to_ones, centre[-1], dates)
+    ridge = None if ridge is None else xp.asarray(ridge, X.dtype)
+    return Design(rows, basis, to_ones, centre[-1], dates, None, ridge)
+
+
+def prepare_panel(side: str, y: Any, X: Any, weights: Any, ridge: Any) -> Design:
+    """The `pooled` design of (T, N) responses and weights, and (T, N, p) regressors."""
+    if y.shape != X.shape[:2] or not (weights is None or xp.shape(weights) == y.shape):
+        raise ValueError(
+            f"A panel's X has shape (T, N, p), here {X.shape}, so y and any weights must have "
+            f"shape {X.shape[:2]}."
+        )
+    weights = None if weights is None else xp.asarray(weights).ravel()
+    design = prepare(side, y.ravel(), X.reshape(y.size, -1), weights, len(y), ridge)
+    return design._replace(rows=design.rows.reshape(-1, *y.shape).swapaxes(1, 2))
 
 
 @step("side", cost=Cost.LIGHT)
@@ -216,12 +286,11 @@ def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[A
     if y.ndim != 1 or X.ndim != 2 or len(X) != len(y) or not X.shape[1]:
         raise ValueError(
             f"y must have shape (T,) and X shape (T, p), not {y.shape} and {X.shape}. "
-            "Use X[:, None] for one regressor, and vmap for several responses."
+            "Use X[:, None] for one regressor. Many responses, or a panel, are for estimate, "
+            "forecast and forecast_loss; elsewhere, vmap over responses."
         )
     if weights.shape != y.shape:
         raise ValueError(f"weights must have y's shape {y.shape}, not {weights.shape}.")
-    if len(y) < X.shape[1]:
-        raise ValueError(f"Too few rows: {len(y)} rows cannot fit {X.shape[1]} coefficients.")
     if xp.iscomplexobj(y) or xp.iscomplexobj(X):
         raise ValueError("y and X must be real, not complex.")
     with jax.numpy_dtype_promotion("standard"):
@@ -229,13 +298,23 @@ def _as_floats(y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> tuple[A
     return y.astype(dtype), X.astype(dtype), weights.astype(dtype)
 
 
-def _masked(y: Array, X: Array, weights: Array) -> tuple[list[Array], Array]:
-    """The columns of X, then y, with zeros for what is missing; and weights that leave it out."""
-    columns = [X[:, j] for j in range(X.shape[1])]  # a transpose would be a copy
-    known = all_of(list(map(xp.isfinite, columns)))
+def known_columns(X: Array) -> tuple[Any, Array]:
+    """The `columns_of` X with zeros on the rows that lack a value, and the other rows."""
+    columns = columns_of(X)
+    known = all_of(each_row(xp.isfinite, columns))
+    return each_row(lambda x: xp.where(known, x, 0), columns), known
+
+
+def _masked(y: Array, X: Array, weights: Array) -> tuple[Any, Array, Array]:
+    """The columns of X, and y, with zeros for what is missing; and weights that leave it out."""
+    columns, known = known_columns(X)
     present = known & xp.isfinite(y) & xp.isfinite(weights)
-    columns = [*(xp.where(known, x, 0) for x in columns), xp.where(present, y, 0)]
-    return columns, xp.where(present, xp.where(weights < 0, xp.nan, weights), 0)
+    weights = xp.where(present, xp.where(weights < 0, xp.nan, weights), 0)
+    return columns, xp.where(present, y, 0), weights
+
+
+def _joined(columns: Any, *more: Array) -> Array:
+    return xp.vstack([*(columns if isinstance(columns, list) else [columns]), *more])
 
 
 def _probe(used: Array, side: str) -> tuple[Array, Array]:

@@ -1,13 +1,21 @@
 """Coefficient paths in the caller's terms, at one bandwidth or at one for each."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import all_of, combine, jit_public, xp
+from jaxtvp._engine import combine, jit_public, map_rows, only_if, put, xp
 from jaxtvp._runtime import Cost, step
-from jaxtvp.core._regression.design import Design, prepare
+from jaxtvp.core._regression.design import (
+    Design,
+    known_columns,
+    prepare,
+    prepare_panel,
+    with_response,
+)
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit, local_fit
 from jaxtvp.core._regression.separate import SeparateFit, separate_fit
@@ -18,6 +26,8 @@ AnyFit = Fit | SeparateFit
 
 class Estimate(NamedTuple):
     """The result of `estimate`. Every value is NaN at a date that is not `valid`.
+
+    With N responses, every field has a last axis of N. In a panel, `fitted` and `resid` have.
 
     Attributes:
         params: The coefficients at each date, (T, p).
@@ -49,6 +59,7 @@ def estimate(
     y: ArrayLike,
     X: ArrayLike,
     h: ArrayLike,
+    ridge: ArrayLike = 0.0,
     *,
     kernel: str = "epanechnikov",
     degree: int = 0,
@@ -58,11 +69,13 @@ def estimate(
     """Estimate the coefficients at every date, by kernel-weighted least squares.
 
     Args:
-        y: The response, (T,).
-        X: The regressors, (T, p).
+        y: The response, (T,); or (T, N), for N responses or the N units of a panel.
+        X: The regressors, (T, p), on which each response has its own paths; or (T, N, p), for a
+            pooled panel, whose units share their paths. NaN marks an absent row.
         h: The bandwidth, as a share of the sample: a scalar, or (p,) with one for each
             coefficient. An infinite entry makes its coefficient constant, or with `side="past"`
             gives it all the rows so far.
+        ridge: The rows' worth of belief that each slope is zero, described in `jaxtvp.core`.
         kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
 
     Returns:
@@ -72,24 +85,66 @@ def estimate(
     >>> core.estimate(np.arange(5.0), X, 0.3, kernel="uniform").params[:, 0].round(2).tolist()
     [0.5, 1.0, 2.0, 3.0, 3.5]
     """
-    design = prepare(side, y, X, weights)
-    if xp.shape(widths := design.number(h) * design.length) not in ((), design.shape[:1]):
+    smoother = Smoother(kernel, degree, side)
+    return for_any_shape(
+        lambda fit, y: report(fit, y, X, weights), smoother, y, X, h, weights, ridge
+    )
+
+
+def for_any_shape(
+    work: Callable[[AnyFit, Array], Any],
+    smoother: Smoother,
+    y: Any,
+    X: Any,
+    h: Any,
+    weights: Any,
+    ridge: Any,
+) -> Any:
+    """`work(fit, y)` for a series or a panel; or for each of many responses, on a last axis."""
+    y, X, side = xp.asarray(y), xp.asarray(X), smoother.side
+    if X.ndim == 3:
+        design = prepare_panel(side, y, X, weights, ridge_of(ridge))
+        return work(fit_at(smoother, design, design.width(h)), y)
+
+    def alone(y: Array) -> Any:
+        return work(fit_data(y, X, h, weights, smoother, ridge), y)
+
+    if y.ndim != 2 or not y.size:
+        return alone(y)
+    first, seen = fit_data(y[:, 0], X, h, weights, smoother, ridge), xp.isfinite(y)
+
+    def beside_first(y: Array) -> Any:
+        values = first.design.number(xp.where(xp.isfinite(y), y, 0))
+        design = with_response(side, first.design, values)
+        values -= design.centre * first.design.ones_column  # on rows without weight too
+        return work(first.on(design._replace(rows=put(design.rows, -2, values))), y)
+
+    def apart(_: Any) -> Any:
+        return map_rows(jax.checkpoint(alone), y.T, first.inverse.size)
+
+    # Responses share their inverses, unless they lack different rows.
+    found = only_if((seen != seen[:, :1]).any(), apart, map_rows(beside_first, y.T, 4 * X.size))
+    return jax.tree.map(lambda each: xp.moveaxis(each, 0, -1), found)
+
+
+def ridge_of(ridge: Any) -> Any:
+    """None for the default, which is not traced, so that a fit without a ridge pays nothing."""
+    if xp.ndim(ridge):
         raise ValueError(
-            f"h must be a scalar, or of shape {design.shape[:1]} with one for each coefficient, "
-            f"not of shape {widths.shape}; vmap over several."
+            f"ridge must be a scalar, not of shape {xp.shape(ridge)}; vmap over several."
         )
-    return report(fit_at(Smoother(kernel, degree, side), design, widths), y, X, weights)
+    return None if isinstance(ridge, float) and not ridge else ridge
 
 
-def fit_at(smoother: Smoother, design: Design, width: Any) -> Any:
+def fit_at(smoother: Smoother, design: Design, width: Any, leave_out: Any = None) -> Any:
     """The `Fit` at one half-width, or the `SeparateFit` at one for each coefficient."""
-    return (separate_fit if width.ndim else local_fit)(smoother, design, width)
+    return (separate_fit if width.ndim else local_fit)(smoother, design, width, leave_out)
 
 
-def fit_data(y: Any, X: Any, h: Any, weights: Any, smoother: Smoother) -> Fit:
-    """Prepare raw arrays, and fit them at one bandwidth."""
-    design = prepare(smoother.side, y, X, weights)
-    return local_fit(smoother, design, design.width(h))
+def fit_data(y: Any, X: Any, h: Any, weights: Any, smoother: Smoother, ridge: Any = 0.0) -> Any:
+    """Prepare the raw arrays of one series, and fit them."""
+    design = prepare(smoother.side, y, X, weights, None, ridge_of(ridge))
+    return fit_at(smoother, design, design.width(h))
 
 
 @step(cost=Cost.LIGHT)
@@ -101,18 +156,15 @@ def coefficients(fit: AnyFit) -> Array:
 @step(cost=Cost.LIGHT)
 def report(fit: AnyFit, y: ArrayLike, X: ArrayLike, weights: ArrayLike | None) -> Estimate:
     """Express a fit in the terms of the data that the design was prepared from."""
-    design, X = fit.design, xp.asarray(X, fit.fitted.dtype)
-    columns = [X[:, j] for j in range(X.shape[1])]
-    known = all_of(list(map(xp.isfinite, columns)))
-    level = combine([xp.where(known, x, 0) for x in columns], design.offset)
-    shown = fit.valid & known
-    observed = shown & xp.isfinite(xp.asarray(y))
+    design, (columns, known) = fit.design, known_columns(xp.asarray(X, fit.fitted.dtype))
+    shown = xp.broadcast_to(fit.valid, known.shape) & known
+    observed = shown & xp.isfinite(xp.asarray(y)).T
     if weights is not None:
-        observed &= xp.isfinite(xp.asarray(weights))
+        observed &= xp.isfinite(xp.asarray(weights)).T
     return Estimate(
         coefficients(fit),
-        xp.where(shown, fit.fitted + level, xp.nan),
-        xp.where(observed, design.y - fit.fitted, xp.nan),
+        xp.where(shown, fit.fitted + combine(columns, design.offset), xp.nan).T,
+        xp.where(observed, design.y - fit.fitted, xp.nan).T,
         fit.valid,
     )
 

@@ -1,5 +1,6 @@
 """Forecasts from earlier rows alone, averaged over windows by their errors so far."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ from jax import Array
 
 from jaxtvp._engine import (
     diagonal,
-    invert,
     lagged,
     matvec,
     outer_triangle,
@@ -22,8 +22,10 @@ from jaxtvp._engine import (
 from jaxtvp._runtime import step
 from jaxtvp.core._regression.design import Design, with_response
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.ridge import penalised, penalty
 
 _TEMPER = 0.05  # a window's weight is its past squared error to the power -_TEMPER * rows
+_SHRUNK_RANK = 10  # with a ridge, more coefficients than this take no longer to settle
 
 
 class Forecasts(NamedTuple):
@@ -54,14 +56,24 @@ def forecasts(
     """Average the one-sided fits at `widths`, widest first, for responses on the design's rows.
 
     The widest stands in wherever another has forgotten a regressor. `enough` marks the dates with
-    enough earlier rows, and `known_x` those whose own regressors are there.
+    enough earlier rows, and `known_x` those whose own regressors are there. The design may have
+    several ridges, and then each width is tried with each.
     """
     own = jax.vmap(lambda y: with_response("past", design, y))(Y)
     Y, p = own.rows[:, -2], len(design.basis)
-    widest = _fit_past(smoother, horizon, design, Y, widths[0])
+    ridges = None
+    if design.ridge is not None:
+        widths, ridges = (each.ravel() for each in jnp.meshgrid(widths, design.ridge.ravel()))
+
+    def fit_candidate(k: Array | int) -> _PastFit:
+        shrunk = design._replace(ridge=None if ridges is None else ridges[k])
+        return _fit_past(replace(smoother, lead=horizon), shrunk, Y, widths[k])
+
+    widest = fit_candidate(0)
     earlier = lagged(jnp.cumsum(design.weights > 0, dtype=jnp.int32), horizon)
     # Forecasts from very few rows are wild, and would drown out the later errors.
-    scored = widest.known & (earlier > 2 * widest.rank * horizon)
+    rank = widest.rank if ridges is None else jnp.minimum(widest.rank, _SHRUNK_RANK)
+    scored = widest.known & (earlier > 2 * rank * horizon)
     weights = jnp.where(scored, design.weights, 0)
     count = lagged(jnp.cumsum(weights > 0, dtype=Y.dtype), horizon) / horizon  # without overlap
 
@@ -70,9 +82,9 @@ def forecasts(
         past = _decayed(lagged(errors**2 * weights[None], horizon), 1.0)
         return -_TEMPER * count[None] * jnp.log(jnp.maximum(past, jnp.finfo(Y.dtype).tiny))
 
-    def add(state: tuple[Array, ...], width: Array) -> tuple[tuple[Array, ...], None]:
+    def add(state: tuple[Array, ...], k: Array) -> tuple[tuple[Array, ...], None]:
         best, mass, total = state  # a running softmax: the top log weight, and two sums under it
-        fit = _fit_past(smoother, horizon, design, Y, width)
+        fit = fit_candidate(k)
         usable = (fit.rank == widest.rank) & jnp.isfinite(fit.params).all(axis=1, keepdims=True)
         params = jnp.where(usable, fit.params, widest.params)
         score = log_weight(params)
@@ -82,7 +94,8 @@ def forecasts(
 
     params = widest.params
     if len(widths) > 1:
-        _, mass, total = scan(add, (log_weight(params), jnp.ones_like(Y), params), widths[1:])[0]
+        start = log_weight(params), jnp.ones_like(Y), params
+        _, mass, total = scan(add, start, jnp.arange(1, len(widths)))[0]
         params = total / mass[:, None]
     level = own.centre[:, None] * design.ones_column[None]
     shown = enough & (widest.rank > 0) & (scored | (len(widths) == 1))
@@ -91,21 +104,25 @@ def forecasts(
     return Forecasts(forecast, restore(own, params, shown & (widest.rank == p)))
 
 
-def _fit_past(smoother: Smoother, horizon: int, design: Design, Y: Array, width: Array) -> _PastFit:
+def _fit_past(smoother: Smoother, design: Design, Y: Array, width: Array) -> _PastFit:
     x, weighted = design.x, design.x * design.weights[None]
     triangle = outer_triangle(x, design.weights)
     terms = jnp.concatenate([triangle, (Y[:, None] * weighted[None]).reshape(-1, design.length)])
-    sums = lagged(_past_sums(smoother, terms, width), horizon)
-    gram = symmetric(sums[: len(triangle)], len(x))
-    inverse = invert(gram)[0]
+    sums = lagged(_past_sums(smoother, terms, width), smoother.lead)
+    if (added := penalty(smoother, design, width)) is not None:
+        recursive = smoother.kernel == "exponential"  # its sums give the newest row a weight of 1
+        added = lagged(added, smoother.lead) / (smoother.shape.profile(0.0) if recursive else 1)
+    gram, inverse, settled = penalised(design, symmetric(sums[: len(triangle)], len(x)), added)
     scores = sums[len(triangle) :].reshape(len(Y), *x.shape)
     rank = (diagonal(inverse) > 0).sum(axis=0, dtype=jnp.int32)
+    if added is not None:
+        rank = jnp.where(settled.all(axis=0) & (rank > 0), len(x), 0)
 
     # A forecast is determined if its x lies in the span of the earlier rows.
     direction = matvec(inverse, x)
     size = root(diagonal(gram) * matvec(direction, x)[None])
     spanned = abs(x - matvec(gram, direction)) <= jnp.finfo(x.dtype).eps ** 0.375 * size
-    known = (rank == len(x)) | spanned.all(axis=0)
+    known = (rank == len(x)) | (spanned.all(axis=0) & (added is None))
     return _PastFit(jax.vmap(matvec, (None, 0))(inverse, scores), rank, known)
 
 

@@ -54,6 +54,7 @@ class Smoother:
     kernel: str = "epanechnikov"
     degree: int = 0
     side: str = "both"
+    lead: int = 0  # the rows ahead that each estimate is to forecast, which a ridge heeds
 
     def __post_init__(self) -> None:
         require_choice("kernel", self.kernel, KERNELS)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import Window, all_of, invert, matvec, outer_triangle, symmetric, window_sum, xp
+from jaxtvp._engine import Window, all_of, matvec, solve, symmetric, window_sum, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, weight_limit
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.ridge import penalised, penalty
 
 
 class Fit(NamedTuple):
@@ -77,27 +78,27 @@ def local_fit(smoother: Smoother, design: Design, width: Array, leave_out: Any =
 @step("smoother", cost=Cost.SEARCH)
 def _solve(smoother: Smoother, design: Design, width: Array, leave_out: Any) -> tuple[Array, ...]:
     window = design.window(smoother, width, 1, 2 * smoother.degree, leave_out)
-    return solve_windows(design, window)
+    return solve_windows(design, window, penalty(smoother, design, width))
 
 
-def solve_windows(design: Design, window: Window) -> tuple[Array, ...]:
+def solve_windows(design: Design, window: Window, added: Array | None) -> tuple[Array, ...]:
     """Form and solve the normal equations of every date, for the last fields of a `Fit`."""
     p = len(design.basis)
 
     def terms(rows: Array) -> Array:
-        x, y, weights = rows[:-2], rows[-2], rows[-1]
-        return xp.concatenate([outer_triangle(x, weights), x * (weights * y)[None]])
+        return design.products(rows[:-1], rows[-1])[:-1]  # those of x, and then x y
 
-    def solve(sums: Array, rows: Array) -> tuple[Array, ...]:
-        inverse, identified = invert(moment_matrix(sums[:, :-p], p))
-        params = matvec(inverse[:p], sums[: len(inverse) // p, -p:].reshape(len(inverse), -1))
+    def finish(sums: Array, rows: Array, added: Array | None) -> tuple[Array, ...]:
+        gram, inverse, identified = penalised(design, moment_matrix(sums[:, :-p], p), added)
+        params = solve(gram, inverse, sums[: len(gram) // p, -p:].reshape(len(gram), -1))[:p]
         fitted = matvec(rows[:p], params)
         identified = all_of(identified.reshape(-1, *params.shape))
         valid = all_of(identified) & xp.isfinite(fitted)
         return params, fitted, inverse[:p], identified, valid
 
-    params, fitted, *rest = window_sum(window, terms, [design.rows], solve, [design.rows])
-    return params, fitted if design.depth == 1 else matvec(design.x, params), *rest
+    dates = [design.rows[:, 0] if design.pooled else design.rows, added]
+    params, fitted, *rest = design.sums(window, terms, [design.rows], finish, dates)
+    return params, design.predict(params) if design.pooled or design.depth > 1 else fitted, *rest
 
 
 def moment_matrix(sums: Array, p: int) -> Array:

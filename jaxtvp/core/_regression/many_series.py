@@ -23,14 +23,17 @@ def for_responses(procedure: Callable[..., Any], Y: Array, fit: Fit, *args: Any)
 
 
 @step("smoother", cost=Cost.SEARCH)
-def estimate_apart(smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array) -> Array:
+def estimate_apart(
+    smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array, ridge: Any = None
+) -> Array:
     """The (N, T, p) coefficients of series that each have rows of their own.
 
     X and the weights are the same for all, or else have a first axis of series too.
     """
 
     def one(y: Array, X: Array, weights: Array) -> Array:
-        return coefficients(local_fit(smoother, prepare(smoother.side, y, X, weights), width))
+        design = prepare(smoother.side, y, X, weights, None, ridge)
+        return coefficients(local_fit(smoother, design, width))
 
     axis = 0 if X.ndim == 3 else None
     return vmap(one, (0, axis, axis))(Y, X, weights)

@@ -2,11 +2,12 @@
 
 from jax import Array
 
-from jaxtvp._engine import invert, matvec, outer_triangle, window_sum, xp
+from jaxtvp._engine import matvec, outer_triangle, window_sum, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import moment_matrix
+from jaxtvp.core._regression.ridge import penalised, penalty
 
 
 @step("smoother", cost=Cost.SEARCH)
@@ -26,14 +27,17 @@ def rsquared(smoother: Smoother, design: Design, width: Array, y: Array, centred
 
 def unexplained(smoother: Smoother, design: Design, width: Array) -> Array:
     """`SSR_t`, (T,): what each date's estimate leaves of y over its own window."""
-    p = len(design.basis)
+    p, added = len(design.basis), penalty(smoother, design, width)
 
-    def finish(sums: Array) -> Array:
-        inverse = invert(moment_matrix(sums[:, : -p - 1], p))[0]
+    def finish(sums: Array, added: Array | None) -> Array:
+        inverse = penalised(design, moment_matrix(sums[:, : -p - 1], p), added)[1]
         score = sums[: len(inverse) // p, -p - 1 : -1].reshape(len(inverse), -1)
-        return xp.maximum(sums[0, -1] - matvec(matvec(inverse, score), score), 0)
+        params = matvec(inverse, score)
+        if added is not None:
+            score = score + xp.tile(added, (len(score) // p, 1)) * params
+        return xp.maximum(sums[0, -1] - matvec(params, score), 0)
 
     window = design.window(smoother, width, 1, 2 * smoother.degree)
     return window_sum(
-        window, lambda rows: outer_triangle(rows[:-1], rows[-1]), [design.rows], finish
+        window, lambda rows: outer_triangle(rows[:-1], rows[-1]), [design.rows], finish, [added]
     )

@@ -16,15 +16,14 @@ from jax import Array
 from jaxtvp._engine import (
     diagonal,
     frozen,
-    invert,
     matmul,
     matvec,
     only_if,
-    outer_triangle,
     put,
     scan,
     symmetric,
     transform,
+    vmap,
     window_sum,
     xp,
 )
@@ -32,6 +31,7 @@ from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, weight_limit
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import moment_matrix, refitted
+from jaxtvp.core._regression.ridge import penalised, penalty
 
 
 class SeparateFit(NamedTuple):
@@ -98,17 +98,23 @@ def over_stages(widths: Array, work: Callable[[Array, Array, Any], Any], state: 
     return scan(stage, state, (ordered, first))[0]
 
 
-def separate_fit(smoother: Smoother, design: Design, widths: Array) -> SeparateFit:
-    """Fit every date at these (p,) half-widths."""
-    return SeparateFit(smoother, design, widths, *_solve(smoother, design, widths))
+def separate_fit(
+    smoother: Smoother, design: Design, widths: Array, leave_out: Any = None
+) -> SeparateFit:
+    """Fit every date at these (p,) half-widths.
+
+    Each stage's estimate may omit the rows within `leave_out` of its date. The residuals that it
+    hands on are still those of its whole window.
+    """
+    return SeparateFit(smoother, design, widths, *_solve(smoother, design, widths, leave_out))
 
 
 @step("smoother", cost=Cost.SUMS)
-def _solve(smoother: Smoother, design: Design, widths: Array) -> tuple[Array, ...]:
+def _solve(smoother: Smoother, design: Design, widths: Array, leave_out: Any) -> tuple[Array, ...]:
     p, n, dtype = len(widths), smoother.degree + 1, design.rows.dtype
     # Centring would change the estimate of a regressor in a stage before the constant's: undo it.
     shifts = xp.where(widths < xp.where(design.constant != 0, widths, 0).max(), design.shifts, 0)
-    x = design.x + shifts[:, None] * design.ones_column[None]
+    x = design.x + xp.outer(shifts, design.ones_column).reshape(design.x.shape)
 
     def stage(width: Array, own: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         columns, inverse, loadings, identified = state
@@ -117,35 +123,48 @@ def _solve(smoother: Smoother, design: Design, widths: Array) -> tuple[Array, ..
         later = xp.append(widths > width, True)
 
         def terms(columns: Array, x: Array, weights: Array) -> Array:
-            return xp.concatenate([outer_triangle(columns, weights), x**2 * weights[None]])
+            squares = x**2 * weights[None]
+            squares = squares.sum(axis=1) if design.pooled else squares
+            return xp.concatenate([design.products(columns, weights), squares])
 
-        def solve(sums: Array) -> tuple[Array, Array, Array]:
+        def solve(sums: Array, added: Array | None) -> tuple[Array, Array, Array]:
             gram = moment_matrix(sums[:, : p * (p + 1) // 2], p)
             # What earlier stages leave of a regressor that they explain is only rounding.
             left = diagonal(gram)[:p] > xp.finfo(dtype).eps ** 0.75 * sums[0, -p:]
             keep = used[:, None] & xp.concatenate([left] * n)
-            bread, known = invert(xp.where(keep[:, None] & keep[None], gram, 0))
+            _, bread, known = penalised(
+                design, xp.where(keep[:, None] & keep[None], gram, 0), added
+            )
+            if added is not None:
+                bread = xp.where(keep[:, None] & keep[None], bread, 0)
             across = xp.concatenate([symmetric(each, p + 1)[:p] for each in sums[:n]])
             known = (known | ~used[:, None]).reshape(n, p, -1).all(axis=0)
             return bread[:p], xp.where(later[None, :, None], matmul(bread[:p], across), 0), known
 
-        window = design.window(smoother, width, 1, 2 * smoother.degree)
-        bread, slopes, known = window_sum(window, terms, [columns, x, design.weights], solve)
-        columns = columns - matvec(slopes.swapaxes(0, 1), columns[:p])
-        return columns, inverse + bread, loadings + slopes, identified & known
+        def regress(leave_out: Any) -> tuple[Array, Array, Array]:
+            window = design.window(smoother, width, 1, 2 * smoother.degree, leave_out)
+            return design.sums(window, terms, [columns, x, design.weights], solve, [added])
+
+        added = penalty(smoother, design, width)
+        bread, slopes, known = regress(None)
+        explain = partial(matvec, slopes.swapaxes(0, 1))
+        left = columns - (vmap(explain, 1, 1) if design.pooled else explain)(columns[:p])
+        if leave_out is not None:
+            bread, slopes, known = regress(leave_out)
+        return left, inverse + bread, loadings + slopes, identified & known
 
     start = (
         xp.concatenate([x, design.y[None]]),
         xp.zeros((p, n * p, design.length), dtype),
         xp.zeros((p, p + 1, design.length), dtype),
-        xp.ones(x.shape, bool),
+        xp.ones(design.shape, bool),
     )
     columns, inverse, loadings, identified = over_stages(widths, stage, start)
     mixing = _substitution(loadings[:, :p], xp.argsort(frozen(widths)))
     mixing = transform(xp.eye(p, dtype=dtype) + xp.outer(design.ones, shifts), mixing)
     params = matvec(mixing, loadings[:, p])
-    fitted = matvec(design.x, params)
-    valid = identified.all(axis=0) & xp.isfinite(fitted) & (widths > 0).all()
+    fitted = design.predict(params)
+    valid = identified.all(axis=0) & xp.isfinite(xp.atleast_2d(fitted)[0]) & (widths > 0).all()
     return params, fitted, identified, valid, columns[:p], inverse, mixing
 
 

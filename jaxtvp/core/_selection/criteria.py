@@ -12,9 +12,9 @@ from jaxtvp._engine import Strip, Window, dot, jit_public, matvec, vmap, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.banded import rows_of_estimator, window_weights
 from jaxtvp.core._regression.design import Design, prepare, with_response
-from jaxtvp.core._regression.estimate import SMOOTHER_ARGS
+from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, fit_at, ridge_of
 from jaxtvp.core._regression.kernels import Smoother
-from jaxtvp.core._regression.local_fit import Fit, local_fit, solve_windows
+from jaxtvp.core._regression.local_fit import Fit, solve_windows
 
 CRITERIA = ("cv", "gcv", "aic")
 
@@ -27,6 +27,7 @@ def cv_loss(
     leave_out: int = 0,
     *,
     criterion: str = "cv",
+    ridge: ArrayLike = 0.0,
     kernel: str = "epanechnikov",
     degree: int = 0,
     side: str = "both",
@@ -37,23 +38,29 @@ def cv_loss(
     Args:
         y: The response, (T,).
         X: The regressors, (T, p).
-        h: The bandwidth, a scalar share of the sample.
+        h: The bandwidth, as for `estimate`: a scalar, or one for each coefficient.
         leave_out: Row t is predicted without itself and this many rows on each side. With
             `side="past"` that is a forecast `leave_out + 1` steps ahead.
         criterion: "cv" for the mean squared error of those predictions, "gcv" for generalised
-            cross-validation, or "aic" for the corrected AIC. Only "cv" takes `leave_out`.
+            cross-validation, or "aic" for the corrected AIC. Only "cv" takes `leave_out`, or a
+            bandwidth for each coefficient.
+        ridge: The rows' worth of belief that each slope is zero, described in `jaxtvp.core`.
         kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
 
     Returns:
         A scalar, computed over the observed rows that can be predicted, or NaN if there are none.
+        Those rows change with X and h, so train on `forecast_loss` instead.
 
     >>> loss = core.cv_loss(np.array([0.0, 3.0, 0.0]), np.ones((3, 1)), 0.5)
     >>> round(float(loss), 4)
     9.0
     """
     check_criterion(criterion, leave_out)
-    smoother, design = Smoother(kernel, degree, side), prepare(side, y, X, weights)
-    return score(smoother, criterion, design, design.width(h), leave_out, design.in_sample)[0]
+    smoother = Smoother(kernel, degree, side)
+    design = prepare(side, y, X, weights, None, ridge_of(ridge))
+    if (width := design.width(h)).ndim and criterion != "cv":
+        raise ValueError(f"{criterion!r} is defined for one window; give a scalar h, or use 'cv'.")
+    return score(smoother, criterion, design, width, leave_out, design.in_sample)[0]
 
 
 def check_criterion(criterion: str, leave_out: int) -> None:
@@ -68,7 +75,7 @@ def score(
     smoother: Smoother, criterion: str, design: Design, width: Array, leave_out: Any, among: Array
 ) -> tuple[Array, Array]:
     """The criterion, and the rows behind it: those `among` the given that this width can score."""
-    fit = local_fit(smoother, design, width, leave_out if criterion == "cv" else None)
+    fit = fit_at(smoother, design, width, leave_out if criterion == "cv" else None)
     return _criterion(criterion, fit, among, design.y - fit.fitted)
 
 
@@ -105,8 +112,8 @@ def _criterion(criterion: str, fit: Fit, among: Array, errors: Array) -> tuple[A
     return {"gcv": _gcv, "aic": _aic}[criterion](mse, trace, n), scored
 
 
-def prediction_error(design: Design, window: Window, among: Array) -> Array:
-    _, fitted, *_, valid = solve_windows(design, window)
+def prediction_error(design: Design, window: Window, added: Array | None, among: Array) -> Array:
+    _, fitted, *_, valid = solve_windows(design, window, added)
     return _mean_square(design, design.y - fitted, among & valid)[0]
 
 

@@ -13,6 +13,7 @@ from jaxtvp._runtime import step
 from jaxtvp.core._regression.design import Design, prepare
 from jaxtvp.core._regression.estimate import SMOOTHER_ARGS
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._regression.ridge import penalty
 from jaxtvp.core._selection.criteria import check_criterion, prediction_error, score
 
 _GRID = 21  # the paper's grid; the search screens these points and as many between them
@@ -77,6 +78,10 @@ def tune_scale(
     check_criterion("cv", leave_out)
     if len(bounds) != 2:
         raise ValueError(f"bounds must be (lower, upper), not {len(bounds)} values.")
+    if jnp.ndim(gamma):
+        raise ValueError(
+            f"gamma must be a scalar, not of shape {jnp.shape(gamma)}; vmap over several."
+        )
     smoother, design = Smoother(kernel, degree, side), prepare(side, y, X, weights)
     unit = design.width(design.length ** design.number(gamma))
     return tune(smoother, design, unit, design.number(bounds), leave_out, design.in_sample)
@@ -165,11 +170,12 @@ def _smoothed_cv(
     which the engine never interpolates.
     """
     exact = smoother.window(width, design.length, 1, 2 * smoother.degree, leave_out)
+    added = penalty(smoother, design, width)
     if fade is None:
-        return prediction_error(design, exact, rows)
+        return prediction_error(design, exact, added, rows)
 
     def weight(offsets: Array) -> Array:
         depth = jnp.clip((width * smoother.shape.radius - abs(offsets)) / fade, 0, 1)
         return exact.weight(offsets) * (depth**3 * (10 - 15 * depth + 6 * depth**2))[None]
 
-    return prediction_error(design, exact._replace(weight=weight), rows)
+    return prediction_error(design, exact._replace(weight=weight), added, rows)

@@ -5,9 +5,31 @@ from typing import Any
 
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxtvp._engine import diagonal, transform, xp
-from jaxtvp.core._var.impulses import Impulses
+from jaxtvp._engine import diagonal, jit_public, transform, xp
+from jaxtvp.core._var.impulses import Impulses, checked_responses, require_horizon
+
+
+@jit_public("lags", "horizon")
+def connectedness(params: ArrayLike, sigma: ArrayLike, lags: int, horizon: int = 10) -> Array:
+    """Compute Diebold and Yilmaz's table of spillovers at every date.
+
+    Args:
+        params, sigma, lags: A VAR's paths, as for `impulse_responses`.
+        horizon: The steps ahead of the forecast whose error is shared out. It is static.
+
+    Returns:
+        A (T, k, k) array in percent. Entry (i, j) is the share of series i's forecast error
+        variance that is due to shocks to j, so each row adds up to 100. The total connectedness is
+        100 less the mean of the diagonal. It is NaN where `impulse_responses` is.
+
+    >>> params, sigma = np.zeros((1, 2, 3)), np.array([[[1.0, 0.5], [0.5, 1.0]]])
+    >>> core.connectedness(params, sigma, 1)[0].round().tolist()
+    [[80.0, 20.0], [20.0, 80.0]]
+    """
+    require_horizon(horizon, 1)
+    return 100 * checked_responses(Spillovers(lags, horizon - 1, "generalised"), params, sigma)
 
 
 @dataclass(frozen=True)
@@ -24,11 +46,13 @@ class Spillovers(Impulses):
 
     def of(self, slopes: Array, factor: Array) -> Array:
         theta = super().of(slopes, factor)
+        known = xp.isfinite(theta).all(axis=(0, 1, 2))[None, None]
+        theta = xp.where(known[None], theta, 1)  # or NaN would reach the other dates' derivatives
         whole = part = (theta**2).sum(axis=0)
         if self.periods:
             integrals = xp.asarray(band_integrals(self.horizon + 1, *self.periods), theta.dtype)
             part = (theta * transform(integrals, theta)).sum(axis=0)
-        return part / whole.sum(axis=1, keepdims=True)
+        return xp.where(known, part / whole.sum(axis=1, keepdims=True), xp.nan)
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,11 @@ def estimate_var(
     ((100, 3, 7), (100, 3, 3), 98)
     """
     require_count("lags", lags, 0)
+    if xp.asarray(h).ndim:
+        raise ValueError(
+            "h must be a scalar, since it is also the bandwidth of the errors' covariance; vmap "
+            "over several."
+        )
     Y = xp.asarray(Y)
     if Y.ndim != 2 or len(Y) <= lags:
         raise ValueError(f"Y must have shape (T, k) with more than {lags} rows, not {Y.shape}.")

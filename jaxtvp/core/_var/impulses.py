@@ -80,11 +80,16 @@ def impulse_responses(
     >>> core.impulse_responses(params, sigma, 1, horizon=2).ravel().tolist()
     [2.0, 1.0, 0.5]
     """
-    impulses, params, sigma = Impulses(lags, horizon, kind), xp.asarray(params), xp.asarray(sigma)
+    return checked_responses(Impulses(lags, horizon, kind), params, sigma)
+
+
+def checked_responses(impulses: Impulses, params: ArrayLike, sigma: ArrayLike) -> Array:
+    """`responses`, for a caller's arrays."""
+    params, sigma = xp.asarray(params), xp.asarray(sigma)
     if (
         params.ndim != 3
         or sigma.shape != (*params.shape[:2], params.shape[1])
-        or params.shape[2] <= lags * params.shape[1]
+        or params.shape[2] <= impulses.lags * params.shape[1]
     ):
         raise ValueError(
             f"params must have shape (T, k, m) with m > k * lags, and sigma (T, k, k), not "
