@@ -13,9 +13,22 @@ from schedule import on_gpu, schedule
 from jaxtvp import core
 
 KEY, GAMMAS = jax.random.key(0), [-0.5, -0.4, -0.33, -0.2]
+
+
+def units(values):
+    """Forty responses, or units of a panel, on a second axis."""
+    return jnp.stack([jnp.roll(values, k, 0) for k in range(4)] * 10, 1)
+
+
 SMOOTH = {
     "estimate": lambda y, X, h: core.estimate(y, X, h).params,
     "estimate, h for each": lambda y, X, h: core.estimate(y, X, h * jnp.arange(1, 3)).params,
+    "estimate, many responses": lambda y, X, h: core.estimate(units(y), X, h, h).params,
+    "forecast, panel": lambda y, X, h: core.forecast(units(y), units(X), h, ridge=h).fitted,
+    "forecast_loss": lambda y, X, h: core.forecast_loss(y, X, h, ridge=h),
+    "update_filter": lambda y, X, h: core.update_filter(
+        core.Filter(y[:2], y[:6].reshape(2, 3), y[:18].reshape(2, 3, 3)), y[0], X[0], h, h
+    )[1],
     "covariance": core.covariance,
     "covariance, stationary": partial(core.covariance, kind="stationary"),
     "covariance, hac": partial(core.covariance, kind="hac"),
@@ -26,16 +39,29 @@ SMOOTH = {
     "estimate_var, impulse_responses": lambda y, X, h: core.impulse_responses(
         *core.estimate_var(X, h)[:2], 2
     ),
+    "connectedness": lambda y, X, h: core.connectedness(*core.estimate_var(X, h)[:2], 2),
 }
-COUNTING = {  # these count draws or pick from a grid, and so have no gradient
+COUNTING = {  # these draw, or pick from a grid, and are compiled without a gradient
     "drift_band, simultaneous": partial(core.drift_band, simultaneous_key=KEY),
     "bootstrap_coverage": lambda y, X, h: core.bootstrap_coverage(KEY, y, X, GAMMAS, 100_000),
     "bootstrap_band": partial(core.bootstrap_band, KEY),
     "choose_bandwidth": lambda y, X, h: core.choose_bandwidth(y, X),
     "choose_bandwidth, each": lambda y, X, h: core.choose_bandwidth(y, X, True),
     "constancy_test": lambda y, X, h: core.constancy_test(KEY, y, X),
+    "path_draws": lambda y, X, h: core.path_draws(KEY, y, X, 100),
 }
-MOST_OPS = {"estimate, T = 1e6, p = 5": 200, "bootstrap_coverage": 5000, "drift_band": 1000}
+MOST_OPS = {
+    "estimate, T = 1e6, p = 5": 200,
+    "bootstrap_coverage": 5000,
+    "drift_band": 1000,
+    "estimate, many responses": 100,
+    "forecast, panel": 100,
+    "gradient of forecast_loss": 120,
+    "gradient of forecast_loss, p = 100": 1000,
+    "update_filter": 20,
+    "path_draws": 2500,
+    "connectedness": 200,
+}
 MOST_MEBIBYTES = 2048
 
 
@@ -48,6 +74,7 @@ def main(words):
     jobs = {name: (job, 816, 2) for name, job in (SMOOTH | COUNTING).items()}
     jobs |= {f"gradient of {name}": (gradient(job), 816, 2) for name, job in SMOOTH.items()}
     jobs["estimate, T = 1e6, p = 5"] = core.estimate, 10**6, 5
+    jobs["gradient of forecast_loss, p = 100"] = gradient(SMOOTH["forecast_loss"]), 816, 100
     failed = 0
     for dtype in ("float32", "float64"):
         jax.config.update("jax_enable_x64", dtype == "float64")

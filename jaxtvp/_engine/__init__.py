@@ -52,7 +52,7 @@ from jaxtvp._engine.solve import (
     product_diagonal,
     ratio,
     root,
-    solve,
+    solution,
     symmetric,
     transform,
 )

@@ -1,7 +1,8 @@
 """Small symmetric matrices, batched on trailing axes so that arithmetic runs along the batch."""
 
+import math
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 import jax
@@ -15,8 +16,7 @@ from jaxtvp._engine.capacity import layout
 from jaxtvp._engine.tiles import map_rows
 
 _UNROLL_LIMIT = 16
-_BLOCKED_FROM = 33  # columns, from which pivots are taken in blocks
-_PIVOTS = 16  # in a block, at most
+_BLOCKED_FROM = 48  # columns, from which pivots are taken in blocks
 
 
 def ratio(top: ArrayLike, bottom: Array) -> Array:
@@ -155,7 +155,7 @@ def invert(gram: Array) -> tuple[Array, Array]:
     return inverse, (inflation > 0) & (inflation * _tolerance(gram) < 1)
 
 
-def solve(gram: Array, inverse: Array, target: Array) -> Array:
+def solution(gram: Array, inverse: Array, target: Array) -> Array:
     """`matvec(inverse, target)`, whose derivative takes no product of two matrices."""
     return matvec(inverse, target) if uses_numpy() else _solve(gram, inverse, target)
 
@@ -239,7 +239,7 @@ def _eliminate(gram: Array) -> Array:
 
 def _eliminate_in_blocks(gram: Array) -> Array:
     """The same steps on one large matrix. A block of pivots updates the rest in one product."""
-    q, blocks = len(gram), -(-len(gram) // _PIVOTS)
+    q, blocks = len(gram), math.isqrt(len(gram) // 2)
     size = -(-q // blocks)
     gram = xp.pad(gram, (0, size * blocks - q))
     floors, index = xp.diagonal(gram) * _tolerance(gram), xp.arange(len(gram), dtype=xp.int32)

@@ -17,11 +17,24 @@ KEY = jax.random.key(0)
 MESH = jax.make_mesh((4,), ("series",), axis_types=(AxisType.Explicit,))
 SERIES = PartitionSpec("series")
 X = dense.sample(T := 280, 2)[1]
+WIDE = dense.sample(T, 48)[1]  # enough columns to be solved in blocks
 Y = np.array([dense.sample(T, 2, seed)[0] for seed in range(4)], np.float32)
 
 
+def filtered(y):
+    start = core.update_filter(core.start_filter(2), y[0], X[0], 20.0)[0]
+    return jax.lax.scan(lambda s, row: core.update_filter(s, *row, 20.0, 1.0), start, (y, X))[1]
+
+
 def everything(y):
+    var, halves = core.estimate_var(y.reshape(-1, 2), 0.5, 1)[:2], y.reshape(-1, 2)
     return [
+        core.estimate(halves, X[::2], 0.2, 1.0).params,
+        core.forecast(halves, X.reshape(-1, 2, 2), 0.2).fitted,
+        jax.grad(core.forecast_loss)(y, WIDE, 0.5, ridge=20.0),
+        filtered(y),
+        core.path_draws(KEY, y, X, 2),
+        core.connectedness(*var, 1, 2),
         core.estimate(y, X, 0.2).params,
         core.estimate(y, X, np.array([np.inf, 0.2])).params,
         core.covariance(y, X, 0.2, "hac", lags=1),
@@ -32,7 +45,7 @@ def everything(y):
         core.bootstrap_band(KEY, y, X, 0.2, 20).upper,
         core.drift_band(y, X, 0.2).upper,
         core.constancy_test(KEY, y, X, 20).statistic,
-        core.impulse_responses(*core.estimate_var(y.reshape(-1, 2), 0.5, 1)[:2], 1, 2),
+        core.impulse_responses(*var, 1, 2),
     ]
 
 

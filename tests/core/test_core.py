@@ -137,7 +137,7 @@ def test_bad_values_are_flags():
         (lambda y, X: core.estimate(y, X[:, 0], 0.2), "shape"),
         (lambda y, X: core.estimate(y[:1], X[:1], 0.2), "Too few rows"),
         (lambda y, X: core.estimate(y, X, np.ones(3)), "scalar"),
-        (lambda y, X: core.cv_loss(y, X, np.ones(2)), "scalar"),
+        (lambda y, X: core.cv_loss(y, X, np.ones(3)), "scalar"),
         (lambda y, X: core.estimate(y, X, 0.2, kernel="box"), "kernel 'box'"),
         (lambda y, X: core.estimate(y, X, 0.2, weights=y[:3]), "weights"),
         (lambda y, X: core.covariance(y, X, 0.2, "robust"), "kind 'robust'"),

@@ -134,7 +134,7 @@ def test_with_a_ridge_no_features_give_nan_or_a_dead_gradient():
 
 
 def test_a_large_matrix_is_inverted_in_blocks_with_the_same_pivots(x64):
-    X = np.random.default_rng(0).normal(size=(3, 60, 37))
+    X = np.random.default_rng(0).normal(size=(3, 90, 53))
     X[1, :, 20], X[2, :, 30] = 0, X[2, :, 2] - X[2, :, 29]
     gram = np.einsum("tia,tib->abt", X, X)
     inverse, identified = jax.jit(invert)(gram)
@@ -255,6 +255,8 @@ def test_an_exported_program_runs_in_another_process(tmp_path):
         "ahead, band, (state, _) = program.call(data['y'], data['X'], core.start_filter(2));"
         "np.savez('found', ahead.params, band.upper, state.mean)"
     )
+    if jax.__version_info__ < (0, 10):  # which may not start LAPACK for a program that it loads
+        script = f"import jax.numpy as jnp; jnp.linalg.cholesky(jnp.eye(2)); {script}"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     ahead, band, (state, _) = program(y, X, core.start_filter(2))
     with np.load(tmp_path / "found.npz") as found:

@@ -20,6 +20,7 @@ OUTPUTS = {
     "estimate": lambda y, X, h, w: core.estimate(y, X, h, weights=w).params,
     "covariance": lambda y, X, h, w: core.covariance(y, X, h, weights=w),
     "cv_loss": lambda y, X, h, w: core.cv_loss(y, X, h, weights=w),
+    "forecast_loss": lambda y, X, h, w: core.forecast_loss(y, X, h, ridge=w[0], weights=w),
 }
 
 
@@ -81,7 +82,16 @@ def test_new_h_or_data_is_not_traced_again():
 
 
 def everything(y, X, h, w):
+    Y, wide, each = jnp.stack([y, w], 1), jnp.tile(X, 25), jnp.stack([h, 2 * h])
     return (
+        core.estimate(Y, X, h, h)[:3],
+        core.forecast(Y, jnp.stack([X, X], 1), each, 2, h)[:3],
+        jax.grad(core.forecast_loss, 1)(y, wide, h, ridge=h),
+        core.update_filter(core.start_filter(2, X.dtype), y[0], X[0], h, h),
+        core.path_draws(KEY, y, X, 3),
+        core.cv_loss(y, X, each),
+        core.covariance(y, X, each, "hac"),
+        core.connectedness(*core.estimate_var(X, h)[:2], 2),
         [jax.grad(total(output), (0, 1, 2, 3))(y, X, h, w) for output in OUTPUTS.values()],
         core.covariance(y, X, h, "hac", degree=1, side="past", kernel="triangular"),
         core.covariance(y, X, h, "stationary", kernel="gaussian"),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import Window, all_of, matvec, solve, symmetric, window_sum, xp
+from jaxtvp._engine import Window, all_of, matvec, solution, symmetric, window_sum, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import Design, weight_limit
 from jaxtvp.core._regression.kernels import Smoother
@@ -90,7 +90,7 @@ def solve_windows(design: Design, window: Window, added: Array | None) -> tuple[
 
     def finish(sums: Array, rows: Array, added: Array | None) -> tuple[Array, ...]:
         gram, inverse, identified = penalised(design, moment_matrix(sums[:, :-p], p), added)
-        params = solve(gram, inverse, sums[: len(gram) // p, -p:].reshape(len(gram), -1))[:p]
+        params = solution(gram, inverse, sums[: len(gram) // p, -p:].reshape(len(gram), -1))[:p]
         fitted = matvec(rows[:p], params)
         identified = all_of(identified.reshape(-1, *params.shape))
         valid = all_of(identified) & xp.isfinite(fitted)
