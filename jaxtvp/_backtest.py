@@ -16,6 +16,7 @@ from jaxtvp._fitting import Settings, past_forecasts, read_settings, require_row
 from jaxtvp._inputs import (
     DAYS,
     Sample,
+    read_ridge,
     read_samples,
     refuse_hindsight,
     require_identified,
@@ -25,6 +26,7 @@ from jaxtvp._results import Backtest
 from jaxtvp.core._regression.kernels import Smoother
 
 HALF_LIVES = (math.inf, *(6 * 2 ** (k / 2) for k in range(13)))  # in rows, whatever the sample
+_RIDGES = 0.3, 3.0, 30.0, 300.0  # in rows, likewise
 
 
 @keeps_filters
@@ -37,6 +39,7 @@ def backtest(
     date: Any = None,
     horizon: int = 1,
     robust: bool = False,
+    ridge: float | str = 0.0,
     window: float | str | timedelta | None = None,
     kernel: str | None = None,
     min_rows: int | None = None,
@@ -61,12 +64,15 @@ def backtest(
             is. Row t's forecast then uses y up to row `t - horizon`. It may be at most a quarter
             of the rows, and 1,000.
         robust: Limit what one row can do, judged by the rows before it. The rivals stay plain.
+        ridge: The rows' worth of belief that each slope is zero, as for `fit`. "auto" averages
+            over several ridges, by their forecast errors so far. The rivals have none.
         window: One fixed window in place of the average: rows, or a span of time such as "90D".
             Rows may then share a date, and none of them is used to forecast another; `horizon`
             then counts dates.
         kernel: That window's kernel, as for `fit`; by default "epanechnikov".
         min_rows: The observed rows that a forecast needs. Without it, a fixed window needs as
-            many as there are coefficients, and the average more than twice as many.
+            many as there are coefficients, and the average more than twice as many. With a ridge,
+            a fixed window needs one, and the average at most 21.
         weights: Row weights, as for `fit`.
         missing: "mask" or "raise". A row whose response alone is missing still gets a forecast.
         dtype: "float64" or "float32".
@@ -88,7 +94,8 @@ def backtest(
     horizon = settings.overlap + 1
     request = Request(None if window is None else read_window(window), None, 0.0, 1.0)
     arguments = {"data": data, "by": by, "date": date, "weights": weights, "missing": missing}
-    named = read_samples(y, X, **arguments, calendar=request.calendar)
+    ridge = read_ridge(ridge)
+    named = read_samples(y, X, **arguments, calendar=request.calendar, ridge=ridge)
     samples = list(named.values())
     require_rows_for(horizon, samples)
     for sample in samples:
@@ -99,6 +106,8 @@ def backtest(
     settings = for_many(settings, samples)
     # Feedback is measured on the whole sample, so it has no place here.
     fitted = [each.fitted for each in adjust_all(samples, replace(settings, horizon=None))]
+    if ridge == "auto":
+        fitted = [replace(each, ridge=_RIDGES) for each in fitted]
     forecasts, rule = _by_rule(fitted, settings, request)
     found = dict(zip(named, forecasts, strict=True))
     if empty := [repr(name) for name, each in found.items() if pd.isna(each.forecast).all()]:
@@ -106,6 +115,10 @@ def backtest(
         if len(empty) == len(found):
             raise ValueError(f"{cause}. Add rows, widen the window, or lower min_rows.")
         warn(f"{cause} in {len(empty)} series: {listing(empty)}.")
+    if ridge == "auto":
+        rule += f". Ridges of {_RIDGES[0]:g} to {_RIDGES[-1]:g} rows are averaged by their errors"
+    elif ridge:
+        rule += f". The ridge's size in rows is {ridge:g}"
     rule += ". An outlier's pull is limited, by the rows before it" * settings.robust
     least_squares = partial(_least_squares, samples, settings)
     # A shallow copy keeps the order of the rows, for rivals that name a column.
@@ -135,7 +148,8 @@ def _least_squares(samples: list[Sample], settings: Settings, window: float) -> 
     """The forecasts of least squares on the last `window` rows, which may be infinite."""
     smoother = Smoother("uniform", 0, "past")
     settings, overlap = replace(settings, smoother=smoother, min_rows=0), settings.overlap
-    widths, in_rows = [smoother.width_of(window)], [replace(s, places=None) for s in samples]
+    widths = [smoother.width_of(window)]
+    in_rows = [replace(each, places=None, ridge=0.0) for each in samples]
     if not any(each.places and each.places.shared for each in samples):
         return [each.forecast for each in forecast(in_rows, settings, widths)]
     found = forecast(in_rows, replace(settings, horizon=1), widths)

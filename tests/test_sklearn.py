@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, SplineTransformer, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from jaxtvp.sklearn import TVPRegressor
@@ -61,12 +62,13 @@ def test_a_panel_is_refused(frame):
 
 CANNOT_APPLY = {
     "check_sample_weight_equivalence_on_dense_data": "rows are dates, so repeating or dropping one "
-    "moves the others in time, which a weight does not; it also has fewer rows than columns",
+    "moves the others in time, which a weight does not",
+    "check_sample_weight_equivalence_on_sparse_data": "the same",
 }
 
 
-@pytest.mark.filterwarnings("ignore:The window cannot identify")  # the checks' tiny samples
-@pytest.mark.filterwarnings("ignore:Too few rows to choose")
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Too few rows to choose")  # the checks' tiny samples
 def test_scikit_learns_estimator_checks():
     results = check_estimator(TVPRegressor(), expected_failed_checks=CANNOT_APPLY, on_skip=None)
     assert {each["check_name"] for each in results if each["status"] == "xfail"} == {*CANNOT_APPLY}
@@ -87,3 +89,51 @@ def test_widths_by_position_count_the_columns_of_x_as_constant_does():
     assert model.results_.bandwidths["h"].tolist() == [np.inf, 0.3, 0.6]
     with pytest.raises(ValueError, match="Unknown coefficient 2 for h"):
         TVPRegressor(h={0: np.inf, 1: 0.3, 2: 0.6}).fit(X[:, 1:], y)
+
+
+def awkward_features(kind):
+    """A transformer, X and y, whose coefficients are constant."""
+    rng, time = np.random.default_rng(0), np.arange(300)
+    x, noise = rng.normal(size=300), 0.3 * rng.normal(size=300)
+    return {
+        "one-hot": (OneHotEncoder(), (time % 5)[:, None], time % 5 + noise),
+        "spline": (SplineTransformer(), x[:, None], np.sin(2 * x) + noise),
+        "holiday": ("passthrough", np.c_[x, time % 90 == 10], x + 8 * (time % 90 == 10) + noise),
+        "late": ("passthrough", np.c_[x, x**2 * (time > 200)], x + x**2 * (time > 200) + noise),
+    }[kind]
+
+
+@pytest.mark.parametrize("window", [None, 50])
+@pytest.mark.parametrize("kind", ["one-hot", "spline", "holiday", "late"])
+def test_features_that_least_squares_takes(kind, window):
+    features, X, y = awkward_features(kind)
+
+    def error(regressor):
+        model = make_pipeline(features, regressor).fit(X[:260], y[:260])
+        return np.mean((model.predict(X[260:]) - y[260:]) ** 2)
+
+    assert error(TVPRegressor(window=window)) < 1.5 * error(LinearRegression())
+
+
+def test_names_reach_messages_and_results(frame):
+    X = frame[["x"]].assign(twice=2 * frame["x"])
+    model = TVPRegressor(h=0.2).fit(X, frame["y"])
+    assert list(model.results_.params) == ["Intercept", "x", "twice"] and model.ridge_ > 0
+    assert_allclose(model.coef_[0], 2 * model.coef_[1])
+    with pytest.raises(ValueError, match="'x', 'twice' are collinear"):
+        TVPRegressor(h=0.2, ridge=0).fit(X, frame["y"])
+
+
+@pytest.mark.parametrize("labels", ["dates", "restarting", "none"])
+def test_partial_fit_is_fit_on_all_the_rows_so_far(frame, labels):
+    model, weights = TVPRegressor(window=40), np.where(np.arange(200) < 180, 1, 3.0)
+    for start, stop in [(0, 1), (1, 180), (180, 199), (199, 200)]:
+        rows = (
+            frame[start:stop].reset_index(drop=True)
+            if labels == "restarting"
+            else frame[start:stop]
+        )
+        X, y = (each.to_numpy() if labels == "none" else each for each in (rows[["x"]], rows["y"]))
+        model.partial_fit(X, y, weights[start:stop] if start >= 180 else None)
+    last = dense.estimate(*dense.sample(200, 2), 0.2, weights=weights)[-1]
+    assert_allclose([model.intercept_, *model.coef_], last)

@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxtvp._engine import Strip, seeded_key
 from jaxtvp._fitting.settings import Settings, Shares
-from jaxtvp._inputs import MOST_COEFFICIENTS, Sample, require_room
+from jaxtvp._inputs import MOST_WITH_RIDGE, Sample, require_room
 from jaxtvp._runtime import (
     Cost,
     Job,
@@ -44,12 +44,13 @@ class Regression:
     """
 
     def __init__(
-        self, samples: Sequence[Sample], settings: Settings, most: int = MOST_COEFFICIENTS
+        self, samples: Sequence[Sample], settings: Settings, most: int = MOST_WITH_RIDGE
     ) -> None:
         self.samples, self.sample, self._most = samples, samples[0], most
         self.settings, self.smoother = settings, settings.smoother
         self.rows, self.p = self.sample.X.shape
         self.length = padded_length(self.rows)
+        self.ridge = self.number(self.sample.ridge) if self.sample.ridge else None
         self.require_room(1)
 
     def require_room(self, fits: int, extra: int = 0) -> None:
@@ -67,7 +68,7 @@ class Regression:
     @cached_property
     def design(self) -> Design:
         """That of the first series."""
-        return prepare(self.smoother.side, *self.data, self.rows)
+        return prepare(self.smoother.side, *self.data, self.rows, self.ridge)
 
     def designs(self) -> Iterator[Design]:
         """That of each series in turn."""
@@ -142,7 +143,7 @@ class Regression:
 
 @contextmanager
 def on_device(
-    samples: Sequence[Sample], settings: Settings, most: int = MOST_COEFFICIENTS
+    samples: Sequence[Sample], settings: Settings, most: int = MOST_WITH_RIDGE
 ) -> Iterator[Regression]:
     """Steps run inside this block, at the settings' precision. `most` limits the coefficients."""
     regression = Regression(samples, settings, most)

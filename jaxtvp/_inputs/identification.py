@@ -28,8 +28,13 @@ def require_complete(sample: Sample) -> None:
 
 
 def require_identified(sample: Sample) -> None:
-    """Refuse a sample on which not even constant coefficients could be estimated."""
+    """Refuse a sample on which not even constant coefficients could be estimated.
+
+    With a ridge, one row is enough.
+    """
     rows, p = np.flatnonzero(sample.usable), len(sample.names)
+    if sample.ridge and len(rows):
+        return
     if len(rows) < p:
         for name, values in zip(
             [sample.response, *sample.names], [sample.y, *sample.X.T], strict=True

@@ -3,16 +3,22 @@
 from jaxtvp._base import machine_memory
 from jaxtvp._engine import device_memory
 
-MOST_COEFFICIENTS = 64
+MOST_COEFFICIENTS, MOST_WITH_RIDGE = 64, 256
 
 
-def require_room(rows: int, p: int, values_per_row: int, most: int = MOST_COEFFICIENTS) -> None:
-    """Refuse at once a job that will hold about `rows * values_per_row` float64 values."""
+def require_coefficients(p: int, most: int = MOST_COEFFICIENTS) -> None:
     if p > most:
+        usual = f"{MOST_COEFFICIENTS}, or {MOST_WITH_RIDGE} where ridge= can be given"
+        limit = usual if most in (MOST_COEFFICIENTS, MOST_WITH_RIDGE) else most
         raise ValueError(
-            f"{p} coefficients are past the limit of {most}. Drop or combine "
+            f"{p} coefficients are past the limit of {limit}. Drop or combine "
             "regressors, and check that X has one row for each date."
         )
+
+
+def require_room(rows: int, p: int, values_per_row: int, most: int = MOST_WITH_RIDGE) -> None:
+    """Refuse at once a job that will hold about `rows * values_per_row` float64 values."""
+    require_coefficients(p, most)
     needed = 8 * rows * values_per_row
     for holder, there in (("machine", machine_memory()), ("device", device_memory())):
         if needed > there:

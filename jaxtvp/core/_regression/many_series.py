@@ -24,7 +24,7 @@ def for_responses(procedure: Callable[..., Any], Y: Array, fit: Fit, *args: Any)
 
 @step("smoother", cost=Cost.SEARCH)
 def estimate_apart(
-    smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array, ridge: Any = None
+    smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array, ridge: Any
 ) -> Array:
     """The (N, T, p) coefficients of series that each have rows of their own.
 
