@@ -11,18 +11,21 @@ from jaxtvp._bandwidth import (
     Request,
     Scale,
     Widths,
+    choose_ridges,
     read_request,
 )
 from jaxtvp._base import keeps_filters
 from jaxtvp._fitting import (
+    Adjustment,
     Settings,
     adjust,
     model_of,
+    read_kind,
     read_settings,
     require_rows_for,
     without_thin_windows,
 )
-from jaxtvp._inputs import Sample, read_sample
+from jaxtvp._inputs import read_ridge, read_sample
 from jaxtvp._pipeline import solve
 from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_options
 from jaxtvp.core._regression.kernels import Smoother
@@ -40,6 +43,7 @@ def fit(
     jumps: Any = False,
     family: str | None = None,
     quantile: float | None = None,
+    ridge: float | str = 0.0,
     along: Any = None,
     window: Widths | None = None,
     h: Widths | None = None,
@@ -76,6 +80,9 @@ def fit(
         family: "logit", "probit" or "poisson", for a generalised linear model. With this, with
             `quantile` and with instruments, the default is `h="each"`.
         quantile: A level between 0 and 1, for a quantile regression.
+        ridge: So many rows' worth of belief that each slope is zero, in its regressor's own scale,
+            or "auto" to choose that by cross-validation. X may then be collinear, with up to 256
+            columns, and the default `gamma` is "cv".
         along: A variable, (T,), or the name of its column. The coefficients then vary with it in
             place of time, and the default is `h="mse"`.
         window: The bandwidth in rows, in place of `h`: rows fewer than so many steps away get
@@ -112,34 +119,27 @@ def fit(
     >>> res.params["x"].iloc[[50, 100, 150]].round(1).tolist()
     [0.5, 1.0, 1.5]
     """
-    settings = read_settings(
-        Smoother(kernel, degree, side),
-        seed,
-        dtype,
-        progress,
-        min_rows,
-        horizon,
-        robust,
-        jumps=jumps,
-        family=family,
-        quantile=quantile,
-        formula=y,
-    )
-    request = read_request(
-        window, h, gamma, c, side, settings.overlap, along, working=settings.working
-    )
+    smoother, ridge = Smoother(kernel, degree, side), read_ridge(ridge)
+    kind = read_kind(y, side, jumps, family, quantile, robust, ridge)
+    settings = read_settings(smoother, seed, dtype, progress, min_rows, horizon, robust, **kind)
+    overlap, working = settings.overlap, settings.working
+    request = read_request(window, h, gamma, c, side, overlap, along, ridge, working)
     table = {"data": data, "date": date, "weights": weights, "missing": missing}
+    table |= {"ridge": ridge, "instrumented": True}
     given = read_sample(y, X, **table, constant=constant, calendar=request.calendar, along=along)
     require_rows_for(settings.horizon, [given])
-    return fit_sample(given, settings, request)
-
-
-def fit_sample(given: Sample, settings: Settings, request: Request, *first_widths: Any) -> Results:
     adjustment = adjust(given, settings)
+    if ridge == "auto":
+        (adjustment,) = choose_ridges([adjustment], [0], settings, request)
+    return fit_adjusted(adjustment, settings, request)
+
+
+def fit_adjusted(
+    adjustment: Adjustment, settings: Settings, request: Request, *first_widths: Any
+) -> Results:
     model = model_of(adjustment.fitted, settings)
-    estimates, bandwidth, selection, params, identified = solve(
-        model, adjustment, request, None, first_widths
-    )
+    solved = solve(model, adjustment, request, None, first_widths)
+    estimates, bandwidth, selection, params, identified = solved
     sample = estimates.fitted
     params = without_thin_windows(params, sample, settings, bandwidth.h)
     valid = ~np.isnan(params[:, 0])
@@ -148,5 +148,5 @@ def fit_sample(given: Sample, settings: Settings, request: Request, *first_width
     warn_of_losses(
         sample, settings, bandwidth, valid | identified.all(axis=1) & settings.working, identified
     )
-    warn_of_options(given, settings, bool(adjustment.feedback))
+    warn_of_options(adjustment.given, settings, bool(adjustment.feedback))
     return Results(estimates, bandwidth, selection, params)

@@ -17,6 +17,7 @@ from jaxtvp._bandwidth import (
     Scale,
     Selection,
     Widths,
+    choose_ridges,
     read_request,
 )
 from jaxtvp._base import keeps_filters, listing, warn
@@ -27,11 +28,12 @@ from jaxtvp._fitting import (
     adjust,
     estimates_of,
     model_of,
+    read_kind,
     read_settings,
     require_rows_for,
     without_thin_windows,
 )
-from jaxtvp._inputs import Sample, Unidentified, read_samples, require_identified
+from jaxtvp._inputs import Sample, Unidentified, read_ridge, read_samples, require_identified
 from jaxtvp._many import adjust_all, find_families, for_many, joined_estimates, solve
 from jaxtvp._pipeline import solve as solve_one
 from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
@@ -52,6 +54,7 @@ def fit_many(
     jumps: Any = False,
     family: str | None = None,
     quantile: float | None = None,
+    ridge: float | str = 0.0,
     along: Any = None,
     window: Widths | None = None,
     h: Widths | None = None,
@@ -92,22 +95,11 @@ def fit_many(
     >>> {name: float(res.params.iloc[-1, 0]) for name, res in fits.items()}
     {'low': 1.0, 'high': 3.0}
     """
-    settings = read_settings(
-        Smoother(kernel, degree, side),
-        seed,
-        dtype,
-        progress,
-        min_rows,
-        horizon,
-        robust,
-        jumps=jumps,
-        family=family,
-        quantile=quantile,
-        formula=Y,
-    )
-    request = read_request(
-        window, h, gamma, c, side, settings.overlap, along, working=settings.working
-    )
+    smoother, ridge = Smoother(kernel, degree, side), read_ridge(ridge)
+    kind = read_kind(Y, side, jumps, family, quantile, robust, ridge)
+    settings = read_settings(smoother, seed, dtype, progress, min_rows, horizon, robust, **kind)
+    overlap, working = settings.overlap, settings.working
+    request = read_request(window, h, gamma, c, side, overlap, along, ridge, working)
     check_mesh(mesh)
     if isinstance(Y, str) and by is None:
         raise ValueError(
@@ -115,6 +107,7 @@ def fit_many(
             "table that names each row's series. For one series, use fit."
         )
     table = {"data": data, "by": by, "date": date, "weights": weights, "missing": missing}
+    table |= {"ridge": ridge, "instrumented": True}
     named = read_samples(Y, X, **table, constant=constant, calendar=request.calendar, along=along)
     samples = list(named.values())
     if by is None:
@@ -124,6 +117,9 @@ def fit_many(
         return _one_by_one(named, settings, request, mesh)
     settings = for_many(settings, samples)
     adjustments = adjust_all(samples, settings)
+    if ridge == "auto":
+        families = find_families([each.fitted for each in adjustments])
+        adjustments = choose_ridges(adjustments, families, settings, request)
     samples = [each.fitted for each in adjustments]
     families = find_families(samples)
 

@@ -76,7 +76,7 @@ def find_families(samples: Sequence[Sample]) -> list[int]:
 
     families = []
     for i, sample in enumerate(samples):
-        glance = sample.X[:: len(sample.y) // 16 + 1].tobytes(), sample.X.shape
+        glance = sample.X[:: len(sample.y) // 16 + 1].tobytes(), sample.X.shape, sample.ridge
         known = leaders[glance, np.packbits(np.isnan(sample.y)).tobytes()]
         families.append(next((k for k in known[-_FEW:] if same(samples[k], sample)), i))
         if families[-1] == i:
@@ -158,7 +158,9 @@ def _estimate(
         # The width of a given window may differ in its last digit.
         return reach_of(settings, rows * h / 2**30, 2**30), round(rows * h, 9)
 
-    kinds = ((_shape(samples[i]), window(len(samples[i].y), shares[i])) for i in loners)
+    kinds = (
+        (_shape(samples[i]), window(len(samples[i].y), shares[i]), samples[i].ridge) for i in loners
+    )
     for places in groups_of(kinds).values():
         members = [loners[k] for k in places]
         own, most = [samples[i] for i in members], len(loners) if len(members) >= _FEW else 1
@@ -175,7 +177,9 @@ def _estimate_apart(samples: list[Sample], settings: Settings, h: Shares, most: 
             rest = map(repeat, jax.device_put(regression.data[1:]))
         width = regression.width(h)
         return regression.map(
-            lambda *batch: estimate_apart(settings.smoother, *batch, width), size, *rest
+            lambda *batch: estimate_apart(settings.smoother, *batch, width, regression.ridge),
+            size,
+            *rest,
         )
 
 

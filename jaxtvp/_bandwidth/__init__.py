@@ -15,6 +15,7 @@ from jaxtvp._bandwidth.request import (
     read_request,
     read_window,
 )
+from jaxtvp._bandwidth.ridge import choose_ridges
 from jaxtvp._bandwidth.search import (
     chosen_share,
     given_bandwidth,

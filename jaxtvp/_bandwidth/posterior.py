@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth.evidence import THE_WIDEST, Choice
 from jaxtvp._fitting import FEWEST_DATES, Model, draws_for
-from jaxtvp._inputs import Unidentified
+from jaxtvp._inputs import Unidentified, beyond_model
 from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.constancy import could_reject
 from jaxtvp.core._selection.widths import (
@@ -113,6 +113,8 @@ def _each(model: Model, search: Search, span: float, separate: bool) -> tuple[np
 
 def _no_choice(model: Model) -> Unidentified:
     least = model.settings.min_rows
+    if cause := beyond_model(model.sample):
+        return Unidentified(cause)
     return Unidentified(
         f"Too few rows to choose a bandwidth: that takes {FEWEST_DATES} dates, and a window that "
         f"identifies {len(model.free)} coefficients{f' and holds min_rows={least}' * bool(least)}. "

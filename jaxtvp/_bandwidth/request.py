@@ -85,6 +85,7 @@ def read_request(
     side: str,
     overlap: int = 0,
     along: Any = None,
+    ridge: float | str = 0.0,
     working: bool = False,
 ) -> Request:
     """`overlap` is the number of later rows that share an error with each row.
@@ -124,7 +125,7 @@ def read_request(
         and h is None
     ):
         h = "mse"
-    if isinstance(gamma, _Default) and (side == "past" or overlap):
+    if isinstance(gamma, _Default) and (side == "past" or overlap or ridge):
         gamma = "cv"
     gamma = _selector("gamma", gamma, {"bootstrap": Bootstrap, "cv": CV}, require_gamma)
     c = _selector("c", c, {"cv": CV, "gradient": Gradient}, partial(require_positive, "c"))

@@ -75,6 +75,8 @@ def scorable(regression: Regression) -> np.ndarray:
     """All rows but a one-sided fit's first, whose wild forecasts would drown out the rest."""
     unknowns = regression.smoother.unknowns(regression.p)
     usable = np.pad(regression.sample.usable, (1, regression.length - regression.rows))
+    if regression.sample.ridge:  # there may be more coefficients than rows
+        unknowns = min(unknowns, int(usable.sum()) // 4)
     settled = usable[:-1].cumsum() >= max(2 * unknowns + 1, regression.settings.min_rows)
     return settled | (regression.smoother.side == "both")
 

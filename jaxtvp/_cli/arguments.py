@@ -80,6 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
         add = _add_data(each)
         add("--horizon", type=int, metavar="ROWS", help="y is known only so many rows after x")
         add("--robust", **_ROBUST)
+        add("--ridge", type=_number_or_word, metavar="ROWS", help="shrink the slopes; or auto")
     panel = command("panel", "Fit one path of coefficients to all the units of a long table.")
     _add_panel(panel)
     _add_data(panel)("--robust", **_ROBUST)

@@ -33,19 +33,21 @@ _READING = (
     "encoding",
     "sheet",
 )
-_RULE = (
-    "by",
-    "window",
-    "kernel",
-    "min_rows",
-    "weights",
-    "missing",
-    "horizon",
-    "robust",
-    "family",
-    "quantile",
+_RULE = ("by", "window", "kernel", "min_rows", "weights", "missing", "horizon")
+_KIND = ("robust", "ridge", "family", "quantile")
+_MODEL = (
+    *_RULE,
+    *_KIND,
+    "h",
+    "gamma",
+    "c",
+    "degree",
+    "side",
+    "constant",
+    "seed",
+    "along",
+    "effects",
 )
-_MODEL = (*_RULE, "h", "gamma", "c", "degree", "side", "constant", "seed", "along", "effects")
 _BAND = ("level", "method", "simultaneous")
 _DEMO_MONTHS = 600
 
@@ -88,7 +90,7 @@ def backtest(arguments: Namespace) -> None:
     rival = _given(arguments, "rolling")
     check_outputs(_given(arguments, "table", "figure"), arguments.file)
     data = _data(arguments)
-    results = _backtest.backtest(arguments.formula, **data, **_given(arguments, *_RULE))
+    results = _backtest.backtest(arguments.formula, **data, **_given(arguments, *_RULE, *_KIND))
     if names := getattr(arguments, "rivals", None):
         rival["rivals"] = {name: name for name in pick(names, list(data["data"].columns))}
     _finish(arguments, results, results.summary(**rival), {}, rival)

@@ -12,7 +12,7 @@ from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.model import FEWEST_DATES, Kept, Model
 from jaxtvp._fitting.regression import Regression, on_device
 from jaxtvp._fitting.settings import Shares
-from jaxtvp._inputs import Sample, spans_constant
+from jaxtvp._inputs import Sample, beyond_model, spans_constant
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._inference.bands import BandOptions, noise_radius
 from jaxtvp.core._inference.covariance import covariances, sandwich_errors
@@ -108,7 +108,8 @@ class Estimates(Kept):
     def _drift_band(self, band: BandOptions, estimates: np.ndarray, multipliers: Any) -> np.ndarray:
         if not self.model.enough:
             warn(
-                f"The {band.title} is NaN: it judges the noise by how the dates differ, which "
+                beyond_model(self.sample)
+                or f"The {band.title} is NaN: it judges the noise by how the dates differ, which "
                 f"takes {FEWEST_DATES} of them with an estimate. So does the constancy test."
             )
             return np.full((2, *estimates.shape), np.nan, estimates.dtype)

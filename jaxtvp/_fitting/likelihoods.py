@@ -149,7 +149,7 @@ class Quantile(_OfLoss):
         self.note = f"The coefficients are those of the {tau:g} quantile of {self.given.response}."
 
     def posterior_state(self, model: Model) -> np.ndarray:
-        """A path that takes up some rows lies too near the median, which a farther level offsets."""
+        """A path that takes up rows lies too near the median, which a farther level offsets."""
         if model.sample.steady:
             rows, places = np.flatnonzero(self._used), self.given.places
             with on_host():

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtvp._engine import DRAWS, in_numpy, seeded_key
 from jaxtvp._fitting.regression import job_for, on_device
 from jaxtvp._fitting.settings import Settings
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import Sample, beyond_model
 from jaxtvp._runtime import padded_length
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.model import fit_posterior
@@ -112,8 +112,8 @@ class Model(Kept):
 
     @property
     def enough(self) -> bool:
-        """Whether there are the dates for any inference."""
-        return True
+        """Whether the rows allow any inference, without the help of a ridge."""
+        return not self._once("beyond", lambda: beyond_model(self.sample))
 
     def posterior(self, separate: bool) -> Posterior:
         """That for one window, or for `separate` ones.
@@ -124,6 +124,8 @@ class Model(Kept):
         own_origin = separate and not self.settings.horizon
 
         def find() -> Posterior:
+            if cause := beyond_model(self.sample):
+                raise ValueError(cause)
             with self.working() as design:
                 found = jax.device_get(fit_posterior(own_origin, design, self.free, self.noise))
             with in_numpy():

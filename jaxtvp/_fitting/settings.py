@@ -54,11 +54,7 @@ def read_settings(
     min_rows: Any,
     horizon: Any = None,
     robust: Any = False,
-    *,
-    jumps: Any = False,
-    family: Any = None,
-    quantile: Any = None,
-    formula: Any = None,
+    **kind: Any,
 ) -> Settings:
     require_seed(seed)
     if min_rows is not None:
@@ -67,19 +63,6 @@ def read_settings(
         require_count("horizon", horizon, 1)
     if not isinstance(robust, bool | np.bool_):
         raise ValueError(f"robust must be True or False, not {robust!r}.")
-    if family is not None:
-        require_choice("family", family, FAMILIES)
-    if quantile is not None:
-        require_between("quantile", quantile, 0, 1, "between 0 and 1, such as 0.05")
-    instrumented = bool(stages_of(formula)[1])
-    kinds = {
-        "instruments": instrumented,
-        "family=": family,
-        "quantile=": quantile,
-        "robust=": robust,
-    }
-    if len(asked := [name for name, value in kinds.items() if value]) > 1:
-        raise ValueError(f"{asked[0]} and {asked[1]} do not go together; leave out one of them.")
     name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
     require_choice("dtype", name, ("float64", "float32"))
     if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:
@@ -96,12 +79,35 @@ def read_settings(
         int(min_rows or 0),
         horizon and int(horizon),
         bool(robust),
-        jumps=_read_jumps(jumps, smoother.side),
-        family=family,
-        quantile=quantile and float(quantile),
-        instrumented=instrumented,
-        feedback=not (family or quantile or instrumented),
+        **kind,
     )
+
+
+def read_kind(
+    formula: Any,
+    side: str,
+    jumps: Any,
+    family: Any,
+    quantile: Any,
+    robust: Any = False,
+    ridge: Any = 0.0,
+) -> dict[str, Any]:
+    """The settings that say what kind of regression this is."""
+    if family is not None:
+        require_choice("family", family, FAMILIES)
+    if quantile is not None:
+        require_between("quantile", quantile, 0, 1, "between 0 and 1, such as 0.05")
+    instrumented, jumps = bool(stages_of(formula)[1]), _read_jumps(jumps, side)
+    losses = {"instruments": instrumented, "family=": family, "quantile=": quantile}
+    for group in (
+        losses | {"robust=": np.all(robust)},
+        losses | {"ridge=": ridge},
+        {"jumps=": jumps, "ridge=": ridge},
+    ):
+        if len(asked := [name for name, value in group.items() if value]) > 1:
+            raise ValueError(f"{asked[0]} and {asked[1]} do not go together; leave out one.")
+    kind = {"jumps": jumps, "family": family, "quantile": quantile and float(quantile)}
+    return kind | {"instrumented": instrumented, "feedback": not any(losses.values())}
 
 
 def _read_jumps(jumps: Any, side: str) -> Any:

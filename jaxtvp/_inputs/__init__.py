@@ -27,10 +27,11 @@ from jaxtvp._inputs.identification import (
     spans_constant,
 )
 from jaxtvp._inputs.instruments import require_relevant, stages_of
-from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_room
+from jaxtvp._inputs.limits import MOST_WITH_RIDGE, require_room
 from jaxtvp._inputs.new_rows import read_new_rows, read_new_values
 from jaxtvp._inputs.periods import read_period
 from jaxtvp._inputs.places import DATES, DAYS, ROWS, Places, along_variable
+from jaxtvp._inputs.ridge import beyond_model, read_ridge
 from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names, find_axis

@@ -20,8 +20,9 @@ from jaxtvp._inputs.frames import (
 )
 from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.instruments import stages_of, with_instruments
-from jaxtvp._inputs.limits import require_table
+from jaxtvp._inputs.limits import require_coefficients, require_table
 from jaxtvp._inputs.places import along_variable, in_calendar
+from jaxtvp._inputs.ridge import with_ridge
 from jaxtvp._inputs.sample import Panel, Sample
 from jaxtvp._inputs.time.alignment import comparable, line_up
 from jaxtvp._inputs.time.candidates import Axis
@@ -55,10 +56,13 @@ def read_samples(
     by: Any = None,
     calendar: bool = False,
     along: Any = None,
+    instrumented: bool = False,
+    ridge: float | str = 0.0,
 ) -> dict[Hashable, Sample]:
     """A sample for each response on the same regressors, or for each series `by` of a table.
 
-    The rows get `Places` in the `calendar`, or `along` a variable.
+    The rows get `Places` in the `calendar`, or `along` a variable. A formula may have
+    instruments only if the caller can fit an `instrumented` one.
     """
     require_choice("missing", missing, ("mask", "raise"))
     if by is not None and not isinstance(Y, str):
@@ -75,6 +79,10 @@ def read_samples(
         return split_table(Y, frames, index, date, by, calendar)
 
     second, first = stages_of(Y)
+    if first and not instrumented:
+        raise ValueError(
+            "Instruments are for fit, fit_many, panel.fit and lp.fit; drop the [x ~ z]."
+        )
     samples = read(second)
     if first:
         pairs = zip(samples.items(), read(first).values(), strict=True)
@@ -82,7 +90,7 @@ def read_samples(
     if missing == "raise":
         for sample in samples.values():
             require_complete(sample)
-    return with_constants(samples, constant)
+    return with_ridge(with_constants(samples, constant), ridge)
 
 
 def _samples(
@@ -150,6 +158,7 @@ def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: A
     frames, index = line_up(_tables(formula, None, data, weights=weights))
     second, first = stages_of(formula)
     panel = panel_of(second, frames, index, **options)
+    require_coefficients(len(panel.rows.names))
     if first:
         other = panel_of(first, frames, index, **options).rows
         panel = panel._replace(rows=with_instruments(panel.rows, other))

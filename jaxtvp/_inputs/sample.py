@@ -41,6 +41,7 @@ class Sample:
     jumps: Any = None  # those that were taken out of y
     steady: bool = False  # whether the weights give the errors' variance, up to one factor
     doubt: float = 1.0  # what weak instruments multiply the posterior's spread by
+    ridge: Any = 0.0  # in rows; a backtest may average over a tuple of them
 
     @property
     def uneven(self) -> Places | None:

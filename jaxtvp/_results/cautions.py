@@ -14,7 +14,7 @@ from jaxtvp._fitting import (
     unlimited,
     wandering_terms,
 )
-from jaxtvp._inputs import Sample
+from jaxtvp._inputs import Sample, beyond_model
 from jaxtvp._results.findings import Findings
 from jaxtvp._results.report import Section
 from jaxtvp.core._working.strength import WEAK
@@ -36,8 +36,11 @@ def cautions(fit: Adjusted, found: Findings, shares: list[float]) -> dict[str, S
     return {title: [*lines] for title, lines in sections.items() if lines}
 
 
-def working_notes(fit: Adjusted) -> dict[str, Section]:
-    """What a working regression is, and where its instruments are weak."""
+def model_notes(fit: Adjusted) -> dict[str, Section]:
+    """What a ridge or a working regression is, and where instruments are weak."""
+    if ridge := fit.fitted.ridge:
+        size = f"Each slope is shrunk by a ridge, whose size in rows is {ridge:g}."
+        return {"Ridge": [size, *filter(None, [beyond_model(fit.fitted)])]}
     if (working := fit.working) is None:
         return {}
     lines: Section = [working.note]

@@ -24,7 +24,8 @@ from jaxtvp._fitting import (
     rows_in_windows,
     with_jumps,
 )
-from jaxtvp._results.cautions import cautions, working_notes
+from jaxtvp._inputs import beyond_model
+from jaxtvp._results.cautions import cautions, model_notes
 from jaxtvp._results.constancy import ConstancyTest
 from jaxtvp._results.expressions import Nonlinear, read_contrast
 from jaxtvp._results.findings import Findings, verdicts_of
@@ -81,6 +82,11 @@ class Results(WithForecasts):
         table, each = np.full((len(self._sample.names), 2), np.inf), self.bandwidth._each
         table[self._sample.varying] = [(one.h, one.window) for one in each or [self.bandwidth]]
         return pd.DataFrame(table, self._sample.names, ["h", "window"])
+
+    @property
+    def ridge(self) -> float:
+        """The ridge in rows, as it was given or chosen."""
+        return float(self._estimates.fitted.ridge)
 
     @property
     def jumps(self) -> pd.DataFrame:
@@ -177,7 +183,11 @@ class Results(WithForecasts):
 
         It does not depend on the bandwidth. That of `resid` does, and a narrow window hides it.
         """
-        return float(self._estimates.model.errors().persistence) if self.valid.any() else np.nan
+        return float(self._estimates.model.errors().persistence) if self._modelled else np.nan
+
+    @property
+    def _modelled(self) -> bool:
+        return bool(self.valid.any()) and not beyond_model(self._estimates.fitted)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -332,7 +342,7 @@ class Results(WithForecasts):
         """
         kind = BandOptions(*band, **options)
         tasks: list[Callable[[], Any]] = [
-            lambda: self._drift_test if self.valid.any() else None,
+            lambda: self._drift_test if self._modelled else None,
             lambda: (self.bands(*band, **options), self._advice),
         ]
         if len(self._params) <= LONG_SAMPLE and options.get("mesh") is None:
@@ -355,7 +365,7 @@ class Results(WithForecasts):
         )
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
-        notes = working_notes(self._estimates) | self._on_jumps(bool(test and test.statistic))
+        notes = model_notes(self._estimates) | self._on_jumps(bool(test and test.statistic))
         notes |= self._cautions(found) if test and test.statistic else {}
         return summarise(*context, found, bse, kind.method, errors, advice, notes)
 

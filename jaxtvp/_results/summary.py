@@ -39,6 +39,10 @@ def summarise(
     title, test = f"Time-varying regression of {sample.title}", found.test
     valid = found.params.iloc[:, 0].notna().to_numpy()
     about: Section = [*about_sample(sample, settings, valid)]
+    if errors is None and valid.any():  # a ridge fits what the model of drift cannot
+        paths = found.params[valid].agg(["min", "mean", "max"]).T.assign(last=found.params.iloc[-1])
+        chosen: Section = [describe_bandwidth(bandwidth, settings), *selection.reasons]
+        return lay_out({title: about, "Paths": [paths], **cautions, "Bandwidth": chosen})
     if errors is None:
         return lay_out({title: about, "Not fitted": [*selection.reasons]})
     exact, last = test.statistic == 0, sample.row_text(np.flatnonzero(valid)[-1])

@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxtvp._bandwidth import DEFAULT_C, DEFAULT_GAMMA, Request, Selection, Widths, read_request
 from jaxtvp._base import ignoring, keeps_filters, require_count
-from jaxtvp._fit import fit_sample
-from jaxtvp._fitting import read_settings, require_rows_for
+from jaxtvp._fit import fit_adjusted
+from jaxtvp._fitting import adjust, read_kind, read_settings, require_rows_for
 from jaxtvp._inputs import (
     Sample,
     as_frame,
@@ -90,7 +90,7 @@ def fit(
         raise ValueError(
             "along= does not go with by=; fit each unit by itself, or drop one of them."
         )
-    kind = {"family": family, "quantile": quantile, "formula": formula}
+    kind = read_kind(formula, "both", False, family, quantile)
     settings = read_settings(Smoother(kernel), seed, "float64", False, None, **kind)
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]
@@ -98,13 +98,13 @@ def fit(
     if by is None:
         table, panel = as_frame(data, "data").assign(**{_ALONE: 0}), None
         options = {"date": date, "weights": weights, "along": along, "missing": missing}
+        options |= {"constant": constant, "instrumented": True}
         (sample,) = read_samples(
             formula,
             None,
             data=table,
             by=_ALONE,
             calendar=request.calendar,
-            constant=constant,
             **options,
         ).values()
         sample, units, steps = replace(sample, series=""), 0, np.arange(len(sample.y))
@@ -129,7 +129,7 @@ def fit(
                 arguments = own, request, "unit", "pooled", constant
                 return _fit_panel(panel._replace(rows=samples[n]), *arguments, *first)
             require_identified(samples[n])
-            return fit_sample(samples[n], own, request, *first)
+            return fit_adjusted(adjust(samples[n], own), own, request, *first)
 
     fits = _fit_horizons(fit_one, samples, request, progress)
     return LocalProjections(fits, sample.names[columns[0]], cumulative)

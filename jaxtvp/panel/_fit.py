@@ -18,6 +18,7 @@ from jaxtvp._fitting import (
     Settings,
     count_within,
     offsets_of,
+    read_kind,
     read_settings,
 )
 from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, with_constants
@@ -121,19 +122,9 @@ def fit(
             "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
             "effects. Use method='pooled', or leave the effects out."
         )
-    settings = read_settings(
-        Smoother(kernel, 0, side),
-        seed,
-        "float64",
-        False,
-        min_rows,
-        None,
-        robust,
-        jumps=jumps,
-        family=family,
-        quantile=quantile,
-        formula=formula,
-    )
+    kind = read_kind(formula, side, jumps, family, quantile, robust)
+    smoother = Smoother(kernel, 0, side)
+    settings = read_settings(smoother, seed, "float64", False, min_rows, None, robust, **kind)
     h = ("each" if settings.working else "mse") if h is None and window is None else h
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
     panel = read_panel(formula, data, weights, missing, date=date, by=by, calendar=request.calendar)
