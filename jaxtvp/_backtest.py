@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Request, given_bandwidths, length_text, read_window
 from jaxtvp._base import keeps_filters, listing, warn
-from jaxtvp._fitting import Settings, past_forecasts, read_settings, require_rows_for
+from jaxtvp._fitting import Settings, past_forecasts, read_kind, read_settings, require_rows_for
 from jaxtvp._inputs import (
     DAYS,
     Sample,
@@ -40,6 +40,8 @@ def backtest(
     horizon: int = 1,
     robust: bool = False,
     ridge: float | str = 0.0,
+    family: str | None = None,
+    quantile: float | None = None,
     window: float | str | timedelta | None = None,
     kernel: str | None = None,
     min_rows: int | None = None,
@@ -66,6 +68,9 @@ def backtest(
         robust: Limit what one row can do, judged by the rows before it. The rivals stay plain.
         ridge: The rows' worth of belief that each slope is zero, as for `fit`. "auto" averages
             over several ridges, by their forecast errors so far. The rivals have none.
+        family: As for `fit`. The forecasts are then on the response's scale, the rivals are of the
+            same family, and the score is the log loss, or for counts half the deviance.
+        quantile: Likewise, with the check loss as the score.
         window: One fixed window in place of the average: rows, or a span of time such as "90D".
             Rows may then share a date, and none of them is used to forecast another; `horizon`
             then counts dates.
@@ -90,11 +95,13 @@ def backtest(
             f"kernel={kernel!r} needs window=; the default averages exponential weights."
         )
     smoother = Smoother("exponential" if window is None else kernel or "epanechnikov", 0, "past")
-    settings = read_settings(smoother, 0, dtype, progress, min_rows, horizon, robust)
+    kind = read_kind(None, "past", False, family, quantile, robust, ridge := read_ridge(ridge))
+    settings = read_settings(smoother, 0, dtype, progress, min_rows, horizon, robust, **kind)
     horizon = settings.overlap + 1
     request = Request(None if window is None else read_window(window), None, 0.0, 1.0)
     arguments = {"data": data, "by": by, "date": date, "weights": weights, "missing": missing}
-    ridge = read_ridge(ridge)
+    if settings.working and request.calendar:
+        raise ValueError("With family= or quantile=, give a backtest's window in rows.")
     named = read_samples(y, X, **arguments, calendar=request.calendar, ridge=ridge)
     samples = list(named.values())
     require_rows_for(horizon, samples)
@@ -123,7 +130,7 @@ def backtest(
     least_squares = partial(_least_squares, samples, settings)
     # A shallow copy keeps the order of the rows, for rivals that name a column.
     kept = data.copy(deep=False) if isinstance(data, pd.DataFrame) else copy(data)
-    return Backtest(named, found, table, rule, horizon, least_squares, kept)
+    return Backtest(named, found, table, rule, horizon, least_squares, kept, family or quantile)
 
 
 def _by_rule(samples: list[Sample], settings: Settings, request: Request) -> tuple[list[Any], str]:
@@ -145,7 +152,7 @@ def _by_rule(samples: list[Sample], settings: Settings, request: Request) -> tup
 
 
 def _least_squares(samples: list[Sample], settings: Settings, window: float) -> list[Any]:
-    """The forecasts of least squares on the last `window` rows, which may be infinite."""
+    """The forecasts of a constant fit on the last `window` rows, which may be infinite."""
     smoother = Smoother("uniform", 0, "past")
     settings, overlap = replace(settings, smoother=smoother, min_rows=0), settings.overlap
     widths = [smoother.width_of(window)]

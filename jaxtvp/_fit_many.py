@@ -113,7 +113,7 @@ def fit_many(
     if by is None:
         require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
     require_rows_for(settings.horizon, samples)
-    if settings.working:
+    if settings.working or settings.jumps:
         return _one_by_one(named, settings, request, mesh)
     settings = for_many(settings, samples)
     adjustments = adjust_all(samples, settings)
@@ -152,13 +152,13 @@ def fit_many(
 def _one_by_one(
     named: dict[Hashable, Sample], settings: Settings, request: Request, mesh: Mesh | None
 ) -> Fits:
-    """Working regressions have their own weights, so series share nothing."""
+    """For working regressions and jumps, where series share no work."""
     if mesh is not None:
-        raise ValueError("mesh= does not go with instruments, family= or quantile=; leave it out.")
+        raise ValueError("mesh= does not go with instruments, jumps=, family= or quantile=.")
     results, failures = Fits(), {}
     for name in track(list(named), "series", settings.progress):
         adjustment = adjust(sample := named[name], settings)
-        model = model_of(sample, replace(settings, progress=False))
+        model = model_of(adjustment.fitted, replace(settings, progress=False))
         try:
             require_identified(sample)
             estimates, bandwidth, selection, path, _ = solve_one(model, adjustment, request)
@@ -169,7 +169,7 @@ def _one_by_one(
             bandwidth, selection = NO_BANDWIDTH, Selection((failures[name],))
         results[name] = Results(estimates, bandwidth, selection, path)
     _warn(named, failures, [])
-    warn_of_options(sample, settings, False)
+    warn_of_options(sample, settings, any(res._estimates.feedback for res in results.values()))
     return results
 
 

@@ -29,16 +29,18 @@ from jaxtvp._fitting import (
     model_of,
     on_device,
     reach_of,
+    require_suited,
     rows_in_windows,
     share_of,
-    without_jumps,
     without_thin_windows,
 )
 from jaxtvp._inputs import Sample, Unidentified, require_identified
-from jaxtvp._runtime import padded_length, track
+from jaxtvp._runtime import on_host, padded_length, track
+from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._regression.estimate import coefficients
 from jaxtvp.core._regression.forecast import forecasts
 from jaxtvp.core._regression.many_series import estimate_apart
+from jaxtvp.core._working.ahead import forecasts_by_loss
 
 _CHOSEN_TOGETHER = 2048  # series whose responses are on the device at one time
 _BATCH = 64  # series whose standard errors or bands are found when one of them asks
@@ -53,15 +55,8 @@ def for_many(settings: Settings, samples: Sequence[Sample]) -> Settings:
 
 
 def adjust_all(samples: Sequence[Sample], settings: Settings) -> list[Adjustment]:
-    def one(sample: Sample) -> Adjustment:
-        adjustment = adjust(sample, settings)
-        if not settings.jumps:
-            return adjustment
-        model = without_jumps(model_of(adjustment.fitted, settings), sample)
-        return adjustment._replace(fitted=model.sample)
-
-    slow = len(samples) > 1 and bool(settings.robust or settings.horizon or settings.jumps)
-    return list(map(one, track(samples, "series", slow and settings.progress)))
+    shown = len(samples) > 1 and bool(settings.robust or settings.horizon) and settings.progress
+    return [adjust(sample, settings) for sample in track(samples, "series", shown)]
 
 
 def find_families(samples: Sequence[Sample]) -> list[int]:
@@ -199,6 +194,10 @@ def joined_estimates(
 
 def forecast(samples: Sequence[Sample], settings: Settings, widths: Sequence[float]) -> list[Any]:
     """Each series' forecasts and their coefficients, averaged over these widths."""
+    if settings.working:
+        return [
+            _by_loss(each, settings, widths) for each in track(samples, "series", settings.progress)
+        ]
     found: dict[int, Any] = {}
     groups = list(groups_of(find_families(samples)).values())
     most = max(map(len, groups))
@@ -207,6 +206,20 @@ def forecast(samples: Sequence[Sample], settings: Settings, widths: Sequence[flo
         own, size = [samples[i] for i in members], most if len(members) >= _FEW else 1
         found |= zip(members, _forecast_together(own, quiet, widths, size), strict=True)
     return [found[i] for i in range(len(samples))]
+
+
+def _by_loss(sample: Sample, settings: Settings, widths: Sequence[float]) -> Any:
+    kind, horizon, p = settings.family or settings.quantile, settings.overlap + 1, len(sample.names)
+    assert kind is not None
+    if settings.family:
+        require_suited(sample, settings.family)
+    fewest = max(settings.min_rows, p if len(widths) == 1 else 2 * p * horizon + 1)
+    with on_host():
+        design = prepare("past", sample.y, sample.X, sample.weights)
+        found = forecasts_by_loss(
+            kind, sample.y, design, settings.smoother, widths, horizon, fewest
+        )
+    return jax.tree.map(lambda each: each.astype(settings.dtype), found)
 
 
 def _forecast_together(

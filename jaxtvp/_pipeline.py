@@ -26,6 +26,7 @@ from jaxtvp._fitting import (
     Working,
     estimates_of,
     first_stages,
+    resized,
     without_jumps,
 )
 from jaxtvp._inputs import Sample, require_relevant
@@ -58,10 +59,12 @@ def solve(
         wider = request._replace(h=list(np.atleast_1d(h)))
         ((bandwidth, _),) = given_bandwidths(wider, settings.smoother, [labels])
         selection = replace(selection, reasons=(*selection.reasons, _WIDENED))
-    estimates = final = estimates_of(model, bandwidth._shares, dates)
+    estimates = estimates_of(model, bandwidth._shares, dates)
     lost: Any = False
     if working:
         final, lost = working.settled(model, bandwidth._shares, dates)
+    else:
+        final = resized(estimates, dates)
     params, identified = final.estimate()
     params = np.where(lost[:, None], np.nan, params) if np.any(lost) else params
     adjustment = adjustment if dates else adjustment._replace(fitted=model.sample)
@@ -97,6 +100,6 @@ def _as_given(second: Sample, first: Sample, given: Any) -> Shares:
     """A regressor keeps its window in the first stage, and the instruments take their term's."""
     if not given._each:
         return given.h
-    shares = dict(zip(second.names[second.varying], given._shares, strict=True))
+    shares: dict[Any, float] = dict(zip(second.names[second.varying], given._shares, strict=True))
     own = shares.get(first.response, np.inf)
     return tuple(shares.get(name, own) for name in first.names[first.varying])

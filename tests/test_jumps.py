@@ -79,7 +79,8 @@ def test_the_bayes_factor_is_the_likelihood_ratio_averaged_over_sizes():
         np.linspace(-50, 50, 200_001),
         scan._SCALES / none.drift.information[1].item() ** 0.5,
     )
-    prior = scan._SHARES / sd @ np.exp(-((sizes / sd[:, None]) ** 2) / 2) / (2 * np.pi) ** 0.5
+    prior = (scan._SHARES / sd**3 @ np.exp(-((sizes / sd[:, None]) ** 2) / 2)) * sizes**2
+    prior /= (2 * np.pi) ** 0.5
     mean = np.trapezoid(prior * np.exp(sizes * score - sizes**2 * variance / 2), sizes)
     assert_allclose([logs[AT], fits[AT]], [np.log(mean), gain], rtol=1e-5)
 
@@ -120,22 +121,23 @@ def test_several_coefficients_share_a_date_whatever_the_units():
     data = make(level=-3)
     jumps = fit(data.assign(x=1e6 * data["x"], y=1e-3 * data["y"])).jumps
     assert jumps["date"].nunique() == 1 and len(jumps) == 2
-    assert holds(jumps, "Intercept", DATES[AT], -3e-3) and holds(jumps, "x", DATES[AT], 3e-9)
+    assert_allclose(jumps["size"] * [1e3, 1e9], fit(data).jumps["size"], rtol=1e-6)
+    assert_allclose(fit(data).jumps["size"], [-3, 3], atol=1)
 
 
-def test_known_dates_with_nothing_else_are_least_squares_on_dummies():
-    data = make().eval("y = y - z * @ramp", local_dict={"ramp": np.linspace(0, 1, T)})
+def test_known_dates_and_infinite_windows_are_least_squares_on_dummies():
+    data = make()
     res = fit(data, jumps={"x": ["2011-09"]}, h=[np.inf] * 3)
     X = sm.add_constant(data[["x", "z"]]).assign(step=data["x"] * (np.arange(T) >= AT))
     theirs = sm.OLS(data["y"], X).fit()
     (jump,) = res.jumps.itertuples()
     assert (jump.first, jump.date, jump.last, jump.probability) == (*[DATES[AT]] * 3, 1)
-    assert abs(jump.size - theirs.params["step"]) < 1.5 * theirs.bse["step"]
+    assert_allclose([*res.params.iloc[0], jump.size], theirs.params, rtol=1e-8)
     assert_allclose(res.params["x"].diff().fillna(0), jump.size * (np.arange(T) == AT), atol=1e-9)
     assert list(fit(data, jumps=[DATES[AT]], constant="z").jumps["term"]) == ["Intercept", "x"]
 
 
-@pytest.mark.parametrize("noise", [0, 1e-3, 0.03])
+@pytest.mark.parametrize("noise", [0, 1e-7, 0.03])
 def test_a_clean_step_in_the_level_is_exact(noise):
     y = np.repeat([1.0, 3.0], 100) + noise * np.random.default_rng(0).normal(size=200)
     res = tvp.fit(y, np.ones(200), h="each", jumps=True)

@@ -77,7 +77,7 @@ def test_plots(lp):
 
 def test_an_overlap_neither_biases_the_average_nor_narrows_its_interval():
     sizes = []
-    for seed in range(25):
+    for seed in range(75):
         data = make(2 + np.sin(np.arange(T) / T * 2 * np.pi), seed, 0.9)
         row = tvp.lp.fit(FORMULA, data, shock="s", horizon=10, h=np.inf).fits[10].average().loc["s"]
         sizes.append((row["estimate"] - 2 * 0.9**10) / (row["upper"] - row["lower"]) * 3.92)

@@ -243,7 +243,7 @@ def test_a_series_that_cannot_be_fitted_leaves_the_others():
         (
             "I(y * (w < 1)) ~ x + I(1.0 * (w >= 1))",
             {"family": "poisson"},
-            r"of 'I\(1.0 \* \(w[^,]*$",
+            r"of 'I\(1.0 [^']*' predict",
         ),
         ("y ~ x", {"family": "gamma"}, "Unknown family"),
         ("y ~ 1", {"quantile": 0.2}, "continuous response"),
@@ -271,3 +271,35 @@ def test_other_things_with_no_meaning_are_refused():
         res.predict({"x": [0.0, 1.0]})
     with pytest.raises(ValueError, match="different losses"):
         tvp.compare({"a": res, "b": tvp.fit("y ~ x + lag(y)", data=data, h=FLAT)})
+
+
+@pytest.mark.parametrize("kind", ["logit", "poisson", 0.2])
+def test_a_backtest_is_causal_and_scores_by_its_own_loss(kind):
+    data = make(kind, moved=SINE * 1.5 / (1 + (kind == "poisson")))[:250]
+    options = {"family": kind} if kind in LINKS else {"quantile": kind}
+    found = tvp.backtest("y ~ w + x", data=data, horizon=2, **options)
+    early = tvp.backtest(
+        "y ~ w + x",
+        data=data[:100].assign(y=data["y"].mask(data.index > 97, 1)),
+        horizon=2,
+        **options,
+    )
+    assert_allclose(early.forecast, found.forecast[:100])
+    table, y, f = found.compare(60).loc["y"], data["y"][61:], found.forecast[61:]
+    if kind in LINKS:
+        loss = LINKS[kind].deviance(y, f) / 2 / len(y)
+    else:
+        loss = np.maximum(kind * (y - f), (kind - 1) * (y - f)).mean()
+    assert_allclose(table[["loss", "mse"]], [[loss, ((y - f) ** 2).mean()]] * 2)
+    assert table["gain"]["expanding"] > 0 and "its loss" in found.summary()
+
+    rolling = tvp.backtest("y ~ w + x", data=data, window=150, kernel="uniform", **options)
+    y, X = data["y"][99:249], design(data)[99:249]
+    theirs = sm.GLM(y, X, LINKS[kind]).fit().params if kind in LINKS else exact_quantile(y, X, kind)
+    assert_allclose(rolling.params.iloc[249], theirs, atol=0.03 if kind in LINKS else 0.06)
+
+
+@pytest.mark.parametrize("call", [tvp.backtest, tvp.breaks.detect])
+def test_instruments_are_not_silently_dropped(call):
+    with pytest.raises(ValueError, match="Instruments are for"):
+        call(IV, data=make("iv"))

@@ -100,6 +100,7 @@ def _add_backtesting(backtest: argparse.ArgumentParser) -> None:
 
     add = backtest.add_argument_group("rule; by default an average over half-lives").add_argument
     add("--window", type=_number_or_word, help="one fixed window or half-life: rows, or as in 90D")
+    _add_loss(add)
     add("--kernel", help=f"that window's kernel: {_KERNELS}")
     add("--min-rows", type=int, metavar="N", help="the observed rows that a forecast needs")
 

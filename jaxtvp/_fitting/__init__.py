@@ -9,8 +9,8 @@ from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.host_statistics import wandering_terms
 from jaxtvp._fitting.influence import Influential, influential_rows
 from jaxtvp._fitting.instruments import Instrumented, first_stages
-from jaxtvp._fitting.jumps import find_jumps, jump_paths, with_jumps, without_jumps
-from jaxtvp._fitting.likelihoods import Family, Quantile
+from jaxtvp._fitting.jumps import find_jumps, jump_paths, resized, with_jumps, without_jumps
+from jaxtvp._fitting.likelihoods import Family, Quantile, require_suited
 from jaxtvp._fitting.model import FEWEST_DATES, LONG_SAMPLE, Model, draws_for
 from jaxtvp._fitting.occupancy import (
     count_within,

@@ -109,14 +109,14 @@ class Adjusted:
         if self.working:
             fitted = self.fitted_values()
             return fitted, (self.sample.y - fitted).astype(fitted.dtype)
-        (fitted, resid), part = self.inner.in_sample(), jump_part(self.model)
-        resid = resid + (self.sample.y - self.fitted.y - part)
+        (fitted, resid), part = self.final.in_sample(), jump_part(self.final.model)
+        resid = resid + (self.sample.y - self.final.sample.y - part)
         return (fitted + part).astype(fitted.dtype), resid.astype(fitted.dtype)
 
     def fitted_values(self) -> np.ndarray:
         """On the rows of the model's sample."""
         fitted, working = self.final.in_sample()[0], self.working
-        index = fitted + jump_part(self.model)
+        index = fitted + jump_part(self.final.model)
         if working:  # instruments leave a part of the regressors out of the working regression
             params = self.model.on_own_rows(self.final.estimate()[0] + jump_paths(self.model))
             index = working.mean(index + ((working.given.X - self.model.sample.X) * params).sum(1))

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxtvp._fitting.constants import estimates_of
+from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.model import Model
 from jaxtvp._inputs import Sample, read_period, require_room, term_columns
 from jaxtvp._runtime import on_host
@@ -34,6 +36,29 @@ def with_jumps(model: Model) -> Model:
     return _shifted(model, model.sample.jumps, 1) if model.sample.jumps else model
 
 
+def resized(estimates: Estimates, dates: Sample | None) -> Estimates:
+    """With the jumps' sizes by profile least squares at this bandwidth, as for any constant."""
+    model, sample = estimates.model, estimates.model.sample
+    if (jumps := sample.jumps) is None:
+        return estimates
+
+    def left(y: np.ndarray) -> np.ndarray:
+        own = model.like(replace(sample, y=y + 0 * sample.y, jumps=None), dtype="float64")
+        resid = estimates_of(own, estimates.h, dates).in_sample()[1]
+        return np.nan_to_num(resid * np.sqrt(sample.weights * sample.usable))
+
+    terms, which = np.nonzero(~np.isnan(jumps.errors))
+    steps = sample.X[:, terms] * model.on_own_rows(model.to_rows(jumps.steps.done[which].T))
+    steps = np.transpose([left(each) for each in steps.T]) * jumps.errors[terms, which]
+    resid, sizes = left(sample.y), jumps.sizes.copy()
+    # A window so narrow that it takes up a step by itself leaves that size as it was.
+    ridge = 1e-10 * resid.var() * np.eye(len(terms))
+    change = np.linalg.lstsq(steps.T @ steps + ridge, steps.T @ resid)[0]
+    sizes[terms, which] += change * jumps.errors[terms, which]
+    model = _shifted(with_jumps(model), jumps._replace(sizes=sizes), -1)
+    return estimates_of(model, estimates.h, dates)
+
+
 def find_jumps(model: Model, clear: bool = False) -> Jumps | None:
     if len(np.unique(_dates_used(model.sample))) < _FEWEST_DATES:
         return None
@@ -45,7 +70,7 @@ def jump_paths(model: Model, jumps: Jumps | None = None) -> Any:
     """(T, p): what the jumps add to the coefficients; by default those that were taken out."""
     if (jumps := jumps or model.sample.jumps) is None:
         return 0.0
-    return model.to_rows((np.asarray(jumps.steps.sizes) @ jumps.steps.done).T)
+    return model.to_rows((jumps.sizes @ jumps.steps.done).T)
 
 
 def jump_part(model: Model, jumps: Jumps | None = None) -> Any:
@@ -88,8 +113,8 @@ def _known(model: Model, labels: Sample, asked: Any) -> dict[int, list[int]]:
             known.setdefault(int(model.date_of(later).min()), set()).update(terms)
     X, at = model.sample.X[model.sample.usable], _dates_used(model.sample)
     X = X / np.maximum(abs(X).max(axis=0), np.finfo(float).tiny)
-    for date, terms in sorted(known.items()):
-        X = np.column_stack([X, X[:, sorted(terms)] * (at >= date)[:, None]])
+    for date, own in sorted(known.items()):
+        X = np.column_stack([X, X[:, sorted(own)] * (at >= date)[:, None]])
         if np.linalg.matrix_rank(X) < X.shape[1]:
             row = np.flatnonzero(model.to_rows(np.arange(model.dates)) == date)[0]
             raise ValueError(

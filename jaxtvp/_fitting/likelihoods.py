@@ -19,6 +19,7 @@ from jaxtvp.core._working.quantiles import sparsity, spreads
 
 _SEPARATED = 1e-8  # the share of a regressor's information that is left where it separates
 _FEWEST_BEYOND = 3  # rows that must be expected beyond a quantile
+_FEWEST_VALUES = 10
 _BLUR = 0.55  # the logistic law's scale at a standard deviation of 1
 
 
@@ -30,11 +31,6 @@ def require_suited(sample: Sample, family: str) -> None:
         raise ValueError(
             f"family={family!r} takes a response {kind}, but {sample.title!r} is {y[odd[0]]:g} at "
             f"row {label_text(sample.time[odd[0]])}. Recode it, or choose another family."
-        )
-    if not y.any() or (binary and (y[sample.usable] == 1).all()):
-        raise Unidentified(
-            f"{sample.title!r} is {y.max():g} on every row, so family={family!r} has no events to "
-            "tell from the other rows."
         )
 
 
@@ -68,6 +64,11 @@ class Family(_OfLoss):
     def __init__(self, model: Model, name: str) -> None:
         require_suited(model.sample, name)
         super().__init__(model)
+        if not self._y.any() or (name != "poisson" and (self._y[self._used] == 1).all()):
+            raise Unidentified(
+                f"{self.given.title!r} is {self._y.max():g} on every row, so family={name!r} has "
+                "no events to tell from the other rows."
+            )
         self.name = name
         self._average = np.average(self._y, weights=self._weights)
         near = np.log(self._y + self._average / 2) * (name == "poisson")
@@ -83,7 +84,7 @@ class Family(_OfLoss):
     def _loss(self) -> Loss:
         return FAMILIES[self.name]
 
-    def _require_overlap(self, information: np.ndarray) -> None:
+    def _require_overlap(self, information: Any) -> None:
         half = np.linalg.inv(np.linalg.qr((self._x * self._weights**0.5).T, mode="r"))
         values, vectors = np.linalg.eigh(half.T @ (self._x * information) @ self._x.T @ half)
         if values[0] < _SEPARATED:
@@ -137,6 +138,11 @@ class Quantile(_OfLoss):
             raise Unidentified(
                 f"Only {beyond:.1f} of the {used.sum():,} rows are expected beyond the quantile "
                 f"{tau:g}. It takes {_FEWEST_BEYOND}: add rows, or choose one nearer to 0.5."
+            )
+        if len(np.unique(self._y[used])) < _FEWEST_VALUES:
+            raise Unidentified(
+                f"{self.given.title!r} takes under {_FEWEST_VALUES} values, and quantile= needs a "
+                "continuous response. For events or counts, use family=."
             )
         centre = self.posterior_state(model) if model.enough else 0 * self._y
         resid, self._spread = (self._y - centre)[used], np.ones(len(used))

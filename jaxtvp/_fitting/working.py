@@ -94,7 +94,9 @@ class Working(ABC):
 
         def estimates(state: np.ndarray, **settings: Any) -> Estimates:
             sample = self.regression(state, share)
-            sample = replace(sample, y=sample.y - (sample.X * jumps).sum(axis=1))
+            sample = replace(
+                sample, y=sample.y - (sample.X * jumps).sum(axis=1), jumps=model.sample.jumps
+            )
             return estimates_of(model.like(sample, **settings), h, labels)
 
         def update(state: np.ndarray) -> np.ndarray:

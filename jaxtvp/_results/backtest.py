@@ -26,7 +26,13 @@ from jaxtvp._base import (
 )
 from jaxtvp._fitting import apparent_span
 from jaxtvp._inputs import Sample
-from jaxtvp._results.accuracy import column_means, diebold_mariano, savings_by_date, scores
+from jaxtvp._results.accuracy import (
+    column_means,
+    diebold_mariano,
+    losses_of,
+    savings_by_date,
+    scores,
+)
 from jaxtvp._results.fits import stacked
 from jaxtvp._results.plots import COLOURS
 from jaxtvp._results.report import Section, Summary, lay_out
@@ -57,7 +63,9 @@ class Backtest:
         horizon: int,
         least_squares: Callable[[float], list[np.ndarray]],
         data: Any,
+        kind: str | float | None = None,
     ) -> None:
+        self._kind, self._score = kind, "loss" if kind else "squared error"
         self._samples, self._found, self._table, self._rule = samples, found, table, rule
         self._least_squares, self._rivals = least_squares, dict[float, np.ndarray]()
         self._lead, self._horizon, self._data = next(iter(samples.values())), horizon, data
@@ -112,14 +120,19 @@ class Backtest:
         Returns:
             A row for each (series, rival). The columns are the number of `forecasts` scored, their
             `mse`, the `rival_mse`, the `gain` as a share of that, and Diebold and Mariano's
-            `statistic` with its two-sided `pvalue`. A positive gain favours this backtest.
+            `statistic` with its two-sided `pvalue`. A positive gain favours this backtest. With a
+            family or a quantile, those are of its own `loss` and `rival_loss`, two more columns.
         """
         losses, rows = self._losses(rolling, rivals), {}
+        squares = self._losses(rolling, rivals, True) if self._kind else {}
         for k, name in enumerate(self._samples):
             for rival, (ours, theirs) in losses.items():
                 scored = ~np.isnan(ours[:, k])
                 own = ours[scored, k], theirs[scored, k], self._dates[scored, k]
-                rows[name, rival] = scores(*own, self._horizon)
+                rows[name, rival] = row = scores(*own, self._horizon)
+                if self._kind:
+                    row["loss"], row["rival_loss"] = row["mse"], row["rival_mse"]
+                    row["mse"], row["rival_mse"] = column_means(squares[rival][:, scored, k].T)
         index = pd.MultiIndex.from_tuples(list(rows), names=["series", "rival"])
         return pd.DataFrame(list(rows.values()), index)
 
@@ -150,13 +163,16 @@ class Backtest:
                 "ahead of the regressors, these forecasts use values that were not yet known, and "
                 f"the gains below are leakage. Pass horizon={span}."
             ]
-        title = "Against least squares" + " and your rivals" * bool(rivals)
+        title = (
+            f"Against {'constant fits' if self._kind else 'least squares'}"
+            + " and your rivals" * bool(rivals)
+        )
         return lay_out(sections | {title: self._verdict(self._losses(rolling, rivals))})
 
     def plot(
         self, rolling: int | None = None, *, rivals: Rivals = None, ax: Any = None
     ) -> "Figure":
-        """Draw the squared error saved up to each date. Each rival's line ends at its gain.
+        """Draw the loss saved up to each date. Each rival's line ends at its gain.
 
         Args:
             rolling: The rolling rival's window, as for `compare`.
@@ -174,7 +190,7 @@ class Backtest:
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
         axes.set_ylabel("% of the rival's total")
         what = f"mean of {len(self._samples):,} series" if self._table else self._lead.title
-        finish_panel(axes, f"Cumulative squared error saved, {what}")
+        finish_panel(axes, f"Cumulative {self._score} saved, {what}")
         label_time(axes, time)
         axes.legend(frameon=False)
         return figure_of([axes])
@@ -243,9 +259,11 @@ class Backtest:
             return pd.DataFrame(values, self._index, pd.Index(list(self._samples)), copy=True)
         return pd.Series(values[:, 0], self._index, name=name, copy=True)
 
-    def _losses(self, rolling: int | None, rivals: Rivals) -> dict[str, np.ndarray]:
-        """For each rival, our (T, N) squared errors and its own; NaN where not scored."""
-        samples = list(self._samples.values())
+    def _losses(
+        self, rolling: int | None, rivals: Rivals, squares: bool = False
+    ) -> dict[str, np.ndarray]:
+        """For each rival, our (T, N) losses, or `squares`, and its own; NaN where not scored."""
+        samples, kind = list(self._samples.values()), None if squares else self._kind
         if rolling is None:
             longest, p = max(len(each.y) for each in samples), len(self._lead.names)
             rolling = max(min(max(_ROLLING, 5 * p), longest // 3), p + 1)
@@ -266,8 +284,8 @@ class Backtest:
 
         def against(theirs: np.ndarray) -> np.ndarray:
             shared = np.where(np.isnan(theirs), np.nan, weights)
-            squares = (self._actual - np.array([self._forecasts, theirs])) ** 2
-            return squares * (shared / column_means(shared))
+            losses = losses_of(kind, self._actual, np.array([self._forecasts, theirs]))
+            return losses * (shared / column_means(shared))
 
         losses = {name: against(theirs) for name, theirs in (usual | given).items()}
         if unscored := [name for name in given if np.isnan(losses[name]).all()]:
@@ -280,6 +298,7 @@ class Backtest:
             return ["No row is left to score once the rolling window is full."]
         rows, shared = {}, self._index is self._labels[0] and not self._index.is_unique
         dates = self._dates[:, 0] if shared or not self._table else np.arange(len(scored))
+        name = "loss" if self._kind else "MSE"
         for rival, (ours, theirs) in losses.items():
             savings, own = savings_by_date(ours, theirs), ~np.isnan(ours)
             known = ~np.isnan(savings)
@@ -288,8 +307,8 @@ class Backtest:
             wins = f"{won:,} of {own.any(axis=0).sum():,}"
             rows[rival] = {
                 **({"forecasts": f"{own.sum():,}"} if len(losses) > 2 else {}),
-                "MSE": f"{np.nanmean(ours):.5g}",
-                "its MSE": f"{np.nanmean(theirs):.5g}",
+                name: f"{np.nanmean(ours):.5g}",
+                f"its {name}": f"{np.nanmean(theirs):.5g}",
                 "gain": f"{np.nansum(savings):.2%}",
                 **({"series won": wins} if self._table else {}),
                 "DM statistic": f"{statistic:.2f}",
@@ -299,7 +318,7 @@ class Backtest:
         return [
             pd.DataFrame(rows).T,
             f"From {scored.sum():,} forecasts, starting at {first}. 'gain' is the share of the "
-            f"rival's squared error that is saved{', averaged over the series' * self._table}. A "
+            f"rival's {self._score} that is saved{', averaged over the series' * self._table}. A "
             "positive Diebold-Mariano statistic favours this backtest; its two-sided p-value "
             f"allows for autocorrelation{' and for the overlap' * (self._horizon > 1)}.",
         ]

@@ -138,7 +138,7 @@ class WithForecasts(WithClaims):
 
     def _jumps_at(self, values: np.ndarray) -> Any:
         """What the thresholds add at these values: as at the next one up in the sample."""
-        if not np.ndim(paths := jump_paths(self._estimates.model)):
+        if not np.ndim(paths := jump_paths(self._estimates.final.model)):
             return 0.0
         along: Any = self._sample.along
         order = along.argsort()[: along.notna().sum()]

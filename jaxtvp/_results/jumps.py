@@ -10,6 +10,8 @@ from jaxtvp._base import listing
 from jaxtvp._fitting import Model, find_jumps
 from jaxtvp._inputs import Sample
 from jaxtvp._results.report import Section
+from jaxtvp._runtime import on_host
+from jaxtvp.core._inference.drift_band import holding
 
 _TAIL = 0.025
 _CLEAR = 0.9  # the probability at which a fit that has no jumps tells of one
@@ -29,9 +31,11 @@ def by_row(model: Model, jumps: Any) -> pd.DataFrame:
     of_rows = model.to_rows(np.arange(model.dates))
     order = np.argsort(of_rows, kind="stable")
     rows = order[of_rows[order].searchsorted(dates)]
-    size, radius = jumps.steps.sizes[terms, which], jumps.errors[terms, which]
+    size, centre, radius = (a[terms, which] for a in (jumps.sizes, jumps.steps.sizes, jumps.errors))
     radius = radius * -NormalDist().inv_cdf(_TAIL) * model.sample.doubt
-    columns = terms, *rows, size, size - radius, size + radius, jumps.probability[terms, which]
+    with on_host():
+        limits = holding("both", size, centre - radius, centre + radius)
+    columns = terms, *rows, size, *limits, jumps.probability[terms, which]
     return pd.DataFrame(dict(zip(["term", *_DATES, *_NUMBERS], columns, strict=True)))
 
 

@@ -68,7 +68,7 @@ class Results(WithForecasts):
         self.bandwidth, self.selection = bandwidth, selection
         self._estimates, self._params = estimates, params
         if estimates.model.sample.jumps:
-            self._params = (params + jump_paths(estimates.model)).astype(params.dtype)
+            self._params = (params + jump_paths(estimates.final.model)).astype(params.dtype)
         self._sample, self._settings = estimates.sample, estimates.settings
 
     @cached_property
@@ -112,7 +112,7 @@ class Results(WithForecasts):
 
     @cached_property
     def _jumps(self) -> pd.DataFrame:
-        return by_row(self._estimates.model, self._estimates.model.sample.jumps)
+        return by_row(self._estimates.model, self._estimates.final.model.sample.jumps)
 
     @cached_property
     def _advice(self) -> str:

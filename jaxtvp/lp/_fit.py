@@ -95,6 +95,7 @@ def fit(
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, "both", 0, along, working=True)
+    units: Any
     if by is None:
         table, panel = as_frame(data, "data").assign(**{_ALONE: 0}), None
         options = {"date": date, "weights": weights, "along": along, "missing": missing}

@@ -30,6 +30,8 @@ _ROUNDING = 1e-11  # the share of a sum of squares below which what is left of i
 class PanelRows(Rows):
     """The pooled estimator, perhaps with a dummy for each date. `units` counts from 0."""
 
+    effects: str | None
+
     def __init__(
         self, sample: Sample, settings: Settings, units: np.ndarray | None, effects: str | None
     ) -> None:

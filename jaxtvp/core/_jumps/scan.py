@@ -5,7 +5,8 @@ sum over the dates from there on, and reverse cumulative sums give those of all 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from jaxtvp.core._drift.prior import wave_shapes
 from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds, units
 from jaxtvp.core._drift.streams import Streams, on_the_clock, share_of
 
-# A jump's size is normal, with one of these standard deviations, in standard errors of one date.
-_SCALES, _SHARES = np.array([[1.5, 6, 50, 1000], [0.8, 0.15, 0.04, 0.01]])
+# A jump's size, in standard errors of one date, has the density of a normal law times its square.
+# So a slight one is unlikely (Johnson and Rossell, 2010). The normal law has one of these scales.
+_SCALES = np.array([1.2, 6, 50, 1e3, 1e5, 1e8])
+_SHARES = np.array([0.8, 0.15, 0.03, 0.01, 0.005, 0.005])
 _HIDDEN = 3.5  # the size of a walk that is allowed for beside the drift, as jumps can hide one
 _CHANCE = 1.25  # what the scores' mean square may reach by chance
 _HELD = 2**20  # values at one time
@@ -82,7 +85,8 @@ class Drift:
         back = (white.reshape(len(white), *self._weights.shape)[near] * self._weights[near])[
             ..., ::-1
         ]
-        back = sum(tap[:, None] * lagged(back, lag) for lag, tap in enumerate(taps.T))[..., ::-1]
+        back = reduce(add, (tap[:, None] * lagged(back, k) for k, tap in enumerate(taps.T)))
+        back = back[..., ::-1]
         terms = np.einsum("prn,krn->npk", self.x[..., dates], back[..., : stop - start], order="C")
         return _from_each_on(terms)
 
@@ -143,10 +147,12 @@ class Stepped:
         (score, variance), pairs = self.further, np.ix_(terms, terms)
         values, vectors = np.linalg.eigh(self.drift.information[1][pairs])
         unit = vectors / np.sqrt(values.clip(1e-12 * values.max() + 1e-300))
-        values, vectors = np.linalg.eigh(unit.T @ variance[:, *pairs] @ unit / excess)
+        values, vectors = np.linalg.eigh(unit.T @ variance[:, pairs[0], pairs[1]] @ unit / excess)
         squares = np.einsum("nab,na->nb", vectors, score[:, terms] @ unit / excess) ** 2
-        values, spread = values.clip(1e-9), _SCALES[:, None, None] ** 2
-        logs = (squares / (values + 1 / spread) - np.log1p(spread * values)).sum(axis=2) / 2
+        values, spread = values.clip(1e-9), _SCALES[:, None, None] ** 2 / len(terms)
+        fits = squares / (values + 1 / spread)
+        logs = (fits - np.log1p(spread * values)).sum(axis=2) / 2
+        logs += np.log(((1 + fits) / (1 + spread * values)).mean(axis=2))
         return np.logaddexp.reduce(logs + np.log(_SHARES)[:, None]), (squares / values).sum(1) / 2
 
     def excess(self, k: int, allowed: np.ndarray) -> tuple[float, float]:

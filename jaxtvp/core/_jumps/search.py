@@ -12,9 +12,10 @@ from jaxtvp.core._jumps.scan import Drift, Jump, Stepped
 from jaxtvp.core._regression.design import Design
 
 MOST_JUMPS = 12
-_ODDS = 0.25  # the log of the prior odds on one more jump
+_ODDS = 0.2  # the log of the prior odds on one more jump
 _HOPELESS = -2.5  # the log of the posterior odds at which the search stops
 _FAINT = -1.25  # and those at which it stops if it is only after clear jumps
+_CERTAIN = 100.0  # the log odds on jumps that leave no error
 _REGIME = 5  # the fewest dates between the jumps of a series
 _REFITS = 3
 
@@ -26,6 +27,7 @@ class Jumps(NamedTuple):
     dates: np.ndarray  # (m,): the likeliest first date after each
     errors: np.ndarray  # (p, m): the sizes' standard errors; NaN for a term that does not jump
     probability: np.ndarray  # (p, m)
+    sizes: np.ndarray  # (p, m): those that are taken out of y, at first the posterior's
 
 
 class _Dated(NamedTuple):
@@ -58,11 +60,16 @@ class Search:
         """The likeliest of the models that each add one jump to the last."""
         fits, odds = [Stepped(self._drift(0 * self._y), [])], [0.0]
         least = _FAINT if clear else _HOPELESS
-        while len(fits) <= MOST_JUMPS and self.free and not self._exact(last := fits[-1]):
+        most = MOST_JUMPS if self.free and not self._exact(fits[0]) else 0
+        while len(fits) <= most:
+            last = fits[-1]
             if not self._allowed(last.jumps).any() or (new := self._date(last)).odds < least:
                 break
             fits.append(fit := self._settled(last.drift, [*last.jumps, new.jump], True))
-            excess = math.prod(fit.excess(len(last.jumps), self._allowed(fit.jumps)))
+            if self._exact(fit):
+                odds.append(max(odds) + _CERTAIN)
+                break
+            excess = math.prod(self._excess(fit, len(last.jumps)))
             new = self._date(Stepped(fit.drift, fit.jumps[:-1]), fit.jumps[-1].terms, excess)
             odds.append(odds[-1] + (last.deviance - fit.deviance) / 2 / excess + new.odds - new.fit)
             if not odds[-1] > max(odds) + _HOPELESS or np.argmax(odds) < len(odds) - 2:
@@ -74,7 +81,7 @@ class Search:
         fit, cdf, dates, probability = fits[count], [], [], []
         for k, jump in enumerate(fit.jumps):
             others = Stepped(fit.drift, fit.jumps[:k] + fit.jumps[k + 1 :])
-            near = fit.excess(k, self._allowed(fit.jumps))[0]
+            near = self._excess(fit, k)[0]
             dated = self._date(others, jump.terms, near, jump.place)
             every = np.arange(len(self._time))
             cdf.append(np.interp(every, self._dates, dated.chances.cumsum().clip(0, 1)))
@@ -100,6 +107,10 @@ class Search:
         resid = self._y.ravel() - x @ np.linalg.lstsq(x, self._y.ravel())[0]
         return bool(resid @ resid <= 1e-20 * (self._y**2).sum())
 
+    def _excess(self, fit: Stepped, k: int) -> tuple[float, float]:
+        """An exact fit has no variance, though its model takes one."""
+        return (1e-24, 1.0) if self._exact(fit) else fit.excess(k, self._allowed(fit.jumps))
+
     def _settled(self, drift: Drift, jumps: list[Jump], search: bool) -> Stepped:
         """Refit the drift without the jumps, and them beside it, until they stay as they are."""
         fit = Stepped(drift, jumps)
@@ -107,7 +118,7 @@ class Search:
             before, drift = fit.part, self._drift(fit.part)
             for k in range(len(jumps) * search)[::-1]:
                 others = Stepped(drift, jumps[:k] + jumps[k + 1 :])
-                jumps[k] = self._date(others, near=jumps[k].place).jump
+                jumps[k] = self._date(others).jump
             fit = Stepped(drift, jumps)
             moved = drift.whiten(fit.part - before)
             if moved @ drift.left(moved) < len(fit.sizes):
@@ -126,7 +137,7 @@ class Search:
         others: Stepped,
         terms: tuple[int, ...] = (),
         excess: float = 1.0,
-        near: int | None = None,
+        near: int = 0,
     ) -> _Dated:
         """One more jump, in the likeliest terms unless they are given.
 
@@ -134,8 +145,8 @@ class Search:
         """
         allowed = self._allowed(others.jumps)
         prior, p, found = _ODDS - math.log(allowed.sum()), len(self.free), {}
-        for place, own in others.jumps if near is not None and terms else ():
-            if set(own) & set(terms):
+        for place, own in others.jumps:
+            if near and set(own) & set(terms):
                 allowed[np.s_[place:] if place > near else np.s_[:place]] = False
 
         def odds(terms: tuple[int, ...]) -> float:
@@ -169,8 +180,8 @@ class Search:
         which, terms = np.transpose(
             [(k, j) for k, each in enumerate(fit.jumps) for j in each.terms]
         )
-        allowed, units = self._allowed(fit.jumps), self._units[terms]
-        excess = np.sqrt([math.prod(fit.excess(k, allowed)) for k in range(len(dates))])[which]
+        units = self._units[terms]
+        excess = np.sqrt([math.prod(self._excess(fit, k)) for k in range(len(dates))])[which]
         values, vectors = np.linalg.eigh(fit.covariance * np.outer(excess, excess))
         half = vectors * np.sqrt(values.clip(0))
         shapes = -self._to_caller @ fit.drift.paths(fit.white)[..., self._observed.rank]
@@ -180,4 +191,4 @@ class Search:
         errors[terms, which] = np.linalg.norm(half, axis=1) / units
         order = dates.argsort()
         steps: Any = cdf[order], sizes[:, order], np.einsum("cpg,cn->png", shapes, half)
-        return Jumps(Steps(*steps), dates[order], errors[:, order], probability[:, order])
+        return Jumps(Steps(*steps), dates[order], errors[:, order], probability[:, order], steps[1])

@@ -7,7 +7,7 @@ import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import combine, jit_public, map_rows, only_if, put, xp
+from jaxtvp._engine import combine, map_rows, only_if, put, xp
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._regression.design import (
     Design,
@@ -52,43 +52,6 @@ class Band(NamedTuple):
 
     lower: Array
     upper: Array
-
-
-@jit_public(*SMOOTHER_ARGS)
-def estimate(
-    y: ArrayLike,
-    X: ArrayLike,
-    h: ArrayLike,
-    ridge: ArrayLike = 0.0,
-    *,
-    kernel: str = "epanechnikov",
-    degree: int = 0,
-    side: str = "both",
-    weights: ArrayLike | None = None,
-) -> Estimate:
-    """Estimate the coefficients at every date, by kernel-weighted least squares.
-
-    Args:
-        y: The response, (T,); or (T, N), for N responses or the N units of a panel.
-        X: The regressors, (T, p), on which each response has its own paths; or (T, N, p), for a
-            pooled panel, whose units share their paths. NaN marks an absent row.
-        h: The bandwidth, as a share of the sample: a scalar, or (p,) with one for each
-            coefficient. An infinite entry makes its coefficient constant, or with `side="past"`
-            gives it all the rows so far.
-        ridge: The rows' worth of belief that each slope is zero, described in `jaxtvp.core`.
-        kernel, degree, side, weights: The window options, described in `jaxtvp.core`.
-
-    Returns:
-        An `Estimate`, with the (T, p) coefficients, the fitted values and the residuals.
-
-    >>> X = np.ones((5, 1))
-    >>> core.estimate(np.arange(5.0), X, 0.3, kernel="uniform").params[:, 0].round(2).tolist()
-    [0.5, 1.0, 2.0, 3.0, 3.5]
-    """
-    smoother = Smoother(kernel, degree, side)
-    return for_any_shape(
-        lambda fit, y: report(fit, y, X, weights), smoother, y, X, h, weights, ridge
-    )
 
 
 def for_any_shape(

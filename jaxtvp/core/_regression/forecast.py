@@ -24,7 +24,7 @@ from jaxtvp.core._regression.design import Design, with_response
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.ridge import penalised, penalty
 
-_TEMPER = 0.05  # a window's weight is its past squared error to the power -_TEMPER * rows
+TEMPER = 0.05  # a window's weight is its past squared error to the power -TEMPER * rows
 _SHRUNK_RANK = 10  # with a ridge, more coefficients than this take no longer to settle
 
 
@@ -80,7 +80,7 @@ def forecasts(
     def log_weight(params: Array) -> Array:
         errors = jnp.where(weights[None] > 0, Y - matvec(params, design.x), 0)
         past = _decayed(lagged(errors**2 * weights[None], horizon), 1.0)
-        return -_TEMPER * count[None] * jnp.log(jnp.maximum(past, jnp.finfo(Y.dtype).tiny))
+        return -TEMPER * count[None] * jnp.log(jnp.maximum(past, jnp.finfo(Y.dtype).tiny))
 
     def add(state: tuple[Array, ...], k: Array) -> tuple[tuple[Array, ...], None]:
         best, mass, total = state  # a running softmax: the top log weight, and two sums under it

@@ -35,11 +35,8 @@ def constant_fits(
         pull = dot(x, score.T)
         step = matvec(invert(einsum("awn,bn->abw", x[:, None] * curvature[None], x))[0], pull)
         total = xp.where(weights > 0, weights * loss.value(y, f), 0).sum(axis=1)
-        longest = abs(dot(step.T, x) * (weights > 0)).max(axis=1)
         size = xp.sqrt(abs((step * pull).sum(axis=0)))
-        return _Newton(
-            params, total, step / xp.maximum(longest / (4 * loss.longest), 1)[None], size
-        )
+        return _Newton(params, total, step, size)
 
     def advance(old: _Newton) -> _Newton:
         new, cut = at(old.params + old.step), old._replace(step=old.step / 4, size=old.size / 4)
@@ -60,7 +57,7 @@ class _Anderson(NamedTuple):
 
 
 def settle(
-    update: Callable[[Array], Array], start: Array, scale: Any, tolerance: float, longest: float
+    update: Callable[[Any], Any], start: Any, scale: Any, tolerance: float, longest: float
 ) -> tuple[Array, Array]:
     """An (n,) state that `update` leaves as it is, and the change that is left, times `scale`.
 
@@ -78,8 +75,8 @@ def settle(
         state = old.states[0] + xp.clip(step, -longest, longest)
         new = xp.stack([state, change_at(state)])
         better = abs(new[1] * scale).max() < abs(old.best[1] * scale).max()
-        history = (xp.concatenate([a[None], b[:-1]]) for a, b in zip(new, old[:2], strict=True))
-        return _Anderson(*history, xp.where(better, new, old.best))
+        states, changes = (xp.concatenate([new[k, None], old[k][:-1]]) for k in (0, 1))
+        return _Anderson(states, changes, xp.where(better, new, old.best))
 
     def change_at(state: Array) -> Array:
         return xp.clip(update(state) - state, -longest, longest)
@@ -88,6 +85,6 @@ def settle(
         return only_if(abs(old.best[1] * scale).max() > tolerance, advance, old), None
 
     first = xp.stack([start, change_at(start)])
-    history = (xp.broadcast_to(each, (_MEMORY + 1, len(start))) for each in first)
-    state, change = scan(attempt, _Anderson(*history, first), xp.zeros(_ROUNDS))[0].best
+    states, changes = (xp.broadcast_to(each, (_MEMORY + 1, len(start))) for each in first)
+    state, change = scan(attempt, _Anderson(states, changes, first), xp.zeros(_ROUNDS))[0].best
     return state, abs(change * scale)

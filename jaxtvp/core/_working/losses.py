@@ -69,6 +69,10 @@ def overdispersion(y: Any, mean: Any) -> float:
     return max(float((((y - mean) ** 2 - y) / (1 + mean)).sum() / (mean**2 / (1 + mean)).sum()), 0)
 
 
+def _count(mean: Any) -> Any:
+    return mean
+
+
 def _rarer(mean: Any) -> Any:
     return xp.minimum(mean, 1 - mean)
 
@@ -97,7 +101,7 @@ def _poisson(y: Any, f: Any) -> tuple[Array, Array]:
 FAMILIES = {
     "logit": Loss(_logit_value, _logit, sigmoid, 2.0, _rarer),
     "probit": Loss(_probit_value, _probit, _normal_cdf, 1.0, _rarer),
-    "poisson": Loss(_poisson_value, _poisson, _rate, 1.5, abs),
+    "poisson": Loss(_poisson_value, _poisson, _rate, 1.5, _count),
 }
 
 
