@@ -76,6 +76,10 @@ def bump(rng, u):
     return 2 * u + np.exp(-16 * (u - 0.5) ** 2)
 
 
+def appendix_d(rng, u):
+    return len(u) ** -0.2 * (4 * (u > 0.3) - 6 * (u > 0.7))
+
+
 def burst(rng, u):
     return 5 * (np.diff(walk(1)(rng, u), prepend=0) * (u > 0.8)).cumsum()
 
@@ -255,6 +259,8 @@ JUMPS = {
     "a jump of 2 in the intercept": Design((step(2, 0.3), walk(1)), rho=0.3),
     "all three jump by 0.8 at one date": Design((step(0.8),) * 3),
     "a jump of 1.5 on a regressor of mean 3": Design((STILL, step(1.5)), mean=3),
+    "the paper's two breaks on a hump": Design((STILL, added(bump, appendix_d))),
+    "the paper's two breaks on a walk": Design((STILL, added(walk(1), appendix_d))),
     "no jump: walks": Design((walk(1), walk(1), walk(2))),
     "no jump: a constant and 4 walks": Design((STILL, walk(4))),
     "no jump: constants": Design((STILL,) * 3),

@@ -31,7 +31,7 @@ from jaxtvp._fitting import (
 )
 from jaxtvp._inputs import Sample, require_relevant
 
-_WIDENED = "A window was then widened, as the instruments were weak in it."
+_WIDENED = "A window was then widened, as it held too few events or its instruments were weak."
 
 
 class Solved(NamedTuple):

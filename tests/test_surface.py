@@ -11,7 +11,18 @@ import pytest
 import jaxtvp
 from jaxtvp._cli.arguments import build_parser
 
-MODULES = ("", ".bayes", ".breaks", ".core", ".panel", ".simulate", ".sklearn", ".theory", ".var")
+MODULES = (
+    "",
+    ".bayes",
+    ".breaks",
+    ".core",
+    ".lp",
+    ".panel",
+    ".simulate",
+    ".sklearn",
+    ".theory",
+    ".var",
+)
 
 
 def call_text(function):

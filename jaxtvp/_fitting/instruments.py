@@ -73,16 +73,19 @@ class Instrumented(Working):
         own error must not move its fit, which would bias the estimate towards least squares.
         """
         path, own, excluded, used = self._path(stage), self._own, self._excluded, self.given.usable
-        usual, real = path[used].mean(axis=0), self._model.on_own_rows(strength)
+        real = self._model.on_own_rows(strength)
         real = 1 - 1 / np.fmax(np.nan_to_num(real, nan=np.inf), 1.01)
         kept = real / real[used].max()
-        h = np.full(len(usual), np.inf)
+        h = np.full(len(excluded), np.inf)
         h[stage.model.sample.varying] = stage.h
         spent = np.maximum(_PEAK / (self._model.settings.smoother.shape.bulk * h[excluded]) - 1, 0)
         leverage = np.minimum(own**2 / (own[used] ** 2).sum(axis=0) @ spent, 0.5)
         signal = (own * path[:, excluded]).sum(axis=1)
         signal -= leverage / (1 - leverage) * np.nan_to_num(stage.in_sample()[1])
-        return self.given.instruments.to_numpy() @ usual - own @ usual[excluded] + kept * signal
+        first = stage.model.sample
+        X = np.column_stack([first.X[:, ~excluded], kept * signal])
+        first = replace(first, X=X, names=pd.RangeIndex(X.shape[1]), constant=())
+        return X @ estimates_of(stage.model.like(first), np.inf).least_squares()
 
     def _strength(self, stages: Sequence[Estimates]) -> pd.DataFrame:
         own = self._excluded

@@ -20,6 +20,7 @@ from jaxtvp.core._working.quantiles import sparsity, spreads
 _SEPARATED = 1e-8  # the share of a regressor's information that is left where it separates
 _FEWEST_BEYOND = 3  # rows that must be expected beyond a quantile
 _FEWEST_VALUES = 10
+_EVENTS = 5
 _BLUR = 0.55  # the logistic law's scale at a standard deviation of 1
 
 
@@ -71,6 +72,8 @@ class Family(_OfLoss):
             )
         self.name = name
         self._average = np.average(self._y, weights=self._weights)
+        with on_host():
+            self._events = self._used.sum() * float(self._loss.events(self._average))
         near = np.log(self._y + self._average / 2) * (name == "poisson")
         self.start = self.state = self._constant(self._loss, near)
         self.longest = self._loss.longest
@@ -103,13 +106,22 @@ class Family(_OfLoss):
     def regression(self, state: np.ndarray, share: float | None = None) -> Sample:
         y, loss = self._y, self._loss
         with on_host():
-            if share is not None and loss.events:
-                events = share * self._used.sum() * loss.events(self._average)
-                y = loss.tempered(y, loss.mean(self.start), events, share)
+            if share is not None:
+                y = loss.tempered(y, loss.mean(self.start), share * self._events, share)
             response, weights = loss.working(y, state)
         if share is None and self.name == "poisson":  # as the negative binomial's variance has it
             weights = weights / (1 + weights * overdispersion(y[self._used], weights[self._used]))
         return self._sample(response, weights)
+
+    def widened(self, h: Shares) -> Shares:
+        """A run of events can pass for drift, so a window must expect a few for each term."""
+        moving = np.isfinite(np.broadcast_to(h, len(self.given.varying))).sum()
+        least = (
+            _EVENTS * (1 + moving) / self._events / (2 * self._model.settings.smoother.shape.bulk)
+        )
+        return (
+            tuple(np.maximum(h, least).tolist()) if isinstance(h, tuple) else max(h, float(least))
+        )
 
     def review(self, labels: Sample, h: Shares) -> None:
         model, outcomes = self._model, {"above 0": self._y > 0}

@@ -14,7 +14,7 @@ from jaxtvp._runtime import on_host
 from jaxtvp.core._inference.drift_band import holding
 
 _TAIL = 0.025
-_CLEAR = 0.9  # the probability at which a fit that has no jumps tells of one
+_CLEAR = 0.75  # the probability at which a fit that has no jumps tells of one
 _DATES, _NUMBERS = ["date", "first", "last"], ["size", "lower", "upper", "probability"]
 
 
@@ -73,6 +73,7 @@ def hint(model: Model, sample: Sample) -> Section:
         return []
     each = [f"{sample.names[j]} {jump_text(sample, own)}" for j, own in table.groupby("term")]
     return [
-        f"There is clear evidence of a jump: {'; '.join(each)}. A window spreads a jump over the "
-        "dates around it. Refit with jumps=True, which lets the paths step, and dates each step."
+        f"There is clear evidence of a jump (probability {table['probability'].max():.2f}): "
+        f"{'; '.join(each)}. A window spreads a jump over the dates around it. Refit with "
+        "jumps=True, which lets the paths step, and dates each step."
     ]

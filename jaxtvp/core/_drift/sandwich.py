@@ -82,7 +82,8 @@ def along_a_variable(
         variance = xp.diagonal(sandwich(streams, errors, turned[..., order]).covariance)
         excess += ratio(variance, (turned**2 * white.noise[None]).sum(axis=(1, 2))) / 2
     level = sandwich(streams, errors, pull[..., order])
-    return errors, level._replace(excess=xp.maximum(excess, 0.5))
+    least = 0.5 if streams.noise.overlap is None else overlap_excess(streams)
+    return errors, level._replace(excess=xp.maximum(excess, least))
 
 
 def overlap_excess(streams: Streams) -> Array:

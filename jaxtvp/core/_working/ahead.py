@@ -69,7 +69,6 @@ def _refit(kind: str | float, y: Any, x: Any, kernel: Any, last: Any) -> Any:
     rows = kernel.sum(axis=1, keepdims=True)
     if isinstance(kind, str):
         loss, target = FAMILIES[kind], ((kernel @ y)[:, None] + 0.5) / (rows + 1)
-        assert loss.events is not None
         y = loss.tempered(y, target, rows * loss.events(target))
         start = np.zeros((len(x), len(kernel))) if last is None else last
         return constant_fits(loss, y, x, kernel, start, _TOLERANCE)

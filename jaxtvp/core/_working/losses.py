@@ -18,7 +18,7 @@ class Loss(NamedTuple):
     scoring: Callable[[Any, Any], tuple[Array, Array]]  # -l', and l'' or its expectation
     mean: Callable[[Any], Any] = lambda f: f  # from the index to the response's scale
     longest: float = np.inf  # step of the index that its quadratic model can be trusted for
-    events: Callable[[Any], Any] | None = None  # in a row, from y's mean; None unless y counts
+    events: Any = None  # in a row, from y's mean; None unless y counts
 
     def working(self, y: Any, f: Any) -> tuple[Array, Array]:
         """The response and the weights of the regression whose fit is one step of scoring."""

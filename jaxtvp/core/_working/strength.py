@@ -23,7 +23,7 @@ def first_stage_strength(slopes: np.ndarray, covariances: np.ndarray) -> np.ndar
         own, others = white[..., j : j + 1], np.delete(white, j, axis=2)
         left = own - others @ np.linalg.pinv(others) @ own
         found.append(np.where(known, (left**2).sum(axis=(1, 2)) / (k - m + 1), np.nan))
-    return np.transpose(found)
+    return np.where(np.transpose(found) > 1e15, np.inf, np.transpose(found))  # an exact fit
 
 
 def score_persistence(scores: np.ndarray, at: np.ndarray) -> float:
