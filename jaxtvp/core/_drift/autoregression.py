@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import lagged, ratio, recur, scan, sigmoid, xp
+from jaxtvp._engine import lagged, ratio, recur, sigmoid, xp
 
 LAGS = 4  # the highest order
 
@@ -45,28 +45,25 @@ def fit_autoregression(
     None may pass `most`. The result is stationary, and continuous in the data.
     """
     count, size = xp.maximum(count, 2), products.shape[-1]
-    unit = xp.broadcast_to(xp.eye(1, size, dtype=products.dtype), (2, len(products), size))
-
-    def extend(filters: Array, lag: Array) -> tuple[Array, tuple[Array, Array]]:
-        """One more lag, in the (2, R, size) forward and backward filters."""
-        filters = xp.stack([filters[0], lagged(filters[1], 1)])
+    filters = xp.broadcast_to(xp.eye(1, size, dtype=products.dtype), (2, len(products), size))
+    variance, order, first = 1 + 0 * count, 0 * count, 0 * count
+    for lag in range(1, min(size, lags + 1) if isinstance(lags, int) else size):
+        filters = xp.stack([filters[0], lagged(filters[1], 1)])  # forward and backward
         pairs = filters[:, None, :, :, None] * filters[None, :, :, None]
         moments = (pairs * products[None, None]).sum(axis=(3, 4))
         partial = ratio(2 * moments[0, 1], moments[0, 0] + moments[1, 1])
-        evidence = sigmoid(count * partial**2 / 2 - 1)
-        support = xp.where(lag == 1, 1, xp.where(lag <= lags, evidence, 0))
-        partial = xp.where(lag == 1, partial + bias * (1 + partial), support * partial)
+        support = xp.where(lag <= lags, sigmoid(count * partial**2 / 2 - 1), 0) if lag > 1 else 1
+        partial = support * partial if lag > 1 else partial + bias * (1 + partial)
         partial = xp.clip(partial, 1 / count - 1, most)
-        return filters - partial[None, :, None] * filters[::-1], (partial, support)
-
-    if size == 1:
-        return Autoregression(unit[0], 1 + 0 * count, 0 * count, 0 * count)
-    filters, (partials, support) = scan(extend, unit, xp.arange(1, size, dtype=xp.int32))
-    variance = 1 / (1 - partials**2).prod(axis=0)
-    return Autoregression(filters[0], variance, partials[0], support.sum(axis=0))
+        filters = filters - partial[None, :, None] * filters[::-1]
+        variance, order = variance / (1 - partial**2), order + support
+        first = partial if lag == 1 else first
+    return Autoregression(filters[0], variance, first, order)
 
 
 def lag_products(series: Array, lags: int) -> Array:
     """What `fit_autoregression` takes, from the autocovariances of (R, T) series."""
-    products = xp.stack([(lagged(series, lag) * series).sum(axis=1) for lag in range(lags + 1)], 1)
+    products = (
+        xp.stack([lagged(series, lag) for lag in range(lags + 1)], 1) * series[:, None]
+    ).sum(2)
     return products[:, abs(np.subtract.outer(*[np.arange(lags + 1, dtype=np.int32)] * 2))]

@@ -185,6 +185,7 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
     rounding = 100 * xp.finfo(dtype).eps * by_lags[:, 0, :, -1]
     means = xp.arange(R) == 0
     excess = 1.0 if streams.noise.overlap is None else overlap_excess(streams)[:, None]
+    repeats = xp.asarray(np.minimum(*np.indices((size, size))) + 1 - np.eye(size), dtype)
 
     def local_mean(sums: Array) -> Array:
         sums, mass = xp.split(smooth_over_bins(xp.concatenate([sums, filled]).T, reach).T, 2)
@@ -224,6 +225,9 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
         change = xp.minimum((pairs * shown).sum(axis=(1, 2)) / spare, 1.5)
         expected = shown + xp.maximum(change, 0)[:, None, None] * lost
         products = (expected * trust[:, None]).sum(axis=2).reshape(R, size, size)
+        # The first row is its own lags, so an outlier there would pass for persistence.
+        start = ((binned.first * path[None]).sum(axis=2) ** 2 * trust).sum(axis=1)
+        products -= xp.maximum(start - 9 * state.errors.variance, 0)[:, None, None] * repeats[None]
         white = xp.where(means, 0, _WHITE / count) * products[:, 0, 0]
         products += white[:, None, None] * xp.eye(size, dtype=dtype)[None]
         errors = fit_autoregression(products, rows, most, lags)
