@@ -303,3 +303,10 @@ def test_a_backtest_is_causal_and_scores_by_its_own_loss(kind):
 def test_instruments_are_not_silently_dropped(call):
     with pytest.raises(ValueError, match="Instruments are for"):
         call(IV, data=make("iv"))
+
+
+@pytest.mark.parametrize("kind", ["logit", "poisson"])
+def test_a_one_sided_fit_settles_from_its_first_rows(kind):
+    with pytest.warns(UserWarning, match="later rows still move"):
+        res = fit(kind, make(kind, moved=SINE * 0.7), h=0.3, side="past")
+    assert res.valid[2:].all() and res.params["x"][120] > 0.8 and res.params["x"][360] < 0.4

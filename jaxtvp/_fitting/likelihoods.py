@@ -21,6 +21,7 @@ _SEPARATED = 1e-8  # the share of a regressor's information that is left where i
 _FEWEST_BEYOND = 3  # rows that must be expected beyond a quantile
 _FEWEST_VALUES = 10
 _EVENTS = 5
+_STRETCH = 10  # rows with no event that are worth a warning
 _BLUR = 0.55  # the logistic law's scale at a standard deviation of 1
 
 
@@ -74,6 +75,10 @@ class Family(_OfLoss):
         self._average = np.average(self._y, weights=self._weights)
         with on_host():
             self._events = self._used.sum() * float(self._loss.events(self._average))
+        self._seen: Any = 1.0  # the share of the rows that a date's window could hold
+        if model.settings.smoother.side == "past":
+            at = self.given.places.at if self.given.places else np.arange(len(self._y))
+            self._seen = np.bincount(at, self._used).cumsum()[at] / self._used.sum()
         near = np.log(self._y + self._average / 2) * (name == "poisson")
         self.start = self.state = self._constant(self._loss, near)
         self.longest = self._loss.longest
@@ -107,7 +112,9 @@ class Family(_OfLoss):
         y, loss = self._y, self._loss
         with on_host():
             if share is not None:
-                y = loss.tempered(y, loss.mean(self.start), share * self._events, share)
+                y = loss.tempered(
+                    y, loss.mean(self.start), np.minimum(share, self._seen) * self._events, share
+                )
             response, weights = loss.working(y, state)
         if share is None and self.name == "poisson":  # as the negative binomial's variance has it
             weights = weights / (1 + weights * overdispersion(y[self._used], weights[self._used]))
@@ -127,9 +134,11 @@ class Family(_OfLoss):
         model, outcomes = self._model, {"above 0": self._y > 0}
         outcomes |= {"below 1": self._y < 1} if self.name != "poisson" else {}
         for text, flags in outcomes.items():
-            empty = self.on_dates(
-                rows_in_windows(self.given, model.settings, np.min(h), flags) == 0
+            rows, events = (
+                rows_in_windows(self.given, model.settings, np.min(h), each)
+                for each in (True, flags)
             )
+            empty = self.on_dates((events == 0) & (rows >= _STRETCH))
             if empty.any():
                 warn(
                     f"There are no events in the windows at {labels.runs_text(empty)}, where "

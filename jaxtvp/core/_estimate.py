@@ -64,7 +64,9 @@ def estimate(
             return least_squares(response, weights).fitted
 
         share = window_share(jnp.asarray(h), smoother.shape.bulk, side)
-        response, own, settled, kind = settled_regression(loss, index_of, y, X, weights, share)
+        response, own, settled, kind = settled_regression(
+            loss, index_of, y, X, weights, share, side
+        )
         params, index, _, valid = least_squares(response, own)
         known = settled & jnp.isfinite(index)
         fitted = jnp.where(known, kind.mean(jnp.where(known, index, 0)), jnp.nan)

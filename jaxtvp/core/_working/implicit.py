@@ -17,7 +17,13 @@ _SETTLED = 0.01  # the most that the index may still change by, in a row's stand
 
 
 def settled_regression(
-    loss: Any, index_of: Callable[[Array, Array], Array], y: Any, X: Any, weights: Any, share: Any
+    loss: Any,
+    index_of: Callable[[Array, Array], Array],
+    y: Any,
+    X: Any,
+    weights: Any,
+    share: Any,
+    side: str,
 ) -> tuple[Array, Array, Array, Loss]:
     """The working response and weights that `index_of` fits by the index that they came from.
 
@@ -52,7 +58,8 @@ def settled_regression(
     suited = jnp.array(True)
     if loss.events is not None:
         suited = (loss.events(response) >= 0).all()
-        events = share * count * loss.events(response @ rows / count)
+        seen = jnp.cumsum(used, dtype=dtype) if side == "past" else count
+        events = jnp.minimum(share * count, seen) * loss.events(response @ rows / count)
         response = loss.tempered(response, loss.mean(start), events, share)
 
     def regression(index: Array) -> tuple[Array, Array]:
