@@ -174,3 +174,35 @@ def test_a_clean_step_in_the_intercept_is_not_left_to_the_errors(seed):
     res = tvp.fit(y, np.ones(200), h="each")
     change = res.change((0, 89), (110, 199)).iloc[0]
     assert res.bandwidth.h < 1 and change["estimate"] > 1 and change["lower"] < 2 < change["upper"]
+
+
+def test_a_lagged_response_does_not_bias_its_average():
+    errors = []
+    for rng in np.random.default_rng(0).spawn(40):
+        y = lfilter([1], [1, -0.9], rng.normal(size=351))[100:]
+        res = tvp.fit(y[1:], np.c_[np.ones(250), y[:-1]], h=0.5)
+        ours, theirs = res.average()["estimate"].iloc[1], np.polyfit(y[:-1], y[1:], 1)[0]
+        errors.append([ours - 0.9, ours - theirs])
+    # Least squares falls short by (1 + 3 rho) / T, and a drifting intercept by more.
+    assert abs(np.mean(errors, axis=0)[0]) < 0.014 and 0.008 < np.mean(errors, axis=0)[1] < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_cycle_in_the_intercept_is_not_left_to_the_errors(seed):
+    rng, truth = np.random.default_rng(seed), np.sin(np.linspace(seed, seed + 6 * np.pi, 400))
+    res = tvp.fit(truth + 0.3 * rng.normal(size=400), np.ones(400), h="each")
+    assert np.std(res.params.iloc[:, 0] - truth) < 0.1 and abs(res.persistence) < 0.2
+
+
+def test_seasonal_errors_are_not_taken_for_drift():
+    widths = []
+    for rng in np.random.default_rng(0).spawn(8):
+        y = lfilter([0.8], [1, 0, 0, 0, -0.6], rng.normal(size=500))[100:]
+        widths.append(tvp.fit(y, np.ones(400), h=0.5).average().eval("upper - lower").item())
+    assert_allclose(np.mean(widths) / 3.92, 0.8 / 0.4 / 400**0.5, rtol=0.2)
+
+
+def test_an_outlier_in_the_first_row_is_no_sign_of_persistence():
+    y = np.random.default_rng(0).normal(size=500)
+    plain, odd = (tvp.fit(np.append(first, y), np.ones(501), h=0.5) for first in (0, 1e4))
+    assert abs(odd.persistence - plain.persistence) < 0.03

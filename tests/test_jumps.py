@@ -94,6 +94,8 @@ def test_one_coefficient_steps_and_another_drifts(res):
     )
     assert_allclose(res.fittedvalues + res.resid, make()["y"])
     assert res.test_constancy(99).pvalue == 0.01
+    # An error in the size leaves the whole sample's average as it is.
+    assert_allclose(res.average().eval("upper - lower")["x"] / 3.92, T**-0.5, rtol=0.2)
     change = res.change((DATES[AT - 30], DATES[AT - 10]), (DATES[AT + 10], DATES[AT + 30])).loc["x"]
     assert change["lower"] < 3 < change["upper"] < change["lower"] + 2
     assert pickle.loads(pickle.dumps(res)).jumps.equals(res.jumps)

@@ -154,7 +154,7 @@ def test_a_moving_slope_is_followed_with_every_claim(kind):
 
 def test_overdispersion_widens_the_intervals():
     rng, data = np.random.default_rng(0), make("poisson")
-    mean = np.exp(3 + 0.3 * data["x"])
+    mean = np.exp(3 + data["x"])
     res = fit("poisson", data := data.assign(y=rng.poisson(mean * rng.gamma(4, 1 / 4, T))))
     theirs = sm.GLM(data["y"], design(data), sm.families.NegativeBinomial(alpha=0.25)).fit()
     assert_allclose(res.average().eval("upper - lower") / 3.92, theirs.bse, rtol=0.2)
@@ -172,6 +172,19 @@ def test_weak_instruments_are_marked_and_widen_the_band():
         res = fit("iv", make("iv", seed, strength=0.03))
         assert res.average().eval("lower < 0.6 < upper")["x"] and np.isinf(res.bandwidths["h"]["x"])
     assert fit("logit", make("logit"), h=0.5).first_stage.shape == (T, 0)
+
+
+def test_middling_instruments_widen_the_claims_by_fiellers_factor():
+    res = fit("iv", make("iv", strength=0.2), h=FLAT)
+    factor = 1 / (1 - 1.96**2 / res.first_stage["x"].mean())
+    assert 1.3 < factor < 3 and f"{factor:.2g} times as wide" in " ".join(res.summary().split())
+    width = res.average().eval("upper - lower")["x"] / 3.92
+    assert_allclose(width, factor * res.bse["x"].iloc[0], rtol=0.2)
+
+
+def test_a_narrow_first_stage_does_not_lean_to_least_squares():
+    fits = (fit("iv", make("iv", seed, strength=0.5), h=0.04) for seed in range(6))
+    assert abs(np.mean([res.params["x"].median() for res in fits]) - 0.6) < 0.08
 
 
 @pytest.mark.parametrize("kind", ["poisson", 0.5, "iv"])
