@@ -1,6 +1,7 @@
 """The default band, the chosen widths, the test and the claims: each design by each route.
 
 python benchmarks/inference.py [GROUP ...] [--samples 100] [--seed 0] [--match WORD] [--csv FILE]
+    [--routes ROUTE ...]
 """
 
 import argparse
@@ -94,9 +95,9 @@ def one_sample(design, route, rng):
         "mse": ((res.params.to_numpy() - truth)[valid] ** 2).mean(axis=0),
         "flat": np.isinf(res.bandwidths["h"].to_numpy()),
     }
-    if not route.endswith(("mse", "each")):  # the test does not depend on the widths
+    if route != "fixed":  # neither the test nor the claims depend on the widths
         found["rejects"] = np.repeat(res.test_constancy(99).pvalue <= 0.05, p)
-    found |= claims(res, truth, table, design) if route != "fixed" else {}
+        found |= claims(res, truth, table, design)
     if design.others:
         for method in ("sandwich", "sieve"):
             low, high = (each.to_numpy() for each in res.bands(method=method))
@@ -129,13 +130,14 @@ def main():
     parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--match", default="", help="run only the cells whose name has this")
+    parser.add_argument("--routes", nargs="+", help="run only these routes")
     parser.add_argument("--csv", help="save the figures of every term here")
     arguments, cells = parser.parse_args(), {}
     warnings.simplefilter("ignore", UserWarning)
     for group in arguments.groups:
         for name, design in GROUPS[group].items():
             for route in design.routes.split():
-                if arguments.match in f"{name} {route}":
+                if arguments.match in f"{name} {route}" and route in (arguments.routes or [route]):
                     found = cell(name, design, route, arguments.samples, arguments.seed)
                     cells[group, name, route] = found
                     print(f"{name}, {route}\n{found.round(3).to_string()}\n", flush=True)

@@ -145,8 +145,7 @@ def fit_adjusted(
     valid = ~np.isnan(params[:, 0])
     if not valid.any():
         raise ValueError(nothing_valid(sample, settings, bandwidth))
-    warn_of_losses(
-        sample, settings, bandwidth, valid | identified.all(axis=1) & settings.working, identified
-    )
+    unsettled = identified.all(axis=1) & settings.working  # which has had its own warning
+    warn_of_losses(sample, settings, bandwidth, valid | unsettled, identified)
     warn_of_options(adjustment.given, settings, bool(adjustment.feedback))
     return Results(estimates, bandwidth, selection, params)

@@ -28,7 +28,7 @@ from jaxtvp.lp._results import LocalProjections
 from jaxtvp.panel import _fit_panel
 
 _CHOSEN_AT = 0, 1 / 4, 2 / 3  # the horizons that choose their windows, as shares of the last
-_ALONE = "one series"  # a column that makes a long table, whose rows follow the calendar
+_ALONE = "one series"
 _REPEATED = r"[\d,]+ of [\d,]+ rows have missing|.*Nickell"  # warnings that horizon 0 gives
 
 
@@ -95,27 +95,14 @@ def fit(
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, "both", 0, along, working=True)
-    units: Any
+    options = {"date": date, "weights": weights, "missing": missing, "calendar": request.calendar}
     if by is None:
-        table, panel = as_frame(data, "data").assign(**{_ALONE: 0}), None
-        options = {"date": date, "weights": weights, "along": along, "missing": missing}
-        options |= {"constant": constant, "instrumented": True}
-        (sample,) = read_samples(
-            formula,
-            None,
-            data=table,
-            by=_ALONE,
-            calendar=request.calendar,
-            **options,
-        ).values()
-        sample, units, steps = replace(sample, series=""), 0, np.arange(len(sample.y))
-        require_rows_for(horizon + 1, [sample])
+        sample, panel = _on_calendar(formula, data, along=along, constant=constant, **options), None
     else:
-        panel = read_panel(
-            formula, data, weights, missing, date=date, by=by, calendar=request.calendar
-        )
-        sample, units, steps = panel.rows, panel.units, panel.steps
-        require_rows_for(horizon + 1, [replace(sample, y=np.unique(steps))])
+        panel = read_panel(formula, data, by=by, **options)
+        sample = panel.rows
+    units, steps = (panel.units, panel.steps) if panel else (0, np.arange(len(sample.y)))
+    require_rows_for(horizon + 1, [replace(sample, y=np.unique(steps))])
     if len(columns := term_columns(sample, shock)) > 1:
         raise ValueError(f"shock={shock!r} has {len(columns)} columns; name one of them.")
     if infinite:
@@ -136,6 +123,13 @@ def fit(
     return LocalProjections(fits, sample.names[columns[0]], cumulative)
 
 
+def _on_calendar(formula: str, data: Any, **options: Any) -> Sample:
+    """One series as a long table has it, with a missing row at each date that is absent."""
+    table = as_frame(data, "data").assign(**{_ALONE: 0})
+    samples = read_samples(formula, None, data=table, by=_ALONE, instrumented=True, **options)
+    return replace(samples[0], series="")
+
+
 def _fit_horizons(
     fit_one: Callable[[int, Request, list[Any]], Results],
     samples: list[Sample],
@@ -151,10 +145,8 @@ def _fit_horizons(
         if not anchors:
             fits[n] = fit_one(n, request, [])
             continue
-        shares, least = (
-            [np.interp(n, anchors, each) for each in np.eye(len(anchors))],
-            (n + 1) / len(fits[0].params),
-        )
+        shares = [np.interp(n, anchors, each) for each in np.eye(len(anchors))]
+        least = (n + 1) / len(fits[0].params)  # the overlap
         with np.errstate(divide="ignore"):
             own, *first = (
                 np.maximum(1 / (shares @ (1 / np.array(each))), least).tolist()
