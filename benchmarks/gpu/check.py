@@ -52,7 +52,7 @@ COUNTING = {  # these draw, or pick from a grid, and are compiled without a grad
 }
 MOST_OPS = {
     "estimate, T = 1e6, p = 5": 200,
-    "bootstrap_coverage": 5000,
+    "bootstrap_coverage": 1500,
     "drift_band": 1000,
     "estimate, many responses": 100,
     "forecast, panel": 100,

@@ -1,11 +1,12 @@
 """Choose gamma by Algorithm 1, with as many draws as the choice needs."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth.coverage_table import Candidates, CoverageTable
+from jaxtvp._bandwidth.coverage_table import Candidates, Cell, CoverageTable
 from jaxtvp._bandwidth.evidence import Choice
 from jaxtvp._bandwidth.scoring import narrow_note, wide_enough
 from jaxtvp._bandwidth.selectors import Bootstrap
@@ -15,6 +16,7 @@ from jaxtvp.core._selection.algorithm1 import choose_gamma
 
 _NOISE = 2  # Monte Carlo standard errors within which a rate could have gone the other way
 _CLEAR = 3.3  # and beyond which the draws stop; more than that, since they are looked at often
+_SPARSE_ERROR = 0.5  # and within which the choice of dates could matter
 _FIRST_DRAWS = {2_000: 200, 20_000: 50, 50_000: 16, 500_000: 4, np.inf: 3}  # below so many rows
 _MOST_DRAWS, _SHORT = 12_800, 256  # the cap halves with each doubling of the rows past these
 _MOST_VALUES = 10_000_000  # rows times draws, which lowers the cap below 200 on the longest samples
@@ -34,26 +36,31 @@ def by_bootstrap(regression: Regression, options: Bootstrap) -> Iterator[Choice]
     for design in regression.designs():
         table = CoverageTable(candidates, design, draws, options.level)
         wide = wide_enough(regression, candidates.shares, table.dates) if wide is None else wide
-        while cells := _unsettled(table, np.flatnonzero(wide), threshold, most):
-            made = int(table.draws[cells[0]])
-            table.add(cells, min(made, most - made))
+        _settle(table, np.flatnonzero(wide), threshold, most)
         yield _choice(table, gammas, wide, threshold, options)
 
 
-def _unsettled(
-    table: CoverageTable, kept: np.ndarray, threshold: float, most: int
-) -> list[tuple[int, int]]:
-    """The cells that the choice hangs on, and that have had the fewest draws."""
-    rate, stderr = table.coverage
-    dof = np.maximum(table.draws - 1, 1)
-    doubtful = (abs(rate - threshold) <= stderr * np.sqrt(dof * np.expm1(_CLEAR**2 / dof))) & (
-        table.draws < most
-    )
+def _settle(table: CoverageTable, kept: np.ndarray, threshold: float, most: int) -> None:
+    """Give the cells that the choice hangs on more draws, and the very closest every date too."""
+    while True:
+        (rate, stderr), dof = table.coverage, np.maximum(table.draws - 1, 1)
+        gap, clear = abs(rate - threshold), stderr * np.sqrt(dof * np.expm1(_CLEAR**2 / dof))
+        deciding = partial(_deciding, rate < threshold, kept)
+        if cells := deciding((gap <= clear) & (table.draws < most)):
+            made = int(min(table.draws[cell] for cell in cells))
+            table.add([cell for cell in cells if table.draws[cell] == made], min(made, most - made))
+        elif cells := deciding((gap <= _SPARSE_ERROR * stderr) & table.sparse):
+            table.recount(cells[0])
+        else:
+            return
+
+
+def _deciding(fails: np.ndarray, kept: np.ndarray, doubtful: np.ndarray) -> list[Cell]:
+    """The doubtful cells of the last row that may pass."""
     for i in kept[:0:-1]:  # the smallest candidate is taken whether or not it passes
         row = kept[kept <= i]
-        if not ((rate[i, row] < threshold) & ~doubtful[i, row]).any():
-            unsure = row[doubtful[i, row]]
-            return [(i, j) for j in unsure if table.draws[i, j] == table.draws[i, unsure].min()]
+        if not (fails[i, row] & ~doubtful[i, row]).any():
+            return [(i, j) for j in row[doubtful[i, row]]]
     return []
 
 

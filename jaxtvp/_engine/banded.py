@@ -12,64 +12,86 @@ from jax import Array, lax
 from jaxtvp._engine.arrays import xp
 from jaxtvp._engine.capacity import layout
 
-_BLOCK = 32  # dates
+_BLOCK, _SPARSE_BLOCK = 32, 16  # dates
 
 
 class Strip(NamedTuple):
-    """The band of a matrix over `length` dates, which reaches so many rows `before` and `after`."""
+    """The band of a matrix over `length` dates, which reaches so many rows `before` and `after`.
+
+    The matrix may keep only one date, any one, out of each `stride`.
+    """
 
     length: int
     before: int
     after: int
+    stride: int = 1
+
+    @property
+    def size(self) -> int:
+        """The dates that a block keeps."""
+        return _BLOCK if self.stride == 1 else _SPARSE_BLOCK
 
     @property
     def blocks(self) -> int:
-        return -(-self.length // _BLOCK)
+        return -(-self.length // (self.size * self.stride))
 
     @property
     def span(self) -> int:
         """The rows that one block of dates can reach."""
-        return min(self.before + _BLOCK + self.after, self.length)
+        return min(self.before + self.size * self.stride + self.after, self.length)
 
     @property
     def copied(self) -> int:
         """The rows of a series that `map` holds copies of at one time."""
-        return self.span * (1 if layout() == "cpu" else self.blocks)
+        return self.span * (1 if layout() == "cpu" or self.span == self.length else self.blocks)
 
     @property
     def _starts(self) -> tuple[np.ndarray, np.ndarray]:
         """Each block's first row, and how far that is from its first date."""
-        firsts = np.arange(self.blocks, dtype=np.int32) * _BLOCK
+        firsts = np.arange(self.blocks, dtype=np.int32) * self.size * self.stride
         starts = np.clip(firsts - self.before, 0, self.length - self.span)
         return starts, starts - firsts
 
     def offsets(self) -> Array:
-        """The `i - t` at which `map` needs weights: (dates, rows), of which a block takes part."""
-        leads = self._starts[1]
-        across = xp.arange(self.span + int(np.ptp(leads)), dtype=xp.int32) + int(leads.min())
-        return across[None] - xp.arange(_BLOCK, dtype=xp.int32)[:, None]
+        """The `i - t` at which `map` needs weights: (dates, rows), of which a block takes part.
 
-    def map(self, block: Callable[..., Any], table: Array, dates: Any, rows: Any) -> Any:
+        With a `stride` they are one line, and each date takes a part of that.
+        """
+        leads, more = self._starts[1], self.size * self.stride * (self.stride > 1)
+        across = xp.arange(int(leads.min()) - more, int(leads.max()) + self.span, dtype=xp.int32)
+        return across if more else across[None] - xp.arange(self.size, dtype=xp.int32)[:, None]
+
+    def map(
+        self, block: Callable[..., Any], table: Array, dates: Any, rows: Any, picked: Any = None
+    ) -> Any:
         """`block(weights, dates, rows)` for each block, joined. Time is the first axis throughout.
 
         The `table` has k weights at each of the `offsets`, and `block` gets its part as (k, dates,
-        span). A CPU takes the blocks in turn, so that each stays in its cache.
+        span). With a `stride`, the `dates` hold values for the `picked` ones alone.
+        A CPU takes the blocks in turn, so that each stays in its cache.
         """
-        starts, leads = self._starts
+        (starts, leads), kept = self._starts, len(jax.tree.leaves(dates)[0])
         # The barrier keeps XLA from computing these again for each block that reads them.
         table, rows = lax.optimization_barrier((table, rows))
 
         def cut(values: Array) -> Array:
-            widths = [(0, -self.length % _BLOCK)] + [(0, 0)] * (values.ndim - 1)
-            return jnp.pad(values, widths).reshape(self.blocks, _BLOCK, *values.shape[1:])
+            widths = [(0, -kept % self.size)] + [(0, 0)] * (values.ndim - 1)
+            return jnp.pad(values, widths).reshape(self.blocks, self.size, *values.shape[1:])
 
         part = partial(lax.dynamic_slice_in_dim, slice_size=self.span, allow_negative_indices=False)
 
         def one(each: tuple[Array, Array, Any]) -> Any:
             start, shift, own = each
-            weights = part(table, shift, axis=2)
-            return block(weights, own, jax.tree.map(lambda a: part(a, start), rows))
+            weights = partial(part, table, axis=table.ndim - 1)
+            near = (
+                rows if self.span == self.length else jax.tree.map(lambda a: part(a, start), rows)
+            )
+            return block((jax.vmap(weights, 0, 1) if shift.ndim else weights)(shift), own, near)
 
-        inputs = jnp.asarray(starts), jnp.asarray(leads - leads.min()), jax.tree.map(cut, dates)
+        shifts = jnp.asarray(leads - leads.min())
+        if picked is not None:
+            covered = self.size * self.stride
+            shifts = shifts[:, None] + covered - cut(picked) % covered
+        inputs = jnp.asarray(starts), shifts, jax.tree.map(cut, dates)
         blocks = lax.map(one, inputs) if layout() == "cpu" else jax.vmap(one)(inputs)
-        return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[: self.length], blocks)
+        return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:kept], blocks)

@@ -38,6 +38,7 @@ class Plan(NamedTuple):
     dtype: np.dtype
     chunk: int
     mesh: Mesh | None
+    columns: bool = False  # whether `over_draws` hands a chunk on in float32, with draws last
 
 
 class Draws(NamedTuple):

@@ -110,9 +110,13 @@ class Regression:
         Unless it is to be `exact`, it is rounded up, so that many widths share their program.
         """
         width = width if exact else 2.0 ** np.ceil(np.log2(max(width, 64)))
+        return choose_strip(self.smoother, self.design, width, columns) if self.even else None
+
+    @property
+    def even(self) -> bool:
+        """Whether banded matrices can hold the weights."""
         weights = self.sample.weights[self.sample.weights > 0]
-        even = (weights * _EVEN >= weights.max(initial=0)).all()
-        return choose_strip(self.smoother, self.design, width, columns) if even else None
+        return bool((weights * _EVEN >= weights.max(initial=0)).all())
 
     def batch_size(self, values_per_row: int, most: int) -> int:
         """`most` is the largest group of the same call, so that all compile for one shape."""

@@ -38,7 +38,7 @@ def over_draws(tally: Step, draws: Draws, plan: Plan, label: str, *inputs: Any) 
     starts = range(0, draws.n_boot, plan.chunk)
     for k in track(range(0, len(starts), ways), label, job.progress):
         chunks = [
-            (draw_chunk(plan, draws.key, draws.first + done), draws.n_boot - done)
+            (_chunk(plan, draws.key, draws.first + done), draws.n_boot - done)
             for done in starts[k : k + ways]
         ]
         found = side_by_side(
@@ -58,6 +58,16 @@ def _arguments(given: Any) -> tuple[Any, ...]:
 @step(cost=Cost.LIGHT)
 def _add(total: Array, part: Array) -> Array:
     return total + part
+
+
+def _chunk(plan: Plan, key: Array, first: Any) -> Array:
+    chunk = draw_chunk(plan._replace(columns=False), key, first)
+    return _columns(chunk) if plan.columns else chunk
+
+
+@step(cost=Cost.LIGHT)
+def _columns(chunk: Array) -> Array:
+    return chunk.astype(jnp.float32).T.copy()
 
 
 @step("plan")
@@ -86,7 +96,7 @@ def _in_one_program(
     def share(devices: int, rank: Any, key: Array, first: Any, *args: Any) -> Array:
         def chunk(i: Array) -> Array:
             done = (i * devices + rank) * plan.chunk
-            return tally(*options, *args, draw_chunk(plan, key, first + done), n_boot - done)
+            return tally(*options, *args, _chunk(plan, key, first + done), n_boot - done)
 
         chunks = math.ceil(n_boot / (plan.chunk * devices))
         return total_of(chunk, jnp.arange(chunks, dtype=jnp.int32))

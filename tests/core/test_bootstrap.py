@@ -5,6 +5,7 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import dense
 import jax
@@ -15,8 +16,9 @@ from scipy.stats import norm
 
 import jaxtvp as tvp
 from jaxtvp import core
+from jaxtvp._bandwidth import coverage_table
 from jaxtvp._engine import Strip, multipliers
-from jaxtvp.core._inference.redraw import redraw, truth_at
+from jaxtvp.core._inference.redraw import Truth, operator_of, pick_dates, redraw, truth_at
 from jaxtvp.core._regression.estimate import fit_data
 from jaxtvp.core._regression.kernels import Smoother
 
@@ -57,6 +59,70 @@ def test_coverage_is_algorithm_1_draw_for_draw(chunk_size):
         shares[i, j] = (abs(error) <= norm.ppf(0.95) * se).mean(axis=(0, 1))
     assert_allclose(table.rate, shares.mean(axis=2), atol=1e-12)
     assert_allclose(table.stderr, shares.std(axis=2, ddof=1) / np.sqrt(30), atol=1e-12)
+
+
+def dense_coverage(y, X, gamma, n_boot, **options):
+    """Each date's rate in a cell on the diagonal; zero at a missing row."""
+    L = dense.operator(y, X, len(y) ** gamma, **options)
+    truth = L @ np.nan_to_num(y)
+    fitted = (X * truth).sum(axis=1)[:, None]
+    draws = fitted + normal_draws(len(y), n_boot) * np.nan_to_num(y[:, None] - fitted)
+    params = L @ draws
+    se = np.sqrt(L**2 @ (draws - np.einsum("tp,tpb->tb", X, params)) ** 2)
+    inside = abs(params - truth[..., None]) <= norm.ppf(0.975) * se
+    return inside.mean(axis=(1, 2)) * np.isfinite(y)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+@pytest.mark.parametrize(("banded", "degree"), [(True, 0), (False, 1)])
+def test_fewer_dates_stand_for_the_others(banded, degree, monkeypatch):
+    """A window of 116 rows gets a stride of 4, of which the first turn takes the middle date."""
+    if not banded:
+        monkeypatch.setattr("jaxtvp._fitting.regression.choose_strip", lambda *_: None)
+    y, X = dense.sample(380, 2)
+    X[:, 1] += 5
+    y[2:200:4], y[300:310] = np.nan, np.nan
+    selector = tvp.Bootstrap(candidates=[-0.2], n_boot=20)
+    found = tvp.fit(y, X, gamma=selector, c=1, seed=3, degree=degree).selection.coverage.iloc[0, 0]
+    rates = dense_coverage(y, X, -0.2, 20, degree=degree)
+    groups = [each[np.isfinite(y[each])] for each in np.arange(380).reshape(-1, 4)]
+    picked = sum(len(each) * rates[each[len(each) // 2]] for each in groups if len(each))
+    assert_allclose(found, picked / np.isfinite(y).sum(), atol=1e-9)
+    assert 0 < abs(found - rates.sum() / np.isfinite(y).sum()) < 0.005
+
+
+def test_the_turns_weigh_all_counted_dates_alike():
+    counted, values = np.random.default_rng(0).random(103) < 0.6, np.zeros((103, 1))
+    truth, operator = Truth(None, values, None, counted, None), SimpleNamespace(bread=values)
+    picks = [pick_dates(Strip(103, 9, 9, 7), operator, truth, turn) for turn in range(1000)]
+    weights = np.mean([np.bincount(each.dates, each.counts, 103) for each in picks], axis=0)
+    assert_allclose(weights, counted, atol=0.02)
+
+
+def test_the_error_of_fewer_dates_vanishes(monkeypatch):
+    """If every turn has the same draws, only the dates that it takes can bring it nearer."""
+    over_draws = coverage_table.over_draws
+    monkeypatch.setattr(coverage_table, "_TURN", 20)
+    monkeypatch.setattr(
+        coverage_table,
+        "over_draws",
+        lambda tally, draws, *rest: over_draws(tally, draws._replace(first=0), *rest),
+    )
+    y, X = dense.sample(380, 2)
+    selectors = (tvp.Bootstrap(candidates=[-0.2], n_boot=n_boot) for n_boot in (20, 2000))
+    one, many = (tvp.fit(y, X, gamma=each, c=1, seed=3).selection.coverage for each in selectors)
+    exact = dense_coverage(y, X, -0.2, 20).mean()
+    assert abs(many.iloc[0, 0] - exact) < abs(one.iloc[0, 0] - exact) / 10
+
+
+def test_a_rate_at_the_threshold_is_counted_at_every_date():
+    y, X = dense.sample(380, 2)
+    exact = dense_coverage(y, X, -0.2, 20).mean()
+    for shift, gamma in ((-1e-6, -0.2), (1e-6, -0.21)):
+        selector = tvp.Bootstrap(candidates=[-0.21, -0.2], n_boot=20, tolerance=1 - exact - shift)
+        res = tvp.fit(y, X, gamma=selector, c=1, seed=3)
+        assert_allclose(res.selection.coverage.loc[-0.2, -0.2], exact, atol=1e-9)
+        assert res.bandwidth.gamma == gamma
 
 
 def test_band_is_the_quantile_of_the_studentised_draws():
@@ -136,7 +202,7 @@ def test_banded_matrices_and_window_sums_give_the_same_draws(options):
 
     @partial(jax.jit, static_argnums=0)
     def statistics(strip):
-        truth = truth_at(strip, used, drawn)
-        return redraw(strip, used, truth, eta, lambda error, variance, _: error / variance**0.5)
+        given = strip and operator_of(strip, None, used), truth_at(used, drawn), eta
+        return redraw(strip, used, *given, lambda error, variance, _: error / variance**0.5)
 
     assert_allclose(statistics(Strip(300, 40, 40))[20:], statistics(None)[20:], atol=1e-3)

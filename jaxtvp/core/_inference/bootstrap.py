@@ -24,7 +24,7 @@ from jaxtvp._engine import (
 )
 from jaxtvp._runtime import over_draws, step
 from jaxtvp.core._inference.covariance import sandwich_errors
-from jaxtvp.core._inference.redraw import Truth, redraw, truth_at, values_per_draw
+from jaxtvp.core._inference.redraw import Truth, operator_of, redraw, truth_at, values_per_draw
 from jaxtvp.core._regression.banded import choose_strip
 from jaxtvp.core._regression.estimate import SMOOTHER_ARGS, Band, band_around, fit_data
 from jaxtvp.core._regression.kernels import Smoother
@@ -122,19 +122,26 @@ def bootstrap_band(
 def bootstrap_radius(fit: Fit, strip: Strip | None, draws: Draws, level: Array) -> Array:
     """The (T, p) half-width of the bootstrap-t band."""
     values = max(values_per_draw(fit.design, strip), 2 * fit.params.size)
-    plan, inputs = draws.plan(fit.fitted, values), (strip, fit, truth_at(strip, fit, fit), level)
+    plan = draws.plan(fit.fitted, values)
+    inputs = strip, fit, strip and operator_of(strip, None, fit), truth_at(fit, fit), level
     (counts,) = over_draws(_studentised_counts, draws, plan, "bootstrap band", inputs)
     return _studentised_radius(counts, level, sandwich_errors(fit))
 
 
 @step("strip", float32_products=True)
 def _studentised_counts(
-    strip: Strip | None, fit: Fit, truth: Truth, level: Array, eta: Array, wanted: Any
+    strip: Strip | None,
+    fit: Fit,
+    operator: Any,
+    truth: Truth,
+    level: Array,
+    eta: Array,
+    wanted: Any,
 ) -> Array:
     def studentise(error: Array, variance: Array, counted: Array) -> Array:
         return jnp.where(error == 0, 0, error / root(variance))
 
-    return count_sizes(redraw(strip, fit, truth, eta, studentise).T, level, wanted)
+    return count_sizes(redraw(strip, fit, operator, truth, eta, studentise).T, level, wanted)
 
 
 @step()

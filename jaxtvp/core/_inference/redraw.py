@@ -2,16 +2,29 @@
 
 A draw's estimate is the estimate on the fitted values, found once at full precision, plus
 `L @ (eta * resid)`, and its variance is `L**2 @ resid**2`. Given a `Strip`, L is applied as a
-banded matrix, and otherwise by window sums.
+banded matrix, and otherwise by window sums. Only the residuals are needed at every date, so
+`redraw_sparsely` takes the estimates and variances at a few.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jax import Array
 
-from jaxtvp._engine import Strip, dot, matvec, product_diagonal, ratio, typical_size, vmap, xp
+from jaxtvp._engine import (
+    Strip,
+    dot,
+    layout,
+    matvec,
+    product_diagonal,
+    ratio,
+    typical_size,
+    vmap,
+    window_sum,
+    xp,
+)
 from jaxtvp._runtime import Cost, step
 from jaxtvp.core._inference.covariance import sandwich
 from jaxtvp.core._regression.banded import rows_of_estimator, window_weights
@@ -20,15 +33,16 @@ from jaxtvp.core._regression.local_fit import Fit
 
 Finish = Callable[[Array, Array, Array], Array]
 _LARGEST = 1e15  # in typical residuals; values are clipped so that float32 holds their squares
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-class _Factors(NamedTuple):
+class Operator(NamedTuple):
     """What blocks of L are made from, in float32, which is enough for a draw's own part."""
 
-    kernel: Array  # at the strip's offsets
+    kernels: tuple[Any, Any]  # at the offsets of the strip and of the sparse one; None for none
     x: Array  # (T, p)
     weighted: Array  # (T, p)
-    inverse: Array  # (T, p, q)
+    inverse: Array  # (T, p, q); or (T, 1, q), for the fitted values alone
     bread: Array  # the same, for the caller's coefficients
     # `Design.basis` is diagonal but for the constant column's row. These are (p,) each.
     anchor: Array  # marks that row
@@ -43,57 +57,68 @@ class Truth(NamedTuple):
     bias: Array  # (T, p): the refit of the fitted values, less the coefficients behind them
     misfit: Array  # (T,): the residuals of that refit
     counted: Array  # (T,): observed, and identified at both bandwidths
-    factors: _Factors | None  # if there is a strip
+    total: Array  # of those dates
 
 
-def values_per_draw(design: Design, strip: Strip | None) -> int:
+class Picks(NamedTuple):
+    """n dates that stand for all the counted ones, with their rows of `bread` and of `bias`."""
+
+    dates: Any
+    counts: Any  # the dates that each stands for
+    bread: Any
+    bias: Any
+
+
+def values_per_draw(design: Design, strip: Strip | None, sparse: Strip | None = None) -> int:
     """The array elements that one draw works on, which sets the size of a chunk."""
     p, length = design.shape
-    return length * (p * (p + 1) // 2 + 1) if strip is None else max(strip.copied, length * p // 8)
+    if strip is None:
+        return max(sparse.copied, length) if sparse else length * (p * (p + 1) // 2 + 1)
+    return max(strip.copied, length * p // (8 if layout() == "cpu" else 1))
 
 
-@step("strip", cost=Cost.SEARCH)
-def truth_at(strip: Strip | None, used: Fit, drawn: Fit) -> Truth:
+@step(cost=Cost.SUMS)
+def truth_at(used: Fit, drawn: Fit) -> Truth:
     """For samples that are `drawn` around one fit, and refitted at the width of the `used` one."""
-    design, params = used.design, used.refit(drawn.fitted)
-    typical = xp.where(drawn.resid.any(), typical_size(drawn.resid), 1)
+    design, params, resid = used.design, used.refit(drawn.fitted), drawn.resid
+    typical = xp.where(resid.any(), typical_size(resid), 1)
     bias = design.unitless.restore(params - drawn.params).T
     misfit = xp.where(design.weights > 0, drawn.fitted - matvec(design.x, params), 0)
-    resid, bias, misfit = (
-        xp.clip(a / typical, -_LARGEST, _LARGEST) for a in (drawn.resid, bias, misfit)
-    )
-    truth = Truth(resid, bias, misfit, drawn.valid & used.valid & (design.weights > 0), None)
-    if strip is None:
-        return truth
-    return jax.tree.map(_float32, truth._replace(factors=_factors(strip, used)))
+    resid, bias, misfit = (xp.clip(a / typical, -_LARGEST, _LARGEST) for a in (resid, bias, misfit))
+    counted = drawn.valid & used.valid & (design.weights > 0)
+    return Truth(resid, bias, misfit, counted, counted.sum(dtype=resid.dtype))
 
 
-def _factors(strip: Strip, fit: Fit) -> _Factors:
+@step("strip", "sparse", cost=Cost.LIGHT)
+def operator_of(strip: Strip | None, sparse: Strip | None, fit: Fit) -> Operator:
     design, size = fit.design.unitless, abs(fit.design.weights).max()
     inverse, own = fit.inverse * size, xp.diagonal(design.basis)
-    return _Factors(
-        window_weights(fit, strip),
+    operator = Operator(
+        (strip and window_weights(fit, strip), sparse and window_weights(fit, sparse)),
         design.x.T,
         (design.x * ratio(design.weights, size)[None]).T,
-        xp.moveaxis(inverse, -1, 0),
+        xp.moveaxis(matvec(inverse.swapaxes(0, 1), design.x)[None] if sparse else inverse, -1, 0),
         xp.moveaxis(design.restore(inverse), -1, 0),
         design.constant != 0,
         own,
         (design.basis - xp.diag(own)).sum(axis=0),
     )
+    return _float32(operator)
 
 
-def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Finish) -> Array:
+def redraw(
+    strip: Strip | None, fit: Fit, operator: Any, truth: Truth, eta: Array, finish: Finish
+) -> Array:
     """`finish(error, variance, counted)` for the (B, T) multipliers `eta`.
 
     The first two are (dates, p, B). `finish` acts date by date, and keeps dates as its first axis.
     """
     if strip is not None:
-        return _redraw_banded(strip, truth, _float32(eta), finish)
+        return _redraw_banded(strip, operator, *_float32((truth, eta)), finish)
     fit = fit._replace(design=(design := fit.design.unitless))
 
     def one(eta: Array) -> tuple[Array, Array]:
-        errors = eta * truth.resid
+        errors = eta.astype(truth.resid.dtype) * truth.resid
         params = fit.refit(errors)
         resid = errors + truth.misfit - matvec(design.x, params)
         return design.restore(params).T + truth.bias, sandwich(fit, resid, product_diagonal).T
@@ -102,10 +127,11 @@ def redraw(strip: Strip | None, fit: Fit, truth: Truth, eta: Array, finish: Fini
     return finish(error, variance, truth.counted)
 
 
-def _redraw_banded(strip: Strip, truth: Truth, eta: Array, finish: Finish) -> Array:
+def _redraw_banded(
+    strip: Strip, operator: Operator, truth: Truth, eta: Array, finish: Finish
+) -> Array:
     """L is made a block at a time."""
-    assert truth.factors is not None
-    kernel, x, weighted, inverse, bread, anchor, own, mixed = truth.factors
+    (kernel, _), x, weighted, inverse, bread, anchor, own, mixed = operator
     p = len(own)
 
     def estimate(
@@ -131,5 +157,62 @@ def _redraw_banded(strip: Strip, truth: Truth, eta: Array, finish: Finish) -> Ar
     return strip.map(spread, kernel, (bread, params, truth.bias, truth.counted), (weighted, noise))
 
 
-def _float32(values: Array) -> Array:
-    return values.astype(xp.float32) if xp.issubdtype(values.dtype, xp.floating) else values
+def pick_dates(sparse: Strip, operator: Any, truth: Truth, turn: int) -> Picks:
+    """On the host: one of the counted dates in each stride.
+
+    The first turn takes the middle one. Steps of the golden ratio then visit all equally often.
+    """
+    counted, firsts = np.asarray(truth.counted), np.arange(0, sparse.length, sparse.stride)
+    counts = np.add.reduceat(counted, firsts, dtype=np.int32)
+    ranks = counts.cumsum() - counts + (counts * ((0.5 + turn * _GOLDEN) % 1)).astype(int)
+    dates = np.where(counts, np.append(np.flatnonzero(counted), 0)[ranks], firsts)
+    values = counts, np.asarray(operator.bread)[dates], np.asarray(truth.bias)[dates]
+    return Picks(dates.astype(np.int32), *(each.astype(np.float32) for each in values))
+
+
+def redraw_sparsely(
+    strip: Strip | None,
+    sparse: Strip,
+    fit: Fit,
+    operator: Operator,
+    truth: Truth,
+    picks: Picks,
+    eta: Array,
+    finish: Finish,
+) -> Array:
+    """`redraw` at the picked dates, whose `counts` take the place of `counted`. `eta` is (T, B)."""
+
+    def residual(weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]) -> Array:
+        (inverse, own, misfit), (weighted, errors) = dates, rows
+        return (own + misfit - dot(rows_of_estimator(weights, inverse, weighted), errors)) ** 2
+
+    def spread(weights: Array, dates: Picks, rows: tuple[Array, ...]) -> Array:
+        (_, counts, bread, bias), (weighted, errors, noise) = dates, rows
+        block = rows_of_estimator(weights, bread, weighted)
+        error = dot(block, errors).reshape(*bias.shape, -1) + bias[..., None]
+        return finish(error, dot(block**2, noise).reshape(error.shape), counts)
+
+    (kernel, line), weighted = operator.kernels, operator.weighted
+    resid, misfit = _float32((truth.resid[:, None], truth.misfit[:, None]))
+    rows = weighted, (errors := resid * eta)
+    if strip is None:
+        noise = (errors + misfit - _fitted(fit, operator, errors.T).T) ** 2
+    else:
+        noise = strip.map(residual, kernel, (operator.inverse, errors, misfit), rows)
+    return sparse.map(spread, line, picks, (*rows, noise), picks.dates)
+
+
+def _fitted(fit: Fit, operator: Operator, Y: Array) -> Array:
+    """The fitted values of (B, T) responses, by window sums in float32."""
+    window, (p, _) = fit.window(1, fit.smoother.degree), fit.design.shape
+    return window_sum(
+        window._replace(weight=lambda offsets: _float32(window.weight(offsets))),
+        lambda weighted, Y: (weighted[:, None] * Y[None]).reshape(p * len(Y), -1),
+        [operator.weighted.T, Y],
+        lambda sums, hat: matvec(sums.reshape(len(hat), len(Y), -1).swapaxes(0, 1), hat),
+        [operator.inverse[:, 0].T],
+    )
+
+
+def _float32(tree: Any) -> Any:
+    return jax.tree.map(lambda a: a.astype(np.float32) if a.dtype == np.float64 else a, tree)

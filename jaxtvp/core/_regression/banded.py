@@ -5,13 +5,16 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtvp._engine import Strip, dot, xp
+from jaxtvp._engine import Strip, dot, layout, sizes, xp
 from jaxtvp.core._regression.design import Design
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._regression.local_fit import Fit
 
 _SPAN = 160  # rows for each of p + 3, up to which the banded matrix is the quicker
 _FEWEST = 25  # columns that repay the making of it
+_MANY = 10_000  # columns, from which an accelerator wants it at any span
+_DATES_PER_WIDTH, _FEWEST_DATES = 8, 100  # that a sparse strip keeps: in H rows, and in all
+_SHORT = 256  # rows, up to which it would save nothing
 
 
 def choose_strip(smoother: Smoother, design: Design, width: float, columns: int) -> Strip | None:
@@ -20,10 +23,28 @@ def choose_strip(smoother: Smoother, design: Design, width: float, columns: int)
     This is the one rule that chooses between them. `columns` counts the draws or the series.
     A band holds float32, so it is only for weights known to be within that range of each other.
     """
-    p, length = design.shape
-    reach = int(min(width * smoother.shape.radius, length))
-    strip = Strip(length, reach, reach if smoother.side == "both" else 0)
-    return strip if strip.span * max(_FEWEST / columns, 1) <= _SPAN * (p + 3) else None
+    (p, length), strip = design.shape, _strip(smoother, design, width)
+    quicker = strip.span * max(_FEWEST / columns, 1) <= _SPAN * (p + 3)
+    # An accelerator takes a few large products over many small ones, if it can hold L whole.
+    whole = layout() != "cpu" and columns >= _MANY and length * p * strip.span <= sizes().chunk
+    return strip if quicker or whole else None
+
+
+def sparse_strip(smoother: Smoother, design: Design, width: float, banded: bool) -> Strip | None:
+    """The band at dates so close that a mean over them is nearly that over all, if it saves time.
+
+    A window with a sharp edge gives paths that are too rough. One with long tails saves time only
+    if all dates would be `banded` too.
+    """
+    stride = round(min(width / _DATES_PER_WIDTH, design.length / _FEWEST_DATES))
+    smooth = smoother.side == "both" and smoother.kernel != "uniform"
+    quicker = stride > 1 and design.length > _SHORT and (banded or smoother.shape.radius == 1)
+    return _strip(smoother, design, width)._replace(stride=stride) if smooth and quicker else None
+
+
+def _strip(smoother: Smoother, design: Design, width: float) -> Strip:
+    reach = int(min(width * smoother.shape.radius, design.length))
+    return Strip(design.length, reach, reach if smoother.side == "both" else 0)
 
 
 def window_weights(fit: Fit, strip: Strip, leave_out: Any = None) -> Array:

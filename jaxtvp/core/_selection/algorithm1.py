@@ -10,10 +10,17 @@ from jax import Array, lax
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import Draws, Strip, add_up, dot, jit_public, normal_quantile, pick
+from jaxtvp._engine import Draws, Strip, dot, jit_public, normal_quantile, pick
 from jaxtvp._runtime import over_draws, step
 from jaxtvp.core._inference.bootstrap import DRAW_ARGS
-from jaxtvp.core._inference.redraw import Truth, redraw, truth_at, values_per_draw
+from jaxtvp.core._inference.redraw import (
+    Truth,
+    operator_of,
+    redraw,
+    redraw_sparsely,
+    truth_at,
+    values_per_draw,
+)
 from jaxtvp.core._regression.banded import choose_strip
 from jaxtvp.core._regression.design import Design, prepare
 from jaxtvp.core._regression.kernels import Smoother
@@ -85,13 +92,15 @@ def bootstrap_coverage(
     widths = design.length * design.length**ordered
     fits = lax.map(lambda width: local_fit(smoother, design, width)[2:], widths)
     drawn, used = (jnp.asarray(index, jnp.int32) for index in np.tril_indices(len(gammas)))
-    truths = lax.map(
-        lambda pair: truth_at(strip, *(_fit(smoother, design, fits, k) for k in pair)),
-        (used, drawn),
-    )
-    inputs = smoother, strip, design, fits, used, truths, jnp.stack([level, normal_quantile(level)])
+
+    def set_up(pair: tuple[Array, Array]) -> tuple[Any, Truth]:
+        fit, other = (_fit(smoother, design, fits, k) for k in pair)
+        return strip and operator_of(strip, None, fit), truth_at(fit, other)
+
+    given = lax.map(set_up, (used, drawn))
+    inputs = smoother, strip, design, fits, used, given, jnp.stack([level, normal_quantile(level)])
     draws = Draws(key, n_boot, multiplier, chunk_size, mesh)
-    plan = draws.plan(design.rows, values_per_draw(design, strip))
+    plan = draws.plan(design.rows, values_per_draw(design, strip))._replace(columns=True)
     cells = coverage_table(over_draws(_every_cell, draws, plan, "", inputs)[0].T, n_boot, level)
     rank = (gammas[:, None] > ordered[None]).sum(axis=1, dtype=jnp.int32)
     i, j = rank[:, None], rank[None]
@@ -106,39 +115,54 @@ def _every_cell(
     design: Design,
     fits: Any,
     used: Array,
-    truths: Truth,
+    given: tuple[Any, Truth],
     *rest: Any,
 ) -> Array:
     """`cell_tally` for each cell of the table, which refits with the fit that `used` picks."""
 
-    def cell(each: tuple[Array, Truth]) -> Array:
-        return cell_tally(strip, _fit(smoother, design, fits, each[0]), each[1], *rest)
+    def cell(each: tuple[Array, Any, Truth]) -> Array:
+        fit = _fit(smoother, design, fits, each[0])
+        return cell_tally(strip, None, fit, *each[1:], None, *rest)
 
-    return lax.map(cell, (used, truths))
+    return lax.map(cell, (used, *given))
 
 
 def _fit(smoother: Smoother, design: Design, stacked: Any, index: Array) -> Fit:
     return Fit(smoother, design, *(each[index] for each in stacked))
 
 
-@step("strip", float32_products=True)
+@step("strip", "sparse", float32_products=True)
 def cell_tally(
-    strip: Strip | None, fit: Fit, truth: Truth, levels: Array, eta: Array, wanted: Any
+    strip: Strip | None,
+    sparse: Strip | None,
+    fit: Fit,
+    operator: Any,
+    truth: Truth,
+    picks: Any,
+    levels: Array,
+    eta: Array,
+    wanted: Any,
 ) -> Array:
     """Over a chunk of draws, the sums of `coverage - level` and of its square: (2,).
 
-    `levels` holds the level and its normal quantile.
+    `levels` holds the level and its normal quantile. A `sparse` strip needs its `pick_dates`.
+    The multipliers `eta` are in columns.
     """
     level, critical = levels[0], levels[1] ** 2
 
-    def covered(error: Array, variance: Array, counted: Array) -> Array:
-        inside = (error**2 <= critical.astype(error.dtype) * variance) & counted[:, None, None]
-        return reduce(jnp.add, (inside[:, j].astype(error.dtype) for j in range(len(fit.params))))
+    def covered(error: Array, variance: Array, count: Array) -> Array:
+        inside = error**2 <= critical.astype(error.dtype) * variance
+        hits = reduce(jnp.add, (inside[:, j].astype(error.dtype) for j in range(len(fit.params))))
+        return hits * count.astype(error.dtype)[:, None]
 
-    each = redraw(strip, fit, truth, eta, covered)
+    if sparse is None:
+        each = redraw(strip, fit, operator, truth, eta.T, covered)
+    else:
+        each = redraw_sparsely(strip, sparse, fit, operator, truth, picks, eta, covered)
     count = dot(jnp.ones(len(each), each.dtype), each).astype(level.dtype)
-    excess = count / jnp.maximum(truth.counted.sum(dtype=level.dtype) * len(fit.params), 1) - level
-    return add_up(jnp.stack([excess, excess**2], axis=1), wanted)
+    excess = count / jnp.maximum(truth.total * len(fit.params), 1) - level
+    kept = (jnp.arange(len(count), dtype=jnp.int32) < jnp.int32(wanted)).astype(level.dtype)
+    return dot(jnp.stack([excess, excess**2]), kept)
 
 
 def coverage_table(tally: Any, n_boot: Any, level: Any) -> Coverage:
