@@ -16,6 +16,7 @@ from jaxtvp._engine.capacity import layout
 from jaxtvp._engine.tiles import map_rows
 
 _UNROLL_LIMIT = 16
+_PLANNED = 2**21  # the product of the operands' sizes, past which NumPy gains from planning
 _BLOCKED_FROM = 48  # columns, from which pivots are taken in blocks
 
 
@@ -35,8 +36,9 @@ def dot(left: ArrayLike, right: ArrayLike) -> Any:
 
 
 def einsum(indices: str, *operands: Any) -> Array:
-    options: dict[str, Any] = {"optimize": True} if uses_numpy() else {"precision": "highest"}
-    return xp.einsum(indices, *operands, **options)
+    if not uses_numpy():
+        return xp.einsum(indices, *operands, precision="highest")
+    return xp.einsum(indices, *operands, optimize=math.prod(map(np.size, operands)) > _PLANNED)
 
 
 def outer_triangle(x: Array, weight: Array | None = None) -> Array:
@@ -228,13 +230,23 @@ def _eliminate(gram: Array) -> Array:
     # Carrying the next pivot column lets XLA update the matrix in place, with no copy per step.
     def step(k: Any, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         a, column, scale = state
-        cleared = xp.where((index == k)[:, None] | (index == k)[None], 0, a)
-        return pivot_on(k + 1, cleared - (column * scale)[:, None] * column[None])
+        a = _cleared(a, k, index)
+        a -= (column * scale)[:, None] * column[None]
+        return pivot_on(k + 1, a)
 
     if uses_numpy():
-        return -reduce(lambda state, k: step(k, state), range(len(gram)), pivot_on(0, gram))[0]
+        start = pivot_on(0, gram.copy())
+        return -reduce(lambda state, k: step(k, state), range(len(gram)), start)[0]
     unroll = layout() == "accelerator" and len(gram) <= _UNROLL_LIMIT
     return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram), unroll=unroll or 1)[0]
+
+
+def _cleared(a: Any, k: Any, index: Array) -> Array:
+    """With zeros in row and column k. In NumPy it is the same array."""
+    if not uses_numpy():
+        return xp.where((index == k)[:, None] | (index == k)[None], 0, a)
+    a[k] = a[:, k] = 0
+    return a
 
 
 def _eliminate_in_blocks(gram: Array) -> Array:

@@ -21,7 +21,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.lib.stride_tricks import sliding_window_view
 
 from jaxtvp._engine.arrays import uses_numpy, xp
 from jaxtvp._engine.blocks import Blocked, Level, contract
@@ -79,12 +78,19 @@ def _banded_sums(window: Window, values: Array) -> np.ndarray:
     offsets = np.arange(min(spans.min(), 0) - size + 1, max(spans.max(), 0) + size)
     inside = ((spans[:, :1] <= offsets) & (offsets <= spans[:, 1:])).any(axis=0)
     line = np.where(inside, window.weight(xp.where(inside, offsets, 0.0)), 0)
-    weights = np.ascontiguousarray(sliding_window_view(line, size, axis=1)[..., ::-1])
+    weights = _runs(line[:, ::-1].copy(), size, 1)[:, ::-1].copy()
     before, span = -offsets[size - 1], weights.shape[1]
     padded = np.zeros((channels, (length - 1) // size * size + span))
     padded[:, before : before + length] = values
-    blocks = np.ascontiguousarray(sliding_window_view(padded, span, axis=1)[:, ::size])
+    blocks = _runs(padded, span, size).copy()
     return (blocks @ weights[:, None]).reshape(len(line), channels, -1)[..., :length]
+
+
+def _runs(rows: np.ndarray, length: int, step: int) -> np.ndarray:
+    """Every `step`th entry of `sliding_window_view` along contiguous rows, without its checks."""
+    shape = len(rows), (rows.shape[1] - length) // step + 1, length
+    strides = rows.strides[0], step * rows.itemsize, rows.itemsize
+    return np.ndarray(shape, rows.dtype, rows, 0, strides)
 
 
 def _sums(

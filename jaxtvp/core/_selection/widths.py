@@ -24,7 +24,7 @@ from jaxtvp._engine import (
     window_sum,
     xp,
 )
-from jaxtvp._runtime import Cost, step
+from jaxtvp._runtime import Cost, current_job, step
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.streams import Observed, to_standard
 from jaxtvp.core._regression.design import Design
@@ -98,7 +98,7 @@ def trial_paths(smoother: Smoother, design: Design, widths: Any) -> Array:
     return _stacked([_judged_path(separate_fit(smoother, design, each)) for each in widths])
 
 
-@step("smoother", cost=Cost.SEARCH)
+@step("smoother", cost=Cost.SUMS)
 def _paths_in_turn(smoother: Smoother, design: Design, widths: Array) -> Array:
     return in_turn(lambda width: _judged_path(local_fit(smoother, design, width)), widths)
 
@@ -133,6 +133,9 @@ def choose_each(smoother: Smoother, problem: Problem) -> Search:
     partials = _given_the_means(problem)
     for _ in range(_ROUNDS):
         search = _nearest_each(smoother, problem, widths, partials)
+        if rounds and current_job() and np.array_equal(search.chosen, rounds[-1][0].chosen):
+            rounds += [(search, rounds[-1][1])] * (_ROUNDS - len(rounds))  # they have settled
+            break
         fit = separate_fit(smoother, problem.design, search.chosen)
         partials = _given_the_fit(problem, fit)
         rounds.append((search, _judged_path(fit)))
