@@ -49,7 +49,7 @@ def sparse_coverage(y, X, B, rng, block=64):
 
     def operator(g):
         H, pieces, params = T ** (1 + g), [], []
-        stride = max(round(min(H / 8, T / 100)), 1)
+        stride = max(round(min(H / 8, T / 64)), 1)
         for a in range(0, T, block):
             t = np.arange(a, min(a + block, T))
             i = np.arange(max(a - int(H), 0), min(a + block + int(H), T))

@@ -8,6 +8,7 @@ import argparse
 import compileall
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -94,6 +95,16 @@ def algorithm_1():
         theirs = banded_coverage(y, X, 200, same_draws)[::-1, ::-1]
         assert_allclose(jobs["jaxtvp"]().selection.coverage, theirs, atol=0.005)
         assert_allclose(sparse_coverage(y, X, 200, same_draws)[::-1, ::-1], theirs, atol=0.005)
+
+
+def small_fits():
+    (y, X), usual = regression(400, 3), regression(816, 2)
+    jobs = [lambda: tvp.fit(*usual).summary(), lambda: tvp.fit(y, X, h="each").bands()]
+    default, each = medians(jobs, 9)
+    print(f"\nThe default fit and summary, T = 816, p = 2: {default:.3f} s")
+    print(f"h='each' with its band, T = 400, p = 3: {each:.3f} s")
+    if shutil.which("Rscript"):
+        print(f"  R's mgcv: {(theirs := peers.mgcv_seconds(y, X)):.3f} s   {theirs / each:.2f} x")
 
 
 def many_defaults():
@@ -294,7 +305,7 @@ def main():
     jobs["scaling"] = partial(scaling, arguments.figure)
     jobs |= {
         job.__name__: job
-        for job in (many_defaults, cliffs, new_process, long_default, memory, massive)
+        for job in (small_fits, many_defaults, cliffs, new_process, long_default, memory, massive)
     }
     if unknown := set(arguments.jobs) - set(jobs):
         parser.error(f"unknown job {min(unknown)}; choose from {', '.join(jobs)}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def _settle(table: CoverageTable, kept: np.ndarray, threshold: float, most: int)
             return
 
 
-def _deciding(fails: np.ndarray, kept: np.ndarray, doubtful: np.ndarray) -> list[Cell]:
+def _deciding(fails: Any, kept: np.ndarray, doubtful: Any) -> list[Cell]:
     """The doubtful cells of the last row that may pass."""
     for i in kept[:0:-1]:  # the smallest candidate is taken whether or not it passes
         row = kept[kept <= i]

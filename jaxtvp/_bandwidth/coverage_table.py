@@ -99,8 +99,9 @@ class CoverageTable:
         if self.candidates.kept:  # neighbours in the list then compile different steps
             cells = sorted(cells, key=lambda cell: cell[0] != cell[1])
         for group in [cells] if self.candidates.kept else [[cell] for cell in cells]:
-            self._tally[:, *zip(*group, strict=True)] += self._sums(group, made, made + n_boot).T
-        self.draws[*zip(*cells, strict=True)] += n_boot
+            for cell, tally in zip(group, self._sums(group, made, made + n_boot), strict=True):
+                self._tally[:, *cell] += tally
+                self.draws[cell] += n_boot
 
     def recount(self, cell: Cell) -> None:
         """Judge a cell's draws again, at every date."""

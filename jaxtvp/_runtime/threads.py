@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 from threading import current_thread
 from typing import TypeVar
@@ -34,7 +35,8 @@ def side_by_side(work: Callable[[Item], Value], items: Sequence[Item]) -> list[V
     """`work` on each item, within the current job."""
     alone = min(len(items), thread_count()) <= 1 or current_thread().name.startswith(WORKER)
     if alone or layout() != "cpu":
-        return [work(item) for item in items]
+        with one_blas_thread() if thread_count() == 1 else nullcontext():  # once, not in each step
+            return [work(item) for item in items]
 
     def run(item: Item) -> Value:
         with running(job), own_configuration(dtype), jax.default_device(device):

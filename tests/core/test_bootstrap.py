@@ -76,16 +76,16 @@ def dense_coverage(y, X, gamma, n_boot, **options):
 @pytest.mark.filterwarnings("ignore:.*missing values")
 @pytest.mark.parametrize(("banded", "degree"), [(True, 0), (False, 1)])
 def test_fewer_dates_stand_for_the_others(banded, degree, monkeypatch):
-    """A window of 116 rows gets a stride of 4, of which the first turn takes the middle date."""
+    """A window of 116 rows gets a stride of 6, of which the first turn takes the middle date."""
     if not banded:
         monkeypatch.setattr("jaxtvp._fitting.regression.choose_strip", lambda *_: None)
     y, X = dense.sample(380, 2)
     X[:, 1] += 5
-    y[2:200:4], y[300:310] = np.nan, np.nan
+    y[3:200:6], y[300:310] = np.nan, np.nan
     selector = tvp.Bootstrap(candidates=[-0.2], n_boot=20)
     found = tvp.fit(y, X, gamma=selector, c=1, seed=3, degree=degree).selection.coverage.iloc[0, 0]
     rates = dense_coverage(y, X, -0.2, 20, degree=degree)
-    groups = [each[np.isfinite(y[each])] for each in np.arange(380).reshape(-1, 4)]
+    groups = [each[np.isfinite(y[each])] for each in np.split(np.arange(380), range(6, 380, 6))]
     picked = sum(len(each) * rates[each[len(each) // 2]] for each in groups if len(each))
     assert_allclose(found, picked / np.isfinite(y).sum(), atol=1e-9)
     assert 0 < abs(found - rates.sum() / np.isfinite(y).sum()) < 0.005

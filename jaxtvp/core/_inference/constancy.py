@@ -35,7 +35,9 @@ _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distor
 _PEAK = 3 / 4  # of the Epanechnikov kernel
 _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact fit
 _GLANCE = 20  # draws; a quarter of them pass a statistic with p = 0.05 once in 400 times
-_LEAST_VALUES = 2048  # in a draw, so that a chunk is no larger than Algorithm 1's, and shares its step
+_LEAST_VALUES = (
+    2048  # in a draw, so that a chunk is no larger than Algorithm 1's, and shares its step
+)
 _PRUDENCE = 2.0  # draws are more persistent than the sample, by twice this over its dates
 
 

@@ -114,7 +114,7 @@ def redraw(
     The first two are (dates, p, B). `finish` acts date by date, and keeps dates as its first axis.
     """
     if strip is not None:
-        return _redraw_banded(strip, operator, *_float32((truth, eta)), finish)
+        return _redraw_banded(strip, operator, _float32(truth), _float32(eta), finish)
     fit = fit._replace(design=(design := fit.design.unitless))
 
     def one(eta: Array) -> tuple[Array, Array]:

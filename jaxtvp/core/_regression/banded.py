@@ -13,7 +13,7 @@ from jaxtvp.core._regression.local_fit import Fit
 _SPAN = 160  # rows for each of p + 3, up to which the banded matrix is the quicker
 _FEWEST = 25  # columns that repay the making of it
 _MANY = 10_000  # columns, from which an accelerator wants it at any span
-_DATES_PER_WIDTH, _FEWEST_DATES = 8, 100  # that a sparse strip keeps: in H rows, and in all
+_DATES_PER_WIDTH, _FEWEST_DATES = 8, 64  # that a sparse strip keeps: in H rows, and in all
 _SHORT = 256  # rows, up to which it would save nothing
 
 

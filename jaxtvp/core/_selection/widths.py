@@ -129,8 +129,8 @@ def choose_each(smoother: Smoother, problem: Problem) -> Search:
     means, and then at the widths that the last round gave. Where regressors are collinear the
     rounds need not settle, so each one's widths are judged as a whole.
     """
-    widths, rounds = _ladder(smoother, problem.design, 2), []
-    partials = _given_the_means(problem)
+    widths, partials = _ladder(smoother, problem.design, 2), _given_the_means(problem)
+    rounds: list[tuple[Search, Array]] = []
     for _ in range(_ROUNDS):
         search = _nearest_each(smoother, problem, widths, partials)
         if rounds and current_job() and np.array_equal(search.chosen, rounds[-1][0].chosen):
