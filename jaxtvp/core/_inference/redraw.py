@@ -162,10 +162,10 @@ def pick_dates(sparse: Strip, operator: Any, truth: Truth, turn: int) -> Picks:
 
     The first turn takes the middle one. Steps of the golden ratio then visit all equally often.
     """
-    counted, firsts = np.asarray(truth.counted), np.arange(0, sparse.length, sparse.stride)
-    counts = np.add.reduceat(counted, firsts, dtype=np.int32)
+    counted = np.flatnonzero(np.asarray(truth.counted))
+    counts = np.bincount(counted // sparse.stride, minlength=sparse.blocks * sparse.size)
     ranks = counts.cumsum() - counts + (counts * ((0.5 + turn * _GOLDEN) % 1)).astype(int)
-    dates = np.where(counts, np.append(np.flatnonzero(counted), 0)[ranks], firsts)
+    dates = np.append(counted, 0)[ranks]  # where a stride has none, any will do
     values = counts, np.asarray(operator.bread)[dates], np.asarray(truth.bias)[dates]
     return Picks(dates.astype(np.int32), *(each.astype(np.float32) for each in values))
 
