@@ -49,7 +49,8 @@ def test_a_first_call_compiles_little(name, monkeypatch, caplog):
     finally:
         jax.config.update("jax_log_compiles", False)
     kernels = sum(len(re.findall(r" fusion\(", each.as_text())) for each in steps.PROGRAMS.values())
-    programs = caplog.text.count("Finished XLA compilation")
+    # A compilation is logged even if XLA refuses an option, so count what was handed to it.
+    programs = caplog.text.count("Finished jaxpr to MLIR module conversion")
     assert 0 < programs <= most_programs and 0 < kernels <= most_kernels
 
 
