@@ -32,7 +32,7 @@ class Filter(NamedTuple):
     scatter: Array
 
 
-def start_filter(p: int, dtype: DTypeLike = float) -> Filter:
+def start_filter(p: int, dtype: DTypeLike | None = None) -> Filter:
     """Make the state of a filter that has seen no rows.
 
     Args:
@@ -46,6 +46,7 @@ def start_filter(p: int, dtype: DTypeLike = float) -> Filter:
     (2, 4)
     """
     require_count("p", p, 1)
+    dtype = float if dtype is None else dtype
     if not jnp.issubdtype(dtype, jnp.floating) or jnp.finfo(dtype).bits < 32:
         raise ValueError(f"dtype must be float32 or float64, not {dtype!r}.")
     return Filter(*(jnp.zeros((2, *[p + 1] * axes), dtype) for axes in range(3)))
