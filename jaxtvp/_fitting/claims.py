@@ -19,6 +19,7 @@ from jaxtvp.core._inference.drift_band import doubted_size, holding
 # From (n, T, p) paths to (n, T) values, and to the (n, T) denominators behind them.
 Function = Callable[[np.ndarray], tuple[np.ndarray, list[np.ndarray]]]
 _DRAWS, _FEWEST_DRAWS = 2000, 200  # behind the interval of a function that is not linear
+_CHANGE_STRETCH = 1.1  # for the doubt in a path's size, which shrinks a change towards none
 _HELD, _AT_ONCE = 2**26, 2**21  # values
 
 
@@ -55,10 +56,13 @@ def _is_change(weights: np.ndarray) -> bool:
 
 
 def _posterior(estimates: Estimates, weights: Any = 1.0) -> Posterior:
-    """That for a sum over the rows with these weights."""
+    """That for a sum over the rows with these weights.
+
+    No sample shows that a path is exactly constant, so no claim about a change rests on that.
+    """
     posterior = estimates.model.posterior(True)
     with on_host():
-        return posterior.given_movement() if _is_change(weights) else posterior
+        return posterior.given_movement(_CHANGE_STRETCH) if _is_change(weights) else posterior
 
 
 def movements(estimates: Estimates, weights: np.ndarray) -> np.ndarray:

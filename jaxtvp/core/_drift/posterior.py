@@ -9,7 +9,6 @@ from jaxtvp._engine import cholesky, dot, pick, root, transform, xp
 from jaxtvp.core._drift.sandwich import Errors
 from jaxtvp.core._drift.streams import Observed
 
-_CHANGE_STRETCH = 1.1  # for the doubt in a path's size, which shrinks a change towards none
 _LEAST_MOVING = 0.02  # a probability
 
 
@@ -117,12 +116,9 @@ class Posterior(NamedTuple):
             factor=level + transform(change, self.factor - level), loadings=loadings
         )
 
-    def given_movement(self) -> "Posterior":
-        """With each source's spread as it would be if the source were known to move.
-
-        No sample shows that a path is exactly constant, so no claim about a change rests on that.
-        """
-        return self.stretched(_CHANGE_STRETCH / xp.sqrt(xp.maximum(self.moving, _LEAST_MOVING)))
+    def given_movement(self, times: float = 1.0) -> "Posterior":
+        """With each source's spread so many `times` what it would be, were it known to move."""
+        return self.stretched(times / xp.sqrt(xp.maximum(self.moving, _LEAST_MOVING)))
 
     def with_error(self, covariance: Array, cycles: float = 0.0) -> "Posterior":
         """With one more error: the same at every date, or a wave of so many `cycles`."""
