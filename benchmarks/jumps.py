@@ -1,7 +1,7 @@
 """`jumps=True` beside `h="each"` and `breaks.detect`: error, coverage, false jumps and time.
 
 python benchmarks/jumps.py [--rows 200 400 1600] [--samples 100] [--seed 0] [--match WORD]
-python benchmarks/jumps.py --time
+python benchmarks/jumps.py --time --rows 400 10000 100000
 """
 
 import argparse
@@ -51,18 +51,22 @@ def one_sample(name, T, rng):
     return found | pd.DataFrame(each).astype(float).mean().to_dict()
 
 
-def timings():
-    for T in (400, 10_000, 100_000):
+def seconds(tables, jumps):
+    """Any table may be the first to need a compiled step, so the second pass is timed."""
+    for _ in range(2):
+        start = time.perf_counter()
+        for table in tables:
+            tvp.fit("y ~ .", data=table, h="each", jumps=jumps).bands()
+    return (time.perf_counter() - start) / len(tables)
+
+
+def timings(rows):
+    for T in rows:
         for name in (next(iter(JUMPS)), "no jump: walks"):
-            tables = [sample(name, T, rng)[0] for rng in np.random.default_rng(0).spawn(10)]
-            seconds = []
-            for jumps in (False, True):
-                tvp.fit("y ~ .", data=tables[0], h="each", jumps=jumps).bands()
-                start, some = time.perf_counter(), tables[: 10 if T < 1000 else 2]
-                for table in some:
-                    tvp.fit("y ~ .", data=table, h="each", jumps=jumps).bands()
-                seconds.append((time.perf_counter() - start) / len(some))
-            print(f"{name}, T = {T}: {seconds[1]:.2f} s, {seconds[1] / seconds[0]:.1f} times")
+            generators = np.random.default_rng(0).spawn(10 if T < 1000 else 1)
+            tables = [sample(name, T, rng)[0] for rng in generators]
+            plain, own = (seconds(tables, jumps) for jumps in (False, True))
+            print(f"{name}, T = {T}: {own:.2f} s, {own / plain:.1f} times", flush=True)
 
 
 def main():
@@ -75,7 +79,7 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     if arguments.time:
-        return timings()
+        return timings(arguments.rows)
     for T in arguments.rows:
         for name in (name for name in JUMPS if arguments.match in name):
             seeds = np.random.default_rng([arguments.seed, zlib.crc32(name.encode())])

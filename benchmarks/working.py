@@ -132,7 +132,8 @@ def projection(path, rng, horizon=12):
 
 
 def seconds(call, tables):
-    call(tables[0])
+    for table in tables:  # any of them may be the first to need a compiled step
+        call(table)
     start = time.process_time()
     for table in tables:
         call(table)
