@@ -43,10 +43,12 @@ class Instrumented(Working):
         self._excluded = excluded = ~Z.columns.isin(given.names)
         z, w = Z.to_numpy()[:, excluded], Z.to_numpy()[:, ~excluded]
         self._own = z - w @ _slopes(w[used], z[used])
-        self._persistence = list(map(self._persistence_in, stages))
+        parts = [(self._signal(each), np.nan_to_num(each.in_sample()[1])) for each in stages]
+        scores = (np.nan_to_num(signal * resid)[used] for signal, resid in parts)
+        self._persistence = [score_persistence(each, given.at[used]) for each in scores]
         strength, self._X = self._strength(stages), given.X.copy()
-        for stage, (term, each) in zip(stages, strength.items(), strict=True):
-            self._X[:, given.names.get_loc(term)] = self._fitted(stage, each.to_numpy())
+        for stage, part, (term, each) in zip(stages, parts, strength.items(), strict=True):
+            self._X[:, given.names.get_loc(term)] = self._fitted(stage, *part, each.to_numpy())
         self.loads = np.where(used[:, None], given.X - self._X, 0)
         constant = _slopes(self._X[used], given.y[used])
         self.start = self.state = self.loads @ constant
@@ -55,24 +57,21 @@ class Instrumented(Working):
         names = (listing(list(map(str, each))) for each in (self.terms, Z.columns[excluded]))
         self.note = "It is two-stage least squares, with {} instrumented by {}.".format(*names)
 
-    def _path(self, stage: Estimates) -> np.ndarray:
-        """On each row; its mean stands in where a window has no estimate."""
+    def _signal(self, stage: Estimates) -> np.ndarray:
+        """The instruments' part of its fit. Their mean slopes stand in where a window has none."""
         path = self._model.on_own_rows(stage.estimate()[0]).astype(float)
-        return np.where(np.isnan(path), np.nanmean(path[self.given.usable], axis=0), path)
+        path = np.where(np.isnan(path), np.nanmean(path[self.given.usable], axis=0), path)
+        return (self._own * path[:, self._excluded]).sum(axis=1)
 
-    def _persistence_in(self, stage: Estimates) -> float:
-        used, places = self.given.usable, self.given.places
-        signal = (self._own * self._path(stage)[:, self._excluded]).sum(axis=1)
-        scores = np.nan_to_num(signal * stage.in_sample()[1])[used]
-        return score_persistence(scores, places.at[used] if places else np.flatnonzero(used))
-
-    def _fitted(self, stage: Estimates, strength: np.ndarray) -> np.ndarray:
+    def _fitted(
+        self, stage: Estimates, signal: np.ndarray, resid: np.ndarray, strength: np.ndarray
+    ) -> np.ndarray:
         """An endogenous regressor's fit. With infinite windows, it is that of least squares.
 
         A slope is shrunk where it is mostly noise, which would pass for information. And a row's
         own error must not move its fit, which would bias the estimate towards least squares.
         """
-        path, own, excluded, used = self._path(stage), self._own, self._excluded, self.given.usable
+        own, excluded, used = self._own, self._excluded, self.given.usable
         real = self._model.on_own_rows(strength)
         real = 1 - 1 / np.fmax(np.nan_to_num(real, nan=np.inf), 1.01)
         kept = real / real[used].max()
@@ -80,8 +79,7 @@ class Instrumented(Working):
         h[stage.model.sample.varying] = stage.h
         spent = np.maximum(_PEAK / (self._model.settings.smoother.shape.bulk * h[excluded]) - 1, 0)
         leverage = np.minimum(own**2 / (own[used] ** 2).sum(axis=0) @ spent, 0.5)
-        signal = (own * path[:, excluded]).sum(axis=1)
-        signal -= leverage / (1 - leverage) * np.nan_to_num(stage.in_sample()[1])
+        signal = signal - leverage / (1 - leverage) * resid
         first = stage.model.sample
         X = np.column_stack([first.X[:, ~excluded], kept * signal])
         first = replace(first, X=X, names=pd.RangeIndex(X.shape[1]), constant=())

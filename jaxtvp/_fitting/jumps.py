@@ -60,7 +60,7 @@ def resized(estimates: Estimates, dates: Sample | None) -> Estimates:
 
 
 def find_jumps(model: Model, clear: bool = False) -> Jumps | None:
-    if len(np.unique(_dates_used(model.sample))) < _FEWEST_DATES:
+    if len(np.unique(model.sample.at[model.sample.usable])) < _FEWEST_DATES:
         return None
     with on_host():
         return _search(model).find(clear)
@@ -77,10 +77,6 @@ def jump_part(model: Model, jumps: Jumps | None = None) -> Any:
     """What they add to the response, on each row of the model's sample."""
     paths = jump_paths(model, jumps)
     return np.ndim(paths) and (model.sample.X * model.on_own_rows(paths)).sum(axis=1)
-
-
-def _dates_used(sample: Sample) -> np.ndarray:
-    return sample.places.at[sample.usable] if sample.places else np.flatnonzero(sample.usable)
 
 
 def _shifted(model: Model, jumps: Jumps, sign: int) -> Model:
@@ -111,7 +107,7 @@ def _known(model: Model, labels: Sample, asked: Any) -> dict[int, list[int]]:
                 raise ValueError(f"jumps= takes dates, and {date!r} is not one.")
             later = np.flatnonzero(read_period(labels, (date, None)))
             known.setdefault(int(model.date_of(later).min()), set()).update(terms)
-    X, at = model.sample.X[model.sample.usable], _dates_used(model.sample)
+    X, at = model.sample.X[model.sample.usable], model.sample.at[model.sample.usable]
     X = X / np.maximum(abs(X).max(axis=0), np.finfo(float).tiny)
     for date, own in sorted(known.items()):
         X = np.column_stack([X, X[:, sorted(own)] * (at >= date)[:, None]])

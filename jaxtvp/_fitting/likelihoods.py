@@ -77,7 +77,7 @@ class Family(_OfLoss):
             self._events = self._used.sum() * float(self._loss.events(self._average))
         self._seen: Any = 1.0  # the share of the rows that a date's window could hold
         if model.settings.smoother.side == "past":
-            at = self.given.places.at if self.given.places else np.arange(len(self._y))
+            at = self.given.at
             self._seen = np.bincount(at, self._used).cumsum()[at] / self._used.sum()
         near = np.log(self._y + self._average / 2) * (name == "poisson")
         self.start = self.state = self._constant(self._loss, near)
@@ -86,7 +86,8 @@ class Family(_OfLoss):
             information = self._loss.scoring(self._y, self.start)[1] * self._weights
         self.scale = max(information[self._used].mean() ** 0.5, 0.5)
         self._require_overlap(information / max(min(self._average, 1), information.mean()))
-        self.note = f"The coefficients are those of a {name.replace('poi', 'Poi')} model's index."
+        spoken = "Poisson" if name == "poisson" else name
+        self.note = f"The coefficients are those of a {spoken} model's index."
 
     @property
     def _loss(self) -> Loss:
@@ -154,7 +155,7 @@ class Quantile(_OfLoss):
 
     def __init__(self, model: Model, tau: float) -> None:
         super().__init__(model)
-        used, places, self._tau = self._used, self.given.places, tau
+        used, self._tau = self._used, tau
         if (beyond := used.sum() * min(tau, 1 - tau)) < _FEWEST_BEYOND:
             raise Unidentified(
                 f"Only {beyond:.1f} of the {used.sum():,} rows are expected beyond the quantile "
@@ -168,8 +169,7 @@ class Quantile(_OfLoss):
         centre = self.posterior_state(model) if model.enough else 0 * self._y
         resid, self._spread = (self._y - centre)[used], np.ones(len(used))
         with on_host():
-            at = places.at[used] if places else np.flatnonzero(used)
-            self._spread[used] = spreads(resid, self._x[:, used], at)
+            self._spread[used] = spreads(resid, self._x[:, used], self.given.at[used])
         self.state = centre + self._spread * np.quantile(resid / self._spread[used], tau) * used
         self._measure(self.state)
         self.start = self._constant(check_loss(tau, self._blur(1.0)), self.state)
@@ -178,12 +178,8 @@ class Quantile(_OfLoss):
     def posterior_state(self, model: Model) -> np.ndarray:
         """A path that takes up rows lies too near the median, which a farther level offsets."""
         if model.sample.steady:
-            rows, places = np.flatnonzero(self._used), self.given.places
+            at, x = self.given.at[self._used], (self.loads * self.scale[:, None])[self._used]
             with on_host():
-                at, x = (
-                    places.at[rows] if places else rows,
-                    self.loads[rows] * self.scale[rows, None],
-                )
                 leverage = np.mean(model.posterior(False).variance_at(at, x))
             self._offset = np.clip(
                 leverage * (self._tau - 0.5) / 2, -self._tau / 2, (1 - self._tau) / 2

@@ -64,8 +64,7 @@ class Working(ABC):
 
     def on_dates(self, flags: np.ndarray) -> np.ndarray:
         """The results' rows at whose date a usable row is flagged."""
-        rows, places = np.flatnonzero(flags & self.given.usable), self.given.places
-        counts = np.bincount(places.at[rows] if places else rows, minlength=self._model.dates)
+        counts = np.bincount(self.given.at[flags & self.given.usable], minlength=self._model.dates)
         return self._model.to_rows(counts) > 0
 
     def posterior_state(self, model: Model) -> np.ndarray:

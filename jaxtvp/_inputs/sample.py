@@ -49,6 +49,11 @@ class Sample:
         return None if self.places is None or self.places.even else self.places
 
     @property
+    def at(self) -> np.ndarray:
+        """(T,): the number of each row's date, which is the row's own unless there are places."""
+        return self.places.at if self.places else np.arange(len(self.y))
+
+    @property
     def along(self) -> pd.Index | None:
         """The variable that the coefficients vary along, if it is not time."""
         return None if self.places is None else self.places.along

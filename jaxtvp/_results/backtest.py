@@ -247,8 +247,7 @@ class Backtest:
     @cached_property
     def _dates(self) -> np.ndarray:
         """(T, N): a number for each row's date. Rows may share one under a calendar window."""
-        own = (s.places.at if s.places else np.arange(len(s.y)) for s in self._samples.values())
-        return self._side_by_side([each * 1.0 for each in own])
+        return self._side_by_side([each.at * 1.0 for each in self._samples.values()])
 
     @cached_property
     def _actual(self) -> np.ndarray:

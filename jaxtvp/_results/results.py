@@ -416,15 +416,18 @@ class Results(WithForecasts):
         one = f": h = {self.bandwidth.h:.3g} ({describe(self.bandwidth.window)})"
         title = self._sample.title + one * (not separate)
         tables = self.params, *self.bands(*band, **options)
-        changes = {"without feedback": self._estimates.feedback, "robust": self._settings.robust}
-        label = ", ".join(["least squares", *(text for text, made in changes.items() if made)])
-        constant = pd.Series(estimates_of(self._with_jumps, np.inf).least_squares(), name=label)
-        if self._estimates.working:
-            constant = self.average()["estimate"].rename("average")
         weak = (self.first_stage < WEAK).reindex(columns=self._sample.names, fill_value=False)
         texts = windows, title, self._advice
         marks = self._jumps, weak, not self._settings.family
-        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, constant, *marks, ax)
+        return plot_paths(self._sample, self.bandwidth.h, *texts, tables, self._level(), *marks, ax)
+
+    def _level(self) -> pd.Series:
+        """The constants that a plot sets the paths beside, named for its legend."""
+        if self._estimates.working:
+            return self.average()["estimate"].rename("average")
+        changes = {"without feedback": self._estimates.feedback, "robust": self._settings.robust}
+        label = ", ".join(["least squares", *(text for text, made in changes.items() if made)])
+        return pd.Series(estimates_of(self._with_jumps, np.inf).least_squares(), name=label)
 
     def __repr__(self) -> str:
         (length, p), shares = self._params.shape, np.atleast_1d(self.bandwidth._shares)
