@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import jaxtvp as tvp
 from jaxtvp._cli import main
+from jaxtvp._fitting import find_jumps
 from jaxtvp._runtime import on_host
 from jaxtvp.core._jumps import scan
 from jaxtvp.core._jumps.search import Search
@@ -53,7 +54,7 @@ def test_the_scan_is_generalised_least_squares_at_every_date(held, monkeypatch):
         search = Search(
             prepare("both", data["y"], sm.add_constant(data[["x", "z"]]), None), np.ones(3, bool)
         )
-        drift = search._drift(0 * search._y)
+        drift = search._drift(0)
         known = scan.Stepped(drift, [scan.Jump(40, (0, 2))])
         (score, variance), x = known.further, drift.x[:, 0]
         whiten = drift.whiten(np.eye(150)[:, None])
@@ -71,7 +72,7 @@ def test_the_bayes_factor_is_the_likelihood_ratio_averaged_over_sizes():
     data = make(size=0.8)
     with on_host():
         search = Search(prepare("both", data["y"], data[["x"]], None), np.ones(1, bool))
-        none = scan.Stepped(search._drift(0 * search._y), [])
+        none = scan.Stepped(search._drift(0), [])
         logs, fits = none.evidence((0,))
         score, variance = (each[AT].item() for each in none.further)
         gain = (none.deviance - scan.Stepped(none.drift, [scan.Jump(AT, (0,))]).deviance) / 2
@@ -197,6 +198,16 @@ def test_the_summary_the_plot_and_a_comparison_know(res):
     for fits in ({"plain": plain, "steps": res}, {"steps": res, "plain": plain}):
         assert tvp.compare(fits).table["overall"].idxmin()[0] == "steps"
     assert_allclose(res.forecast({"x": [1.0], "z": [0.0]}).iloc[0], [5, 3, 7], atol=0.6)
+
+
+@pytest.mark.parametrize("options", [{}, {"horizon": 4}, {"window": "900D", "h": None}])
+def test_a_summary_finds_the_same_jump_from_the_posterior_that_it_has(options):
+    data = make(level=2).drop(DATES[[9] * ("window" in options)])
+    data["x"] += 3  # so that the posterior may keep the caller's origin
+    model = fit(data, jumps=False, **options)._estimates.model
+    quick, full = find_jumps(model, clear=True), find_jumps(model)
+    assert_allclose(quick.probability, full.probability, atol=0.01)
+    assert_allclose(quick.sizes, full.sizes, rtol=1e-8)
 
 
 def test_the_nile_falls_in_1899():

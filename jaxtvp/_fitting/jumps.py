@@ -60,10 +60,13 @@ def resized(estimates: Estimates, dates: Sample | None) -> Estimates:
 
 
 def find_jumps(model: Model, clear: bool = False) -> Jumps | None:
+    """A summary asks for the `clear` ones. Its posterior has already fitted the drift with none."""
     if len(np.unique(model.sample.at[model.sample.usable])) < _FEWEST_DATES:
         return None
+    alike = clear and model.noise.overlap is None and model.settings.dtype == "float64"
+    rounds = model.posterior(True).rounds if alike else None
     with on_host():
-        return _search(model).find(clear)
+        return _search(model).find(clear, rounds)
 
 
 def jump_paths(model: Model, jumps: Jumps | None = None) -> Any:

@@ -51,7 +51,8 @@ def fit_posterior(
     # That version starts with a constant intercept, and must not leave its movement to the errors.
     fading = 1 - both.errors.autoregression.persistence[:, 0]
     own &= fading[1] > fading[0] / 2
-    return jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
+    found = jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
+    return found._replace(rounds=jax.tree.map(lambda each: each[0], both.rounds))
 
 
 def _posterior(design: Design, free: Array, known: Noise, centred: Any) -> tuple[Posterior, Array]:
@@ -126,6 +127,7 @@ def _posterior(design: Design, free: Array, known: Noise, centred: Any) -> tuple
         observed=observed,
         errors=errors,
         scale=streams.scale,
+        rounds=found,
     ).with_error(level.covariance * xp.outer(stretch, stretch))
     inexact = (y != 0).any().astype(y.dtype)  # an exact fit has no scale
     paths = transform(to_caller, posterior.mean) + design.offset[:, None]

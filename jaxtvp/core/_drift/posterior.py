@@ -58,6 +58,7 @@ class Posterior(NamedTuple):
     observed: Observed
     errors: Errors
     scale: Array  # (G,): what the errors were multiplied by
+    rounds: Any  # the `Round` of the centred regressors, from which a search for jumps starts
     steps: Steps | None = None  # the jumps, which the mean includes
 
     @property

@@ -5,8 +5,7 @@ sum over the dates from there on, and reverse cumulative sums give those of all 
 """
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from jaxtvp._engine import lagged
 from jaxtvp.core._drift.model import less_constant_fit
 from jaxtvp.core._drift.posterior import between
 from jaxtvp.core._drift.prior import wave_shapes
-from jaxtvp.core._drift.rounds import Gaussian, bin_rows, bin_weights, fit_rounds, units
+from jaxtvp.core._drift.rounds import Gaussian, Round, bin_rows, bin_weights, fit_rounds, units
 from jaxtvp.core._drift.streams import Streams, on_the_clock, share_of
 
 # A jump's size, in standard errors of one date, has the density of a normal law times its square.
@@ -37,28 +36,31 @@ class Jump(NamedTuple):
 class Drift:
     """The drift and the errors that fit the response `less` a part, as a linear smoother.
 
-    `x` holds the (p, R, n) regressors whose coefficients may jump, on the n observed dates.
+    `x` holds the (p, R, n) regressors whose coefficients may jump, on the n observed dates. The
+    rounds are run unless their result is `found` already.
     """
 
-    def __init__(self, streams: Streams, time: Any, x: np.ndarray, less: np.ndarray) -> None:
-        observed, rows, n = streams.observed, np.array(streams.rows), x.shape[2]
+    def __init__(
+        self, streams: Streams, time: Any, x: np.ndarray, less: Any, found: Round | None = None
+    ) -> None:
+        observed, n = streams.observed, x.shape[2]
+        rows: Any = np.array(streams.rows)
+        self.given = np.asarray(streams.rows)[-1, :, :n]  # the response
         rows[-1, :, :n] -= less
         bins, (places, knots) = observed.bin_of(), on_the_clock(observed, time)
-        rest = less_constant_fit(streams._replace(rows=rows), bins)[1]  # type: ignore[arg-type]
+        rest = less_constant_fit(streams._replace(rows=rows), bins)[1]
         binned = bin_rows(rest, places, knots)
-        found = fit_rounds(rest, binned, np.True_)  # type: ignore[arg-type]
+        found = found or fit_rounds(rest, binned, np.True_)  # type: ignore[arg-type]
         present = (rows[:-1, :, :n] != 0).any(axis=0)
         trust = np.asarray(bin_weights(found.noise))[:, bins[:n]]
         self.x, self.errors, self._weights = x, found.errors, np.sqrt(trust) * present
-        self._waves = np.asarray(between(binned.waves.T, bins, share_of(places, bins, knots)))[
-            :, :n
-        ]
+        shares = share_of(places, bins, knots)
+        self._waves = np.asarray(between(binned.waves.T, bins[:n], shares[:n]))
         basis = np.concatenate([self.whiten(z * self._waves[:, None]) for z in rows[:-1, :, :n]])
         gram: Any = basis @ basis.T
-        walk = (
-            wave_shapes(binned.highest, len(self._waves))[:1] * units(gram, streams.free)[:, None]
-        )
-        law = Gaussian.of(gram, 0 * gram[0], found.prior + _HIDDEN**2 * walk)
+        walk = wave_shapes(binned.highest, len(self._waves))[:1]
+        prior = found.prior + _HIDDEN**2 * walk * units(gram, streams.free)[:, None]
+        law = Gaussian.of(gram, 0 * gram[0], prior)
         self._half, self._explained = np.asarray(law.half), np.asarray(law.half @ basis)
         self.y = self.whiten(np.asarray(rest.rows)[-1, :, :n] + less)
         self.volume = float(law.misfit + np.log(self.errors.variance).sum())
@@ -80,15 +82,13 @@ class Drift:
 
     def tails(self, white: np.ndarray, dates: slice = np.s_[:]) -> np.ndarray:
         """(dates, p, k): the products of k whitened series with each step, up to the dates' end."""
-        taps, (start, stop, _) = np.asarray(self.errors.taps), dates.indices(self.x.shape[2])
-        near = np.s_[..., start : stop + taps.shape[1]]
-        back = (white.reshape(len(white), *self._weights.shape)[near] * self._weights[near])[
-            ..., ::-1
-        ]
-        back = reduce(add, (tap[:, None] * lagged(back, k) for k, tap in enumerate(taps.T)))
-        back = back[..., ::-1]
-        terms = np.einsum("prn,krn->npk", self.x[..., dates], back[..., : stop - start], order="C")
-        return _from_each_on(terms)
+        taps, x = np.asarray(self.errors.taps), self.x[..., dates]
+        near = np.s_[..., dates.start : dates.stop and dates.stop + taps.shape[1]]
+        weighted = white.reshape(len(white), *self._weights.shape)[near] * self._weights[near]
+        back = weighted.T.copy()  # the filter's transpose, with the dates first
+        for lag in range(1, taps.shape[1]):
+            back[:-lag] += taps[:, lag, None] * weighted.T[lag:]
+        return _from_each_on(np.einsum("prn,nrk->npk", x, back[: x.shape[2]], order="C"))
 
     @cached_property
     def information(self) -> tuple[np.ndarray, np.ndarray]:
@@ -98,9 +98,8 @@ class Drift:
         for lag, tap in enumerate(taps.T):  # the filter takes a few dates to see the whole step
             filtered += tap[:, None] * lagged(self.x, lag)
             products = np.einsum("arn,brn->nab", *[filtered * self._weights] * 2)
-            own[: n - lag] += (_from_each_on(products) if lag == len(taps.T) - 1 else products)[
-                lag:
-            ]
+            last = lag == taps.shape[1] - 1
+            own[: n - lag] += (_from_each_on(products) if last else products)[lag:]
         size, later = max(_HELD // (p * len(self._half)), 1), 0
         for start in range(0, n, size)[::-1]:
             tails = self.tails(self._explained, dates := np.s_[start : start + size]) + later
@@ -139,6 +138,14 @@ class Stepped:
         taken = tails[..., 1:] @ self.covariance @ tails[..., 1:].swapaxes(1, 2)
         return tails[..., 0], self.drift.information[0] - taken
 
+    @cached_property
+    def exact(self) -> bool:
+        """Whether constants and these jumps leave only rounding."""
+        y = self.drift.given.ravel()
+        x = np.concatenate([self.drift.x, self.columns]).reshape(-1, len(y)).T
+        resid = y - x @ np.linalg.lstsq(x, y)[0]
+        return bool(resid @ resid <= 1e-20 * (y @ y))
+
     def evidence(self, terms: Sequence[int], excess: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """(n,) log Bayes factors for one more jump in these terms, and its log likelihood ratios.
 
@@ -161,6 +168,8 @@ class Stepped:
         The errors may be larger near it. And drift that is too fast for the waves raises the
         scores of steps at all the `allowed` dates. Each counts only beyond what chance would give.
         """
+        if self.exact:  # it has no variance, though its model takes one
+            return 1e-24, 1.0
         first, terms = sum(len(each.terms) for each in self.jumps[:k]), self.jumps[k].terms
         pull = (self.covariance @ self.own)[first : first + len(terms)]
         dated = (pull * self.resid).reshape(len(terms), *self.drift.x.shape[1:]).sum(axis=1)
@@ -168,6 +177,5 @@ class Stepped:
         near /= 1 + np.sqrt(2 * (pull[0] ** 4).sum()) / (pull[0] @ pull[0])
         score, variance = (each[allowed] for each in self.further)
         ratios = (score**2 / np.einsum("naa->na", variance).clip(1e-300))[:, terms]
-        return float(np.fmax(near, 1)), float(
-            np.fmax(ratios.sum() / max(ratios.size, 1) / _CHANCE, 1)
-        )
+        fast = ratios.sum() / max(ratios.size, 1) / _CHANCE
+        return float(np.fmax(near, 1)), float(np.fmax(fast, 1))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtvp.core._drift.posterior import Steps
+from jaxtvp.core._drift.rounds import Round
 from jaxtvp.core._drift.streams import Noise, clock, streams_of
 from jaxtvp.core._jumps.scan import Drift, Jump, Stepped
 from jaxtvp.core._regression.design import Design
@@ -51,22 +52,25 @@ class Search:
         directions = np.linalg.inv(self._to_caller).T
         self._units = abs(directions).max(axis=1)
         rows = np.asarray(streams.rows)[..., : len(self._dates)]
-        self._x, self._y = np.tensordot(directions / self._units[:, None], rows[:-1], 1), rows[-1]
+        self._x = np.tensordot(directions / self._units[:, None], rows[:-1], 1)
         self.free = tuple(np.flatnonzero(streams.free).tolist())
         self._regime = max(_REGIME, len(self.free) + 2) if rows.shape[1] == 1 else 2
         self._apart = np.diff(design.ticks[self._dates], prepend=-1) > 0
 
-    def find(self, clear: bool = False) -> Jumps | None:
-        """The likeliest of the models that each add one jump to the last."""
-        fits, odds = [Stepped(self._drift(0 * self._y), [])], [0.0]
+    def find(self, clear: bool = False, rounds: Round | None = None) -> Jumps | None:
+        """The likeliest of the models that each add one jump to the last.
+
+        It stops sooner if only `clear` jumps are wanted. `rounds` is the fit with none, if known.
+        """
+        fits, odds = [Stepped(self._drift(0, rounds), [])], [0.0]
         least = _FAINT if clear else _HOPELESS
-        most = MOST_JUMPS if self.free and not self._exact(fits[0]) else 0
+        most = MOST_JUMPS if self.free and not fits[0].exact else 0
         while len(fits) <= most:
             last = fits[-1]
             if not self._allowed(last.jumps).any() or (new := self._date(last)).odds < least:
                 break
             fits.append(fit := self._settled(last.drift, [*last.jumps, new.jump], True))
-            if self._exact(fit):
+            if fit.exact:
                 odds.append(max(odds) + _CERTAIN)
                 break
             excess = math.prod(self._excess(fit, len(last.jumps)))
@@ -94,22 +98,15 @@ class Search:
         dates = np.array(list(known))
         places = self._dates.searchsorted(dates).tolist()
         jumps = [Jump(*each) for each in zip(places, map(tuple, known.values()), strict=True)]
-        fit = self._settled(self._drift(0 * self._y), jumps, False)
+        fit = self._settled(self._drift(0), jumps, False)
         cdf = 1.0 * (np.arange(len(self._time)) >= dates[:, None])
         return self._described(fit, cdf, dates, np.ones((len(self._x), len(dates))))
 
-    def _drift(self, less: np.ndarray) -> Drift:
-        return Drift(self._streams, self._time, self._x, less)
-
-    def _exact(self, fit: Stepped) -> bool:
-        """Whether constants and these jumps leave only rounding."""
-        x = np.concatenate([self._x, fit.columns]).reshape(-1, self._y.size).T
-        resid = self._y.ravel() - x @ np.linalg.lstsq(x, self._y.ravel())[0]
-        return bool(resid @ resid <= 1e-20 * (self._y**2).sum())
+    def _drift(self, less: Any, rounds: Round | None = None) -> Drift:
+        return Drift(self._streams, self._time, self._x, less, rounds)
 
     def _excess(self, fit: Stepped, k: int) -> tuple[float, float]:
-        """An exact fit has no variance, though its model takes one."""
-        return (1e-24, 1.0) if self._exact(fit) else fit.excess(k, self._allowed(fit.jumps))
+        return fit.excess(k, self._allowed(fit.jumps))
 
     def _settled(self, drift: Drift, jumps: list[Jump], search: bool) -> Stepped:
         """Refit the drift without the jumps, and them beside it, until they stay as they are."""

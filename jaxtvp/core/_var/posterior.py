@@ -227,4 +227,5 @@ def _thinned(posterior: Posterior, dates: np.ndarray, stride: int) -> Posterior:
         observed=observed._replace(rank=observed.rank[dates] // stride, dates=places),
         errors=None,  # type: ignore[arg-type]
         scale=posterior.scale[dates],
+        rounds=None,
     )
