@@ -14,8 +14,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with _quitting_on_interrupt():
         from jaxtvp._cli.arguments import build_parser
 
-        arguments = build_parser().parse_args(argv)
-        from jaxtvp._cli import commands  # after parsing, so that --help is instant
+        flags = vars(build_parser().parse_args(argv))
+        from jaxtvp._cli.commands import run  # after parsing, so that --help is instant
         from jaxtvp._read import out_of_memory
 
     if hasattr(sys.stdout, "reconfigure"):
@@ -24,19 +24,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            getattr(commands, arguments.command)(arguments)
+            run(flags)
+        return 0
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-        return 1
     except MemoryError:
         _say("error", out_of_memory())
-        return 1
     except (ValueError, ImportError) as error:
         _say("error", error)
-        return 1
     except KeyboardInterrupt:
         return 130
-    return 0
+    return 1
 
 
 @contextmanager

@@ -1,24 +1,19 @@
 """The command's averages, changes, contrasts, forecasts and draws."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._cli.outputs import table_bytes
 from jaxtvp._results import Fits, Results, stacked
 
 _DRAWS = 200
 
 
-def claims_of(
-    results: Any, flags: dict[str, Any], band: dict[str, Any], new: pd.DataFrame | None
-) -> tuple[list[str], dict[Path, bytes]]:
-    """The tables to print, and the files to save."""
-    level, of, tables, files = band.get("level", 0.95), flags.get("of"), {}, {}
+def claim_texts(results: Any, flags: dict[str, Any], new: pd.DataFrame | None = None) -> list[str]:
+    """The tables to print. `new` holds the rows to forecast."""
+    level, of, tables = flags.get("level", 0.95), flags.get("of"), {}
     if of and not flags.keys() & {"average", "change", "table"}:
         raise ValueError("--of says what --average, --change or --table is of; add one of them.")
     asked = {"level": level} | ({"of": of} if of else {})
@@ -31,22 +26,9 @@ def claims_of(
         tables["Jumps"] = results.jumps.set_index(["series", "term"])
     if new is not None:
         tables["Forecasts"] = results.forecast(new, level)
-
-    def save(flag: str, table_of: Callable[[Results], pd.DataFrame]) -> None:
-        many = isinstance(results, Fits)
-        table = (
-            stacked({k: table_of(res) for k, res in results.items()}) if many else table_of(results)
-        )
-        files[flags[flag]] = table_bytes(table)
-
-    if of and "table" in flags:
-        save("table", lambda res: _with_contrast(res, of, band))
-    if "draws" in flags:
-        save("draws", _draws)
-    texts = [
+    return [
         f"{title}\n{each.to_string(float_format='{:.4g}'.format)}" for title, each in tables.items()
     ]
-    return texts, files
 
 
 def read_jumps(words: list[str] | None) -> Any:
@@ -72,15 +54,21 @@ def _date(text: str) -> Any:
     return None if text in ("", "all") else text
 
 
-def _with_contrast(res: Results, of: str, band: dict[str, Any]) -> pd.DataFrame:
-    """`to_frame`, with the contrast as one more term."""
-    table = res.to_frame(**band)
-    more = table[:: res.params.shape[1]].assign(term=of, se=np.nan)
-    more[["estimate", "lower", "upper"]] = res.contrast(of, **band).to_numpy()
+def estimates_table(results: Results | Fits, of: str | None, band: dict[str, Any]) -> pd.DataFrame:
+    """`to_frame`, with any contrast as one more term."""
+    if not of:
+        return results.to_frame(**band)
+    if isinstance(results, Fits):
+        return stacked({name: estimates_table(res, of, band) for name, res in results.items()})
+    table = results.to_frame(**band)
+    more = table[:: results.params.shape[1]].assign(term=of, se=np.nan)
+    more[["estimate", "lower", "upper"]] = results.contrast(of, **band).to_numpy()
     return pd.concat([table, more])
 
 
-def _draws(res: Results) -> pd.DataFrame:
-    labels, values = pd.DataFrame(res._sample.tidy_labels), res.draws(_DRAWS)
+def draws_table(results: Results | Fits) -> pd.DataFrame:
+    if isinstance(results, Fits):
+        return stacked({name: draws_table(res) for name, res in results.items()})
+    labels, values = pd.DataFrame(results._sample.tidy_labels), results.draws(_DRAWS)
     table = labels.iloc[np.tile(np.arange(len(labels)), _DRAWS)]
     return table.assign(draw=np.arange(_DRAWS).repeat(len(labels)), value=values.ravel())

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,11 @@ _FORMULA = re.compile(r"[\s\0-\x1f\x7f-\x9f\u200b-\u200f\ufeff\"]*[-=+@\uff0d\uf
 _CONTROL = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
-def check_outputs(outputs: dict[str, Path], source: Path | None) -> None:
+def check_outputs(outputs: dict[str, Path], sources: Iterable[Path]) -> None:
     """Refuse, before any work, the paths that could not or must not be written."""
-    taken = {} if source is None else {"the input file": source}
+    taken = [("the input file", source) for source in sources]
     for flag, path in outputs.items():
-        for role, other in taken.items():
+        for role, other in taken:
             both_exist = path.exists() and other.exists()
             if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
                 raise ValueError(f"--{flag} {path} would overwrite {role}; choose another name.")
@@ -33,7 +34,7 @@ def check_outputs(outputs: dict[str, Path], source: Path | None) -> None:
             raise ValueError(f"--figure {path} must end in {', '.join(_FIGURE_FORMATS)}.")
         if flag == "table" and path.suffix.lower() in (".xlsx", ".xls"):
             raise ValueError(f"--table writes CSV; name it {path.with_suffix('.csv')}.")
-        taken[f"--{flag}"] = path
+        taken.append((f"--{flag}", path))
 
 
 def table_bytes(table: pd.DataFrame) -> bytes:
