@@ -23,7 +23,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# Every docstring, README and docs example, the notebooks, and the replication at a small size.
+# Every docstring, each page against its stored output, the notebooks, and a small replication.
 examples: .venv/dev
 	$(BIN)/pytest -n 2 -m example
 	$(BIN)/python benchmarks/replicate.py --quick > /dev/null
@@ -35,7 +35,7 @@ docs: .venv/docs
 	cp build/site/README.html build/site/index.html
 	@echo "Open build/site/index.html in a browser."
 
-# Run the guides and the notebooks, and store their figures and output.
+# Run the README, the guides and the notebooks, and store their figures and output.
 outputs: .venv/docs
 	$(BIN)/python docs/site/store_outputs.py
 
