@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxtvp._bandwidth import Request, given_bandwidths, length_text, read_window
 from jaxtvp._base import keeps_filters, listing, warn
-from jaxtvp._fitting import Settings, past_forecasts, read_kind, read_settings, require_rows_for
+from jaxtvp._fitting import Settings, past_forecasts, read_settings, require_rows_for
 from jaxtvp._inputs import (
     DAYS,
     Sample,
@@ -95,7 +95,7 @@ def backtest(
             f"kernel={kernel!r} needs window=; the default averages exponential weights."
         )
     smoother = Smoother("exponential" if window is None else kernel or "epanechnikov", 0, "past")
-    kind = read_kind(None, "past", False, family, quantile, robust, ridge := read_ridge(ridge))
+    kind = {"family": family, "quantile": quantile, "ridge": (ridge := read_ridge(ridge))}
     settings = read_settings(smoother, 0, dtype, progress, min_rows, horizon, robust, **kind)
     horizon = settings.overlap + 1
     request = Request(None if window is None else read_window(window), None, 0.0, 1.0)

@@ -15,16 +15,7 @@ from jaxtvp._bandwidth import (
     read_request,
 )
 from jaxtvp._base import keeps_filters
-from jaxtvp._fitting import (
-    Adjustment,
-    Settings,
-    adjust,
-    model_of,
-    read_kind,
-    read_settings,
-    require_rows_for,
-    without_thin_windows,
-)
+from jaxtvp._fitting import Adjustment, Settings, adjust, model_of, read_settings, require_rows_for
 from jaxtvp._inputs import read_ridge, read_sample
 from jaxtvp._pipeline import solve
 from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_options
@@ -120,7 +111,7 @@ def fit(
     [0.5, 1.0, 1.5]
     """
     smoother, ridge = Smoother(kernel, degree, side), read_ridge(ridge)
-    kind = read_kind(y, side, jumps, family, quantile, robust, ridge)
+    kind = {"jumps": jumps, "family": family, "quantile": quantile, "ridge": ridge, "formula": y}
     settings = read_settings(smoother, seed, dtype, progress, min_rows, horizon, robust, **kind)
     overlap, working = settings.overlap, settings.working
     request = read_request(window, h, gamma, c, side, overlap, along, ridge, working)
@@ -137,15 +128,10 @@ def fit(
 def fit_adjusted(
     adjustment: Adjustment, settings: Settings, request: Request, *first_widths: Any
 ) -> Results:
-    model = model_of(adjustment.fitted, settings)
-    solved = solve(model, adjustment, request, None, first_widths)
+    solved = solve(model_of(adjustment.fitted, settings), adjustment, request, None, first_widths)
     estimates, bandwidth, selection, params, identified = solved
-    sample = estimates.fitted
-    params = without_thin_windows(params, sample, settings, bandwidth.h)
-    valid = ~np.isnan(params[:, 0])
-    if not valid.any():
-        raise ValueError(nothing_valid(sample, settings, bandwidth))
-    unsettled = identified.all(axis=1) & settings.working  # which has had its own warning
-    warn_of_losses(sample, settings, bandwidth, valid | unsettled, identified)
+    if np.isnan(params[:, 0]).all():
+        raise ValueError(nothing_valid(adjustment.fitted, settings, bandwidth))
+    warn_of_losses(adjustment.fitted, settings, bandwidth, ~solved.lost, identified)
     warn_of_options(adjustment.given, settings, bool(adjustment.feedback))
     return Results(estimates, bandwidth, selection, params)

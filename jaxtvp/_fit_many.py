@@ -10,34 +10,19 @@ from jax.sharding import Mesh
 from jaxtvp._bandwidth import (
     DEFAULT_C,
     DEFAULT_GAMMA,
-    NO_BANDWIDTH,
     Bandwidth,
     Gamma,
-    Request,
     Scale,
     Selection,
     Widths,
-    choose_ridges,
     read_request,
 )
 from jaxtvp._base import keeps_filters, listing, warn
 from jaxtvp._engine import check_mesh
-from jaxtvp._fitting import (
-    Adjusted,
-    Settings,
-    adjust,
-    estimates_of,
-    model_of,
-    read_kind,
-    read_settings,
-    require_rows_for,
-    without_thin_windows,
-)
+from jaxtvp._fitting import Settings, read_settings, require_rows_for
 from jaxtvp._inputs import Sample, Unidentified, read_ridge, read_samples, require_identified
-from jaxtvp._many import adjust_all, find_families, for_many, joined_estimates, solve
-from jaxtvp._pipeline import solve as solve_one
+from jaxtvp._many import solve_all
 from jaxtvp._results import Fits, Results, nothing_valid, unexpected, warn_of_options
-from jaxtvp._runtime import over_devices, track
 from jaxtvp.core._regression.kernels import Smoother
 
 
@@ -96,7 +81,7 @@ def fit_many(
     {'low': 1.0, 'high': 3.0}
     """
     smoother, ridge = Smoother(kernel, degree, side), read_ridge(ridge)
-    kind = read_kind(Y, side, jumps, family, quantile, robust, ridge)
+    kind = {"jumps": jumps, "family": family, "quantile": quantile, "ridge": ridge, "formula": Y}
     settings = read_settings(smoother, seed, dtype, progress, min_rows, horizon, robust, **kind)
     overlap, working = settings.overlap, settings.working
     request = read_request(window, h, gamma, c, side, overlap, along, ridge, working)
@@ -113,63 +98,20 @@ def fit_many(
     if by is None:
         require_identified(replace(samples[0], y=np.zeros_like(samples[0].y), response="X"))
     require_rows_for(settings.horizon, samples)
-    if settings.working or settings.jumps:
-        return _one_by_one(named, settings, request, mesh)
-    settings = for_many(settings, samples)
-    adjustments = adjust_all(samples, settings)
-    if ridge == "auto":
-        families = find_families([each.fitted for each in adjustments])
-        adjustments = choose_ridges(adjustments, families, settings, request)
-    samples = [each.fitted for each in adjustments]
-    families = find_families(samples)
 
-    def work(some: slice) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
-        return solve(samples[some], families[some], settings, request)
-
-    parts = [work(slice(None))] if mesh is None else over_devices(work, len(samples), mesh)
-    solved = [each for part in parts for each in part]
-    estimates = joined_estimates(
-        samples, families, settings, [bandwidth._shares for bandwidth, *_ in solved]
-    )
-
+    found = solve_all(samples, settings, request, ridge, mesh)
     results, failures, singular = Fits(), {}, []
-    for name, adjustment, (bandwidth, selection, path), own in zip(
-        named, adjustments, solved, estimates, strict=True
-    ):
-        sample, lost = adjustment.fitted, np.isnan(path[:, 0])
-        if lost.all():
+    for name, solved in zip(named, found, strict=True):
+        estimates, bandwidth, selection, params, _ = solved
+        if np.isnan(params[:, 0]).all():
             if not np.isnan(bandwidth.h):
-                selection = Selection((_why_not(sample, settings, bandwidth),))
+                selection = Selection((_why_not(estimates.fitted, settings, bandwidth),))
             failures[name] = selection.reasons[0]
-        elif unexpected(sample, settings, bandwidth.h, lost).any():
+        elif unexpected(estimates.fitted, settings, bandwidth.h, solved.lost).any():
             singular.append(repr(name))
-        results[name] = Results(Adjusted(own, adjustment), bandwidth, selection, path)
+        results[name] = Results(estimates, bandwidth, selection, params)
     _warn(named, failures, singular)
-    warn_of_options(adjustments[0].given, settings, any(each.feedback for each in adjustments))
-    return results
-
-
-def _one_by_one(
-    named: dict[Hashable, Sample], settings: Settings, request: Request, mesh: Mesh | None
-) -> Fits:
-    """For working regressions and jumps, where series share no work."""
-    if mesh is not None:
-        raise ValueError("mesh= does not go with instruments, jumps=, family= or quantile=.")
-    results, failures = Fits(), {}
-    for name in track(list(named), "series", settings.progress):
-        adjustment = adjust(sample := named[name], settings)
-        model = model_of(adjustment.fitted, replace(settings, progress=False))
-        try:
-            require_identified(sample)
-            estimates, bandwidth, selection, path, _ = solve_one(model, adjustment, request)
-            path = without_thin_windows(path, sample, settings, bandwidth.h)
-        except Unidentified as error:
-            failures[name], path = str(error), np.full(sample.X.shape, np.nan, settings.dtype)
-            estimates = Adjusted(estimates_of(model, np.nan), adjustment)
-            bandwidth, selection = NO_BANDWIDTH, Selection((failures[name],))
-        results[name] = Results(estimates, bandwidth, selection, path)
-    _warn(named, failures, [])
-    warn_of_options(sample, settings, any(res._estimates.feedback for res in results.values()))
+    warn_of_options(samples[0], settings, any(res._estimates.feedback for res in results.values()))
     return results
 
 

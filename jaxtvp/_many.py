@@ -9,17 +9,20 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from jaxtvp._bandwidth import (
     NO_BANDWIDTH,
     Bandwidth,
     Request,
     Selection,
+    choose_ridges,
     given_bandwidths,
     select_bandwidths,
 )
 from jaxtvp._base import groups_of
 from jaxtvp._fitting import (
+    Adjusted,
     Adjustment,
     Estimates,
     Settings,
@@ -35,7 +38,8 @@ from jaxtvp._fitting import (
     without_thin_windows,
 )
 from jaxtvp._inputs import Sample, Unidentified, require_identified
-from jaxtvp._runtime import on_host, padded_length, track
+from jaxtvp._pipeline import Solved, solve
+from jaxtvp._runtime import on_host, over_devices, padded_length, track
 from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._regression.estimate import coefficients
 from jaxtvp.core._regression.forecast import forecasts
@@ -79,7 +83,46 @@ def find_families(samples: Sequence[Sample]) -> list[int]:
     return families
 
 
-def solve(
+def solve_all(
+    samples: Sequence[Sample], settings: Settings, request: Request, ridge: Any, mesh: Mesh | None
+) -> list[Solved]:
+    """What `solve` gives for each series. One that cannot be fitted has NaN estimates."""
+    if settings.working or settings.jumps:  # where series share no work
+        if mesh is not None:
+            raise ValueError("mesh= does not go with instruments, jumps=, family= or quantile=.")
+        quiet, shown = replace(settings, progress=False), settings.progress
+        return [_solve_alone(each, quiet, request) for each in track(samples, "series", shown)]
+    settings = for_many(settings, samples)
+    adjustments = adjust_all(samples, settings)
+    if ridge == "auto":
+        families = find_families([each.fitted for each in adjustments])
+        adjustments = choose_ridges(adjustments, families, settings, request)
+    samples = [each.fitted for each in adjustments]
+    families = find_families(samples)
+
+    def work(some: slice) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
+        return _solve_together(samples[some], families[some], settings, request)
+
+    parts = [work(slice(None))] if mesh is None else over_devices(work, len(samples), mesh)
+    found = [each for part in parts for each in part]
+    estimates = _joined_estimates(samples, families, settings, [each[0]._shares for each in found])
+    adjusted = map(Adjusted, estimates, adjustments)
+    return [Solved(own, *rest) for own, rest in zip(adjusted, found, strict=True)]
+
+
+def _solve_alone(sample: Sample, settings: Settings, request: Request) -> Solved:
+    adjustment = adjust(sample, settings)
+    model = model_of(adjustment.fitted, settings)
+    try:
+        require_identified(sample)
+        return solve(model, adjustment, request)
+    except Unidentified as error:
+        estimates = Adjusted(estimates_of(model, np.nan), adjustment)
+        params = np.full(sample.X.shape, np.nan, settings.dtype)
+        return Solved(estimates, NO_BANDWIDTH, Selection((str(error),)), params)
+
+
+def _solve_together(
     samples: Sequence[Sample], families: Sequence[int], settings: Settings, request: Request
 ) -> list[tuple[Bandwidth, Selection, np.ndarray]]:
     """Each series' bandwidth, its evidence, and the (T, p) estimates."""
@@ -178,7 +221,7 @@ def _estimate_apart(samples: list[Sample], settings: Settings, h: Shares, most: 
         )
 
 
-def joined_estimates(
+def _joined_estimates(
     samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[Shares]
 ) -> list[Estimates]:
     """Those of each series, which will find their standard errors and bands in batches."""

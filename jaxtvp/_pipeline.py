@@ -28,6 +28,7 @@ from jaxtvp._fitting import (
     first_stages,
     resized,
     without_jumps,
+    without_thin_windows,
 )
 from jaxtvp._inputs import Sample, require_relevant
 
@@ -39,7 +40,13 @@ class Solved(NamedTuple):
     bandwidth: Bandwidth
     selection: Selection
     params: np.ndarray  # (T, p), without the jumps
-    identified: np.ndarray
+    identified: Any = None  # (T, p), unless many series were solved together
+
+    @property
+    def lost(self) -> np.ndarray:
+        """The dates with no estimate, but those that did not settle, which have had a warning."""
+        lost = np.isnan(self.params[:, 0])
+        return lost & ~self.identified.all(axis=1) if self.estimates.working else lost
 
 
 def solve(
@@ -53,23 +60,23 @@ def solve(
     labels, settings = dates or adjustment.given, model.settings
     given = given_bandwidths(request, settings.smoother, [labels])
     working = _working(model, given[0][0] if given else None, dates, first_widths)
-    model = without_jumps(working.modelled() if working else model, labels)
+    if working and (settings.jumps or not (given and settings.instrumented)):
+        model = working.model  # which instruments at a given bandwidth can do without
+    model = without_jumps(model, labels)
     ((bandwidth, selection),) = given or select_bandwidths([model], request)
     if working and not given and (h := working.widened(bandwidth._shares)) != bandwidth._shares:
         wider = request._replace(h=list(np.atleast_1d(h)))
         ((bandwidth, _),) = given_bandwidths(wider, settings.smoother, [labels])
         selection = replace(selection, reasons=(*selection.reasons, _WIDENED))
-    estimates = estimates_of(model, bandwidth._shares, dates)
-    lost: Any = False
     if working:
-        final, lost = working.settled(model, bandwidth._shares, dates)
+        final, unsettled = working.settled(model, bandwidth._shares, dates)
     else:
-        final = resized(estimates, dates)
+        final, unsettled = resized(model, bandwidth._shares, dates), False
     params, identified = final.estimate()
-    params = np.where(lost[:, None], np.nan, params) if np.any(lost) else params
-    adjustment = adjustment if dates else adjustment._replace(fitted=model.sample)
-    adjusted = Adjusted(estimates, adjustment, final, working)
-    return Solved(adjusted, bandwidth, selection, params, identified)
+    params = np.where(unsettled[:, None], np.nan, params) if np.any(unsettled) else params
+    params = without_thin_windows(params, adjustment.fitted, settings, bandwidth.h)
+    estimates = Adjusted(final, adjustment, working, model if model.sample.jumps else None)
+    return Solved(estimates, bandwidth, selection, params, identified)
 
 
 def _working(

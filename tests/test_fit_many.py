@@ -40,6 +40,17 @@ def test_more_series_than_a_batch():
     assert_allclose(np.stack([res.params for res in fits.values()], axis=2), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("options", [{}, {"jumps": True}, {"quantile": 0.5}], ids=str)
+def test_windows_that_identify_nothing_are_named(options):
+    y, X = dense.sample(200, 2)
+    X[60:130, 1] = 0
+    with pytest.warns(UserWarning, match="cannot identify the coefficients in 1 series: 'a'"):
+        fits = tvp.fit_many(pd.DataFrame({"a": y}), X, h=0.1, **options)
+    assert (~fits["a"].valid).sum() == 32
+    with pytest.warns(UserWarning, match="could not be fitted.*min_rows=99"):
+        tvp.fit_many(pd.DataFrame({"a": y}), X, h=0.1, min_rows=99, **options)
+
+
 def test_faults_in_the_regressors_are_errors():
     with pytest.raises(ValueError, match="collinear"):
         tvp.fit_many(np.ones((50, 3)), np.ones((50, 2)), h=0.2)

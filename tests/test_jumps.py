@@ -1,6 +1,7 @@
 """Jumps beside drift."""
 
 import pickle
+import re
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -208,6 +209,14 @@ def test_a_summary_finds_the_same_jump_from_the_posterior_that_it_has(options):
     quick, full = find_jumps(model, clear=True), find_jumps(model)
     assert_allclose(quick.probability, full.probability, atol=0.01)
     assert_allclose(quick.sizes, full.sizes, rtol=1e-8)
+
+
+def test_a_summary_tells_outliers_from_jumps():
+    data = make(size=40)
+    data.iloc[60, 0] += 30
+    assert "Row 2005-01-01 alone moves" in fit(data, h=0.1).summary()
+    text = " ".join(fit(data, h=0.1, robust=True).summary().split())
+    assert int(re.search(r"influence: (\d+) \(2005-01-01", text)[1]) < 10
 
 
 def test_the_nile_falls_in_1899():

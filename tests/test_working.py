@@ -14,6 +14,7 @@ from scipy.special import expit, ndtr
 
 import jaxtvp as tvp
 from jaxtvp._cli import main
+from jaxtvp._fitting import Model
 from jaxtvp.core._working import fixed_point
 from jaxtvp.core._working.strength import first_stage_strength
 
@@ -82,6 +83,16 @@ def test_infinite_windows_give_linearmodels_two_stage_least_squares():
     assert_allclose(res.resid[rows.index], theirs.resids, atol=1e-7)
     assert_allclose(res.first_stage["x"], theirs.first_stage.diagnostics["f.stat"].item() / 2, 1e-6)
     assert_allclose(res.predict(data[["w", "x"]][:2]), res.fittedvalues[:2])
+
+
+def test_instruments_at_a_given_bandwidth_leave_the_posterior_until_it_is_needed(monkeypatch):
+    chosen = fit("iv", data := make("iv"), h="mse")
+    with monkeypatch.context() as patch:
+        patch.delattr(Model, "posterior")
+        res = fit("iv", data, h=0.3)
+        assert res.valid.all() and res.bse.notna().all(axis=None) and res.resid.notna().all()
+    assert_allclose(pickle.loads(pickle.dumps(res)).average(), res.average())
+    assert_allclose(res.average(), chosen.average(), atol=0.02)
 
 
 def test_one_instrument_cannot_be_strong_for_two_terms():

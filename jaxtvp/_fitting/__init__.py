@@ -28,5 +28,5 @@ from jaxtvp._fitting.predictive.feedback import biased_terms
 from jaxtvp._fitting.predictive.overlap import apparent_span, require_rows_for
 from jaxtvp._fitting.regression import Regression, on_device, without_constants
 from jaxtvp._fitting.robust import limited, unlimited
-from jaxtvp._fitting.settings import Settings, Shares, read_kind, read_settings
+from jaxtvp._fitting.settings import Settings, Shares, read_settings
 from jaxtvp._fitting.working import Working

@@ -11,7 +11,7 @@ from jaxtvp._engine import in_numpy
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.jumps import jump_part, jump_paths
-from jaxtvp._fitting.positions.rows import model_of
+from jaxtvp._fitting.model import Model
 from jaxtvp._fitting.predictive.feedback import Diagnosis, Feedback, diagnose
 from jaxtvp._fitting.predictive.overlap import thinned
 from jaxtvp._fitting.robust import limited
@@ -89,20 +89,31 @@ def _warn_of_regressors(sample: Sample, diagnosis: Diagnosis, horizon: int) -> N
 class Adjusted:
     """The `Estimates` of the sample that was fitted, in the terms of the one that was given.
 
-    With a `working` regression, the `inner` ones have the model, and the `final` ones the paths.
+    The `final` ones give the paths. Inference rests on the `model`, whose sample differs from
+    theirs under a `working` regression, or if it is `without_jumps` of the posterior's sizes.
     """
 
     def __init__(
         self,
-        estimates: Estimates,
+        final: Estimates,
         adjustment: Adjustment,
-        final: Estimates | None = None,
         working: Working | None = None,
+        without_jumps: Model | None = None,
     ) -> None:
-        self.inner, self.final, self.working = estimates, final or estimates, working
-        self.settings, self.model = estimates.settings, estimates.model
+        self.final, self.working, self._without_jumps = final, working, without_jumps
         self.sample, self.fitted, self.diagnosis = adjustment
-        self.feedback = adjustment.feedback
+        self.settings, self.feedback = final.settings, adjustment.feedback
+
+    @property
+    def model(self) -> Model:
+        return self._without_jumps or (self.working or self.final).model
+
+    @cached_property
+    def inner(self) -> Estimates:
+        """The model's own estimates, at the same bandwidth."""
+        if self.model is self.final.model:
+            return self.final
+        return estimates_of(self.model, self.final.h, self.final.sample)
 
     def in_sample(self) -> tuple[np.ndarray, np.ndarray]:
         """The fitted values, on the response's scale, and the residuals of a series."""
@@ -115,19 +126,20 @@ class Adjusted:
 
     def fitted_values(self) -> np.ndarray:
         """On the rows of the model's sample."""
-        fitted, working = self.final.in_sample()[0], self.working
-        index = fitted + jump_part(self.final.model)
+        model, working, fitted = self.final.model, self.working, self.final.in_sample()[0]
+        index = fitted + jump_part(model)
         if working:  # instruments leave a part of the regressors out of the working regression
-            params = self.model.on_own_rows(self.final.estimate()[0] + jump_paths(self.model))
-            index = working.mean(index + ((working.given.X - self.model.sample.X) * params).sum(1))
+            params = model.on_own_rows(self.final.estimate()[0] + jump_paths(model))
+            index = working.mean(index + ((working.given.X - model.sample.X) * params).sum(1))
         return index.astype(fitted.dtype)
 
     def rsquared(self) -> np.ndarray:
         """The part of y that feedback explains is not known beforehand, so it counts as error."""
         if not self.feedback:
             return self.final.rsquared()
-        whole = replace(self.fitted, y=self.fitted.y + np.nan_to_num(self.feedback.part))
-        return estimates_of(model_of(whole, self.settings), self.inner.h).rsquared()
+        model = self.model
+        whole = replace(model.sample, y=model.sample.y + np.nan_to_num(self.feedback.part))
+        return estimates_of(model.like(whole), self.final.h).rsquared()
 
     def covariances(self) -> np.ndarray:
         own = self.final.covariances()
@@ -137,11 +149,10 @@ class Adjusted:
     def _added(self) -> np.ndarray | None:
         """The covariance from correcting for feedback and for jumps: (p, p), or (T, p, p)."""
         parts = [self.feedback.covariance] if self.feedback else []
-        if jumps := self.model.sample.jumps:
+        if jumps := self.final.model.sample.jumps:
             with in_numpy():
-                parts.append(
-                    self.model.to_rows(np.einsum("ang,bng->gab", *[jumps.steps.halves] * 2))
-                )
+                halves = jumps.steps.halves
+            parts.append(self.final.model.to_rows(np.einsum("ang,bng->gab", halves, halves)))
         return reduce(np.add, parts) if parts else None
 
     def standard_errors(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtvp._base import warn
 from jaxtvp._engine import in_numpy
+from jaxtvp._fitting.host_statistics import least_squares
 from jaxtvp._fitting.model import FEWEST_DATES, Kept, Model
 from jaxtvp._fitting.regression import Regression, on_device
 from jaxtvp._fitting.settings import Shares
@@ -82,9 +83,7 @@ class Estimates(Kept):
         """The constant coefficients, by a solve that the regressors' units do not disturb."""
         sample, usable = self.sample, self.sample.usable
         root = np.sqrt(sample.weights[usable])
-        X, y = sample.X[usable] * root[:, None], sample.y[usable] * root
-        units = np.maximum(abs(X).max(axis=0, initial=0), np.finfo(float).tiny)
-        return np.linalg.lstsq(X / units, y)[0] / units
+        return least_squares(sample.X[usable] * root[:, None], sample.y[usable] * root)
 
     def covariances(self) -> np.ndarray:
         """The (T, p, p) sandwich."""

@@ -8,7 +8,13 @@ _UNIT_ROOT = 30  # Dickey and Fuller's `T (1 - rho)` passes this for one random 
 _PERSISTENT = 0.7
 
 
-def least_squares(X: np.ndarray) -> np.ndarray:
+def least_squares(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The slopes of y, or of each of its columns, on (T, p) regressors of any units."""
+    units = np.maximum(abs(X).max(axis=0, initial=0), np.finfo(float).tiny)
+    return (np.linalg.lstsq(X / units, y)[0].T / units).T
+
+
+def pseudo_inverse(X: np.ndarray) -> np.ndarray:
     """Least squares on (..., T, p) regressors of any units, as a (..., p, T) matrix."""
     size = abs(X).max(axis=-2, keepdims=True)
     size[size == 0] = 1
@@ -17,7 +23,7 @@ def least_squares(X: np.ndarray) -> np.ndarray:
 
 def residuals(X: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Those of least squares of each column of y on X."""
-    return y - X @ (least_squares(X) @ y)
+    return y - X @ (pseudo_inverse(X) @ y)
 
 
 def autocorrelations(series: np.ndarray, lags: int) -> np.ndarray:

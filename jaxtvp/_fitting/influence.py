@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtvp._fitting.host_statistics import least_squares
+from jaxtvp._fitting.host_statistics import pseudo_inverse
 from jaxtvp._fitting.occupancy import window_of
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample
@@ -80,7 +80,7 @@ def _shifts(
     kernel = smoother.shape.profile(np.append(offsets, 0))
     root = np.sqrt(step * kernel[:-1] * sample.weights[near] / (kernel[-1] * sample.weights[row]))
     X, y, x = sample.X[near] * root[:, None], sample.y[near] * root, sample.X[row]
-    solver = least_squares(X)
+    solver = pseudo_inverse(X)
     params, pull = solver @ y, solver @ (x @ solver)
     if not np.allclose(x @ solver @ X, x, rtol=1e-4, atol=1e-4 * abs(X).max(axis=0)):
         return np.zeros((2, p))  # the row has a regressor to itself

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtvp._fitting.constants import estimates_of
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.model import Model
+from jaxtvp._fitting.settings import Shares
 from jaxtvp._inputs import Sample, read_period, require_room, term_columns
 from jaxtvp._runtime import on_host
 from jaxtvp.core._drift.prior import wave_count
@@ -36,15 +37,15 @@ def with_jumps(model: Model) -> Model:
     return _shifted(model, model.sample.jumps, 1) if model.sample.jumps else model
 
 
-def resized(estimates: Estimates, dates: Sample | None) -> Estimates:
-    """With the jumps' sizes by profile least squares at this bandwidth, as for any constant."""
-    model, sample = estimates.model, estimates.model.sample
+def resized(model: Model, h: Shares, dates: Sample | None) -> Estimates:
+    """The estimates, with any jumps' sizes by profile least squares at h, as for a constant."""
+    sample = model.sample
     if (jumps := sample.jumps) is None:
-        return estimates
+        return estimates_of(model, h, dates)
 
     def left(y: np.ndarray) -> np.ndarray:
         own = model.like(replace(sample, y=y + 0 * sample.y, jumps=None), dtype="float64")
-        resid = estimates_of(own, estimates.h, dates).in_sample()[1]
+        resid = estimates_of(own, h, dates).in_sample()[1]
         return np.nan_to_num(resid * np.sqrt(sample.weights * sample.usable))
 
     terms, which = np.nonzero(~np.isnan(jumps.errors))
@@ -55,8 +56,7 @@ def resized(estimates: Estimates, dates: Sample | None) -> Estimates:
     ridge = 1e-10 * resid.var() * np.eye(len(terms))
     change = np.linalg.lstsq(steps.T @ steps + ridge, steps.T @ resid)[0]
     sizes[terms, which] += change * jumps.errors[terms, which]
-    model = _shifted(with_jumps(model), jumps._replace(sizes=sizes), -1)
-    return estimates_of(model, estimates.h, dates)
+    return estimates_of(_shifted(with_jumps(model), jumps._replace(sizes=sizes), -1), h, dates)
 
 
 def find_jumps(model: Model, clear: bool = False) -> Jumps | None:

@@ -80,7 +80,7 @@ class Family(_OfLoss):
             at = self.given.at
             self._seen = np.bincount(at, self._used).cumsum()[at] / self._used.sum()
         near = np.log(self._y + self._average / 2) * (name == "poisson")
-        self.start = self.state = self._constant(self._loss, near)
+        self.start = self.guess = self._constant(self._loss, near)
         self.longest = self._loss.longest
         with on_host():
             information = self._loss.scoring(self._y, self.start)[1] * self._weights
@@ -125,14 +125,14 @@ class Family(_OfLoss):
         """A run of events can pass for drift, so a window must expect a few for each term."""
         moving = np.isfinite(np.broadcast_to(h, len(self.given.varying))).sum()
         least = (
-            _EVENTS * (1 + moving) / self._events / (2 * self._model.settings.smoother.shape.bulk)
+            _EVENTS * (1 + moving) / self._events / (2 * self._plain.settings.smoother.shape.bulk)
         )
         return (
             tuple(np.maximum(h, least).tolist()) if isinstance(h, tuple) else max(h, float(least))
         )
 
     def review(self, labels: Sample, h: Shares) -> None:
-        model, outcomes = self._model, {"above 0": self._y > 0}
+        model, outcomes = self._plain, {"above 0": self._y > 0}
         outcomes |= {"below 1": self._y < 1} if self.name != "poisson" else {}
         for text, flags in outcomes.items():
             rows, events = (
@@ -170,9 +170,9 @@ class Quantile(_OfLoss):
         resid, self._spread = (self._y - centre)[used], np.ones(len(used))
         with on_host():
             self._spread[used] = spreads(resid, self._x[:, used], self.given.at[used])
-        self.state = centre + self._spread * np.quantile(resid / self._spread[used], tau) * used
-        self._measure(self.state)
-        self.start = self._constant(check_loss(tau, self._blur(1.0)), self.state)
+        self.guess = centre + self._spread * np.quantile(resid / self._spread[used], tau) * used
+        self._measure(self.guess)
+        self.start = self._constant(check_loss(tau, self._blur(1.0)), self.guess)
         self.note = f"The coefficients are those of the {tau:g} quantile of {self.given.response}."
 
     def posterior_state(self, model: Model) -> np.ndarray:
@@ -208,7 +208,7 @@ class Quantile(_OfLoss):
 
     def begin(self, share: float) -> np.ndarray:
         if share <= 0.99:
-            return self.state
+            return super().begin(share)
         index = self.start
         for blur in np.geomspace(self._blur(1.0), self._window_blur(share), 5)[1:]:
             index = self._constant(check_loss(self._tau, blur), index)

@@ -54,8 +54,14 @@ def read_settings(
     min_rows: Any,
     horizon: Any = None,
     robust: Any = False,
-    **kind: Any,
+    *,
+    formula: Any = None,
+    jumps: Any = False,
+    family: Any = None,
+    quantile: Any = None,
+    ridge: Any = 0.0,
 ) -> Settings:
+    """The `formula` says whether there are instruments. The `ridge` is only checked against."""
     require_seed(seed)
     if min_rows is not None:
         require_count("min_rows", min_rows, 1)
@@ -63,6 +69,36 @@ def read_settings(
         require_count("horizon", horizon, 1)
     if not isinstance(robust, bool | np.bool_):
         raise ValueError(f"robust must be True or False, not {robust!r}.")
+    if family is not None:
+        require_choice("family", family, FAMILIES)
+    if quantile is not None:
+        require_between("quantile", quantile, 0, 1, "between 0 and 1, such as 0.05")
+    instrumented, jumps = bool(stages_of(formula)[1]), _read_jumps(jumps, smoother.side)
+    working = {"instruments": instrumented, "family=": family, "quantile=": quantile}
+    for group in (
+        working | {"robust=": robust},
+        working | {"ridge=": ridge},
+        {"jumps=": jumps, "ridge=": ridge},
+    ):
+        if len(asked := [name for name, value in group.items() if value]) > 1:
+            raise ValueError(f"{asked[0]} and {asked[1]} do not go together; leave out one.")
+    return Settings(
+        smoother,
+        int(seed),
+        _read_dtype(dtype),
+        progress,
+        int(min_rows or 0),
+        horizon and int(horizon),
+        bool(robust),
+        jumps=jumps,
+        family=family,
+        quantile=quantile and float(quantile),
+        instrumented=instrumented,
+        feedback=not any(working.values()),
+    )
+
+
+def _read_dtype(dtype: Any) -> str:
     name = "float64" if dtype is float else getattr(dtype, "__name__", str(dtype))
     require_choice("dtype", name, ("float64", "float32"))
     if name == "float64" and (device := jax.default_backend().lower()) in _WITHOUT_FLOAT64:
@@ -71,43 +107,7 @@ def read_settings(
             f"The {device} device has no float64, so this fit uses float32. Pass dtype='float32' "
             "to accept that, or set JAX_PLATFORMS=cpu for full precision."
         )
-    return Settings(
-        smoother,
-        int(seed),
-        name,
-        progress,
-        int(min_rows or 0),
-        horizon and int(horizon),
-        bool(robust),
-        **kind,
-    )
-
-
-def read_kind(
-    formula: Any,
-    side: str,
-    jumps: Any,
-    family: Any,
-    quantile: Any,
-    robust: Any = False,
-    ridge: Any = 0.0,
-) -> dict[str, Any]:
-    """The settings that say what kind of regression this is."""
-    if family is not None:
-        require_choice("family", family, FAMILIES)
-    if quantile is not None:
-        require_between("quantile", quantile, 0, 1, "between 0 and 1, such as 0.05")
-    instrumented, jumps = bool(stages_of(formula)[1]), _read_jumps(jumps, side)
-    losses = {"instruments": instrumented, "family=": family, "quantile=": quantile}
-    for group in (
-        losses | {"robust=": np.all(robust)},
-        losses | {"ridge=": ridge},
-        {"jumps=": jumps, "ridge=": ridge},
-    ):
-        if len(asked := [name for name, value in group.items() if value]) > 1:
-            raise ValueError(f"{asked[0]} and {asked[1]} do not go together; leave out one.")
-    kind = {"jumps": jumps, "family": family, "quantile": quantile and float(quantile)}
-    return kind | {"instrumented": instrumented, "feedback": not any(losses.values())}
+    return name
 
 
 def _read_jumps(jumps: Any, side: str) -> Any:

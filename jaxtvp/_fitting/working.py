@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from contextvars import copy_context
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Working(ABC):
 
     loads: np.ndarray  # (n, p), with zeros on the rows that are not usable
     start: np.ndarray  # (n,): the state of the constant fit
-    state: np.ndarray  # the best guess so far
+    guess: np.ndarray  # (n,): the one at which the model's rounds start
     scale: Any  # the inverse of a row's standard error, in the state's units
     longest = np.inf  # step of the state
     tolerance = 1e-6  # in a window's standard errors
@@ -40,7 +41,7 @@ class Working(ABC):
     strength: Any = None  # of the instruments, (T, endogenous terms)
 
     def __init__(self, model: Model) -> None:
-        self.given, self._model = model.sample, model
+        self.given, self._plain = model.sample, model  # whose kind and settings all others have
         self.loads = np.where(self.given.usable[:, None], self.given.X, 0)
 
     @abstractmethod
@@ -53,7 +54,7 @@ class Working(ABC):
 
     def begin(self, share: float) -> np.ndarray:
         """The state at which a window's search starts."""
-        return self.start if share > 0.99 else self.state
+        return self.start if share > 0.99 else self._rounds[1]
 
     def widened(self, h: Shares) -> Shares:
         """A chosen bandwidth, or a wider one if the regression cannot be trusted at that."""
@@ -64,24 +65,30 @@ class Working(ABC):
 
     def on_dates(self, flags: np.ndarray) -> np.ndarray:
         """The results' rows at whose date a usable row is flagged."""
-        counts = np.bincount(self.given.at[flags & self.given.usable], minlength=self._model.dates)
-        return self._model.to_rows(counts) > 0
+        counts = np.bincount(self.given.at[flags & self.given.usable], minlength=self._plain.dates)
+        return self._plain.to_rows(counts) > 0
 
     def posterior_state(self, model: Model) -> np.ndarray:
         path = model.to_rows(model.posterior(False).mean.T)
         return np.nansum(self.loads * model.on_own_rows(path), axis=1)
 
-    def modelled(self) -> Model:
-        """The model, whose `state` is then that of its posterior."""
+    @property
+    def model(self) -> Model:
+        return self._rounds[0]
+
+    @cached_property
+    def _rounds(self) -> tuple[Model, np.ndarray]:
+        """The model, and the state of its posterior."""
+        state = self.guess
         for done in range(_ROUNDS):
-            model = self._model.like(self.regression(self.state))
+            model = self._plain.like(self.regression(state))
             if not model.enough:
                 break
-            step = (self.posterior_state(model) - self.state).clip(-self.longest, self.longest)
-            self.state = self.state + step
+            step = (self.posterior_state(model) - state).clip(-self.longest, self.longest)
+            state = state + step
             if done and np.mean((step * self.scale)[self.given.usable] ** 2) < _CLOSE**2:
                 break
-        return model
+        return model, state
 
     def settled(self, model: Model, h: Shares, labels: Sample | None) -> tuple[Estimates, Any]:
         """The estimates beside the `model`'s jumps; and the dates at which they did not settle."""
@@ -93,9 +100,8 @@ class Working(ABC):
 
         def estimates(state: np.ndarray, **settings: Any) -> Estimates:
             sample = self.regression(state, share)
-            sample = replace(
-                sample, y=sample.y - (sample.X * jumps).sum(axis=1), jumps=model.sample.jumps
-            )
+            y = sample.y - (sample.X * jumps).sum(axis=1)
+            sample = replace(sample, y=y, jumps=model.sample.jumps)
             return estimates_of(model.like(sample, **settings), h, labels)
 
         def update(state: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from jaxtvp._fitting import (
     apparent_span,
     biased_terms,
     influential_rows,
+    jump_paths,
     unlimited,
     wandering_terms,
 )
@@ -124,7 +125,8 @@ def _corrections(fit: Adjusted, horizon: int) -> list[str]:
 
 
 def _influence(fit: Adjusted, found: Findings, shares: list[float]) -> list[str]:
-    rows = influential_rows(fit.fitted, fit.settings, found.params.to_numpy(), shares)
+    params = found.params.to_numpy() - jump_paths(fit.final.model)
+    rows = influential_rows(fit.final.model.sample, fit.settings, params, shares)
     if not rows:
         return []
     lines = [f"{moved_by(fit.sample, each)}." for each in rows[:_NAMED]]

@@ -67,7 +67,7 @@ class Results(WithForecasts):
     ) -> None:
         self.bandwidth, self.selection = bandwidth, selection
         self._estimates, self._params = estimates, params
-        if estimates.model.sample.jumps:
+        if estimates.final.model.sample.jumps:
             self._params = (params + jump_paths(estimates.final.model)).astype(params.dtype)
         self._sample, self._settings = estimates.sample, estimates.settings
 
@@ -112,7 +112,7 @@ class Results(WithForecasts):
 
     @cached_property
     def _jumps(self) -> pd.DataFrame:
-        return by_row(self._estimates.model, self._estimates.final.model.sample.jumps)
+        return by_row(model := self._estimates.final.model, model.sample.jumps)
 
     @cached_property
     def _advice(self) -> str:
@@ -187,7 +187,7 @@ class Results(WithForecasts):
 
     @property
     def _modelled(self) -> bool:
-        return bool(self.valid.any()) and not beyond_model(self._estimates.fitted)
+        return bool(self.valid.any()) and not beyond_model(self._estimates.model.sample)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -340,9 +340,9 @@ class Results(WithForecasts):
         Returns:
             Text, which a notebook shows as HTML.
         """
-        kind = BandOptions(*band, **options)
+        kind, modelled = BandOptions(*band, **options), self._modelled
         tasks: list[Callable[[], Any]] = [
-            lambda: self._drift_test if self._modelled else None,
+            lambda: self._drift_test if modelled else None,
             lambda: (self.bands(*band, **options), self._advice),
         ]
         if len(self._params) <= LONG_SAMPLE and options.get("mesh") is None:

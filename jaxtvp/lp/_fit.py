@@ -10,7 +10,7 @@ import numpy as np
 from jaxtvp._bandwidth import DEFAULT_C, DEFAULT_GAMMA, Request, Selection, Widths, read_request
 from jaxtvp._base import ignoring, keeps_filters, require_count
 from jaxtvp._fit import fit_adjusted
-from jaxtvp._fitting import adjust, read_kind, read_settings, require_rows_for
+from jaxtvp._fitting import adjust, read_settings, require_rows_for
 from jaxtvp._inputs import (
     Sample,
     as_frame,
@@ -90,7 +90,7 @@ def fit(
         raise ValueError(
             "along= does not go with by=; fit each unit by itself, or drop one of them."
         )
-    kind = read_kind(formula, "both", False, family, quantile)
+    kind = {"formula": formula, "family": family, "quantile": quantile}
     settings = read_settings(Smoother(kernel), seed, "float64", False, None, **kind)
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]

@@ -18,7 +18,6 @@ from jaxtvp._fitting import (
     Settings,
     count_within,
     offsets_of,
-    read_kind,
     read_settings,
 )
 from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, with_constants
@@ -122,7 +121,7 @@ def fit(
             "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
             "effects. Use method='pooled', or leave the effects out."
         )
-    kind = read_kind(formula, side, jumps, family, quantile, robust)
+    kind = {"formula": formula, "jumps": jumps, "family": family, "quantile": quantile}
     smoother = Smoother(kernel, 0, side)
     settings = read_settings(smoother, seed, "float64", False, min_rows, None, robust, **kind)
     h = ("each" if settings.working else "mse") if h is None and window is None else h

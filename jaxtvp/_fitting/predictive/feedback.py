@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtvp._base import warn
-from jaxtvp._fitting.host_statistics import autocorrelations, least_squares
+from jaxtvp._fitting.host_statistics import autocorrelations, pseudo_inverse
 from jaxtvp._fitting.predictive.loadings import Residuals, constant_loadings, moving_loadings
 from jaxtvp._fitting.predictive.overlap import own_rows
 from jaxtvp._fitting.predictive.surprises import Surprises, find_surprises, futures, random_terms
@@ -135,7 +135,7 @@ def _feedback(
 ) -> Feedback:
     """The forecasts behind the surprises have Stambaugh's bias too, which a simulation finds."""
     X = sample.X[found.rows]
-    x, solver = X[:, found.terms] - X[:, found.terms].mean(axis=0), least_squares(X)
+    x, solver = X[:, found.terms] - X[:, found.terms].mean(axis=0), pseudo_inverse(X)
     explained = (found.values.reshape(loadings.shape) * loadings).sum(axis=1)
     bias = (x @ _forecast_bias(x, horizon, seed) * loadings).sum(axis=1)
     part, shift = np.full(len(found.rows), np.nan), solver @ bias
@@ -152,7 +152,7 @@ def _unstable(X: np.ndarray, part: np.ndarray) -> list[tuple[np.ndarray, float]]
     """
     (rows, p), cycles = X.shape, np.arange(_WAVES + 1) / 2
     waves = 2**0.5 * np.cos(2 * np.pi * np.outer(np.arange(rows) / rows, cycles))
-    amplitudes = least_squares((waves[:, :, None] * X[:, None]).reshape(rows, -1)) @ part
+    amplitudes = pseudo_inverse((waves[:, :, None] * X[:, None]).reshape(rows, -1)) @ part
     return [
         (np.outer(a, a) / 2, k) for a, k in zip(amplitudes.reshape(-1, p), cycles, strict=True)
     ][1:]
@@ -160,7 +160,7 @@ def _unstable(X: np.ndarray, part: np.ndarray) -> list[tuple[np.ndarray, float]]
 
 def _forecast_bias(x: np.ndarray, horizon: int, seed: int) -> np.ndarray:
     """That of least squares of the futures on centred (T, q) x, if it is a first-order VAR."""
-    slopes = least_squares(x[:-1]) @ x[1:]
+    slopes = pseudo_inverse(x[:-1]) @ x[1:]
     return _simulated_bias(x, slopes - _simulated_bias(x, slopes, 1, seed), horizon, seed)
 
 
@@ -182,8 +182,8 @@ def _simulated_bias(x: np.ndarray, slopes: np.ndarray, horizon: int, seed: int) 
     future = futures(paths, horizon)[:length].reshape(length, _DRAWS, -1).swapaxes(0, 1)
     surprises, centred = future - own @ truth, own - own.mean(axis=1, keepdims=True)
     # The second term has a mean of zero, and takes most of the draws' noise with it.
-    usual = least_squares(own.reshape(-1, q)) @ surprises.reshape(_DRAWS * length, -1)
-    return ((least_squares(centred) @ surprises).mean(axis=0) - usual) * length / len(x)
+    usual = pseudo_inverse(own.reshape(-1, q)) @ surprises.reshape(_DRAWS * length, -1)
+    return ((pseudo_inverse(centred) @ surprises).mean(axis=0) - usual) * length / len(x)
 
 
 def _passed_on(solver: np.ndarray, part: np.ndarray, horizon: int) -> np.ndarray:

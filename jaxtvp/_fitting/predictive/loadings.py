@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtvp._fitting.host_statistics import autocorrelations, least_squares, residuals
+from jaxtvp._fitting.host_statistics import autocorrelations, pseudo_inverse, residuals
 from jaxtvp._fitting.predictive.surprises import Surprises
 from jaxtvp._inputs import Sample
 
@@ -65,10 +65,10 @@ def _within_runs(X: np.ndarray, columns: np.ndarray, horizon: int) -> np.ndarray
 def constant_loadings(found: Residuals, clear: float) -> np.ndarray:
     """(n, k); zero unless Wald's statistic is `clear` standard deviations above its mean."""
     errors, surprises = found.differences[:, 0], found.differences[:, 1:]
-    solver = least_squares(surprises)
+    solver = pseudo_inverse(surprises)
     loadings = solver @ errors
     scores = solver * (errors - surprises @ loadings)
-    wald = np.square(loadings @ least_squares(scores.T)).sum()
+    wald = np.square(loadings @ pseudo_inverse(scores.T)).sum()
     chance = len(loadings) + clear * np.sqrt(2 * len(loadings))
     part = found.levels[:, 1:] @ loadings
     agreement, factor = found.levels[:, 0] @ part, 0.0

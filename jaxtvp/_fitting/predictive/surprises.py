@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtvp._fitting.host_statistics import least_squares, residuals
+from jaxtvp._fitting.host_statistics import pseudo_inverse, residuals
 from jaxtvp._inputs import Sample
 
 _EXACT = 1e-9  # the share of a variance below which only rounding is left
@@ -33,7 +33,7 @@ def find_surprises(sample: Sample, terms: list[int], horizon: int) -> Surprises:
     X, y, future = sample.X[rows], sample.y[rows], future[rows]
     if not terms or len(y) < 4 * (X.shape[1] + len(terms) * future.shape[2]) + horizon:
         return Surprises(rows, [], future[:, :0], future[:0, :0], [], not terms)
-    solver = least_squares(X)
+    solver = pseudo_inverse(X)
     slopes, errors = np.tensordot(solver, future, 1), y - X @ (solver @ y)
     values = future - np.tensordot(X, slopes, 1)
     values *= values.var(axis=0) > _EXACT * future.var(axis=0)
