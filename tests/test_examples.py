@@ -87,6 +87,7 @@ def test_a_stale_guide_fails_until_its_output_is_stored():
     assert all(part in stale.stderr for part in ("make outputs", "-41\n+42", "line.png is missing"))
     assert "41" in page.read_text()
 
+    page.write_text(page.read_text().replace("41\n", ""))  # as a new guide leaves its block
     assert python(STORE, page).returncode == 0
     assert page.read_text() == f"{code}```text\n42\n```\n![A line](line.png)\n"
     assert Path("line.png").read_bytes().startswith(b"\x89PNG")

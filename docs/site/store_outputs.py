@@ -23,7 +23,7 @@ from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parents[2]
 CODE = re.compile(r"(?<=```python\n)(.*?)(?=```)", re.DOTALL)
-PRINTED = re.compile(r"(?<=```text\n).*?(?=```)", re.DOTALL)
+PRINTED = re.compile(r"```text\n(.*?)```", re.DOTALL)
 IMAGE = re.compile(r"!\[[^]]*\]\(([^)]+)\)")
 TOKEN = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)|(\S)")  # a number, or any other mark
 
@@ -52,7 +52,7 @@ def run_page(page):
 def store_page(page):
     texts = []
     for _, printed, figures in run_page(page):
-        texts += [printed] * bool(printed)
+        texts += [f"```text\n{printed}```"] * bool(printed)
         for file, figure in figures.items():
             figure.savefig(file, dpi=110)
     opening, mark, rest = page.read_text(encoding="utf-8").partition("```python\n")
