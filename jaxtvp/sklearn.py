@@ -14,7 +14,7 @@ from jaxtvp._fit import fit
 from jaxtvp._inputs import (
     Unidentified,
     as_frame,
-    as_terms,
+    as_list,
     has_names,
     is_term,
     require_room,
@@ -136,7 +136,7 @@ class TVPRegressor(RegressorMixin, BaseEstimator):
         table |= {str(name): frame[name].array for name in self._time_columns}
         regressors = pd.DataFrame(table, X.index) if isinstance(X, pd.DataFrame) else table
         place_of = partial(self._place_of, columns, ones)
-        options["constant"] = [place_of("constant", each) for each in as_terms(self.constant)]
+        options["constant"] = [place_of("constant", each) for each in as_list(self.constant)]
         for option in ("h", "window"):
             if isinstance(widths := options.get(option), Mapping | pd.Series):
                 options[option] = {place_of(option, k): width for k, width in widths.items()}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxtvp._inputs import read_period, read_sample
+from jaxtvp._inputs import read_period, read_sample, read_samples
 
 T = 40
 QUARTERS = pd.period_range("1975Q1", periods=T, freq="Q")
@@ -130,3 +130,10 @@ def test_numbers_are_values_of_the_variable_that_coefficients_vary_along():
 def test_bad_periods_are_refused(index, period, message):
     with pytest.raises(ValueError, match=message):
         rows(table(index), period)
+
+
+def test_a_mask_is_matched_to_each_series_of_a_long_table():
+    long = pd.concat({name: table("days") for name in "ab"}, names=["id", "date"]).reset_index()
+    mask = pd.Series(np.arange(T) < 5, DAYS)[::-1]
+    for sample in read_samples("y ~ x", None, data=long, by="id").values():
+        assert np.flatnonzero(read_period(sample, mask)).tolist() == [0, 1, 2, 3, 4]

@@ -3,6 +3,7 @@
 import inspect
 import os
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,8 +29,9 @@ def label_text(label: Any) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def listing(items: list[str]) -> str:
-    """The first few items, and the number of the rest."""
+def listing(texts: Iterable[str]) -> str:
+    """The first few, and the number of the rest."""
+    items = list(texts)
     rest = len(items) - _MOST_LISTED
     return ", ".join(items[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 

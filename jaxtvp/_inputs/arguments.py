@@ -20,10 +20,10 @@ from jaxtvp._inputs.frames import (
 )
 from jaxtvp._inputs.identification import require_complete, require_identified
 from jaxtvp._inputs.instruments import stages_of, with_instruments
-from jaxtvp._inputs.limits import require_coefficients, require_table
+from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_coefficients, require_table
 from jaxtvp._inputs.places import along_variable, in_calendar
 from jaxtvp._inputs.ridge import with_ridge
-from jaxtvp._inputs.sample import Panel, Sample
+from jaxtvp._inputs.sample import Panel, Sample, complete_rows
 from jaxtvp._inputs.time.alignment import comparable, line_up
 from jaxtvp._inputs.time.candidates import Axis
 from jaxtvp._inputs.time.choice import date_names
@@ -119,18 +119,17 @@ def _samples(
         responses, regressors, recipe = evaluate(formula, table, Clock.of(timeline, date))
     else:
         responses, regressors = (frames[role].iloc[timeline.order] for role in ("y", "X"))
-    require_table(len(regressors), regressors.shape[1], responses.shape[1])
+        require_table(len(regressors), regressors.shape[1], responses.shape[1])
     if timeline.axis and not timeline.axis.sound:
         _mind_units(timeline.axis, evidence, index, recipe)
 
     design = numbers(regressors, timeline.time)
-    row_weights = weights_of(frames, timeline.time, timeline.order)
-    complete = ~np.isnan(design.sum(axis=1) + row_weights) & (places is None or places.at >= 0)
+    weights = weights_of(frames, timeline.time, timeline.order)
+    complete, order = complete_rows(design, weights, places), timeline.order
     named = recipe is not None or has_names(X)
     labels = regressors.columns, timeline.index, timeline.dates, named, recipe, timeline.note
-    rows: dict[str, Any] = {"places": places, "origin": timeline.order}
     return {
-        name: Sample(y, design, row_weights, complete, name, *labels, **rows)
+        name: Sample(y, design, weights, complete, name, *labels, places=places, origin=order)
         for name, y in zip(responses.columns, numbers(responses, timeline.time).T, strict=True)
     }
 
@@ -158,7 +157,7 @@ def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: A
     frames, index = line_up(_tables(formula, None, data, weights=weights))
     second, first = stages_of(formula)
     panel = panel_of(second, frames, index, **options)
-    require_coefficients(len(panel.rows.names))
+    require_coefficients(len(panel.rows.names), MOST_COEFFICIENTS)
     if first:
         other = panel_of(first, frames, index, **options).rows
         panel = panel._replace(rows=with_instruments(panel.rows, other))

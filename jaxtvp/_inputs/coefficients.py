@@ -1,4 +1,4 @@
-"""Read the argument that names coefficients: `constant=`."""
+"""Find the coefficients that an argument such as `constant=` names."""
 
 import re
 from collections.abc import Hashable
@@ -7,16 +7,9 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from jaxtvp._inputs.frames import as_list
 from jaxtvp._inputs.sample import Sample
-
-
-def as_terms(constant: Any) -> list[Any]:
-    """The argument `constant`, which may be one name, as a list."""
-    if pd.api.types.is_list_like(constant):
-        return list(constant)
-    return [] if constant is None else [constant]
 
 
 def with_constants(samples: dict[Hashable, Sample], constant: Any) -> dict[Hashable, Sample]:
@@ -24,7 +17,7 @@ def with_constants(samples: dict[Hashable, Sample], constant: Any) -> dict[Hasha
 
     Some series of a long table may lack a term, as when a category has one level in them.
     """
-    if not (terms := as_terms(constant)):
+    if not (terms := as_list(constant)):
         return samples
     for term in terms:
         if not any(_matches(sample, term) for sample in samples.values()):

@@ -26,6 +26,13 @@ def has_index(value: Any) -> bool:
     return isinstance(value, pd.DataFrame | pd.Series)
 
 
+def as_list(value: Any) -> list[Any]:
+    """An argument that may be one thing, several, or None."""
+    if pd.api.types.is_list_like(value):
+        return list(value)
+    return [] if value is None else [value]
+
+
 def dimensions(value: Any, role: str) -> tuple[int, int]:
     """Rows and columns, without copying an array."""
     shape: tuple[int, ...] = value.shape if hasattr(value, "shape") else as_frame(value, role).shape

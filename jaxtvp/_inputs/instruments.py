@@ -57,7 +57,7 @@ def with_instruments(sample: Sample, first: Sample) -> Sample:
     if len(excluded) < len(endogenous):
         raise ValueError(
             f"Too few instruments: {len(endogenous)} endogenous terms "
-            f"({listing(list(map(repr, endogenous)))}) need as many instruments that are not "
+            f"({listing(map(repr, endogenous))}) need as many instruments that are not "
             f"regressors themselves, and the formula has {len(excluded)}. Add some."
         )
     complete, y = sample.complete & first.complete, np.where(first.complete, sample.y, np.nan)

@@ -6,7 +6,7 @@ from jaxtvp._engine import device_memory
 MOST_COEFFICIENTS, MOST_WITH_RIDGE = 64, 256
 
 
-def require_coefficients(p: int, most: int = MOST_COEFFICIENTS) -> None:
+def require_coefficients(p: int, most: int = MOST_WITH_RIDGE) -> None:
     if p > most:
         usual = f"{MOST_COEFFICIENTS}, or {MOST_WITH_RIDGE} where ridge= can be given"
         limit = usual if most in (MOST_COEFFICIENTS, MOST_WITH_RIDGE) else most

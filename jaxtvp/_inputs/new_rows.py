@@ -82,7 +82,7 @@ def _from_array(sample: Sample, new: Any) -> Any:
 def _by_recipe(sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.ndarray) -> Any:
     """Build the regressors in the order of time, and return them in the caller's."""
     from jaxtvp._inputs.formula.multistep import iterated_regressors  # slow to import
-    from jaxtvp._inputs.formula.recipe import stacked
+    from jaxtvp._inputs.formula.recipe import appended
 
     recipe = sample.recipe
     assert recipe is not None
@@ -105,7 +105,7 @@ def _by_recipe(sample: Sample, frame: pd.DataFrame, labelled: bool, params: np.n
     old, fresh = ranks
     before = old < fresh.min(initial=len(old) + len(new))
     between = ~before & (old < fresh.max(initial=0)) & ~np.isin(old, fresh)
-    new = stacked(recipe.table[between], new) if between.any() else new
+    new = appended(recipe.table[between], new) if between.any() else new
     order = np.append(old[between], fresh).argsort()
     params = np.broadcast_to(params, (len(fresh), len(sample.names)))
     params = np.concatenate([params[:1].repeat(between.sum(), 0), params])[order]

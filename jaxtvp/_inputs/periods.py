@@ -30,20 +30,19 @@ def read_period(sample: Sample, period: Any) -> np.ndarray:
     "2008-10" stands for all its rows. With `sample.along`, numbers are values of that variable.
     """
     if isinstance(period, slice) and period.step is None:
-        rows = _between(sample, period.start, period.stop)
-    elif not pd.api.types.is_list_like(period) or _is_key(sample.index, period):
-        rows = _between(sample, period, period)
-    elif pd.api.types.infer_dtype(period) == "boolean":
+        return _between(sample, period.start, period.stop)
+    if not pd.api.types.is_list_like(period) or _is_key(sample.index, period):
+        return _between(sample, period, period)
+    if pd.api.types.infer_dtype(period) == "boolean":
         if not (rows := _read_mask(sample, period)).any():
             raise ValueError("The period's mask is False on every row; mark at least one.")
-    elif isinstance(period, tuple | list | np.ndarray | pd.Index) and len(period) == 2:
-        rows = _between(sample, *period)
-    else:
-        raise ValueError(
-            f"This {type(period).__name__} is neither a pair nor boolean, so it is not a period. "
-            f"{_FORMS} For a mask of 0 and 1, write mask == 1."
-        )
-    return rows
+        return rows
+    if isinstance(period, tuple | list | np.ndarray | pd.Index) and len(period) == 2:
+        return _between(sample, *period)
+    raise ValueError(
+        f"This {type(period).__name__} is neither a pair nor boolean, so it is not a period. "
+        f"{_FORMS} For a mask of 0 and 1, write mask == 1."
+    )
 
 
 def _is_key(index: pd.Index, label: Any) -> bool:
@@ -126,8 +125,7 @@ def _read_mask(sample: Sample, mask: Any) -> np.ndarray:
             f"The period's mask has {len(mask)} values for {len(sample.index)} rows. Give one for "
             "each row, or a pandas Series, which is matched by its labels."
         )
-    origin = _origin(sample)
-    if (np.diff(origin[origin >= 0]) < 0).any():
+    if sample.reordered:
         raise ValueError(
             "The rows were sorted by date, so a mask without labels could be in either order. "
             "Give it as a pandas Series, which is matched by its labels."
@@ -137,7 +135,7 @@ def _read_mask(sample: Sample, mask: Any) -> np.ndarray:
 
 def _aligned(sample: Sample, mask: pd.Series) -> np.ndarray:
     """The mask at the sample's labels, or else at its dates."""
-    labels, values, origin = mask.index, mask.to_numpy(bool), _origin(sample)
+    labels, values, origin = mask.index, mask.to_numpy(bool), sample.table_rows
     if labels.equals(sample.index):
         return values.copy()
     if origin.max() < len(labels) and labels[origin].equals(sample.index):  # labels may repeat
@@ -157,13 +155,6 @@ def _aligned(sample: Sample, mask: pd.Series) -> np.ndarray:
             "index of the data, as in mask.reindex(data.index, fill_value=False)."
         )
     return values[at] & (at >= 0)
-
-
-def _origin(sample: Sample) -> np.ndarray:
-    """Each row's place in the caller's table, or -1."""
-    if isinstance(sample.origin, np.ndarray):
-        return sample.origin
-    return np.arange(len(sample.index))[sample.origin or slice(None)]
 
 
 def _is_number(label: Any) -> bool:

@@ -22,7 +22,7 @@ def read_ridge(ridge: Any) -> float | str:
 def with_ridge(samples: dict[Hashable, Sample], ridge: float | str) -> dict[Hashable, Sample]:
     """The samples with this ridge. One that is still to be chosen is a single row for now."""
     if not ridge:
-        require_coefficients(max((len(each.names) for each in samples.values()), default=0))
+        require_coefficients(max(len(each.names) for each in samples.values()), MOST_COEFFICIENTS)
         return samples
     if any(each.constant for each in samples.values()):
         raise ValueError(

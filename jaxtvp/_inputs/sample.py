@@ -33,8 +33,8 @@ class Sample:
     series: str = ""  # which one of a long table this is
     calendar: pd.Index | None = None  # and the labels that it shares with the others
     places: Places | None = None  # if a window is not a number of rows
-    origin: np.ndarray | slice | None = None  # each row's place in the caller's table, or -1
-    single: bool = False  # whether a panel's regressors are made from a column in float32
+    origin: np.ndarray | slice | None = None  # what took the rows from the caller's table
+    float32: bool = False  # whether a panel's regressors are made from a column in float32
     tested: tuple[np.ndarray, ...] = ()  # responses that the constancy test takes in place of y
     other_errors: tuple[Any, ...] = ()  # that the rows do not show, for `Posterior.with_error`
     instruments: Any = None  # a frame of the first stage's regressors, if X has endogenous ones
@@ -52,6 +52,19 @@ class Sample:
     def at(self) -> np.ndarray:
         """(T,): the number of each row's date, which is the row's own unless there are places."""
         return self.places.at if self.places else np.arange(len(self.y))
+
+    @property
+    def table_rows(self) -> np.ndarray:
+        """(T,): each row's place in the caller's table, or -1."""
+        if isinstance(self.origin, np.ndarray):
+            return self.origin
+        return np.arange(len(self.y))[self.origin or slice(None)]
+
+    @property
+    def reordered(self) -> bool:
+        """Whether the rows are in another order than the caller's."""
+        rows = self.table_rows
+        return bool((np.diff(rows[rows >= 0]) < 0).any())
 
     @property
     def along(self) -> pd.Index | None:
@@ -110,6 +123,10 @@ class Sample:
     def frame(self, values: np.ndarray) -> pd.DataFrame:
         """Label a (T, p) array."""
         return pd.DataFrame(values, self.index, self.names, copy=True)
+
+
+def complete_rows(X: np.ndarray, weights: np.ndarray, places: Places | None) -> np.ndarray:
+    return ~np.isnan(np.einsum("np->n", X) + weights) & (places is None or places.at >= 0)
 
 
 class Panel(NamedTuple):

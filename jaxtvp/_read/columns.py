@@ -108,7 +108,7 @@ def warn_of_codes(frame: pd.DataFrame) -> None:
     if suspects := {name: f"{value:g}" for name, value in least.items() if value in _USUAL_CODES}:
         codes = list(dict.fromkeys(suspects.values()))
         warn(
-            f"{' and '.join(codes)} in {listing(list(map(repr, suspects)))} may be a code for a "
+            f"{' and '.join(codes)} in {listing(map(repr, suspects))} may be a code for a "
             f"missing value, and is read as a number. If so, {_na_advice(codes, str)}."
         )
 

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 from jaxtvp._base import require_count
-from jaxtvp._inputs import as_terms, date_names
+from jaxtvp._inputs import as_list, date_names
 
 
 class Options(NamedTuple):
@@ -29,7 +29,7 @@ def read_options(*, na_values: Any = None, skiprows: Any = None, **plain: Any) -
         raise ValueError(
             f"date_format= (--date-format) must be like '%d/%m/%Y', not {options.date_format!r}"
         )
-    codes, lines = as_terms(na_values), as_terms(skiprows)
+    codes, lines = as_list(na_values), as_list(skiprows)
     if isinstance(na_values, dict) or not all(isinstance(code, str | Real) for code in codes):
         raise ValueError(f"na_values must be a code or a list of codes, not {na_values!r}")
     for line in lines:

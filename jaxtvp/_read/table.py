@@ -6,7 +6,7 @@ from typing import Any, BinaryIO, Literal, NamedTuple
 import pandas as pd
 
 from jaxtvp._base import keeps_filters
-from jaxtvp._inputs import as_terms, date_names, names_identifier, names_time, spelled_as_dates
+from jaxtvp._inputs import as_list, date_names, names_identifier, names_time, spelled_as_dates
 from jaxtvp._read.bulk import Body, read_bulk
 from jaxtvp._read.cells import NO_NUMBER, is_number
 from jaxtvp._read.columns import convert, warn_of_codes, without_codes
@@ -91,7 +91,7 @@ def read_table(
 
 def pick(columns: Any, names: list[str]) -> list[str]:
     """The names that the option `columns` asks for."""
-    return names if columns is None else _look_up(as_terms(columns), names, "columns")
+    return names if columns is None else _look_up(as_list(columns), names, "columns")
 
 
 def read_file(path: FilePath, choose: Choice, options: Options) -> Table:

@@ -34,19 +34,13 @@ def read_rivals(
             found[name] = join(_column(each, data, list(samples.values())))
             continue
         found[name] = _read(who := f"The rival {name!r}", each, index, list(samples))
-        if not has_index(each) and any(map(_was_reordered, samples.values())):
+        if not has_index(each) and any(sample.reordered for sample in samples.values()):
             warn(
                 f"{who} has no labels, and the data's rows were put in order of time. It is taken "
                 "to run oldest first, like `forecast`. If it is in the data's own order, make it a "
                 "column of the data, and give that column's name."
             )
     return found
-
-
-def _was_reordered(sample: Sample) -> bool:
-    if isinstance(rows := sample.origin, np.ndarray):
-        return bool((np.diff(rows[rows >= 0]) < 0).any())
-    return rows is not None and rows.step == -1
 
 
 def _column(name: str, data: Any, samples: list[Sample]) -> list[np.ndarray]:
@@ -56,9 +50,8 @@ def _column(name: str, data: Any, samples: list[Sample]) -> list[np.ndarray]:
             raise ValueError(f"Unknown column {name!r} for rivals; name a column of X.")
         return [each.X[:, each.names.get_loc(name)] for each in samples]
     frame = as_frame(column_named(data, name, "rivals"), "rivals")
-    values = numbers(frame, frame.index)[:, 0]
-    padded = np.append(values, np.nan)  # for the dates that a series lacks
-    return [(values if isinstance(s.origin, slice) else padded)[s.origin] for s in samples]
+    values = np.append(numbers(frame, frame.index), np.nan)  # for the dates that a series lacks
+    return [values[each.table_rows] for each in samples]
 
 
 def _read(who: str, forecasts: Any, index: pd.Index, series: list[Hashable]) -> np.ndarray:

@@ -102,7 +102,7 @@ def _within_reach(sample: Sample) -> tuple[int, Sample]:
         return 0, sample
     # What a row lacks by itself, it still lacks when other rows lie on both sides of it.
     around = recipe.table.iloc[np.arange(3 * recipe.rows) % recipe.rows]
-    factors = recipe.response.evaluate(around) | recipe.design.evaluate(around)
+    factors = recipe.left.evaluate(around) | recipe.right.evaluate(around)
     lacking = np.any([gaps[recipe.rows : 2 * recipe.rows] for _, gaps in factors.values()], axis=0)
     first, last = np.flatnonzero(sample.present | lacking)[[0, -1]].tolist()
     parts = {name: getattr(sample, name) for name in ("y", "X", "weights", "complete", "index")}

@@ -17,7 +17,7 @@ def require_unabsorbed(rows: PanelRows, effects: str) -> None:
     columns, scale = rows.columns[:-1], np.diagonal(rows.plain.basis)
     left = np.array([columns @ (each * rows.weights) for each in columns]) / rows.weights.sum()
     left /= np.outer(scale, scale)
-    noise = (1e-12 if rows.sample.single else 1e-16) * X.var(axis=0) + 1e-26 * X[0] ** 2
+    noise = (1e-12 if rows.sample.float32 else 1e-16) * X.var(axis=0) + 1e-26 * X[0] ** 2
     noise = np.sqrt(noise + rounding_of(X) ** 2 + 1e-13 * left.diagonal())
     sizes, mixes = np.linalg.eigh(left / np.outer(noise, noise))
     alone, mixed = left.diagonal() <= noise**2, (abs(mixes[:, sizes <= 1]) > 1e-3).any(axis=1)

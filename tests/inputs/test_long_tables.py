@@ -257,3 +257,13 @@ def test_date_in_a_formula_is_each_rows_own_whatever_holds_it(long):
     data = long.sample(frac=1, random_state=0).rename(columns={"date": "trade_date"})
     for sample in split("ret ~ 0 + I(date.dt.month)", data).values():
         assert_allclose(sample.X[sample.present, 0], sample.dates.month[sample.present])
+
+
+@pytest.mark.parametrize("fit", [tvp.fit_many, tvp.panel.fit])
+def test_a_blank_date_is_named_by_its_place_in_the_table(fit):
+    days = pd.date_range("2020", periods=20).strftime("%Y-%m-%d").tolist()
+    ids, values = np.repeat([0, 1], 20), np.arange(40.0)
+    long = pd.DataFrame({"id": ids, "date": days * 2, "y": values, "x": values**2})
+    long.loc[33, "date"] = ""
+    with pytest.raises(ValueError, match="missing at position 33 of the column 'date'"):
+        fit("y ~ x", data=long, by="id", h=0.5)

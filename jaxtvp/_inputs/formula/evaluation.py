@@ -19,7 +19,7 @@ from formulaic.transforms.hashed import md5_to_int
 
 from jaxtvp._inputs.formula.syntax import called_name, operands_of, variables_in
 from jaxtvp._inputs.formula.user_names import Borrowed
-from jaxtvp._inputs.limits import require_room
+from jaxtvp._inputs.limits import require_coefficients
 from jaxtvp._inputs.time.dates import parse_dates
 from jaxtvp._inputs.time.spelling import is_date
 
@@ -165,7 +165,7 @@ class Evaluator:
     def _transform(self, function: Any, key: str, args: list[Any], options: dict[str, Any]) -> Any:
         """Run a transform such as `center`, which learns from the sample's observed values."""
         given = inspect.signature(function).bind_partial(*args, **options).arguments
-        require_room(0, given.get("df") or given.get("degree") or 0, 0)
+        require_coefficients(given.get("df") or given.get("degree") or 0)
         state = self.learned.setdefault(key, {})
         if not state and self._is_column(args[0]) and args[0].hasnans:
             function(args[0].dropna(), *args[1:], _state=state, **options)
@@ -207,7 +207,7 @@ class Evaluator:
 
 def _hashed(values: pd.Series, levels: int, contrasts: Any = None, **options: Any) -> Category:
     """formulaic's `hashed`, but that a missing value stays missing."""
-    require_room(0, levels, 0)
+    require_coefficients(levels)
     codes = values.astype(object).map(lambda v: md5_to_int(str(v)) % levels, na_action="ignore")
     return Category(codes, contrasts, range(levels), options.get("spans_intercept", False))
 

@@ -38,7 +38,7 @@ def _experiment(recipe: Recipe, horizon: int, cuts: list[int]) -> None:
                 f"{factor.text!r} sees the future: its value on a row depends on later rows. "
                 f"{advice} lags, or a trailing form such as I(x - x.expanding().mean())."
             )
-    main, rivals = _responses(recipe)
+    main, rivals = _carriers(recipe)
     own = {name for factor in left for name in factor.names}
     for factor in right:
         for name in factor.names & (rivals if factor.names <= own else main):
@@ -52,17 +52,16 @@ def _experiment(recipe: Recipe, horizon: int, cuts: list[int]) -> None:
                 )
 
 
-def _responses(recipe: Recipe) -> tuple[set[str], set[str]]:
+def _carriers(recipe: Recipe) -> tuple[set[str], set[str]]:
     """The column that carries the response, and that one with any which may just as well.
 
     In `y - rf` and in `rf - y`, it is y: the left side moves more when y is a row out of date.
     """
-    names = [name for name in recipe.response.side.variables if name in recipe.columns]
-    if len(names) < 2:
+    if len(names := recipe.responses) < 2:
         return set(names), set(names)
     table, stale = recipe.table, np.maximum(np.arange(recipe.rows) - 1, 0)
-    sides = [recipe.left_side(table.assign(**{n: table[n].array[stale]})) for n in names]
-    moves = np.nansum(abs(sides - recipe.left_side(table)), axis=1)
+    sides = [recipe.response(table.assign(**{n: table[n].array[stale]})) for n in names]
+    moves = np.nansum(abs(sides - recipe.response(table)), axis=1)
     main = {names[np.argmax(moves >= moves.max() / 3)]}
     return main, main | {names[j] for j in np.flatnonzero(moves > 0.8 * moves.max())}
 

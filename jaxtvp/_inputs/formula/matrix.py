@@ -14,12 +14,12 @@ from formulaic.transforms import C
 from jaxtvp._inputs.formula.evaluation import Category, Evaluator
 from jaxtvp._inputs.formula.syntax import Side
 from jaxtvp._inputs.formula.user_names import Borrowed
-from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_room
+from jaxtvp._inputs.limits import MOST_COEFFICIENTS, require_coefficients
 
 Factors = dict[str, tuple[Any, np.ndarray]]  # by text: the values, and where they are missing
 
 
-class Design:
+class Encoder:
     """One side of a formula. The first table that it meets fixes its means, levels and columns."""
 
     def __init__(self, side: Side, borrowed: Borrowed) -> None:
@@ -46,7 +46,7 @@ class Design:
                 widths[text] = len(value) if isinstance(value, dict) else np.shape(value)[1]
             context[text], gaps[text] = value, missing
         each = (math.prod(widths.get(f.expr, 1) for f in term.factors) for term in self.side.terms)
-        require_room(0, sum(each), 0)  # before so many columns are made
+        require_coefficients(sum(each))  # before so many columns are made
         rows = pd.DataFrame(index=pd.RangeIndex(len(counted)))
         try:
             with np.errstate(all="ignore"):
@@ -78,7 +78,7 @@ class Design:
         return C(coded, category.contrasts, spans_intercept=category.spans_intercept), codes < 0
 
 
-def complete_rows(length: int, *sides: Factors) -> np.ndarray:
+def known_rows(length: int, *sides: Factors) -> np.ndarray:
     """The rows on which no factor is missing."""
     gaps = (missing for factors in sides for _, missing in factors.values())
     return ~reduce(np.logical_or, gaps, np.zeros(length, bool))

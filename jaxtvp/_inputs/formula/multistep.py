@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import warn
-from jaxtvp._inputs.formula.recipe import Recipe, stacked
+from jaxtvp._inputs.formula.recipe import Recipe, appended
 
 _MOST_STEPS = 10_000
 _MOST_TRIES = 60
@@ -20,8 +20,7 @@ def iterated_regressors(
     `params` has the coefficients of each new row.
     """
     regressors = recipe.regressors(new, rows_before)
-    own = [name for name in recipe.response.side.variables if name in recipe.columns]
-    fed = [name for name in own if name in recipe.history]
+    fed = [name for name in recipe.responses if name in recipe.history]
     if not fed or not new.reindex(columns=fed).iloc[:-1].isna().any(axis=None):
         return regressors
     if new.reindex(columns=fed).isna().any(axis=1).sum() > _MOST_STEPS:
@@ -29,10 +28,10 @@ def iterated_regressors(
             f"{len(new):,} forecasts that feed on one another are past the limit of "
             f"{_MOST_STEPS:,} steps. Give fewer rows, or their values of {fed[0]!r}."
         )
-    new = new.assign(**{name: np.nan for name in own if name not in new})
+    new = new.assign(**{name: np.nan for name in recipe.responses if name not in new})
     stuck = recipe.table[fed].iloc[rows_before - 1 : rows_before].isna().any(axis=None)
     for row in range(max(recipe.rows - rows_before, 0), len(new) - 1):
-        absent = [name for name in own if pd.isna(new[name].iloc[row])]
+        absent = [name for name in recipe.responses if pd.isna(new[name].iloc[row])]
         forecast = regressors.iloc[row].to_numpy() @ params[row]
         if np.isnan(forecast) or not set(absent) & set(fed):
             continue
@@ -65,12 +64,12 @@ def _solutions(
         return new.assign(**{name: np.where(np.arange(len(new)) == row, value, values)})
 
     def miss(value: float) -> float:
-        table = stacked(recipe.table.iloc[:rows_before], filled(value).iloc[: row + 1])
-        return recipe.left_side(table)[-1] - target
+        table = appended(recipe.table.iloc[:rows_before], filled(value).iloc[: row + 1])
+        return recipe.response(table)[-1] - target
 
     if others:
         return []
-    if list(map(str, recipe.response.side.terms)) == [name]:
+    if list(map(str, recipe.left.side.terms)) == [name]:
         return [filled(target)]
     known = pd.Series(np.append(recipe.table[name].to_numpy(float, na_value=np.nan), values[:row]))
     starts = known.dropna().iloc[-1], known.min(), known.max()

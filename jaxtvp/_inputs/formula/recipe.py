@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtvp._inputs.formula.matrix import Design, complete_rows
+from jaxtvp._inputs.formula.matrix import Encoder, known_rows
 from jaxtvp._inputs.formula.syntax import Side, borrow, parse, rows_back
 from jaxtvp._inputs.formula.user_names import Borrowed, caller_scope
 from jaxtvp._inputs.frames import has_index, named_columns, numbers
+from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.time.alignment import line_up
 from jaxtvp._inputs.time.new_dates import Clock
 
@@ -29,8 +30,8 @@ class Formula(NamedTuple):
 class Recipe:
     """How to build the regressors of new rows. Lags reach back into `history`."""
 
-    response: Design
-    design: Design
+    left: Encoder
+    right: Encoder
     columns: dict[str, Any]  # the variables of both sides, oldest row first
     formula: Formula
     clock: Clock
@@ -43,7 +44,12 @@ class Recipe:
     @cached_property
     def history(self) -> pd.DataFrame:
         """The variables on the right."""
-        return self.table[[name for name in self.design.side.variables if name in self.columns]]
+        return self.table[[name for name in self.right.side.variables if name in self.columns]]
+
+    @property
+    def responses(self) -> list[str]:
+        """The variables on the left."""
+        return [name for name in self.left.side.variables if name in self.columns]
 
     @cached_property
     def looks_back(self) -> bool:
@@ -65,7 +71,7 @@ class Recipe:
         """The regressors of `new`, taken to follow the first `rows_before` rows of the sample."""
         if not rows_before:  # there would be no row of the sample to check against
             self.regressors(new, len(self.history))
-        matrix = self._matrix(stacked(self.history.iloc[:rows_before], new), rows_before)
+        matrix = self._matrix(appended(self.history.iloc[:rows_before], new), rows_before)
         known = self._in_sample.iloc[:rows_before]
         changed = (_differ(known, matrix.iloc[:rows_before]) & known.notna().to_numpy()).any(axis=0)
         if changed.any():
@@ -76,19 +82,19 @@ class Recipe:
             )
         return matrix.iloc[rows_before:]
 
-    def left_side(self, table: pd.DataFrame) -> np.ndarray:
-        factors = self.response.evaluate(table)
-        return self.response.encode(factors, np.zeros(len(table), bool)).to_numpy()[:, 0]
+    def response(self, table: pd.DataFrame) -> np.ndarray:
+        factors = self.left.evaluate(table)
+        return self.left.encode(factors, np.zeros(len(table), bool)).to_numpy()[:, 0]
 
     @cached_property
     def _in_sample(self) -> pd.DataFrame:
         return self._matrix(self.history)
 
     def _matrix(self, table: pd.DataFrame, first_new: int | None = None) -> pd.DataFrame:
-        factors = self.design.evaluate(table)
-        counted = complete_rows(len(table), factors)
+        factors = self.right.evaluate(table)
+        counted = known_rows(len(table), factors)
         counted[:first_new] = False
-        return self.design.encode(factors, counted)
+        return self.right.encode(factors, counted)
 
 
 def gather(
@@ -114,22 +120,23 @@ def evaluate(
 
     If it stacks several series, `age` counts the rows of each, and no lag reaches into another.
     """
-    response, regressors = (Design(side, formula.borrowed) for side in formula.sides)
-    values = [design.evaluate(table) for design in (response, regressors)]
+    left, right = (Encoder(side, formula.borrowed) for side in formula.sides)
+    values = left.evaluate(table), right.evaluate(table)
     for side, factors in zip(formula.sides, values, strict=True):
         for text, tree in side.factors.items():
             if age is not None and (back := rows_back(tree)):
                 factors[text] = factors[text][0], factors[text][1] | (age < back)
-    counted = complete_rows(len(table), *values)
-    y = response.encode(values[0], counted)
-    if y.shape[1] != 1 or response.levels:
+    counted = known_rows(len(table), *values)
+    y = left.encode(values[0], counted)
+    if y.shape[1] != 1 or left.levels:
         raise ValueError(
             f"The left side of the formula must be one column of numbers, but it gives "
             f"{list(y.columns[:3])}. Convert text to numbers, or use fit_many for several."
         )
+    X = right.encode(values[1], counted)
+    require_table(len(X), X.shape[1], 1)
     columns = {str(name): column.array for name, column in table.items()}
-    recipe = Recipe(response, regressors, columns, formula, clock, len(table))
-    return y, regressors.encode(values[1], counted), recipe
+    return y, X, Recipe(left, right, columns, formula, clock, len(table))
 
 
 def _has_rows(value: Any, data: pd.DataFrame) -> bool:
@@ -140,7 +147,7 @@ def _has_rows(value: Any, data: pd.DataFrame) -> bool:
     return shape == (len(data),)
 
 
-def stacked(history: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+def appended(history: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """The new rows under the old, in the types of the old. An absent column is missing."""
     rows = pd.RangeIndex(len(history) + len(new))
     columns = {}

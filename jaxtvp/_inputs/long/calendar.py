@@ -124,7 +124,7 @@ def _counted(places: np.ndarray, times: pd.Index, made: pd.Index) -> tuple[np.nd
     return places, times.append(made)[source].rename(times.name)
 
 
-def lay_out(
+def grid_of(
     series: np.ndarray, sizes: np.ndarray, places: np.ndarray, when: np.ndarray, times: pd.Index
 ) -> Grid:
     """The grid for rows of these `series`, of so many rows each, at these places of a calendar.

@@ -1,7 +1,6 @@
 """Read a long table as one regression, whose rows have a date and perhaps a unit."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,11 @@ import pandas as pd
 from jaxtvp._base import label_text
 from jaxtvp._inputs.formula.recipe import gather
 from jaxtvp._inputs.frames import Frames, numbers, weights_of
-from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.long.calendar import find_calendar, without_weekends
 from jaxtvp._inputs.long.lags import within_units
-from jaxtvp._inputs.long.stacking import find_series, find_times, first_repeat
+from jaxtvp._inputs.long.stacking import find_series, find_times, first_repeat, part_of
 from jaxtvp._inputs.places import DATES, Places, in_calendar
-from jaxtvp._inputs.sample import Panel, Sample
+from jaxtvp._inputs.sample import Panel, Sample, complete_rows
 from jaxtvp._inputs.time.candidates import Axis, holds_years
 from jaxtvp._inputs.time.choice import date_names, find_axis, names_in
 from jaxtvp._inputs.time.dates import typed_dates
@@ -60,15 +58,13 @@ def panel_of(
     numbers(pd.DataFrame(columns, copy=False).select_dtypes(float), data.index)  # name an infinity
     steps = steps[when] if units is None else without_weekends(labels, units, steps[when])[1]
     y, X, recipe = within_units(formula, columns, units, steps)
-    require_table(len(X), X.shape[1], 1)
-    design, weights = numbers(X, data.index), weights_of(frames, data.index)
-    complete, note = ~np.isnan(sum(design.T, weights)), f"Time is {axis.title}."
-    names = y.columns[0], X.columns, data.index, None, True, recipe, note
-    rows = Sample(numbers(y, data.index)[:, 0], design, weights, complete, *names, places=places)
     left, right = (set(side.variables) & columns.keys() for side in formula.sides)
     lagged = recipe is None and bool(left) and left <= right
-    single = any(str(columns[name].dtype).lower() in _FLOAT32 for name in right)
-    rows = replace(rows, single=single)
+    float32 = any(str(columns[name].dtype).lower() in _FLOAT32 for name in right)
+    design, weights = numbers(X, data.index), weights_of(frames, data.index)
+    response, complete = numbers(y, data.index)[:, 0], complete_rows(design, weights, places)
+    names = y.columns[0], X.columns, data.index, None, True, recipe, f"Time is {axis.title}."
+    rows = Sample(response, design, weights, complete, *names, places=places, float32=float32)
     return Panel(rows, *_labels(data, axis, places, dates), units, lagged, steps)
 
 
@@ -79,9 +75,7 @@ def _time_of(
     rows = np.flatnonzero(units == np.bincount(units).argmax()) if by else np.empty(0, int)
     if len(rows) < 3:
         rows = np.arange(0, len(data), len(data) // _PROBE + 1)
-    part = data.iloc[rows].drop(columns=by, errors="ignore")
-    labels = None if index is None or isinstance(index, pd.RangeIndex) else part.index
-    axis = find_axis(part, labels, date)
+    axis = find_axis(*part_of(data, index, rows, by), date)
     if axis is None or (date is None and axis.doubtful and not axis.loose):
         raise ValueError(
             "A panel needs each row's date, and none was found. Name its column with date=, "

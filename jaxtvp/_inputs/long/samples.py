@@ -10,10 +10,9 @@ import pandas as pd
 from jaxtvp._base import label_text
 from jaxtvp._inputs.formula.recipe import Formula, Recipe, evaluate, gather
 from jaxtvp._inputs.frames import Frames, numbers, one_column, weights_of
-from jaxtvp._inputs.limits import require_table
 from jaxtvp._inputs.long.stacking import Stack, stack_series
 from jaxtvp._inputs.places import along_variable, in_calendar
-from jaxtvp._inputs.sample import Sample
+from jaxtvp._inputs.sample import Sample, complete_rows
 from jaxtvp._inputs.time.choice import names_in
 from jaxtvp._inputs.time.dates import typed_dates
 
@@ -39,21 +38,21 @@ def split_table(
         variable = np.asarray(stack.arrange(one_column(along, data.index, "along")))
 
     samples, note = {}, stack.timeline.note
+    origin = np.arange(len(slots)) if stack.rows is None else stack.rows
     built = _together(formula, table, stack) or _one_by_one(formula, table, stack)
     for (key, rows, index, shared), (response, names, y, X, recipe) in zip(
         stack.series, built, strict=True
     ):
         own, series = weights[rows], f"{', '.join(map(str, by))} {key}"
         dates, places = None if stack.times is None else typed_dates(index), None
-        complete = ~np.isnan(sum(X.T, own))
         if along is not None:
             places = along_variable(variable[rows], along.columns[0])
-            complete &= places.at >= 0
         elif calendar:
             places = in_calendar(dates)
         labels = response, names, index, dates, True, recipe, note
-        origin = rows if stack.rows is None else stack.rows[rows]
-        samples[key] = Sample(y, X, own, complete, *labels, (), series, shared, places, origin)
+        in_table: dict[str, Any] = {"series": series, "calendar": shared, "origin": origin[rows]}
+        complete = complete_rows(X, own, places)
+        samples[key] = Sample(y, X, own, complete, *labels, places=places, **in_table)
     return samples
 
 
@@ -64,9 +63,8 @@ def _together(formula: Formula, table: pd.DataFrame, stack: Stack) -> list[Built
     starts = np.repeat(stack.edges[:-1], np.diff(stack.edges)) if any(formula.backs) else None
     age = None if starts is None else np.arange(len(table)) - starts
     response, regressors, recipe = evaluate(formula, table, stack.clock, age)
-    if recipe.design.levels:
+    if recipe.right.levels:
         return None
-    require_table(len(table), regressors.shape[1], 1)
     for frame in (response, regressors):
         _require_finite(frame, stack)
     y, X, built = response.to_numpy()[:, 0], regressors.to_numpy(), []
@@ -82,7 +80,6 @@ def _one_by_one(formula: Formula, table: pd.DataFrame, stack: Stack) -> Iterator
         own = table.iloc[rows].reset_index(drop=True)
         try:
             y, X, recipe = evaluate(formula, own, stack.clock.at(labels))
-            require_table(len(X), X.shape[1], 1)
             yield y.columns[0], X.columns, numbers(y, labels)[:, 0], numbers(X, labels), recipe
         except ValueError as error:
             raise ValueError(f"In series {key!r}: {error}") from error

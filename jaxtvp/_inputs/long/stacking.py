@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from jaxtvp._base import label_text, listing, warn
-from jaxtvp._inputs.long.calendar import find_calendar, lay_out, without_weekends
+from jaxtvp._inputs.long.calendar import find_calendar, grid_of, without_weekends
 from jaxtvp._inputs.time.candidates import Axis, Claim
 from jaxtvp._inputs.time.choice import find_axis, named_field
 from jaxtvp._inputs.time.new_dates import Clock
 from jaxtvp._inputs.time.spacing import warn_of_gaps
-from jaxtvp._inputs.time.timeline import Timeline, read_timeline, require_sound
+from jaxtvp._inputs.time.timeline import Timeline, read_timeline, require_readable
 
 
-class Series(NamedTuple):
+class Member(NamedTuple):
+    """One of the series of a table."""
+
     key: Hashable
     slots: slice
     labels: pd.Index
@@ -27,7 +29,7 @@ class Series(NamedTuple):
 class Stack(NamedTuple):
     """The series of a table, end to end and oldest row first."""
 
-    series: list[Series]
+    series: list[Member]
     edges: np.ndarray  # series k has the slots from `edges[k]` up to `edges[k + 1]`
     rows: np.ndarray | None  # the table's row in each slot, or -1; None if they are the same
     times: pd.Index | None  # of the table's rows
@@ -56,6 +58,14 @@ def find_series(frame: pd.DataFrame, by: list[Hashable]) -> tuple[np.ndarray, pd
     return series, pd.Index(distinct[by[0]]) if len(by) == 1 else pd.MultiIndex.from_frame(distinct)
 
 
+def part_of(
+    frame: pd.DataFrame, index: pd.Index | None, rows: np.ndarray, by: list[Hashable]
+) -> tuple[pd.DataFrame, pd.Index | None]:
+    """Some rows to find the time on, and their labels, unless those only count the rows."""
+    part = frame.iloc[rows].drop(columns=by, errors="ignore")
+    return part, None if index is None or isinstance(index, pd.RangeIndex) else part.index
+
+
 def stack_series(
     frame: pd.DataFrame, index: pd.Index | None, date: Any, by: list[Hashable], own_rows: bool
 ) -> Stack:
@@ -63,8 +73,7 @@ def stack_series(
     series, distinct = find_series(frame, by)
     keys, sizes = distinct.tolist(), np.bincount(series)
     # The time is found as for any one series: the longest speaks for all.
-    longest = frame.iloc[np.flatnonzero(series == sizes.argmax())].drop(columns=by, errors="ignore")
-    index = None if index is None or isinstance(index, pd.RangeIndex) else longest.index
+    longest, index = part_of(frame, index, np.flatnonzero(series == sizes.argmax()), by)
 
     def rises(name: Hashable) -> bool:
         numbers = pd.to_numeric(frame[name], "coerce").astype(float)
@@ -77,7 +86,7 @@ def stack_series(
         timeline = timeline._replace(note=f"Time is {axis.title}.", axis=axis)
 
     def stack(edges: np.ndarray, rows: Any, times: Any, *labels: list[pd.Index]) -> Stack:
-        each = list(map(Series, keys, map(slice, edges[:-1], edges[1:]), *labels))
+        each = list(map(Member, keys, map(slice, edges[:-1], edges[1:]), *labels))
         return Stack(each, edges, rows, times, timeline, Clock.of(timeline, date))
 
     axis, rows = timeline.axis, np.arange(len(frame))
@@ -88,7 +97,7 @@ def stack_series(
         return stack(edges, order, times[when] if axis else None, own, own)
     places, calendar = find_calendar(times, axis.values)
     labels, places = without_weekends(calendar, series, places[when])
-    grid = lay_out(series, sizes, places, when, times)
+    grid = grid_of(series, sizes, places, when, times)
     if grid.rows is not None and (grid.rows >= 0).sum() < len(frame):
         row = first_repeat(series, when)
         raise ValueError(
@@ -124,7 +133,7 @@ def find_times(frame: pd.DataFrame, axis: Axis) -> tuple[np.ndarray, pd.Index]:
     else:
         read = find_axis(distinct, None, list(columns))
         assert read is not None
-        require_sound(replace(read, values=read.values.unique()))
+        require_readable(replace(read, values=read.values[codes]) if read.missing.any() else read)
         values = read.values
     order, times = pd.factorize(values, sort=True)
     return order[codes], times.set_names(axis.values.names)

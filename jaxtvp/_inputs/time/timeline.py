@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,13 +46,11 @@ def read_timeline(
     axis = find_axis(frame, index, date)
     unsure = axis is None or (axis.claim == Claim.COUNTER and not axis.direction)
     if axis is not None and repeats and axis.dates is not None and not axis.doubtful:
-        require_sound(
-            replace(axis, values=axis.values.unique()) if not axis.missing.any() else axis
-        )
+        require_readable(axis)
     elif axis is not None and not _orders_rows(axis, frame, index):
         axis = None
-    if axis is None and unsure and date is None:
-        _warn_of_unread(frame, index, rises)
+    if axis is None and unsure and date is None and (cause := _unread(frame, index, rises)):
+        _keep_order(cause)
     labels = pd.RangeIndex(len(frame)) if index is None else index
     if axis is None:
         if date is None and _runs_backwards(index):
@@ -68,8 +65,8 @@ def read_timeline(
     return Timeline(order, labels[order], dates, axis, date_names(date) or axis.spent, note)
 
 
-def require_sound(axis: Axis) -> None:
-    """Refuse an axis that does not give each row a time of its own."""
+def require_readable(axis: Axis) -> None:
+    """Refuse an axis that does not give each row a time."""
     if axis.problem:
         raise ValueError(
             f"{axis.problem.split(';')[0]}; convert the dates first, with pandas.to_datetime, "
@@ -80,6 +77,11 @@ def require_sound(axis: Axis) -> None:
             f"The date is missing at position {axis.missing.argmax()} of {axis.title}; fill it "
             "in, drop the row, or name another column with date=."
         )
+
+
+def require_sound(axis: Axis) -> None:
+    """Refuse an axis that does not give each row a time of its own."""
+    require_readable(axis)
     if not axis.sound:
         raise ValueError(
             f"Duplicate date {label_text(axis.values[axis.values.duplicated()][0])} in "
@@ -130,21 +132,21 @@ def _counter_orders_rows(axis: Axis) -> bool:
     return False
 
 
-def _warn_of_unread(frame: pd.DataFrame, index: pd.Index | None, rises: Callable | None) -> bool:
-    """No time was taken, so name a field that looks like one and does not bear out the order."""
+def _unread(frame: pd.DataFrame, index: pd.Index | None, rises: Callable | None) -> str:
+    """What is amiss with a field that looks like a time, and does not bear out the order; or ""."""
     for field in fields_of(frame, index, every=rises is not None):
         name, numbers = field.name, as_numbers(field.values)
         named = bool(name) and names_time(name) and not names_event(name)
         if numbers is None:
             if _resembles_dates(field.values, named, name not in frame.columns[1:]):
-                return _keep_order(f"{field.title} is not in a known spelling of dates")
+                return f"{field.title} is not in a known spelling of dates"
             continue
         coded = numbers.min() > 1e5 and spelled_as_dates(numbers)
         if (coded or (name and (named or rises) and is_counter(numbers))) and not (
             rises(name) if rises and field.level is None else numbers.is_monotonic_increasing
         ):
-            return _keep_order(f"{field.title} may count time, and does not rise")
-    return False
+            return f"{field.title} may count time, and does not rise"
+    return ""
 
 
 def _resembles_dates(values: pd.Series, named: bool, leads: bool) -> bool:
