@@ -166,18 +166,21 @@ def _alone(sample: Sample, h: Shares) -> bool:
     return bool(sample.constant or sample.uneven or isinstance(h, tuple))
 
 
-def _typical(families: Sequence[int], shares: list[Shares]) -> int:
-    """How many series share their inverses, roughly, so that batches compile for few shapes."""
+def _sharing(families: Sequence[int], shares: list[Shares]) -> tuple[dict[Any, list[int]], int]:
+    """The series that share their inverses, by family and h; and about how many do.
+
+    That number is rough, so that batches compile for few shapes.
+    """
     groups = groups_of(zip(families, shares, strict=True))
-    return max(map(len, groups.values())) if len(groups) == len(set(families)) else _FEW
+    return groups, max(map(len, groups.values())) if len(groups) == len(set(families)) else _FEW
 
 
 def _estimate(
     samples: Sequence[Sample], families: Sequence[int], settings: Settings, shares: list[Shares]
 ) -> dict[int, np.ndarray]:
     paths: dict[int, np.ndarray] = {}
-    loners, most = [], _typical(families, shares)
-    for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
+    loners, (groups, most) = [], _sharing(families, shares)
+    for (_, h), members in groups.items():
         own = [samples[i] for i in members]
         if np.isnan(h).any():
             paths |= {i: np.full(own[0].X.shape, np.nan, settings.dtype) for i in members}
@@ -194,7 +197,7 @@ def _estimate(
     @cache
     def window(rows: int, h: float) -> Hashable:
         # The width of a given window may differ in its last digit.
-        return reach_of(settings, rows * h / 2**30, 2**30), round(rows * h, 9)
+        return reach_of(settings, rows * h, 2**30), round(rows * h, 9)
 
     kinds = (
         (_shape(samples[i]), window(len(samples[i].y), shares[i]), samples[i].ridge) for i in loners
@@ -226,12 +229,14 @@ def _joined_estimates(
 ) -> list[Estimates]:
     """Those of each series, which will find their standard errors and bands in batches."""
     estimates = list(map(estimates_of, map(model_of, samples, repeat(settings)), shares))
-    most = min(_typical(families, shares), _BATCH)
-    for (_, h), members in groups_of(zip(families, shares, strict=True)).items():
+    groups, most = _sharing(families, shares)
+    for (_, h), members in groups.items():
         if _alone(samples[members[0]], h):
             continue
         for start in range(0, len(members) - 1, _BATCH):
-            Estimates.join([estimates[i] for i in members[start : start + _BATCH]], most)
+            Estimates.join(
+                [estimates[i] for i in members[start : start + _BATCH]], min(most, _BATCH)
+            )
     return estimates
 
 

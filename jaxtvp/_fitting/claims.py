@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtvp._engine import normal_quantile
 from jaxtvp._fitting.estimates import Estimates
 from jaxtvp._fitting.settings import Settings
 from jaxtvp._runtime import on_host
@@ -45,9 +46,8 @@ def linear_claims(
         still = _is_change(weights) & (variance <= rounding)
         mean = np.where(still, 0, total + added * weights.sum())
         sd = np.where(still, 0, np.sqrt(variance))
-        sizes = abs(mean) / sd
+        sizes, radius = abs(mean) / sd, normal_quantile(level) * sd
     pvalue = [2 * NormalDist().cdf(-each) for each in sizes.tolist()]
-    radius = NormalDist().inv_cdf((1 + level) / 2) * sd
     return Claims(mean, mean - radius, mean + radius, np.array(pvalue))
 
 
@@ -67,18 +67,15 @@ def _posterior(estimates: Estimates, weights: Any = 1.0) -> Posterior:
 
 def movements(estimates: Estimates, weights: np.ndarray) -> np.ndarray:
     with on_host():
-        return np.asarray(
-            movement(estimates.model.posterior(True), estimates.model.totals(weights))
-        )
+        posterior = _posterior(estimates)
+        return np.asarray(movement(posterior, estimates.model.totals(weights)))
 
 
 def path_draws(estimates: Estimates, count: int, weights: Any = 1.0) -> Iterator[np.ndarray]:
     """Joint draws, some (n, T, p) at a time. More draws start with the same ones."""
     posterior, model = _posterior(estimates, weights), estimates.model
-    rng, size = (
-        np.random.default_rng(estimates.settings.seed),
-        max(_AT_ONCE // posterior.draw_size, 1),
-    )
+    rng = np.random.default_rng(estimates.settings.seed)
+    size = max(_AT_ONCE // posterior.draw_size, 1)
     for done in range(0, count, size):
         normals = rng.standard_normal((min(size, count - done), posterior.draw_size))
         with on_host():
@@ -123,11 +120,8 @@ class Drawn(NamedTuple):
                 far = self.values - middle
                 far = np.nan_to_num(np.maximum(far / (upper - middle), far / (lower - middle)))
                 worst = far[:, np.isfinite(estimate) & ~self.unbounded].max(axis=1, initial=1)
-                worst *= doubted_size(
-                    np.random.default_rng([settings.seed, 1]).normal(size=len(worst))
-                )
-                lower, upper = middle + np.quantile(worst, level) * (
-                    np.array([lower, upper]) - middle
-                )
+                normals = np.random.default_rng([settings.seed, 1]).normal(size=len(worst))
+                stretch = np.quantile(worst * doubted_size(normals), level)
+                lower, upper = middle + stretch * (np.array([lower, upper]) - middle)
             limits = np.array(holding(settings.smoother.side, estimate, lower, upper))
         return np.where(self.unbounded, np.array([[-np.inf], [np.inf]]) + 0 * estimate, limits)

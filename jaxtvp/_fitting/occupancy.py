@@ -16,10 +16,10 @@ def share_of(width: float, rows: int) -> float:
     return h if rows * h <= width else float(np.nextafter(h, 0))
 
 
-def reach_of(settings: Settings, h: float, rows: int) -> int:
-    """The farthest row with a positive weight."""
+def reach_of(settings: Settings, width: float, extent: int) -> int:
+    """The farthest row with a positive weight, at the fit's own precision."""
     with in_numpy():
-        return int(settings.smoother.reach(np.asarray(rows * h, settings.dtype), rows))
+        return int(settings.smoother.reach(np.asarray(width, settings.dtype), extent))
 
 
 def offsets_of(smoother: Smoother, width: float, extent: int) -> tuple[int, int]:
@@ -41,11 +41,9 @@ def rows_in_windows(sample: Sample, settings: Settings, h: float, among: Any = T
         counts = np.bincount(places.at + 1, places.rows * (sample.usable & among))[1:]
         offsets = offsets_of(smoother, h * places.extent, places.extent)
         return np.append(count_within(places.ticks, counts, *offsets), 0)[places.at].astype(int)
-    back = max(reach_of(settings, h, length), 0)
+    back = max(reach_of(settings, h * length, length), 0)
     ahead = back * (smoother.side == "both")
-    seen = np.cumsum(
-        np.concatenate([np.zeros(back + 1, bool), sample.usable & among, np.zeros(ahead, bool)])
-    )
+    seen = np.pad(sample.usable & among, (back + 1, ahead)).cumsum()
     return seen[back + ahead + 1 :] - seen[:length]
 
 

@@ -1,10 +1,10 @@
 """The interval of a forecast of the response itself."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from jaxtvp._engine import normal_quantile
 from jaxtvp._fitting.adjusted import Adjusted
 from jaxtvp._fitting.jumps import jump_part
 from jaxtvp._runtime import on_host
@@ -28,44 +28,35 @@ def forecast_limits(
     rows. `echo` is what each forecast moves by for a unit error in the first, through lags of y.
     """
     model, posterior, count = fit.model, fit.inner.posterior, len(X)
-    rows, usable = model.sample, fit.sample.usable
-    own = (rows.places is None or not rows.places.shared) and nearest is None
-    own = own and not (
-        fit.feedback or fit.settings.robust or fit.working
-    )  # the model saw y's own errors
-    last = np.flatnonzero(usable)[-1:].repeat(count) if nearest is None else nearest
-    dates = model.date_of(last)
+    sample, seen = model.sample, np.flatnonzero(fit.sample.usable)
+    dates = model.date_of(seen[-1:].repeat(count) if nearest is None else nearest)
+    one_series = nearest is None and not (sample.places and sample.places.shared)
+    own_errors = one_series and not (fit.feedback or fit.settings.robust or fit.working)
 
     def echoed(values: np.ndarray) -> np.ndarray:
         return np.apply_along_axis(lambda each: np.convolve(each, echo)[:count], 0, values)
 
     with on_host():
         mean, errors = np.asarray(posterior.mean)[:, dates].T, posterior.errors
-        shift, effective, whole = (X * (mean - params)).sum(axis=1), X, np.rint(steps).astype(int)
-        if own:  # the last errors are known up to the coefficients, and persist
-            seen, lags = np.flatnonzero(usable), errors.autoregression.taps.shape[1] - 1
-            known = np.column_stack([rows.X, rows.y + jump_part(model)])[seen[-lags:]].T
+        shift = (X * (mean - params)).sum(axis=1)
+        if own_errors:  # the last errors are known up to the coefficients, and persist
+            whole, lags = np.rint(steps).astype(int), errors.autoregression.taps.shape[1] - 1
+            known = np.column_stack([sample.X, sample.y + jump_part(model)])[seen[-lags:]].T
             later, impulse = carried_on(errors.autoregression, known, int(whole.max()))
-            later = later[:, whole - 1].T
-            shift, effective = (
-                shift + later[:, -1] - (later[:, :-1] * mean).sum(axis=1),
-                X - later[:, :-1],
-            )
-            squares: Any = (
-                errors.innovations[0, : len(seen)] / posterior.scale[model.date_of(seen)]
-            ) ** 2
+            later_x, later_y = later[:-1, whole - 1].T, later[-1, whole - 1]
+            shift, effective = shift + later_y - (later_x * mean).sum(axis=1), X - later_x
+            innovations = errors.innovations[0, : len(seen)] / posterior.scale[model.date_of(seen)]
+            squares: Any = innovations**2
             spread = (np.convolve(impulse, echo)[: len(impulse)] ** 2).cumsum()[whole - 1]
         else:
-            squares, spread = (
-                _by_date(model.sample, resid**2),
-                (np.pad(echo, (0, count))[:count] ** 2).cumsum(),
-            )
+            effective, squares = X, _by_date(sample, resid**2)
+            spread = (np.pad(echo, (0, count))[:count] ** 2).cumsum()
         variance = posterior.variance_at(dates, echoed(effective))
         if not (fit.settings.family or fit.settings.quantile):  # whose limits are of the index
             variance += spread * latest_variance(squares, level)
         if nearest is None:
             variance += drift_variance(posterior, echoed(X), steps)
-    radius = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
+        radius = normal_quantile(level) * np.sqrt(variance)
     return np.array([np.minimum(echoed(shift) - radius, 0), np.maximum(echoed(shift) + radius, 0)])
 
 
@@ -80,7 +71,8 @@ def count_limits(fit: Adjusted, resid: np.ndarray, index: np.ndarray, level: flo
     known = ~np.isnan(resid) & fit.working.given.usable
     y = fit.working.given.y[known]
     extra = overdispersion(y, y - resid[known])
-    doubt = ((index[2] - index[1]) / 2 / NormalDist().inv_cdf((1 + level) / 2)) ** 2
+    with on_host():
+        doubt = ((index[2] - index[1]) / 2 / normal_quantile(level)) ** 2
     shape = 1 / np.maximum((1 + extra) * np.exp(np.minimum(doubt, 5)) - 1, 1e-9)
     tails = np.array([[1 - level], [1 + level]]) / 2
     return nbinom.ppf(tails, shape, shape / (shape + np.exp(index[0])))

@@ -6,15 +6,6 @@ from typing import Any
 import numpy as np
 
 from jaxtvp.core._inference.covariance import hac_lags
-from jaxtvp.core._working.ahead import forecast_losses
-
-
-def losses_of(kind: str | float | None, y: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
-    """Those of a family or a quantile, or else the squared errors."""
-    if kind is None:
-        return (y - forecasts) ** 2
-    with np.errstate(all="ignore"):
-        return forecast_losses(kind, y, forecasts)
 
 
 def column_means(values: np.ndarray) -> np.ndarray:

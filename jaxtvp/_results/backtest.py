@@ -3,46 +3,25 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property, reduce
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._base import (
-    ACCENT,
-    GREY,
-    INK,
-    as_spoken,
-    figure_of,
-    finish_panel,
-    keeps_filters,
-    label_text,
-    label_time,
-    new_figure,
-    panel_axes,
-    plotted_time,
-    require_count,
-)
+from jaxtvp._base import as_spoken, keeps_filters, label_text, require_count
 from jaxtvp._fitting import apparent_span
 from jaxtvp._inputs import Sample
-from jaxtvp._results.accuracy import (
-    column_means,
-    diebold_mariano,
-    losses_of,
-    savings_by_date,
-    scores,
-)
+from jaxtvp._results.accuracy import column_means, diebold_mariano, savings_by_date, scores
 from jaxtvp._results.fits import stacked
-from jaxtvp._results.plots import COLOURS
+from jaxtvp._results.plots import plot_savings
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.rivals import read_rivals
+from jaxtvp.core._working.ahead import forecast_losses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROLLING = 60  # rows of the rolling rival, where the sample and the coefficients allow
-_COLOURS = (INK, ACCENT, *COLOURS[2:])
 Rivals = Mapping[str, Any] | None
 
 
@@ -96,15 +75,13 @@ class Backtest:
 
         def table(sample: Sample, found: Any) -> pd.DataFrame:
             p = len(sample.names)
-            by_date = {"forecast": found.forecast, "error": sample.y - found.forecast}
-            columns = {"estimate": found.params.ravel()} | {
-                k: v.repeat(p) for k, v in by_date.items()
-            }
-            return pd.DataFrame(sample.tidy_labels | columns)
+            return pd.DataFrame(sample.tidy_labels).assign(
+                estimate=found.params.ravel(),
+                forecast=found.forecast.repeat(p),
+                error=(sample.y - found.forecast).repeat(p),
+            )
 
-        return stacked(
-            {name: table(each, self._found[name]) for name, each in self._samples.items()}
-        )
+        return stacked({name: table(own, self._found[name]) for name, own in self._samples.items()})
 
     def compare(self, rolling: int | None = None, *, rivals: Rivals = None) -> pd.DataFrame:
         """Score each series against expanding and rolling least squares, and your own rivals.
@@ -163,10 +140,8 @@ class Backtest:
                 "ahead of the regressors, these forecasts use values that were not yet known, and "
                 f"the gains below are leakage. Pass horizon={span}."
             ]
-        title = (
-            f"Against {'constant fits' if self._kind else 'least squares'}"
-            + " and your rivals" * bool(rivals)
-        )
+        usual = "constant fits" if self._kind else "least squares"
+        title = f"Against {usual}" + " and your rivals" * bool(rivals)
         return lay_out(sections | {title: self._verdict(self._losses(rolling, rivals))})
 
     def plot(
@@ -182,18 +157,10 @@ class Backtest:
         Returns:
             The figure.
         """
-        (time, shown), losses = plotted_time(self._time), self._losses(rolling, rivals)
-        (axes,) = panel_axes(new_figure(7.5, 3.6).add_subplot() if ax is None else ax, 1)
-        for (rival, (ours, theirs)), colour in zip(losses.items(), cycle(_COLOURS)):
-            saved = 100 * np.nancumsum(savings_by_date(ours, theirs))
-            axes.plot(time[shown], saved[shown], color=colour, label=f"against {rival}")
-        axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-        axes.set_ylabel("% of the rival's total")
+        losses = self._losses(rolling, rivals)
+        savings = {rival: savings_by_date(*both) for rival, both in losses.items()}
         what = f"mean of {len(self._samples):,} series" if self._table else self._lead.title
-        finish_panel(axes, f"Cumulative {self._score} saved, {what}")
-        label_time(axes, time)
-        axes.legend(frameon=False)
-        return figure_of([axes])
+        return plot_savings(self._time, savings, f"Cumulative {self._score} saved, {what}", ax)
 
     def __repr__(self) -> str:
         return f"<Backtest of {len(self._samples):,} series: T = {len(self._index)}>"
@@ -283,7 +250,7 @@ class Backtest:
 
         def against(theirs: np.ndarray) -> np.ndarray:
             shared = np.where(np.isnan(theirs), np.nan, weights)
-            losses = losses_of(kind, self._actual, np.array([self._forecasts, theirs]))
+            losses = forecast_losses(kind, self._actual, np.array([self._forecasts, theirs]))
             return losses * (shared / column_means(shared))
 
         losses = {name: against(theirs) for name, theirs in (usual | given).items()}

@@ -7,19 +7,15 @@ import pandas as pd
 
 from jaxtvp._base import keeps_filters, require_count, require_level, warn
 from jaxtvp._engine import DRAWS
-from jaxtvp._fitting import Adjusted, Claims, Drawn, linear_claims, path_draws
-from jaxtvp._inputs import Sample, read_period, require_room
+from jaxtvp._fitting import Claims, Drawn, linear_claims, path_draws
+from jaxtvp._inputs import read_period, require_room
 from jaxtvp._results.expressions import Linear, Nonlinear, read_contrast
-from jaxtvp.core._inference.bands import BandOptions
+from jaxtvp._results.paths import WithPaths
 
 
 @keeps_filters
-class WithClaims:
+class WithClaims(WithPaths):
     """The part of `Results` that rests on the joint posterior, and not on the bandwidth."""
-
-    _estimates: Adjusted
-    _sample: Sample
-    _params: np.ndarray
 
     def average(self, period: Any = None, of: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient's average over a period, with its interval.
@@ -78,10 +74,6 @@ class WithClaims:
             return np.full((n, *self._params.shape), np.nan)
         return np.concatenate(list(path_draws(self._estimates.inner, n)), dtype=self._params.dtype)
 
-    @property
-    def _inferable(self) -> bool:
-        return self._estimates.model.enough and not np.isnan(self._params).all()
-
     def _shares_of(self, period: Any) -> np.ndarray:
         rows = read_period(self._sample, period)
         rows = observed if (observed := rows & self._sample.usable).any() else rows
@@ -89,34 +81,23 @@ class WithClaims:
 
     def _claim(self, weights: np.ndarray, of: Any, level: float) -> pd.DataFrame:
         require_level(level)
-        names, estimates = self._sample.names, self._estimates.inner
-        function = (
-            Linear(np.eye(len(names)), 0.0) if of is None else read_contrast(self._sample, of)
-        )
-        names = names if of is None else pd.Index([of if isinstance(of, str) else "contrast"])
+        names = self._sample.names
+        function: Linear | Nonlinear = Linear(np.eye(len(names)), 0.0)
+        if of is not None:
+            function = read_contrast(self._sample, of)
+            names = pd.Index([of if isinstance(of, str) else "contrast"])
         if not self._inferable:
             found = Claims(*np.full((4, len(names)), np.nan))
         elif isinstance(function, Linear):
             multipliers = np.atleast_2d(function.multipliers)
-            found = linear_claims(estimates, weights, multipliers, function.added, level)
+            found = linear_claims(
+                self._estimates.inner, weights, multipliers, function.added, level
+            )
         else:
             found = self._drawn(function, weights, level).claim(weights, level)
         table = pd.DataFrame(found._asdict(), names.copy(), dtype=float)
         table.attrs["level"] = level
         return table
-
-    def _nonlinear_band(self, function: Nonlinear, band: BandOptions) -> np.ndarray:
-        """(3, T): the function at the estimates, and its limits."""
-        if band.method != "drift":
-            raise ValueError(
-                f"The {band.method!r} band is for linear contrasts; use method='drift'."
-            )
-        estimate = function.on(self._params[None].astype(float))[0][0]
-        if not self._inferable:
-            return np.array([estimate, estimate * np.nan, estimate * np.nan])
-        drawn = self._drawn(function, ~np.isnan(self._params[:, 0]), band.level)
-        limits = drawn.band(self._estimates.settings, estimate, band.level, band.simultaneous)
-        return np.vstack([estimate, limits])
 
     def _drawn(self, function: Nonlinear, weights: np.ndarray, level: float) -> Drawn:
         """With a warning of the rows with `weights` at which the function has no tidy interval."""

@@ -72,9 +72,8 @@ def read_contrast(sample: Sample, contrast: Any) -> Linear | Nonlinear:
         function, degree = _parse(contrast, sample.names)
         if degree > 1:
             return function
-        *multipliers, added = (
-            function.on(np.eye(p + 1, p)[None])[0][0] if degree else np.zeros(p + 1)
-        )
+        corners = np.eye(p + 1, p)[None]  # each term alone, and then none
+        *multipliers, added = function.on(corners)[0][0] if degree else np.zeros(p + 1)
         values = np.subtract(multipliers, added)
     elif named and real:
         values = np.zeros(p)
@@ -128,9 +127,8 @@ def _parse(text: str, names: pd.Index) -> tuple[Nonlinear, int]:
         if work in (operator.mul, operator.truediv):
             degree = sum(degrees) + (work is operator.truediv) * degrees[1]
         else:
-            degree = max(degrees) * (
-                2 if work is operator.pow or work in _FUNCTIONS.values() else 1
-            )
+            curved = work is operator.pow or work in _FUNCTIONS.values()
+            degree = max(degrees) * (2 if curved else 1)
         return lambda terms: work(*(part(terms) for part, _ in parts)), degree
 
     try:

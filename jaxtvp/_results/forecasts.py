@@ -1,34 +1,20 @@
-"""The results' fitted values, and their forecasts of new rows."""
+"""The results' forecasts of new rows."""
 
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import Bandwidth
 from jaxtvp._base import keeps_filters, label_text, require_level, warn
 from jaxtvp._fitting import at_new_values, count_limits, forecast_limits, jump_paths
 from jaxtvp._inputs import Sample, as_frame, has_names, read_new_rows, read_new_values
-from jaxtvp._results.claims import WithClaims
+from jaxtvp._results.paths import WithPaths
 
 
 @keeps_filters
-class WithForecasts(WithClaims):
-    """The part of `Results` that applies the coefficients to rows."""
-
-    bandwidth: Bandwidth
-
-    @cached_property
-    def _in_sample(self) -> tuple[pd.Series, ...]:
-        """The fitted values and the residuals."""
-        valid = ~np.isnan(self._params[:, 0])
-        both: Any = self._estimates.in_sample() if valid.any() else (np.nan, np.nan)
-        return tuple(
-            pd.Series(np.where(valid, each, np.nan), self._sample.index, name=name)
-            for name, each in zip(("fitted", "resid"), both, strict=True)
-        )
+class WithForecasts(WithPaths):
+    """The part of `Results` that applies the coefficients to new rows."""
 
     def predict(self, X_new: Any, *, along: Any = None) -> pd.Series:
         """Forecast new rows with the last date's coefficients, or with those at their own `along`.
@@ -50,8 +36,8 @@ class WithForecasts(WithClaims):
     def _new_rows(self, X_new: Any, params: np.ndarray) -> tuple[np.ndarray, pd.Index]:
         """Only the forecast of a linear model's mean can stand in for a lagged response."""
         X, index = read_new_rows(self._pattern, X_new, params)
-        settings, known = self._estimates.settings, X
-        if settings.family or settings.quantile:
+        known = X
+        if self._settings.family or self._settings.quantile:
             known = read_new_rows(self._pattern, X_new, params * np.nan)[0]
         if not np.array_equal(X, known, equal_nan=True):
             raise ValueError(
@@ -85,25 +71,25 @@ class WithForecasts(WithClaims):
         params, limits = np.broadcast_to(params, X.shape), np.full((2, len(X)), np.nan)
         estimate, places = (X * params).sum(axis=1), self._pattern.places
         steps = _steps_ahead(sample, X_new, index, bool(places and places.shared))
-        rows = np.flatnonzero(np.isfinite(estimate))
+        rows, resid = np.flatnonzero(np.isfinite(estimate)), self.resid.to_numpy()
         if len(rows) and self._inferable:
             rows, nearest = rows[np.argsort(steps[rows], kind="stable")], None
             if sample.along is not None:
                 values = read_new_values(sample.along.name, X_new, along)[rows]
-                known = np.flatnonzero(sample.usable)[sample.along[sample.usable].argsort()]
-                nearest = known[sample.along[known].searchsorted(values).clip(max=len(known) - 1)]
-            # A unit error in the first row shows what later forecasts take over from earlier ones.
-            moved, first = params.astype(float), X[rows[0]]
-            moved[rows[0]] += first / (first @ first or 1)
-            echo = ((read_new_rows(self._pattern, X_new, moved)[0] - X) * params).sum(axis=1)[rows]
-            echo = np.trim_zeros(np.append(1, echo[1:]), "b")
-            inputs = self._in_sample[1].to_numpy(), X[rows], params[rows], steps[rows], echo
-            limits[:, rows] = forecast_limits(self._estimates, *inputs, level, nearest)
+                nearest = _next_up(sample.along, sample.usable, values)
+            inputs = X[rows], params[rows], steps[rows], self._echo(X_new, X, params, rows)
+            limits[:, rows] = forecast_limits(self._estimates, resid, *inputs, level, nearest)
         columns = self._on_scale(indices := np.vstack([estimate, estimate + limits]))
-        if self._estimates.settings.family == "poisson":
-            resid = self._in_sample[1].to_numpy()
+        if self._settings.family == "poisson":
             columns[1:] = count_limits(self._estimates, resid, indices, level)
         return pd.DataFrame(columns.T, index, ["estimate", "lower", "upper"])
+
+    def _echo(self, X_new: Any, X: np.ndarray, params: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """What the forecasts of these `rows` move by for a unit error in the first one's."""
+        moved, first = params.astype(float), X[rows[0]]
+        moved[rows[0]] += first / (first @ first or 1)
+        echo = ((read_new_rows(self._pattern, X_new, moved)[0] - X) * params).sum(axis=1)[rows]
+        return np.trim_zeros(np.append(1, echo[1:]), "b")
 
     def _params_for(self, X_new: Any, along: Any) -> np.ndarray:
         if (variable := self._sample.along) is not None:
@@ -125,10 +111,10 @@ class WithForecasts(WithClaims):
         return self._sample
 
     def _at_values(self, values: np.ndarray) -> np.ndarray:
-        params = at_new_values(
-            self._estimates.final.sample, self._estimates.settings, self.bandwidth._shares, values
-        )
-        params = params + self._jumps_at(values)
+        final, along = self._estimates.final, self._sample.along
+        params = at_new_values(final.sample, self._settings, final.h, values)
+        if final.model.sample.jumps:
+            params = params + jump_paths(final.model)[_next_up(along, ~pd.isna(along), values)]
         if len(sparse := values[np.isnan(params[:, 0]) & ~np.isnan(values)]):
             warn(
                 f"{len(sparse):,} of {len(values):,} forecasts are NaN: the sample has too few "
@@ -136,13 +122,11 @@ class WithForecasts(WithClaims):
             )
         return params
 
-    def _jumps_at(self, values: np.ndarray) -> Any:
-        """What the thresholds add at these values: as at the next one up in the sample."""
-        if not np.ndim(paths := jump_paths(self._estimates.final.model)):
-            return 0.0
-        along: Any = self._sample.along
-        order = along.argsort()[: along.notna().sum()]
-        return paths[order[along[order].searchsorted(values).clip(max=len(order) - 1)]]
+
+def _next_up(along: Any, among: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each value, the row `among` these with the next one up, or else with the highest."""
+    rows = np.flatnonzero(among)[along[among].argsort()]
+    return rows[along[rows].searchsorted(values).clip(max=len(rows) - 1)]
 
 
 def _steps_ahead(sample: Sample, new: Any, index: pd.Index, shared: bool) -> np.ndarray:

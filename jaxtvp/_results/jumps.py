@@ -1,12 +1,12 @@
 """A fit's jumps, as a table and in words."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtvp._base import listing
+from jaxtvp._engine import normal_quantile
 from jaxtvp._fitting import Model, find_jumps
 from jaxtvp._inputs import Sample
 from jaxtvp._results.report import Section
@@ -16,14 +16,13 @@ from jaxtvp.core._inference.drift_band import holding
 _TAIL = 0.025
 _CLEAR = 0.75  # the probability at which a fit that has no jumps tells of one
 _DATES, _NUMBERS = ["date", "first", "last"], ["size", "lower", "upper", "probability"]
+_COLUMNS = ["term", *_DATES, *_NUMBERS]
 
 
 def by_row(model: Model, jumps: Any) -> pd.DataFrame:
     """The table of `Results.jumps`, with the terms and the rows as positions."""
     if jumps is None:
-        return pd.DataFrame(columns=["term", *_DATES], dtype=int).reindex(
-            columns=["term", *_DATES, *_NUMBERS]
-        )
+        return pd.DataFrame(columns=_COLUMNS[:4], dtype=int).reindex(columns=_COLUMNS)
     which, terms = np.nonzero(~np.isnan(jumps.errors.T))
     done, dates = jumps.steps.done[which], jumps.dates[which]
     ends = (done > _TAIL).argmax(axis=1), (done >= 1 - _TAIL).argmax(axis=1)
@@ -32,11 +31,11 @@ def by_row(model: Model, jumps: Any) -> pd.DataFrame:
     order = np.argsort(of_rows, kind="stable")
     rows = order[of_rows[order].searchsorted(dates)]
     size, centre, radius = (a[terms, which] for a in (jumps.sizes, jumps.steps.sizes, jumps.errors))
-    radius = radius * -NormalDist().inv_cdf(_TAIL) * model.sample.doubt
     with on_host():
+        radius = radius * normal_quantile(1 - 2 * _TAIL) * model.sample.doubt
         limits = holding("both", size, centre - radius, centre + radius)
     columns = terms, *rows, size, *limits, jumps.probability[terms, which]
-    return pd.DataFrame(dict(zip(["term", *_DATES, *_NUMBERS], columns, strict=True)))
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
 
 
 def labelled(sample: Sample, table: pd.DataFrame) -> pd.DataFrame:

@@ -19,19 +19,8 @@ _SPECIAL |= {each: f"{{{each}}}" for each in "[]*"}  # a line break would take t
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True)
 )
-_CAPITALS = [
-    "GAMMA",
-    "DELTA",
-    "THETA",
-    "LAMDA",
-    "XI",
-    "PI",
-    "SIGMA",
-    "UPSILON",
-    "PHI",
-    "PSI",
-    "OMEGA",
-]
+# The Greek letters that have a command. LaTeX writes the rest as Latin ones.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
 
 def escape(text: object) -> str:
@@ -45,13 +34,9 @@ def _character(char: str) -> str:
     base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    match unicodedata.name(char, "").split():
-        case ["GREEK", "SMALL", "LETTER", name] if (
-            name != "OMICRON" and "\u03b1" <= char <= "\u03c9"
-        ):
-            return f"$\\{name.lower().replace('lamda', 'lambda')}$"
-        case ["GREEK", "CAPITAL", "LETTER", name] if name in _CAPITALS:
-            return f"$\\{name.title().replace('Lamda', 'Lambda')}$"
+    if char in _GREEK:
+        name = unicodedata.name(char).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.lower() if char.islower() else name.title()}$"
     return " " if char.isspace() else f"{{[}}U+{ord(char):04X}{{]}}"
 
 

@@ -1,6 +1,7 @@
-"""The figure of the paths and their bands. matplotlib is slow to import, so it loads on use."""
+"""Figures of the paths and of a backtest. matplotlib is slow to import, so it loads on use."""
 
 import textwrap
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -107,10 +108,8 @@ def plot_paths(
         if sample.along is not None:  # where the rows lie
             rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
             axes.plot(time, np.full(len(time), 0.015), "|", color=GREY, alpha=0.4, ms=5, **rug)
-        finish_panel(
-            axes,
-            f"{sample.names[j]}{windows[j]}" + "; weak instruments shaded" * bool(marked.any()),
-        )
+        shaded = "; weak instruments shaded" * bool(marked.any())
+        finish_panel(axes, f"{sample.names[j]}{windows[j]}{shaded}")
     if advice:  # between the first panel's title and what is above it
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
         panels[0].annotate(
@@ -129,6 +128,21 @@ def _mark_jumps(axes: "Axes", sample: Sample, jumps: pd.DataFrame) -> None:
     for date, first, last in jumps[["date", "first", "last"]].to_numpy():
         axes.axvspan(axis[first], axis[last], color=ACCENT, alpha=0.15, linewidth=0)
         axes.axvline(axis[date], color=ACCENT, linewidth=0.8, linestyle=":")
+
+
+def plot_savings(time: pd.Index, savings: dict[str, np.ndarray], title: str, ax: Any) -> "Figure":
+    """For a backtest: each date's share of each rival's loss, added up."""
+    time, shown = plotted_time(time)
+    (axes,) = panel_axes(new_figure(7.5, 3.6).add_subplot() if ax is None else ax, 1)
+    for (rival, saved), colour in zip(savings.items(), cycle((INK, ACCENT, *COLOURS[2:]))):
+        total = 100 * np.nancumsum(saved)
+        axes.plot(time[shown], total[shown], color=colour, label=f"against {rival}")
+    axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    axes.set_ylabel("% of the rival's total")
+    finish_panel(axes, title)
+    label_time(axes, time)
+    axes.legend(frameon=False)
+    return figure_of([axes])
 
 
 def add_truth(figure: "Figure", time: pd.Index, truth: np.ndarray) -> None:

@@ -75,7 +75,8 @@ def _without_shocks(paths: Paths) -> np.ndarray:
     lead = paths.samples[0]
     values = paths.data.values[paths.lags :][lead.usable]
     runs = (np.diff(values, axis=0, prepend=values[:1]) != 0).cumsum(axis=0)
-    rows, back = np.arange(len(lead.y)), reach_of(paths.settings, paths.h, len(lead.y))
+    rows = np.arange(len(lead.y))
+    back = reach_of(paths.settings, paths.h * len(rows), len(rows))
     ahead = back * (paths.settings.smoother.side == "both")
     first, last = np.searchsorted(rows[lead.usable], [rows - back, rows + ahead + 1]) - [[0], [1]]
     first, last = first.clip(max=len(values) - 1), last.clip(0)

@@ -18,8 +18,11 @@ _REFITS = 512  # in each doubling of the rows; until there are twice as many, ev
 _TOLERANCE = 0.01  # in standard errors
 
 
-def forecast_losses(kind: str | float, y: Any, forecast: Any) -> np.ndarray:
-    """Those of forecasts on the response's scale, for a family or a quantile."""
+@np.errstate(all="ignore")
+def forecast_losses(kind: str | float | None, y: Any, forecast: Any) -> np.ndarray:
+    """Those of forecasts on the response's scale: for a family or a quantile, or else squares."""
+    if kind is None:
+        return (y - forecast) ** 2
     if not isinstance(kind, str):
         return (y - forecast) * (kind - (y < forecast))
     if kind == "poisson":
