@@ -131,6 +131,7 @@ def test_the_command_line(tmp_path, capsys):
     ("options", "message"),
     [
         ({"shock": "w"}, "Unknown coefficient 'w'"),
+        ({"shock": "Intercept", "by": "unit"}, "Unknown coefficient 'Intercept'"),
         ({"horizon": 100}, "too long"),
         ({"cumulative": "sum"}, "cumulative must be"),
         ({"by": "s", "along": "s"}, "along= does not go with by="),
@@ -138,4 +139,4 @@ def test_the_command_line(tmp_path, capsys):
 )
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
-        tvp.lp.fit(FORMULA, make(), **{"shock": "s"} | options)
+        tvp.lp.fit(FORMULA, make().assign(unit=0), **{"shock": "s"} | options)

@@ -11,7 +11,7 @@ from jaxtvp._inputs.arguments import (
     refuse_hindsight,
     time_columns,
 )
-from jaxtvp._inputs.coefficients import is_term, squeezed, term_columns, with_constants
+from jaxtvp._inputs.coefficients import is_term, squeezed, term_columns
 from jaxtvp._inputs.frames import as_frame, as_list, column_named, has_index, has_names, numbers
 from jaxtvp._inputs.identification import (
     Unidentified,

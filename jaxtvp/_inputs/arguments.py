@@ -147,9 +147,17 @@ def _mind_units(axis: Axis, frame: pd.DataFrame, index: pd.Index | None, recipe:
         )
 
 
-def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: Any) -> Panel:
-    """The `options` are those of `panel_of`."""
-    from jaxtvp._inputs.long.panel import panel_of  # slow to import
+def read_panel(
+    formula: Any,
+    data: Any,
+    weights: Any,
+    missing: str,
+    constant: Any = (),
+    effects: bool = False,
+    **options: Any,
+) -> Panel:
+    """Any `effects` take the place of the intercept. The `options` are those of `panel_of`."""
+    from jaxtvp._inputs.long.panel import panel_of, without_intercept  # slow to import
 
     require_choice("missing", missing, ("mask", "raise"))
     if not isinstance(formula, str):
@@ -157,13 +165,13 @@ def read_panel(formula: Any, data: Any, weights: Any, missing: str, **options: A
     frames, index = line_up(_tables(formula, None, data, weights=weights))
     second, first = stages_of(formula)
     panel = panel_of(second, frames, index, **options)
-    require_coefficients(len(panel.rows.names), MOST_COEFFICIENTS)
+    require_coefficients(len((rows := panel.rows).names), MOST_COEFFICIENTS)
     if first:
-        other = panel_of(first, frames, index, **options).rows
-        panel = panel._replace(rows=with_instruments(panel.rows, other))
+        rows = with_instruments(rows, panel_of(first, frames, index, **options).rows)
     if missing == "raise":
-        require_complete(panel.rows)
-    return panel
+        require_complete(rows)
+    rows = without_intercept(rows) if effects else rows
+    return panel._replace(rows=with_constants({0: rows}, constant)[0])
 
 
 def refuse_hindsight(sample: Sample, horizon: int = 1) -> None:

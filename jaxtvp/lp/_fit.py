@@ -95,31 +95,28 @@ def fit(
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, "both", 0, along, working=True)
-    options = {"date": date, "weights": weights, "missing": missing, "calendar": request.calendar}
-    if by is None:
-        sample, panel = _on_calendar(formula, data, along=along, constant=constant, **options), None
-    else:
-        panel = read_panel(formula, data, by=by, **options)
-        sample = panel.rows
+    options = {"date": date, "weights": weights, "missing": missing, "constant": constant}
+    options["calendar"] = request.calendar
+    panel = None if by is None else read_panel(formula, data, effects=True, by=by, **options)
+    sample = panel.rows if panel else _on_calendar(formula, data, along=along, **options)
     units, steps = (panel.units, panel.steps) if panel else (0, np.arange(len(sample.y)))
     require_rows_for(horizon + 1, [replace(sample, y=np.unique(steps))])
     if len(columns := term_columns(sample, shock)) > 1:
         raise ValueError(f"shock={shock!r} has {len(columns)} columns; name one of them.")
     if infinite:
-        terms = len(sample.names) - (panel is not None and "Intercept" in sample.names)
-        request = request._replace(h=[np.inf] * terms)
+        request = request._replace(h=[np.inf] * len(sample.names))
     samples = list(by_horizon(sample, columns[0], horizon, cumulative, units, steps))
 
     def fit_one(n: int, request: Request, first: list[Any]) -> Results:
         own = replace(settings, horizon=n + 1, feedback=False)
         with ignoring(_REPEATED) if n else nullcontext():
-            if panel is not None:
-                arguments = own, request, "unit", "pooled", constant
-                return _fit_panel(panel._replace(rows=samples[n]), *arguments, *first)
+            if panel:
+                ahead = panel._replace(rows=samples[n])
+                return _fit_panel(ahead, own, request, "unit", "pooled", *first)
             require_identified(samples[n])
             return fit_adjusted(adjust(samples[n], own), own, request, *first)
 
-    fits = _fit_horizons(fit_one, samples, request, progress)
+    fits = _fit_horizons(fit_one, horizon, request, progress)
     return LocalProjections(fits, sample.names[columns[0]], cumulative)
 
 
@@ -132,19 +129,17 @@ def _on_calendar(formula: str, data: Any, **options: Any) -> Sample:
 
 def _fit_horizons(
     fit_one: Callable[[int, Request, list[Any]], Results],
-    samples: list[Sample],
+    last: int,
     request: Request,
     progress: bool | None,
 ) -> list[Results]:
     """The inverses of chosen windows are interpolated, so neighbouring horizons get like ones."""
-    last = len(samples) - 1
-    anchors = sorted({round(last * each) for each in _CHOSEN_AT}) * isinstance(request.h, str)
+    if not isinstance(request.h, str):
+        return [fit_one(n, request, []) for n in track(range(last + 1), "horizons", progress)]
+    anchors = sorted({round(last * each) for each in _CHOSEN_AT})
     fits = {n: fit_one(n, request, []) for n in anchors}
     known = [_widths(fits[n]) for n in anchors]
     for n in track([n for n in range(last + 1) if n not in fits], "horizons", progress):
-        if not anchors:
-            fits[n] = fit_one(n, request, [])
-            continue
         shares = [np.interp(n, anchors, each) for each in np.eye(len(anchors))]
         least = (n + 1) / len(fits[0].params)  # the overlap
         with np.errstate(divide="ignore"):

@@ -15,11 +15,10 @@ def by_horizon(
 ) -> Iterator[Sample]:
     """A row's lead is the row of the same unit that is so many `steps` of the calendar later."""
     keys = pd.Index(units * (int(np.ptp(steps)) + horizon + 1) + steps)
-    both, total = np.array([sample.y, sample.X[:, shock]]), 0
+    # The last column is for the leads that are absent.
+    both, total = np.array([np.append(each, np.nan) for each in (sample.y, sample.X[:, shock])]), 0
     for n in range(horizon + 1):
-        later = np.pad(both, ((0, 0), (0, 1)), constant_values=np.nan)[
-            :, keys.get_indexer(keys + n)
-        ]
+        later = both[:, keys.get_indexer(keys + n)]
         total = total + later
         own = replace(sample, y=(total if cumulative else later)[0])
         yield _with_shock(own, shock, total[1]) if cumulative == "multiplier" else own

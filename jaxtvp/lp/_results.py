@@ -24,6 +24,7 @@ from jaxtvp.core._working.strength import WEAK
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_TITLES = {False: "Response", True: "Cumulative response", "multiplier": "Multiplier"}
 _SHOWN = 0.15, 0.5, 0.85  # the default dates of a plot, as shares of the sample
 
 
@@ -39,14 +40,9 @@ class LocalProjections:
 
     def __init__(self, fits: list[Results], shock: Hashable, cumulative: Any) -> None:
         self.fits, self._shock, self._sample = fits, shock, fits[0]._sample
-        self._term, self._horizons = (
-            self._sample.names.get_loc(shock),
-            pd.RangeIndex(len(fits), name="horizon"),
-        )
-        what = {False: "Response", True: "Cumulative response", "multiplier": "Multiplier"}[
-            cumulative
-        ]
-        self._title = f"{what} of {self._sample.response} to {shock}"
+        self._term = self._sample.names.get_loc(shock)
+        self._horizons = pd.RangeIndex(len(fits), name="horizon")
+        self._title = f"{_TITLES[cumulative]} of {self._sample.response} to {shock}"
 
     @cached_property
     def params(self) -> pd.DataFrame:
@@ -174,9 +170,8 @@ class LocalProjections:
     def _order(self) -> np.ndarray:
         """The rows, in the order of the axis that the responses vary along."""
         along = self._sample.along
-        return (
-            np.arange(len(self.params)) if along is None else along.argsort()[: along.notna().sum()]
-        )
+        rows = len(self.params)
+        return np.arange(rows) if along is None else along.argsort()[: along.notna().sum()]
 
     def _row_of(self, date: Any) -> int:
         """The first one from this date on."""

@@ -3,12 +3,42 @@
 import numpy as np
 
 from jaxtvp._base import listing, warn
-from jaxtvp._fitting import FEWEST_DATES
+from jaxtvp._fitting import FEWEST_DATES, Settings
 from jaxtvp._inputs import Panel, Sample, rounding_of
 from jaxtvp.panel._rows import PanelRows
 
+EFFECTS = {  # the name of each kind, and the way in which a term must vary beside it
+    "unit": ("unit effects", "within a unit"),
+    "date": ("date effects", "across the units of a date"),
+    "both": ("unit and date effects", "other than by unit and by date"),
+}
 _PROBED_UNITS = 50
 _FEW_DATES = 20
+
+
+def require_compatible(panel: Panel, settings: Settings, effects: str | None, method: str) -> None:
+    within = effects in ("unit", "both")
+    if within and method != "pooled":
+        raise ValueError(
+            "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
+            "effects. Use method='pooled', or leave the effects out."
+        )
+    if settings.working and method != "pooled":
+        raise ValueError(
+            "method='fama-macbeth' does not go with instruments, family= or quantile=."
+        )
+    if effects and (settings.family or settings.quantile):
+        raise ValueError(
+            "Effects do not go with family= or quantile=, as a window cannot take them out of such "
+            "a model. Fit the pooled panel, with the units' means as regressors if need be."
+        )
+    if within and panel.units is None:
+        raise ValueError("Unit effects need by=, the column that names each row's unit.")
+    if within and settings.robust and settings.smoother.side == "past":
+        raise ValueError(
+            "robust=True judges a row against its unit's whole history, which side='past' rules "
+            "out. Leave out one of them, or the unit effects."
+        )
 
 
 def require_unabsorbed(rows: PanelRows, effects: str) -> None:
@@ -22,14 +52,10 @@ def require_unabsorbed(rows: PanelRows, effects: str) -> None:
     sizes, mixes = np.linalg.eigh(left / np.outer(noise, noise))
     alone, mixed = left.diagonal() <= noise**2, (abs(mixes[:, sizes <= 1]) > 1e-3).any(axis=1)
     if (lost := next(filter(np.any, (alone, ~rows.whole.identified[:, 0])), mixed)).any():
-        kind, varies = {
-            "unit": ("unit", "within a unit"),
-            "date": ("date", "across the units of a date"),
-            "both": ("unit and date", "other than by unit and by date"),
-        }[effects]
+        kind, varies = EFFECTS[effects]
         raise ValueError(
-            f"The {kind} effects absorb {listing([repr(name) for name in names[lost]])}: alone or "
-            f"with other regressors, such a term does not vary {varies}. Drop it, or the effects."
+            f"The {kind} absorb {listing(map(repr, names[lost]))}: alone or with other "
+            f"regressors, such a term does not vary {varies}. Drop it, or the effects."
         )
 
 

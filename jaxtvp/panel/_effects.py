@@ -96,9 +96,8 @@ class UnitEffects:
 
     def of_dates(self, columns: np.ndarray) -> np.ndarray:
         """(k, G): the whole sample's date effects, beside those of the units."""
-        return self._solved(
-            columns, Smoother("uniform"), np.inf, np.zeros(1, int), len(self._ticks)
-        )[0][0].T
+        one_window = Smoother("uniform"), np.inf, np.zeros(1, int)
+        return self._solved(columns, *one_window, len(self._ticks))[0][0].T
 
     def _solved(
         self, columns: np.ndarray, smoother: Smoother, width: float, dates: np.ndarray, size: int

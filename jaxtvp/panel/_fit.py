@@ -5,28 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxtvp._bandwidth import (
-    DEFAULT_C,
-    DEFAULT_GAMMA,
-    Request,
-    Widths,
-    read_request,
-)
+from jaxtvp._bandwidth import DEFAULT_C, DEFAULT_GAMMA, Request, Widths, read_request
 from jaxtvp._base import keeps_filters, require_choice, warn
-from jaxtvp._fitting import (
-    Adjustment,
-    Settings,
-    count_within,
-    offsets_of,
-    read_settings,
-)
-from jaxtvp._inputs import Panel, Sample, read_panel, require_identified, with_constants
+from jaxtvp._fitting import Adjustment, Settings, count_within, offsets_of, read_settings
+from jaxtvp._inputs import Panel, Sample, read_panel, require_identified
 from jaxtvp._pipeline import solve
-from jaxtvp._results import Results, nothing_valid, warn_of_losses
+from jaxtvp._results import Results, nothing_valid, warn_of_losses, warn_of_options
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.panel._checks import (
+    EFFECTS,
     has_lagged_response,
     nickell_note,
+    require_compatible,
     require_cross_sections,
     require_unabsorbed,
     size_notes,
@@ -36,11 +26,6 @@ from jaxtvp.panel._results import PanelResults
 from jaxtvp.panel._robust import limited_panel, limits_note
 from jaxtvp.panel._rows import FamaMacBeth, PanelRows, Within
 
-_EFFECTS = {
-    "unit": "unit effects",
-    "date": "date effects",
-    "both": "unit and date effects",
-}
 _METHODS = {
     "pooled": "Pooled least squares",
     "fama-macbeth": "Fama and MacBeth's mean of each date's slopes",
@@ -114,20 +99,16 @@ def fit(
     [0.5, 1.0, 1.5]
     """
     if effects is not None:
-        require_choice("effects", effects, _EFFECTS)
+        require_choice("effects", effects, EFFECTS)
     require_choice("method", method, _METHODS)
-    if effects in ("unit", "both") and method != "pooled":
-        raise ValueError(
-            "Fama and MacBeth's regressions each see one row of a unit, so they cannot have unit "
-            "effects. Use method='pooled', or leave the effects out."
-        )
     kind = {"formula": formula, "jumps": jumps, "family": family, "quantile": quantile}
     smoother = Smoother(kernel, 0, side)
     settings = read_settings(smoother, seed, "float64", False, min_rows, None, robust, **kind)
     h = ("each" if settings.working else "mse") if h is None and window is None else h
     request = read_request(window, h, DEFAULT_GAMMA, DEFAULT_C, side)
-    panel = read_panel(formula, data, weights, missing, date=date, by=by, calendar=request.calendar)
-    return fit_panel(panel, settings, request, effects, method, constant)
+    time = {"date": date, "calendar": request.calendar}
+    panel = read_panel(formula, data, weights, missing, constant, bool(effects), by=by, **time)
+    return fit_panel(panel, settings, request, effects, method)
 
 
 def fit_panel(
@@ -136,24 +117,10 @@ def fit_panel(
     request: Request,
     effects: str | None,
     method: str,
-    constant: Any,
     *first_widths: Any,
 ) -> Results:
     within, side, robust = effects in ("unit", "both"), settings.smoother.side, settings.robust
-    if settings.working and method != "pooled":
-        raise ValueError(
-            "method='fama-macbeth' does not go with instruments, family= or quantile=."
-        )
-    if effects and (settings.family or settings.quantile):
-        raise ValueError(
-            "Effects do not go with family= or quantile=, as a window cannot take them out of such "
-            "a model. Fit the pooled panel, with the units' means as regressors if need be."
-        )
-    if within and panel.units is None:
-        raise ValueError("Unit effects need by=, the column that names each row's unit.")
-    if effects:
-        panel = panel._replace(rows=_without_intercept(panel.rows))
-    panel = panel._replace(rows=with_constants({0: panel.rows}, constant)[0])
+    require_compatible(panel, settings, effects, method)
     require_identified(panel.rows)
     sample = limited_panel(panel, settings, effects) if robust else panel.rows
     kind = Within if within else PanelRows if method == "pooled" else FamaMacBeth
@@ -172,31 +139,18 @@ def fit_panel(
     warn_of_missing(panel.rows)
     starting = (side == "past") & (valid.cumsum() == 0)
     warn_of_losses(dates, settings, bandwidth, valid | starting, identified)
+    warn_of_options(panel.rows, settings, False)
 
-    kinds = _EFFECTS[effects] if effects else "no effects"
+    kinds = EFFECTS[effects][0] if effects else "no effects"
     notes = [f"{_METHODS[method]}, with {kinds}. {_size(rows)}"]
     notes += [limits_note(panel.rows, sample)] if robust else []
     notes += size_notes(int((valid & dates.usable).sum()))
     if within and has_lagged_response(panel):
-        offsets = offsets_of(
-            settings.smoother, bandwidth.h * rows.places.extent, rows.places.extent
-        )
+        extent = rows.places.extent
+        offsets = offsets_of(settings.smoother, bandwidth.h * extent, extent)
         notes.append(nickell_note(count_within(rows.places.ticks, dates.usable, *offsets).max()))
         warn(notes[-1])
     return PanelResults(estimates, panel.rows, (bandwidth, selection), params, [*notes])
-
-
-def _without_intercept(sample: Sample) -> Sample:
-    keep = sample.names != "Intercept"
-    if not keep.any():
-        raise ValueError(
-            "The effects absorb the intercept, and the formula has nothing else; add a regressor."
-        )
-    if sample.instruments is not None:
-        sample = replace(
-            sample, instruments=sample.instruments.drop(columns="Intercept", errors="ignore")
-        )
-    return replace(sample, X=sample.X.T[keep].T, names=sample.names[keep])
 
 
 def _by_date(panel: Panel, rows: PanelRows) -> Sample:
@@ -205,23 +159,9 @@ def _by_date(panel: Panel, rows: PanelRows) -> Sample:
     at = rows.places.at[used := slice(None) if usable.all() else usable]
     y, weights, *X = (np.bincount(at, each[used], count) for each in (own.y, own.weights, *own.X.T))
     places = rows.places._replace(at=np.arange(count), rows=rows.counts)
-    sums = (
-        y,
-        np.transpose(X),
-        weights * (rows.counts > 0),
-        np.ones(count, bool),
-    )
-    labels = own.response, own.names, panel.index, panel.dates
-    return Sample(
-        *sums,
-        *labels,
-        True,
-        None,
-        own.time_note,
-        own.constant,
-        places=places,
-        instruments=own.instruments,
-    )
+    sums = replace(own, y=y, X=np.transpose(X), weights=weights * (rows.counts > 0), recipe=None)
+    every = np.ones(count, bool)
+    return replace(sums, complete=every, index=panel.index, dates=panel.dates, places=places)
 
 
 def _size(rows: PanelRows) -> str:

@@ -30,9 +30,7 @@ class PanelResults(Results):
         valid = rows.on_own_rows(self.valid.to_numpy())
         return tuple(
             pd.Series(np.where(valid, each, np.nan), rows.sample.index, name=name)
-            for name, each in zip(
-                ("fitted", "resid"), (fitted, self._given.y - fitted), strict=True
-            )
+            for name, each in {"fitted": fitted, "resid": self._given.y - fitted}.items()
         )
 
     @property

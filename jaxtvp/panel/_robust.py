@@ -17,22 +17,11 @@ def limited_panel(panel: Panel, settings: Settings, effects: str | None) -> Samp
     """The rows with their outliers pulled in or left out. Medians stand in for the effects."""
     sample, places = panel.rows, panel.rows.places
     assert places is not None
-    if effects in ("unit", "both") and settings.smoother.side == "past":
-        raise ValueError(
-            "robust=True judges a row against its unit's whole history, which side='past' rules "
-            "out. Leave out one of them, or the unit effects."
-        )
-    groups: dict[Any, list[Any]] = {
-        None: [],
-        "unit": [panel.units],
-        "date": [places.at],
-        "both": [panel.units, places.at],
-    }
-    columns = pd.DataFrame(np.column_stack([sample.y, sample.X])).where(
-        pd.Series(sample.usable), axis=0
-    )
-    for group in groups[effects]:
-        columns -= columns.groupby(group).transform("median")
+    columns = pd.DataFrame(np.column_stack([sample.y, sample.X]))
+    columns[~sample.usable] = np.nan
+    for kind, groups in (("unit", panel.units), ("date", places.at)):
+        if effects in (kind, "both"):
+            columns -= columns.groupby(groups).transform("median")
     # The rows of a date go in an order that is arbitrary, and yet not that of the table.
     order = np.argsort(sample.y.view(np.uint64) * _SCRAMBLE, kind="stable")
     y, X = columns.to_numpy()[order, 0], columns.to_numpy()[order, 1:]

@@ -60,7 +60,7 @@ class PanelRows(Rows):
 
     def _without_dates(self, columns: np.ndarray) -> np.ndarray:
         dated = self.effects in ("date", "both")
-        return demeaned(columns, self.at, self.weights) if dated else columns
+        return _demeaned(columns, self.at, self.weights) if dated else columns
 
     @cached_property
     def design(self) -> Design:
@@ -81,10 +81,8 @@ class PanelRows(Rows):
         """With the effects, which are known only for rows that have weight."""
         if not self.effects:
             return super().fitted(fit)
-        fitted, combination = (
-            np.full(len(self.sample.y), np.nan),
-            self._combination(self.params(fit)),
-        )
+        fitted = np.full(len(self.sample.y), np.nan)
+        combination = self._combination(self.params(fit))
         resid = (self._own_columns(fit) * combination[:, self.at]).sum(axis=0)
         fitted[self.used] = self.sample.y[self.used] - resid
         return fitted
@@ -160,11 +158,11 @@ class Within(PanelRows):
     @cached_property
     def columns(self) -> np.ndarray:
         columns = np.array(self.plain.rows[:-1])
-        self._without_dates(demeaned(columns, self.units, self.weights))
+        self._without_dates(_demeaned(columns, self.units, self.weights))
         if self._entangled:
             for column, effects in zip(columns, self._dummies.of_dates(columns), strict=True):
                 column -= effects[self.at]
-            self._without_dates(demeaned(columns, self.units, self.weights))
+            self._without_dates(_demeaned(columns, self.units, self.weights))
         return columns
 
     @cached_property
@@ -217,9 +215,8 @@ class Within(PanelRows):
         path = (path - path.mean(axis=1, keepdims=True))[:, self.at]
         columns = self.columns.copy()
         columns[-1] += np.einsum("pn,pn->n", self.plain.x, path)
-        columns = self._without_dates(
-            self._dummies.within(columns, Smoother(), self._ample, False)[1]
-        )
+        within = self._dummies.within(columns, Smoother(), self._ample, False)[1]
+        columns = self._without_dates(within)
         columns[-1] -= np.einsum("pn,pn->n", columns[:-1], path)
         return self.design_of(columns)
 
@@ -293,7 +290,7 @@ def _least_squares(sums: np.ndarray, explained: np.ndarray) -> tuple[Any, ...]:
     return params, inverse, known, sums[-1, -1] - (params * sums[:-1, -1]).sum(axis=0)
 
 
-def demeaned(columns: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _demeaned(columns: np.ndarray, groups: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Take each group's weighted mean out of the (k, n) `columns`, in place."""
     totals = np.bincount(groups, weights)
     totals[totals == 0] = 1

@@ -274,6 +274,11 @@ def test_one_sided_estimates_ignore_later_dates_and_start_with_the_second(window
     assert one.isna().any(axis=1).tolist() == [True] + [False] * 29
 
 
+def test_a_one_sided_quantile_says_that_later_rows_move_it():
+    with pytest.warns(UserWarning, match="later rows still move earlier estimates"):
+        fit(make(30), quantile=0.4, side="past", window=8)
+
+
 def test_the_band_allows_for_a_units_lasting_error_and_an_index_names_the_units():
     held = []
     for seed in range(30):

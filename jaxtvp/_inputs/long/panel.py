@@ -1,6 +1,7 @@
 """Read a long table as one regression, whose rows have a date and perhaps a unit."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,16 @@ def panel_of(
     names = y.columns[0], X.columns, data.index, None, True, recipe, f"Time is {axis.title}."
     rows = Sample(response, design, weights, complete, *names, places=places, float32=float32)
     return Panel(rows, *_labels(data, axis, places, dates), units, lagged, steps)
+
+
+def without_intercept(sample: Sample) -> Sample:
+    if not (keep := sample.names != "Intercept").any():
+        raise ValueError(
+            "The effects absorb the intercept, and the formula has nothing else; add a regressor."
+        )
+    Z = sample.instruments
+    Z = Z if Z is None else Z.drop(columns="Intercept", errors="ignore")
+    return replace(sample, X=sample.X.T[keep].T, names=sample.names[keep], instruments=Z)
 
 
 def _time_of(
