@@ -39,6 +39,26 @@ def test_infinite_windows_are_least_squares_on_the_calendars_leads(cumulative):
     assert_allclose(lp.params[3], sm.OLS(y, sm.add_constant(X), "drop").fit().params["s"])
 
 
+def test_an_exogenous_shocks_sum_is_its_own_instrument():
+    data = make()
+    z, v = np.random.default_rng(1).normal(size=(2, T))
+    data = data.assign(z=z, g=z + v + data["s"].shift(-1).fillna(0))
+    options = {"shock": "s", "horizon": 2, "cumulative": "multiplier", "h": np.inf}
+    lp = tvp.lp.fit("y ~ s + [g ~ z]", data, **options)
+    rows = data.assign(**data[["y", "s"]].rolling(3).sum().shift(-2), one=1.0).dropna()
+    X, Z = (rows[["one", "s", last]].to_numpy() for last in "gz")
+    assert_allclose(lp.params[2], np.linalg.solve(Z.T @ X, Z.T @ rows["y"])[1])
+
+
+def test_no_interpolated_window_is_shorter_than_its_horizons_overlap():
+    s, e = np.random.default_rng(0).normal(size=(2, T))
+    data = pd.DataFrame({"y": np.sin(np.arange(T) / 5) * np.roll(s, 8) + 0.05 * e, "s": s})
+    fits = tvp.lp.fit("y ~ s", data, shock="s", horizon=12).fits
+    windows = [res.bandwidths["window"]["s"] for res in fits]
+    assert windows[8] < 11
+    assert_allclose(windows[10:], [11, 12, 13])
+
+
 def test_ramey_and_zubairys_multipliers(french_data):
     data = pd.read_csv(french_data / "ramey_zubairy.csv", index_col=0, parse_dates=True)
     lags = " + ".join(f"lag({name}, {k})" for name in ("y", "g", "newsy") for k in range(1, 5))

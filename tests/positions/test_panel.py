@@ -6,6 +6,7 @@ import dense
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -287,6 +288,20 @@ def test_the_band_allows_for_a_units_lasting_error_and_an_index_names_the_units(
         lower, upper = tvp.panel.fit("y ~ x", long.set_index(["firm", "month"]), h=0.5).bands()
         held.append(((lower["x"] < 1) & (upper["x"] > 1)).mean())
     assert np.mean(held) > 0.88
+
+
+@pytest.mark.parametrize(("lasting", "most"), [(0, 1.4), (1, 1.15)])
+def test_an_averages_error_is_near_the_one_clustered_by_unit(lasting, most):
+    ratios = []
+    for seed in range(6):
+        rng, long = np.random.default_rng(seed + 99), make(60, 40, kept=1, seed=seed)
+        errors = lasting * rng.normal(size=60)[long["firm"] // 7] + rng.normal(size=2400)
+        long["y"] = long["x"] + errors
+        row = fit(long, "y ~ x", h=0.5).average().loc["x"]
+        pooled = sm.OLS(long["y"], sm.add_constant(long["x"]))
+        clustered = pooled.fit(cov_type="cluster", cov_kwds={"groups": long["firm"]}).bse["x"]
+        ratios.append((row["upper"] - row["lower"]) / 3.92 / clustered)
+    assert 0.9 < np.mean(ratios) < most
 
 
 def test_a_regressor_in_large_units_is_not_absorbed():
