@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -14,6 +14,7 @@ from jaxtvp._fitting import Regression
 from jaxtvp._runtime import over_draws, track
 from jaxtvp.core._inference.redraw import (
     Operator,
+    Truth,
     operator_of,
     pick_dates,
     truth_at,
@@ -74,6 +75,7 @@ class CoverageTable:
         self.draws, self._tally = np.zeros((count, count), int), np.zeros((2, count, count))
         self.sparse = np.tile([each is not None for each in candidates.sparse], (count, 1))
         self._fits = [self._own_fit(j) for j in range(count)]
+        self._truths: dict[Cell, Truth] = {}
         cells = [(i, j) for j in range(count)[::-1] for i in range(j, count)]  # the slowest first
         self.add(cells, first.n_boot)
 
@@ -112,15 +114,16 @@ class CoverageTable:
         """Each cell's tally over the draws from `start` to `stop`."""
         design, candidates, strips = self.design, self.candidates, self.candidates.strips
         levels = design.number([self.level, NormalDist().inv_cdf((1 + self.level) / 2)])
-        truth = cache(lambda i, j: truth_at(candidates[j], self._fits[i]))
+        truths = self._truths if candidates.kept else {}
         size = _TURN * max(math.isqrt(self.first.n_boot // _MANY), 1)
 
         @lru_cache(len(cells))
         def arguments(turn: int, i: int, j: int) -> tuple[Any, ...]:
             sparse = candidates.sparse[j] if self.sparse[i, j] else None
             operator = candidates.operator(j, sparse) if strips[j] or sparse else None
-            picks = sparse and pick_dates(sparse, operator, truth(i, j), turn)
-            return strips[j], sparse, candidates[j], operator, truth(i, j), picks, levels
+            truths[i, j] = truth = truths.get((i, j)) or truth_at(candidates[j], self._fits[i])
+            picks = sparse and pick_dates(sparse, operator, truth, turn)
+            return strips[j], sparse, candidates[j], operator, truth, picks, levels
 
         every = [(strips[j], None) for i, j in cells if not self.sparse[i, j]]
         pairs = [*zip(strips, candidates.sparse, strict=True), *every]

@@ -100,8 +100,9 @@ def _each(model: Model, search: Search, span: float, separate: bool) -> tuple[np
         np.asarray(search.widths, float) / span,
     )
     index, names = pd.Index(shares, name="h"), model.sample.names[varying]
-    curves = pd.DataFrame(search.distances[:, varying], index, names).dropna(how="all")
-    at_edge = bool(((curves.notna().idxmax() == chosen) & np.isfinite(chosen)).any())
+    tried = ~np.isnan(distances := np.asarray(search.distances)[:, varying])
+    curves = pd.DataFrame(distances[tried.any(axis=1)], index[tried.any(axis=1)], names)
+    at_edge = bool(((shares[tried.argmax(axis=0)] == chosen) & np.isfinite(chosen)).any())
     reason = (
         f"Each window is the one whose estimate has {_THE_MODEL}. A coefficient that is left "
         "constant has a band that allows for drift too slight to track."

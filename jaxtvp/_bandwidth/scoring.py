@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtvp._fitting import Regression, nearly_collinear, rows_in_windows
 from jaxtvp._inputs import Unidentified
-from jaxtvp._runtime import side_by_side, track
+from jaxtvp._runtime import Cost, side_by_side, suits_numpy, thread_count, track
 from jaxtvp.core._regression.local_fit import local_fit
 from jaxtvp.core._selection.criteria import centred, score, score_responses
 
@@ -37,15 +37,15 @@ def prediction_errors(regression: Regression, criterion: str, leave_out: int) ->
 
     def alone(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (own,) = regression.designs()
-        inputs = leave_out, jax.device_put(among)
-        return _table(
-            [
-                [
-                    score(smoother, criterion, own, regression.width(h), *inputs)
-                    for h in track(list(shares), "bandwidths", regression.settings.progress)
-                ]
-            ]
-        )
+        ways = 1 if suits_numpy(Cost.SUMS) else thread_count()
+
+        def at(h: float) -> Any:
+            return score(smoother, criterion, own, regression.width(h), leave_out, among)
+
+        starts = track(range(0, len(shares), ways), "bandwidths", regression.settings.progress)
+        found = [each for k in starts for each in side_by_side(at, list(shares[k : k + ways]))]
+        losses, scored = zip(*jax.device_get(found), strict=True)
+        return np.array([losses]), np.array(scored)
 
     def together(shares: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         size, omitted = regression.batch_size(2, _MOST), leave_out if criterion == "cv" else None
@@ -62,13 +62,6 @@ def prediction_errors(regression: Regression, criterion: str, leave_out: int) ->
         return by_series[: len(regression.samples)], np.array(scored)
 
     return alone if len(regression.samples) == 1 else together
-
-
-def _table(scores: list[list[Any]]) -> tuple[np.ndarray, np.ndarray]:
-    """From a (loss, rows) pair for each series and share. All series score the same rows."""
-    losses = [[loss for loss, _ in each] for each in scores]
-    losses, scored = jax.device_get((losses, [rows for _, rows in scores[0]]))
-    return np.array(losses), np.array(scored)
 
 
 def scorable(regression: Regression) -> np.ndarray:

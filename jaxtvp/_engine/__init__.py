@@ -8,6 +8,7 @@ from jaxtvp._engine.arrays import (
     lagged,
     normal_quantile,
     only_if,
+    padded,
     pick,
     put,
     running_max,
@@ -23,6 +24,7 @@ from jaxtvp._engine.capacity import default_device, device_memory, layout, sizes
 from jaxtvp._engine.draws import (
     DRAWS,
     MULTIPLIERS,
+    SIGNS,
     THREEFRY,
     Draws,
     Plan,
@@ -33,7 +35,7 @@ from jaxtvp._engine.draws import (
     seeded_key,
 )
 from jaxtvp._engine.quantiles import SIGNED_BINS, SIZE_BINS, typical_size
-from jaxtvp._engine.recursion import recur
+from jaxtvp._engine.recursion import convolve, recur
 from jaxtvp._engine.sharding import jit_public
 from jaxtvp._engine.solve import (
     all_of,

@@ -101,7 +101,9 @@ def _unstack(tree: Any, axis: int) -> list[Any]:
 
 
 def _stack(trees: list[Any], axis: int) -> Any:
-    return jax.tree.map(lambda *leaves: np.stack(leaves, axis), *trees)
+    return jax.tree.map(
+        lambda *leaves: np.stack(leaves, axis) if axis else np.array(leaves), *trees
+    )
 
 
 def put(array: Any, index: Any, values: Any) -> Array:
@@ -123,7 +125,30 @@ def lagged(series: Any, lag: int) -> Any:
     if not uses_numpy():
         widths = [(0, 0, 0)] * (series.ndim - 1) + [(lag, -lag, 0)]
         return lax.pad(series, jnp.zeros((), series.dtype), widths)
-    return put(np.zeros_like(series), np.s_[..., lag:], series[..., : -lag or None])
+    return padded(series[..., : -lag or None], min(lag, series.shape[-1]), 0)
+
+
+def padded(values: Any, before: int, after: int, axis: int = -1) -> Any:
+    """With zeros at the ends of one axis. NumPy's own `pad` is slow on small arrays."""
+    axis %= values.ndim
+    if not uses_numpy():
+        return jnp.pad(
+            values, [(before, after) if k == axis else (0, 0) for k in range(values.ndim)]
+        )
+    shape, length = list(values.shape), values.shape[axis]
+    shape[axis] += before + after
+    whole = np.zeros(shape, values.dtype)
+    whole[(slice(None),) * axis + (slice(before, before + length),)] = values
+    return whole
+
+
+def runs(values: Any, length: int, step: int, axis: int = -1) -> np.ndarray:
+    """In NumPy: a view in which an axis becomes two, for every `step`th run of this `length`."""
+    values, axis = np.ascontiguousarray(values), axis % values.ndim
+    shape, strides = list(values.shape), list(values.strides)
+    shape[axis : axis + 1] = (shape[axis] - length) // step + 1, length
+    strides.insert(axis, step * strides[axis])
+    return np.ndarray(shape, values.dtype, values, 0, strides)
 
 
 def running_max(values: Array) -> Any:

@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine.arrays import xp
+from jaxtvp._engine.arrays import padded, runs, uses_numpy, xp
 from jaxtvp._engine.capacity import layout
 
 _BLOCK, _SPARSE_BLOCK = 32, 16  # dates
@@ -68,30 +67,39 @@ class Strip(NamedTuple):
 
         The `table` has k weights at each of the `offsets`, and `block` gets its part as (k, dates,
         span). With a `stride`, the `dates` hold values for the `picked` ones alone.
-        A CPU takes the blocks in turn, so that each stays in its cache.
+        Compiled, a CPU takes the blocks in turn, so that each stays in its cache. In NumPy `block`
+        gets them all at once, so it must allow for that axis before the dates and the rows.
         """
         (starts, leads), kept = self._starts, len(jax.tree.leaves(dates)[0])
-        # The barrier keeps XLA from computing these again for each block that reads them.
-        table, rows = lax.optimization_barrier((table, rows))
+        covered, whole = self.size * self.stride, self.span == self.length
 
         def cut(values: Array) -> Array:
-            widths = [(0, -kept % self.size)] + [(0, 0)] * (values.ndim - 1)
-            return jnp.pad(values, widths).reshape(self.blocks, self.size, *values.shape[1:])
+            values = padded(values, 0, -kept % self.size, 0) if kept % self.size else values
+            return values.reshape(-1, self.size, *values.shape[1:])
+
+        def views(values: Any) -> Any:
+            """Zeros beyond the ends let every block start equally far before its dates."""
+            after = self.blocks * covered + self.after - self.length
+            return runs(padded(values, self.before, after, 0), self.span, covered, 0)
 
         part = partial(lax.dynamic_slice_in_dim, slice_size=self.span, allow_negative_indices=False)
 
         def one(each: tuple[Array, Array, Any]) -> Any:
             start, shift, own = each
             weights = partial(part, table, axis=table.ndim - 1)
-            near = (
-                rows if self.span == self.length else jax.tree.map(lambda a: part(a, start), rows)
-            )
+            near = rows if whole else jax.tree.map(lambda a: part(a, start), rows)
             return block((jax.vmap(weights, 0, 1) if shift.ndim else weights)(shift), own, near)
 
-        shifts = jnp.asarray(leads - leads.min())
+        shifts = xp.asarray((leads if whole or not uses_numpy() else [-self.before]) - leads.min())
         if picked is not None:
-            covered = self.size * self.stride
             shifts = shifts[:, None] + covered - cut(picked) % covered
-        inputs = jnp.asarray(starts), shifts, jax.tree.map(cut, dates)
-        blocks = lax.map(one, inputs) if layout() == "cpu" else jax.vmap(one)(inputs)
+        dates = jax.tree.map(cut, dates)
+        if uses_numpy():
+            weights = np.moveaxis(runs(table, self.span, 1), -2, 1)[:, shifts]
+            blocks = block(weights, dates, rows if whole else jax.tree.map(views, rows))
+        else:
+            # The barrier keeps XLA from computing these again for each block that reads them.
+            table, rows = lax.optimization_barrier((table, rows))
+            inputs = xp.asarray(starts), shifts, dates
+            blocks = lax.map(one, inputs) if layout() == "cpu" else jax.vmap(one)(inputs)
         return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:kept], blocks)

@@ -1,5 +1,6 @@
 """How the window-sum engine lays a series out: units, blocks of units, and tiles of blocks."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -54,15 +55,17 @@ class Blocked(NamedTuple):
 
     @staticmethod
     def plan(
-        level: Level, nodes: int, terms: Callable[..., Array], rows: Sequence[Any]
+        level: Level, nodes: int, terms: Callable[..., Array], rows: Sequence[Any], dates: Any
     ) -> "Blocked":
+        """A tile holds its part of the terms, or of the arrays of the `dates` if those are more."""
         if level.width == 1:
             size = max(64 if level.units > _LONG else 32, 4 * nodes)
         else:
             size = max(4, 32 // nodes)
         blocks = -(-level.units // size) + 1  # one more, so that they cover the rows at any phase
         channels = jax.eval_shape(terms, *rows).shape[0]
-        tiles = -(-blocks // max(8, sizes().tile // (channels * size * level.n_in)))
+        held = max(channels, sum(math.prod(each.shape[:-1]) for each in jax.tree.leaves(dates)))
+        tiles = -(-blocks // max(8, sizes().tile // (held * size * level.n_in)))
         tiles = tiles if tiles > 2 else 1
         tables = _nodes(size, level.width, level.n_out, nodes)
         return Blocked(level, terms, rows, channels, size, blocks, tiles, *tables)

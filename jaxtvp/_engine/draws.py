@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.sharding import Mesh
 
 from jaxtvp._base import require_choice, require_count
+from jaxtvp._engine.arrays import xp
 from jaxtvp._engine.capacity import sizes
 
 DRAWS = 999  # for a band or a test
 _MOST_DRAWS = 10**8
 MULTIPLIERS = ("normal", "rademacher", "mammen")
+SIGNS = "signs"  # Rademacher's law from single bits, which is far quicker
 THREEFRY = "threefry2x32"
 _CHUNKS = (1, 2, 4, 8, 10, 25, 50, 100)  # they divide the usual numbers of draws
 
@@ -71,6 +73,10 @@ def multipliers(key: Array, like: Any, kind: str) -> Array:
     """Independent values with mean 0 and variance 1. A longer draw starts with a shorter one."""
     if kind == "normal":
         return jax.random.normal(key, like.shape, like.dtype)
+    if kind == SIGNS:
+        (length,), places = like.shape, jnp.arange(32, dtype=jnp.uint32)[None]
+        bits = jax.random.bits(key, (-(-length // 32), 1), jnp.uint32) >> places & 1
+        return 2 * bits.ravel()[:length].astype(like.dtype) - 1
     root = math.sqrt(5)
     low, high = (-1, 1) if kind == "rademacher" else ((1 - root) / 2, (1 + root) / 2)
     below = jax.random.uniform(key, like.shape, like.dtype) < high / (high - low)
@@ -84,5 +90,7 @@ def seeded_key(seed: int) -> Array:
 
 def add_up(values: Array, wanted: Any) -> Array:
     """The sum over the first `wanted` draws of a chunk."""
-    keep = lax.broadcasted_iota(jnp.int32, values.shape, 0) < jnp.int32(wanted)
-    return jnp.where(keep, values, 0).sum(axis=0, dtype=values.dtype)
+    keep = xp.arange(len(values), dtype=np.int32) < xp.int32(wanted)
+    return xp.where(keep.reshape(-1, *[1] * (values.ndim - 1)), values, 0).sum(
+        axis=0, dtype=values.dtype
+    )

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.typing import ArrayLike
 
-from jaxtvp._engine.arrays import scan, uses_numpy, vmap, xp
+from jaxtvp._engine.arrays import put, scan, uses_numpy, vmap, xp
 from jaxtvp._engine.capacity import layout
 from jaxtvp._engine.tiles import map_rows
 
@@ -22,7 +22,9 @@ _BLOCKED_FROM = 48  # columns, from which pivots are taken in blocks
 
 def ratio(top: ArrayLike, bottom: Array) -> Array:
     """`top / bottom` where `bottom` is positive and 0 elsewhere, with finite derivatives."""
-    return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), 0)
+    return xp.where(
+        bottom > 0, xp.divide(top, bottom if uses_numpy() else xp.where(bottom > 0, bottom, 1)), 0
+    )
 
 
 def root(square: Array) -> Array:
@@ -192,20 +194,19 @@ def invert_lower(matrix: Array) -> Array:
 
 def invert_lower_blocks(matrix: Array, count: int) -> Array:
     """`invert_lower` in fewer operations, for a matrix of `count` blocks each way."""
-    if uses_numpy():
-        return invert_lower(matrix)
     rows, index = matrix.reshape(count, -1, len(matrix)), np.arange(count)
     size = rows.shape[1]
-    corners = vmap(invert_lower)(rows.reshape(count, size, count, size)[index, :, index])
+    corners = rows.reshape(count, size, count, size)[index, :, index]
+    corners = (invert_lower if uses_numpy() else vmap(invert_lower))(corners)
     unit = xp.eye(len(matrix), dtype=matrix.dtype).reshape(rows.shape)
 
     def substitute(inverse: Array, each: tuple[Array, ...]) -> tuple[Array, None]:
-        start, row, corner, unit = each
-        solved = dot(corner, unit - dot(row, inverse))
-        return lax.dynamic_update_slice_in_dim(inverse, solved, start, 0), None
+        k, row, corner, unit = each
+        solved = dot(corner, unit - dot(row, inverse.reshape(matrix.shape)))
+        return put(inverse, k, solved), None
 
-    starts = xp.asarray(index * size, xp.int32)
-    return scan(substitute, xp.zeros_like(matrix), (starts, rows, corners, unit))[0]
+    inputs = xp.asarray(index, xp.int32), rows, corners, unit
+    return scan(substitute, xp.zeros_like(rows), inputs)[0].reshape(matrix.shape)
 
 
 def _tolerance(gram: Array) -> float:

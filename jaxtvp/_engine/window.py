@@ -22,7 +22,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtvp._engine.arrays import uses_numpy, xp
+from jaxtvp._engine.arrays import padded, runs, uses_numpy
 from jaxtvp._engine.blocks import Blocked, Level, contract
 from jaxtvp._engine.solve import dot
 from jaxtvp._engine.tiles import total_of
@@ -74,23 +74,17 @@ def window_sum(
 def _banded_sums(window: Window, values: Array) -> np.ndarray:
     """In NumPy the sample is short and the spans are known, so one banded product does."""
     (channels, length), size = values.shape, _BANDED_BLOCK
-    spans = np.clip(window.spans, -length, length)
-    offsets = np.arange(min(spans.min(), 0) - size + 1, max(spans.max(), 0) + size)
-    inside = ((spans[:, :1] <= offsets) & (offsets <= spans[:, 1:])).any(axis=0)
-    line = np.where(inside, window.weight(xp.where(inside, offsets, 0.0)), 0)
-    weights = _runs(line[:, ::-1].copy(), size, 1)[:, ::-1].copy()
-    before, span = -offsets[size - 1], weights.shape[1]
-    padded = np.zeros((channels, (length - 1) // size * size + span))
-    padded[:, before : before + length] = values
-    blocks = _runs(padded, span, size).copy()
-    return (blocks @ weights[:, None]).reshape(len(line), channels, -1)[..., :length]
-
-
-def _runs(rows: np.ndarray, length: int, step: int) -> np.ndarray:
-    """Every `step`th entry of `sliding_window_view` along contiguous rows, without its checks."""
-    shape = len(rows), (rows.shape[1] - length) // step + 1, length
-    strides = rows.strides[0], step * rows.itemsize, rows.itemsize
-    return np.ndarray(shape, rows.dtype, rows, 0, strides)
+    spans = [(max(first, -length), min(last, length)) for first, last in window.spans.tolist()]
+    before, after = -min(0, *map(min, spans)), max(0, *map(max, spans))
+    offsets: Any = np.zeros(before + after + 2 * size - 1)
+    inside, origin = np.zeros(len(offsets), bool), before + size - 1
+    for first, last in (each for each in spans if each[0] <= each[1]):
+        own = slice(origin + first, origin + last + 1)
+        offsets[own], inside[own] = np.arange(first, last + 1), True
+    line, span = np.where(inside, window.weight(offsets), 0), before + size + after
+    weights = runs(line, span, 1)[:, ::-1].copy().swapaxes(1, 2)
+    blocks = runs(padded(values, before, after + -length % size), span, size).reshape(-1, span)
+    return (blocks @ weights).reshape(len(line), channels, -1)[..., :length]
 
 
 def _sums(
@@ -104,7 +98,7 @@ def _sums(
     if level.units * level.n_out <= _DIRECT_POINTS:
         return finish(contract(terms(*rows), _all_weights(window, level)), *dates)
 
-    series = Blocked.plan(level, window.nodes, terms, rows)
+    series = Blocked.plan(level, window.nodes, terms, rows, dates)
     at_nodes = total_of(partial(_middle, window, series), window.spans)
     spread = series.lagrange[-1].reshape(-1, window.nodes).T
 

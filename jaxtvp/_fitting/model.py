@@ -15,7 +15,7 @@ from jaxtvp._fitting.settings import Settings
 from jaxtvp._inputs import Sample, beyond_model
 from jaxtvp._runtime import padded_length
 from jaxtvp.core._drift.autoregression import Autoregression
-from jaxtvp.core._drift.model import fit_posterior
+from jaxtvp.core._drift.model import fit_version, likelier
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.streams import Noise, to_standard
 from jaxtvp.core._inference.bands import BandOptions
@@ -127,7 +127,10 @@ class Model(Kept):
             if cause := beyond_model(self.sample):
                 raise ValueError(cause)
             with self.working() as design:
-                found = jax.device_get(fit_posterior(own_origin, design, self.free, self.noise))
+                found = self._version(design, True)
+                if own_origin:
+                    found = likelier(design, found, self._version(design, False))
+            found = jax.device_get(found)
             with in_numpy():
                 found, jumps = self._with_other_errors(found), self.sample.jumps
                 if jumps is not None:
@@ -136,6 +139,14 @@ class Model(Kept):
                 return found if self.sample.doubt == 1 else found.widened(self.sample.doubt)
 
         return find() if self.settings.many else self._once(own_origin, find)
+
+    def _version(self, design: Design, centred: bool) -> Posterior:
+        """The centred one serves both posteriors."""
+
+        def find() -> Posterior:
+            return jax.device_get(fit_version(design, self.free, self.noise, np.bool_(centred)))
+
+        return self._once("centred", find) if centred and not self.settings.many else find()
 
     def _with_other_errors(self, posterior: Posterior) -> Posterior:
         for covariance, cycles in self.sample.other_errors:

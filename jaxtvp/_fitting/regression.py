@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,7 @@ from jaxtvp._runtime import (
     batch_size,
     by_series,
     in_batches,
+    one_blas_thread,
     own_configuration,
     padded_length,
     running,
@@ -158,7 +159,11 @@ def on_device(
 @contextmanager
 def job_for(settings: Settings, size: float) -> Iterator[None]:
     job = Job(settings.dtype, math.inf if settings.many else size, settings.progress)
-    with own_configuration(settings.dtype), running(job):
+    with (
+        own_configuration(settings.dtype),
+        running(job),
+        one_blas_thread() if suits_numpy(Cost.SUMS) else nullcontext(),  # once, not in each step
+    ):
         yield
 
 

@@ -12,7 +12,7 @@ from jax.sharding import AxisType, Mesh, PartitionSpec
 from jaxtvp._engine import THREEFRY, Draws, Plan, multipliers, total_of
 from jaxtvp._runtime.job import current_job, running
 from jaxtvp._runtime.progress import track
-from jaxtvp._runtime.steps import Cost, Step, step
+from jaxtvp._runtime.steps import Cost, Step, step, suits_numpy
 from jaxtvp._runtime.threads import side_by_side, thread_count
 
 # Between these sizes of job a chunk is only a draw or two, and memory holds several chunks.
@@ -31,6 +31,8 @@ def over_draws(tally: Step, draws: Draws, plan: Plan, label: str, *inputs: Any) 
         with running(None):
             sums = [_in_one_program(tally, args[:n], *rest, *args[n:]) for args in inputs]
         return sums if job is None else jax.device_get(sums)
+    if suits_numpy(Cost.SUMS):  # many short calls in threads would only contend for the GIL
+        inputs = tuple(map(_arguments, inputs))
     # Run several such chunks at once if the inputs alone would leave cores idle.
     several = _FEW_AT_A_TIME[0] < job.size <= _FEW_AT_A_TIME[1]
     ways = max(thread_count() // len(inputs), 1) if several else 1

@@ -1,10 +1,9 @@
 """A step: one program, which declares its static arguments and its cost where it is defined."""
 
-import ctypes
 import inspect
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import update_wrapper
 from typing import Any
@@ -18,6 +17,7 @@ from jaxtvp._runtime.blas import one_blas_thread
 from jaxtvp._runtime.cache import load_program, store_program
 from jaxtvp._runtime.jax_state import trace_context
 from jaxtvp._runtime.job import Job, current_job, running
+from jaxtvp._runtime.memory import keep_small_blocks, release_free_blocks
 from jaxtvp._runtime.progress import COMPILING
 
 _HUGE = 2**22  # the size of job whose peak memory is worth some care
@@ -31,16 +31,18 @@ class Cost(IntEnum):
     """The size of job up to which a step runs in NumPy, which is then about as quick."""
 
     LIGHT = 2**16  # it runs once, and has no window sum
-    SUMS = 2**13  # it runs once
-    SEARCH = 2**12  # it runs for each candidate of a search
-    HEAVY = 0  # it works on many draws or series, or needs derivatives
+    SUMS = 10_000  # it has window sums, or banded products with many draws
+    HEAVY = 0  # it takes draws or series one at a time, or needs derivatives
+
+
+Costs = Cost | Callable[..., Cost]  # or a function of the step's static arguments
 
 
 class Step:
     """Inside a traced function it is a jitted call. In a `Job` it is a program of its own."""
 
     def __init__(
-        self, function: Callable, static: tuple[str, ...], cost: Cost, float32_products: bool
+        self, function: Callable, static: tuple[str, ...], cost: Costs, float32_products: bool
     ) -> None:
         assert tuple(inspect.signature(function).parameters)[: len(static)] == static
         self.function, self.static, self.cost = function, len(static), cost
@@ -53,7 +55,7 @@ class Step:
             return self.function(*args)
         if (job := current_job()) is None:
             return self._jitted(*args)
-        if suits_numpy(self.cost):
+        if suits_numpy(self.cost(*args[: self.static]) if callable(self.cost) else self.cost):
             with on_host():
                 return self.function(*args[: self.static], *_read_only(args[self.static :]))
         with running(None):
@@ -79,14 +81,13 @@ class Step:
             except jax.errors.JaxRuntimeError:  # XLA's options come and go
                 program = lowered.compile()
         store_program(call, program)
-        if _HUGE < job.size < np.inf:  # hand back the hundreds of megabytes that glibc would keep
-            with suppress(AttributeError, OSError, TypeError):
-                ctypes.CDLL(None).malloc_trim(0)
+        if _HUGE < job.size < np.inf:
+            release_free_blocks()
         return program
 
 
 def step(
-    *static: str, cost: Cost = Cost.HEAVY, float32_products: bool = False
+    *static: str, cost: Costs = Cost.HEAVY, float32_products: bool = False
 ) -> Callable[[Callable[..., Any]], Step]:
     """Make a step of a function whose first arguments, so named, are options and not arrays.
 
@@ -98,6 +99,7 @@ def step(
 @contextmanager
 def on_host() -> Iterator[None]:
     """Steps run in NumPy inside this block, whatever their size."""
+    keep_small_blocks()
     with in_numpy(), one_blas_thread():
         yield
 

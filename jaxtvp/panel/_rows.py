@@ -211,7 +211,9 @@ class Within(PanelRows):
         Those means would take up part of the paths' movement, so a first fit of it is set aside.
         """
         with on_host():
-            path = self._combination(fit_posterior(False, self.design, self.free).mean.T)[:-1]
+            path = self._combination(
+                np.asarray(fit_posterior(False, self.design, self.free).mean).T
+            )[:-1]
         path = (path - path.mean(axis=1, keepdims=True))[:, self.at]
         columns = self.columns.copy()
         columns[-1] += np.einsum("pn,pn->n", self.plain.x, path)

@@ -8,7 +8,13 @@ from scipy.signal import lfilter
 
 import jaxtvp as tvp
 from jaxtvp._engine import in_numpy
-from jaxtvp.core._inference.constancy import _exceeding, could_reject, fit_null
+from jaxtvp.core._inference.constancy import (
+    _distances,
+    _exceeding,
+    _exceeds,
+    could_reject,
+    fit_null,
+)
 from jaxtvp.core._regression.design import prepare
 
 FREE = np.ones(2, bool)
@@ -91,6 +97,21 @@ def test_a_draw_that_flips_no_sign_is_the_sample_itself(x64):
         null = fit_null(prepare("both", y, X, None), FREE)
     nudged = (null._replace(statistic=null.statistic * k) for k in (1 - 1e-8, 1 + 1e-8))
     assert [_exceeding(each, np.ones((1, T)), 1).tolist() for each in nudged] == [[1] * 3, [0] * 3]
+
+
+def test_the_tests_draws_are_the_statistics_of_refitted_samples(x64):
+    """Each draw of a batch is made by the textbook's filter, and then tested as a sample is."""
+    y, X, _ = dense.persistent(T, "constant", 0.6)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (7, T))
+    with in_numpy():
+        null = fit_null(prepare("both", y, X, None), FREE)
+        shocks = signs * null.innovations
+        shocks[:, 0] *= null.errors.variance**0.5
+        for k, sample in enumerate(lfilter([1], null.errors.taps[0], shocks)):
+            e = sample - X @ np.linalg.lstsq(X, sample)[0]
+            own = _distances(null, e[None, None])[0]
+            below, above = (null._replace(statistic=own * f) for f in (1 - 1e-8, 1 + 1e-8))
+            assert _exceeds(below, signs)[k].all() and not _exceeds(above, signs)[k].any()
 
 
 def test_a_glance_passes_over_no_sample_that_the_test_rejects():

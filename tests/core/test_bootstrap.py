@@ -17,10 +17,12 @@ from scipy.stats import norm
 import jaxtvp as tvp
 from jaxtvp import core
 from jaxtvp._bandwidth import coverage_table
-from jaxtvp._engine import Strip, multipliers
+from jaxtvp._engine import SIGNS, Strip, in_numpy, multipliers
+from jaxtvp._runtime import Cost
 from jaxtvp.core._inference.redraw import Truth, operator_of, pick_dates, redraw, truth_at
 from jaxtvp.core._regression.estimate import fit_data
 from jaxtvp.core._regression.kernels import Smoother
+from jaxtvp.core._selection.algorithm1 import cell_tally
 
 pytestmark = pytest.mark.usefixtures("x64")
 KEY = jax.random.key(3)
@@ -134,11 +136,15 @@ def test_band_is_the_quantile_of_the_studentised_draws():
     assert_allclose((upper - lower) / 2, radius, rtol=0.03)  # a third of a step of the ladder
 
 
-@pytest.mark.parametrize(("kind", "skew"), [("normal", 0), ("rademacher", 0), ("mammen", 1)])
+@pytest.mark.parametrize(
+    ("kind", "skew"), [("normal", 0), ("rademacher", 0), ("mammen", 1), (SIGNS, 0)]
+)
 def test_multiplier_moments(kind, skew):
     eta = np.asarray(multipliers(KEY, np.zeros(10**6), kind))
     assert_allclose([(eta**k).mean() for k in (1, 2, 3)], [0, 1, skew], atol=0.012)
     assert (len(np.unique(eta)) == 2) == (kind != "normal")
+    assert max(abs(eta[lag:] @ eta[:-lag]) for lag in range(1, 40)) < 0.005 * len(eta)
+    assert_allclose(multipliers(KEY, np.zeros(45), kind), eta[:45])
 
 
 @pytest.mark.parametrize(
@@ -198,11 +204,31 @@ def test_banded_matrices_and_window_sums_give_the_same_draws(options):
     y[[4, 100]] = np.nan
     y, X, weights = 1e4 * X[:, 2] + y, X * [2, 1e9, 1], np.linspace(1, 3, 300)
     used, drawn = (fit_data(y, X, H / 300, weights, Smoother(**options)) for H in (30.5, 60.5))
-    eta = normal_draws(300, 5).T
+    eta = normal_draws(300, 5)
 
-    @partial(jax.jit, static_argnums=0)
     def statistics(strip):
         given = strip and operator_of(strip, None, used), truth_at(used, drawn), eta
         return redraw(strip, used, *given, lambda error, variance, _: error / variance**0.5)
 
-    assert_allclose(statistics(Strip(300, 40, 40))[20:], statistics(None)[20:], atol=1e-3)
+    compiled = partial(jax.jit, static_argnums=0)(statistics)
+    expected = compiled(None)[20:]
+    assert_allclose(compiled(Strip(300, 40, 40))[20:], expected, atol=1e-3)
+    used, drawn = jax.device_get((used, drawn))
+    with in_numpy():
+        for reach in (31, 130, 200):  # the last holds the whole sample
+            assert_allclose(statistics(Strip(300, reach, reach))[20:], expected, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:4 of 380 rows")
+@pytest.mark.parametrize("gamma", [-0.4, -0.01])
+def test_fewer_dates_give_one_table_in_numpy_and_compiled(monkeypatch, gamma):
+    y, X = dense.sample(380, 2)
+    y[[0, 70, 71, 379]] = np.nan
+
+    def table():
+        selector = tvp.Bootstrap(candidates=[gamma], n_boot=20, tolerance=0.6)
+        return tvp.fit(y, X, gamma=selector, c=1).selection.coverage
+
+    expected = table()
+    monkeypatch.setattr(cell_tally, "cost", Cost.HEAVY)
+    assert_allclose(table(), expected, atol=1e-9)

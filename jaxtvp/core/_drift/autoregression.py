@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import lagged, ratio, recur, sigmoid, xp
+from jaxtvp._engine import convolve, lagged, ratio, recur, sigmoid, uses_numpy, xp
 
 LAGS = 4  # the highest order
 
@@ -20,19 +20,17 @@ class Autoregression(NamedTuple):
 
     def whiten(self, errors: Array) -> Array:
         """The innovations of (..., R, T) series, whose first value is scaled to count as one."""
-        total, lead = errors, (None,) * (errors.ndim - 2)
-        for lag in range(1, self.taps.shape[1]):
-            total = total + self.taps[*lead, :, lag, None] * lagged(errors, lag)
-        return total / self._start(errors.shape[-1])[lead]
+        return self._at_start(convolve(self.taps, errors), self.variance**-0.5)
 
     def colour(self, innovations: Array) -> Array:
-        """The inverse of `whiten`, for (R, T) series."""
-        shocks = innovations * self._start(innovations.shape[-1])
-        return xp.stack([recur(*each) for each in zip(self.taps, shocks, strict=True)])
+        """The inverse of `whiten`."""
+        shocks = xp.moveaxis(self._at_start(innovations, self.variance**0.5), -2, 0)
+        return xp.stack([recur(*each) for each in zip(self.taps, shocks, strict=True)], axis=-2)
 
-    def _start(self, length: int) -> Array:
-        first = xp.arange(length, dtype=xp.int32) == 0
-        return xp.where(first[None], xp.sqrt(self.variance)[:, None], 1)
+    @staticmethod
+    def _at_start(series: Array, factor: Array) -> Array:
+        first = xp.arange(series.shape[-1], dtype=xp.int32) == 0
+        return series * xp.broadcast_to(xp.where(first[None], factor[:, None], 1), series.shape)
 
 
 def fit_autoregression(
@@ -49,8 +47,8 @@ def fit_autoregression(
     variance, order, first = 1 + 0 * count, 0 * count, 0 * count
     for lag in range(1, min(size, lags + 1) if isinstance(lags, int) else size):
         filters = xp.stack([filters[0], lagged(filters[1], 1)])  # forward and backward
-        pairs = filters[:, None, :, :, None] * filters[None, :, :, None]
-        moments = (pairs * products[None, None]).sum(axis=(3, 4))
+        halves = (filters[:, :, None] * products[None]).sum(axis=3)
+        moments = (halves[:, None] * filters[None]).sum(axis=3)
         partial = ratio(2 * moments[0, 1], moments[0, 0] + moments[1, 1])
         support = xp.where(lag <= lags, sigmoid(count * partial**2 / 2 - 1), 0) if lag > 1 else 1
         partial = support * partial if lag > 1 else partial + bias * (1 + partial)
@@ -63,7 +61,10 @@ def fit_autoregression(
 
 def lag_products(series: Array, lags: int) -> Array:
     """What `fit_autoregression` takes, from the autocovariances of (R, T) series."""
-    products = (
-        xp.stack([lagged(series, lag) for lag in range(lags + 1)], 1) * series[:, None]
-    ).sum(2)
+    length = series.shape[-1]
+    pairs = ((series[:, lag:], series[:, : max(length - lag, 0)]) for lag in range(lags + 1))
+    products = xp.stack(
+        [xp.vecdot(*pair) if uses_numpy() else (pair[0] * pair[1]).sum(axis=1) for pair in pairs],
+        axis=1,
+    )
     return products[:, abs(np.subtract.outer(*[np.arange(lags + 1, dtype=np.int32)] * 2))]

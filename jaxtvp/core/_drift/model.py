@@ -1,9 +1,11 @@
 """The model of drift and noise: from a design to the joint posterior of its coefficients."""
 
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 
 from jaxtvp._engine import dot, in_turn, invert, pick, put, ratio, root, transform, xp
@@ -18,10 +20,10 @@ from jaxtvp.core._drift.streams import (
     UNKNOWN,
     Noise,
     Streams,
+    bin_kernel,
     clock,
     on_the_clock,
     share_of,
-    smooth_over_bins,
     standardiser,
     streams_of,
 )
@@ -31,32 +33,35 @@ _CLEARLY = 4.0  # the deviance by which the caller's own origins must beat the r
 _USUAL_Z = 1.96  # the posterior's normal law has Student's quantile here
 
 
-@step("own_origin", cost=Cost.LIGHT)
-def fit_posterior(
-    own_origin: bool, design: Design, free: Array, noise: Noise = UNKNOWN
-) -> Posterior:
+def fit_posterior(own_origin: bool, design: Design, free: Any, noise: Noise = UNKNOWN) -> Posterior:
     """The posterior, in which only the `free` coefficients may move.
 
     The coefficients of the centred regressors drift independently, so a regressor's origin does
     not matter. With `own_origin`, the caller's own do instead, if they fit clearly better: a slope
     that drifts then carries the level of y with it.
     """
+    version = partial(fit_version, design, free, noise)
     if not own_origin:
-        return _posterior(design, free, noise, True)[0]
-    both, deviance = in_turn(partial(_posterior, design, free, noise), xp.array([True, False]))
-    # The farther an origin is from its regressor's values, the more evidence it takes.
+        return version(np.True_)
+    both = in_turn(version, xp.array([True, False]))  # so that it is compiled once
+    return likelier(design, *(jax.tree.map(itemgetter(k), both) for k in (0, 1)))
+
+
+@step(cost=Cost.LIGHT)
+def likelier(design: Design, centred: Posterior, own: Posterior) -> Posterior:
+    """The farther an origin is from its regressor's values, the more evidence it takes."""
     to_caller = dot(design.basis, standardiser(design).T)
-    far = ((to_caller / xp.diagonal(to_caller)[:, None]) ** 2).sum() - len(free)
-    own = deviance[1] < deviance[0] + 1 - (1 + _CLEARLY) * far / (1 + far)
+    far = ((to_caller / xp.diagonal(to_caller)[:, None]) ** 2).sum() - len(to_caller)
+    better = own.rounds.deviance < centred.rounds.deviance + 1 - (1 + _CLEARLY) * far / (1 + far)
     # That version starts with a constant intercept, and must not leave its movement to the errors.
-    fading = 1 - both.errors.autoregression.persistence[:, 0]
-    own &= fading[1] > fading[0] / 2
-    found = jax.tree.map(lambda each: xp.where(own, each[1], each[0]), both)
-    return found._replace(rounds=jax.tree.map(lambda each: each[0], both.rounds))
+    fading = [1 - each.errors.autoregression.persistence[0] for each in (centred, own)]
+    better &= fading[1] > fading[0] / 2
+    return jax.tree.map(partial(xp.where, better), own, centred)._replace(rounds=centred.rounds)
 
 
-def _posterior(design: Design, free: Array, known: Noise, centred: Any) -> tuple[Posterior, Array]:
-    """The posterior, and its deviance.
+@step(cost=Cost.LIGHT)
+def fit_version(design: Design, free: Array, known: Noise, centred: Any) -> Posterior:
+    """The posterior in which the `centred` regressors' coefficients, or the caller's, drift apart.
 
     The movement is that of generalised least squares. Given the movement, the level is that of
     least squares with a sandwich, which stays right when errors feed back to later regressors.
@@ -131,7 +136,7 @@ def _posterior(design: Design, free: Array, known: Noise, centred: Any) -> tuple
     ).with_error(level.covariance * xp.outer(stretch, stretch))
     inexact = (y != 0).any().astype(y.dtype)  # an exact fit has no scale
     paths = transform(to_caller, posterior.mean) + design.offset[:, None]
-    return posterior.combined(to_caller * inexact)._replace(mean=paths), found.deviance
+    return posterior.combined(to_caller * inexact)._replace(mean=paths)
 
 
 def less_constant_fit(streams: Streams, bins: Array) -> tuple[Array, Streams]:
@@ -142,7 +147,7 @@ def less_constant_fit(streams: Streams, bins: Array) -> tuple[Array, Streams]:
     """
     rows, (index, inside) = streams.rows, streams.observed.bins()
     squares = xp.where(inside, (pick(rows[-1], index) ** 2).sum(axis=0), 0).sum(axis=1)
-    trust = pick(bin_weights(smooth_over_bins(squares, 1.5)[None]), bins)
+    trust = pick(bin_weights(dot(bin_kernel(1.5, rows.dtype), squares)[None]), bins)
     x, y = rows[:-1].reshape(len(rows) - 1, -1), rows[-1].ravel()
     weighted = (rows[:-1] * trust[None]).reshape(x.shape)
     constant = dot(invert(dot(weighted, x.T))[0], dot(weighted, y))

@@ -21,6 +21,8 @@ KINDS = np.array(
         [0.01, 3, 5],  # a few smooth cycles
     ]
 )
+_, _POWER, _CORNER = KINDS.T[:, :, None]
+_TOTAL = ((np.arange(1, 2000) ** 2 + _CORNER**2) ** -_POWER).sum(axis=1, keepdims=True)
 # A path's size is the standard deviation of its movement, in standard errors of a constant. It is
 # at least the first of these. Its prior density is flat up to about the second, and then falls.
 LEAST_SIZE, USUAL_SIZE = 1.5, 12.0
@@ -76,15 +78,13 @@ def waves(times: Array, highest: Array, count: int) -> Array:
 
 def _shapes(k: Array) -> Array:
     """(kinds, F) variances of the amplitudes, for a size of 1."""
-    _, power, corner = KINDS.T[:, :, None]
-    total = ((np.arange(1, 2000) ** 2 + corner**2) ** -power).sum(axis=1, keepdims=True)
-    power, corner, total = (xp.asarray(each, k.dtype) for each in (power, corner, total))
+    power, corner, total = (xp.asarray(each, k.dtype) for each in (_POWER, _CORNER, _TOTAL))
     return (k[None] ** 2 + corner**2) ** -power / total
 
 
 def wave_shapes(highest: Array, count: int) -> Array:
     """`_shapes` for all the waves but the constant. A smooth path has more of the last two."""
-    smooth = xp.asarray(KINDS[:, 1:2] > 1)
+    smooth = xp.asarray(_POWER > 1)
     beyond = _shapes(highest[None] + 1)
     ends = xp.where(smooth, beyond[2:3] * (highest + 1) / 6, beyond / 2)
     return xp.concatenate([_shapes(xp.arange(1, count - 2, dtype=highest.dtype)), ends, ends], 1)

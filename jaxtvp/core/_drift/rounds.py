@@ -16,6 +16,7 @@ from jaxtvp._engine import (
     invert,
     invert_lower_blocks,
     map_rows,
+    padded,
     pick,
     ratio,
     scan,
@@ -24,7 +25,7 @@ from jaxtvp._engine import (
 from jaxtvp.core._drift.autoregression import LAGS, Autoregression, fit_autoregression
 from jaxtvp.core._drift.prior import Evidence, shrinking_prior, wave_count, wave_shapes, waves
 from jaxtvp.core._drift.sandwich import overlap_excess
-from jaxtvp.core._drift.streams import BINS, Streams, smooth_over_bins
+from jaxtvp.core._drift.streams import BINS, Streams, bin_kernel
 
 # The lags of each round where drift has the first claim: more could pass for a walk and stay so.
 _ORDERS = np.array([1, 2, 2, LAGS, LAGS], np.int32)
@@ -187,8 +188,11 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
     excess = 1.0 if streams.noise.overlap is None else overlap_excess(streams)[:, None]
     repeats = xp.asarray(np.minimum(*np.indices((size, size))) + 1 - np.eye(size), dtype)
 
+    kernel = bin_kernel(reach, dtype)
+    mass = dot(filled, kernel)
+
     def local_mean(sums: Array) -> Array:
-        sums, mass = xp.split(smooth_over_bins(xp.concatenate([sums, filled]).T, reach).T, 2)
+        sums = dot(sums, kernel)
         return xp.where(mass > 0, ratio(sums, mass), ratio(sums.sum(1), mass.sum(1))[:, None])
 
     def variances(errors: Autoregression, products: Array) -> Array:
@@ -206,7 +210,7 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
         prior = shrinking_prior(shapes, evidence._replace(power=evidence.power / excess))
         prior *= unit[:, None]
         _, response, value = binned.level(trust)
-        shift = xp.pad((value - dot(response, mean))[:, None], ((0, 0), (0, K - 1)))
+        shift = padded((value - dot(response, mean))[:, None], 0, K - 1)
         amplitudes = mean.reshape(p, K) + shift
 
         # The expected products of the errors: the residuals', plus what the paths absorbed.
@@ -216,7 +220,7 @@ def fit_rounds(streams: Streams, binned: Binned, moving: Array) -> Round:
         spread = dot(flat, covariance.reshape(p, K, -1).swapaxes(0, 1).reshape(K, -1))
         spread = dot(spread.reshape(BINS, -1, K), basis.swapaxes(1, 2))
         spread = spread.reshape(BINS, 2 * p, p, 2).swapaxes(2, 3).reshape(BINS, 2 * p, 2 * p)
-        parts = path[:, :, None] * path[:, None], xp.pad(spread, ((0, 0), (0, 1), (0, 1)))
+        parts = path[:, :, None] * path[:, None], padded(padded(spread, 0, 1), 0, 1, 1)
         both = xp.stack(parts, axis=-1).reshape(1, BINS, -1, 2)
         shown, lost = dot(by_lags.swapaxes(1, 2), both).transpose(3, 0, 2, 1)
         # What they absorbed is in proportion to the variance, which the residuals have just shown.

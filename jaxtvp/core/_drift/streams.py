@@ -180,10 +180,10 @@ def share_of(time: Array, knot: Array, knots: Array) -> Array:
     return xp.clip(ratio(time - pick(knots, knot), pick(xp.diff(knots), knot)), 0, 1)
 
 
-def smooth_over_bins(values: Array, reach: Array | float) -> Array:
-    """Sums of (BINS, ...) values under an Epanechnikov kernel that spans `reach` bins each way."""
-    apart = xp.asarray(np.subtract.outer(np.arange(BINS), np.arange(BINS)), values.dtype)
-    return dot(xp.maximum(1 - (apart / reach) ** 2, 0), values)
+def bin_kernel(reach: Array | float, dtype: Any) -> Array:
+    """The (BINS, BINS) weights of an Epanechnikov kernel that spans `reach` bins each way."""
+    apart = xp.asarray(np.subtract.outer(np.arange(BINS), np.arange(BINS)), dtype)
+    return xp.maximum(1 - (apart / reach) ** 2, 0)
 
 
 def without_decay(weights: Array, observed: Observed) -> Array:

@@ -141,7 +141,7 @@ def _studentised_counts(
     def studentise(error: Array, variance: Array, counted: Array) -> Array:
         return jnp.where(error == 0, 0, error / root(variance))
 
-    return count_sizes(redraw(strip, fit, operator, truth, eta, studentise).T, level, wanted)
+    return count_sizes(redraw(strip, fit, operator, truth, eta.T, studentise).T, level, wanted)
 
 
 @step()

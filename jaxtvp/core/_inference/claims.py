@@ -69,4 +69,4 @@ def carried_on(errors: Autoregression, last: Any, count: int) -> tuple[Any, Any]
     shocks = sum(taps[lag] * lagged(known, lag) for lag in range(lags + 1))
     shocks = xp.where(xp.arange(lags + count)[None] < lags, shocks, 0)
     impulse = recur(taps, xp.eye(1, count, dtype=taps.dtype)[0])
-    return xp.stack([recur(taps, each)[lags:] for each in shocks]), impulse
+    return recur(taps, shocks)[:, lags:], impulse

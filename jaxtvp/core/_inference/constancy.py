@@ -4,7 +4,6 @@ Least-squares residuals and the regressors go through the filter that whitens th
 kernel fit of the one on the other, at one point for each bin of dates, should then be near zero.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxtvp._engine import (
     DRAWS,
+    SIGNS,
     Draws,
     add_up,
     dot,
@@ -20,10 +20,10 @@ from jaxtvp._engine import (
     invert,
     jit_public,
     lagged,
+    padded,
     pick,
     ratio,
     root,
-    vmap,
     xp,
 )
 from jaxtvp._runtime import Cost, over_draws, step
@@ -35,9 +35,6 @@ _SHARE = 0.15  # the test's own bandwidth: one chosen from the data would distor
 _PEAK = 3 / 4  # of the Epanechnikov kernel
 _ROUNDING = 1e3  # residuals within this many machine epsilons of y are an exact fit
 _GLANCE = 20  # draws; a quarter of them pass a statistic with p = 0.05 once in 400 times
-_LEAST_VALUES = (
-    2048  # in a draw, so that a chunk is no larger than Algorithm 1's, and shares its step
-)
 _PRUDENCE = 2.0  # draws are more persistent than the sample, by twice this over its dates
 
 
@@ -105,13 +102,15 @@ class _Regression(NamedTuple):
     most: Array  # (R,): the greatest autocorrelation
 
     def residuals(self, y: Array) -> Array:
-        flat = self.x.reshape(self.solver.shape)
-        return y - dot(dot(self.solver, y.ravel()), flat).reshape(y.shape)
+        """Those of (..., R, G) responses."""
+        params = dot(y.reshape(-1, self.solver.shape[1]), self.solver.T)
+        return y - dot(params, self.x.reshape(self.solver.shape)).reshape(y.shape)
 
     def errors(self, resid: Array, lags: int, more: Any = 0.0) -> Autoregression:
-        count = self.observed.total.astype(resid.dtype) + 0 * self.bias
-        products = lag_products(resid, lags)
-        return fit_autoregression(products, count, self.most, bias=self.bias + more / count)
+        """For (B R, G) residuals: the streams of each of B draws in turn."""
+        bias, most = (xp.tile(each, len(resid) // len(each)) for each in (self.bias, self.most))
+        count = self.observed.total.astype(resid.dtype) + 0 * bias
+        return fit_autoregression(lag_products(resid, lags), count, most, bias=bias + more / count)
 
 
 class Null(NamedTuple):
@@ -128,7 +127,7 @@ class Null(NamedTuple):
 def constancy(null: Null, key: Array, n_boot: int) -> Constancy:
     """The test. The sample counts as one more draw, which keeps the size for a finite `n_boot`."""
     draws = Draws(key, n_boot)
-    plan = draws.plan(null.innovations, max(2 * null.innovations.size, _LEAST_VALUES))
+    plan = draws.plan(null.innovations, 2 * null.innovations.size)._replace(multiplier=SIGNS)
     (exceeded,) = over_draws(_exceeding, draws, plan, "constancy test", (null,))
     return Constancy(null.statistic, (1 + exceeded) / (1 + n_boot))
 
@@ -138,13 +137,9 @@ def could_reject(null: Null, among: Any) -> bool:
 
     Where they are all the coefficients, the joint test decides.
     """
-    rng, exceeded = np.random.default_rng(0), np.zeros(len(among) + 1)
-    for _ in range(_GLANCE):
-        exceeded += _exceeds(null, rng.normal(size=null.innovations.shape[1]))
-        joint, *each = exceeded < _GLANCE / 4
-        if not (joint and (among.all() or (among & each).any())):
-            return False
-    return True
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_GLANCE, null.innovations.shape[1]))
+    joint, *each = _exceeds(null, signs).sum(axis=0) < _GLANCE / 4
+    return bool(joint and (among.all() or (among & each).any()))
 
 
 @step(cost=Cost.LIGHT)
@@ -175,7 +170,7 @@ def fit_null(design: Design, free: Array, noise: Noise = UNKNOWN) -> Null:
     null = Null(regression, drawn, observed.only(drawn.whiten(resid)), runs, smoother, count)
     testable = (design.weights.sum() > 0) & smoother.precision.any()
     testable &= xp.append(True, streams.free)
-    return null._replace(statistic=xp.where(testable, _distances(null, resid), xp.nan))
+    return null._replace(statistic=xp.where(testable, _distances(null, resid[None])[0], xp.nan))
 
 
 def _stream_weights(streams: Streams) -> Array:
@@ -189,17 +184,18 @@ def _stream_weights(streams: Streams) -> Array:
     return root(ratio(1, variance)) if variance.any() else xp.ones(len(y), y.dtype)
 
 
-@step()
-def _exceeding(null: Null, eta: Array, wanted: Any) -> Array:
-    """How many of these draws go as far as the sample. Each flips the signs of whole dates."""
-    exceeded = add_up(vmap(partial(_exceeds, null))(eta).astype(eta.dtype), wanted)
+@step(cost=Cost.SUMS)
+def _exceeding(null: Null, signs: Array, wanted: Any) -> Array:
+    """How many of these draws go as far as the sample."""
+    exceeded = add_up(_exceeds(null, signs).astype(signs.dtype), wanted)
     return xp.where(xp.isnan(null.statistic), xp.nan, exceeded)
 
 
-def _exceeds(null: Null, eta: Any) -> Array:
-    signs = xp.sign(eta if null.runs is None else eta[null.runs])
-    y = null.regression.observed.only(null.errors.colour(signs[None] * null.innovations))
-    return _distances(null, null.regression.residuals(y)) >= null.statistic
+def _exceeds(null: Null, signs: Any) -> Array:
+    """(B, 1 + p), for draws that flip whole dates by these (B, G) signs."""
+    signs = signs if null.runs is None else signs[:, null.runs]
+    y = null.regression.observed.only(null.errors.colour(signs[:, None] * null.innovations[None]))
+    return _distances(null, null.regression.residuals(y)) >= null.statistic[None]
 
 
 def _bin_smoother(design: Design, streams: Streams, x: Array) -> _BinSmoother:
@@ -229,25 +225,29 @@ def _bin_smoother(design: Design, streams: Streams, x: Array) -> _BinSmoother:
 
 def _by_bin(values: Array, index: Array) -> Array:
     """From (k, R, G) to (BINS, k, R size). An index of G stands for no row."""
-    values = pick(xp.pad(values, ((0, 0), (0, 0), (0, 1))), index)
+    values = pick(padded(values, 0, 1), index)
     return xp.moveaxis(values, 2, 0).reshape(BINS, len(values), -1)
 
 
 def _distances(null: Null, resid: Array) -> Array:
-    """The kernel fit's distance from least squares, then each path's spread, over the variance."""
+    """The kernel fit's distance from least squares, then each path's spread, over the variance.
+
+    The residuals are (B, R, G), and the result is (B, 1 + p).
+    """
     index, x, kernel, grams, inverse, basis, precision = null.smoother
     if null.runs is None:
-        resid = null.regression.errors(resid, null.errors.taps.shape[1] - 1).whiten(resid)
-    binned = _by_bin(resid[None], index)[:, 0]
-    scores = einsum("nar,nr->na", x, binned)
+        flat, lags = resid.reshape(-1, resid.shape[2]), null.errors.taps.shape[1] - 1
+        resid = null.regression.errors(flat, lags).whiten(flat).reshape(resid.shape)
+    binned = _by_bin(resid, index)
+    scores = dot(x, binned.swapaxes(1, 2))  # (BINS, p, B), as the path is
     constant = dot(inverse[-1], total := scores.sum(axis=0))
-    path = einsum("nab,nb->na", inverse[:-1], dot(kernel, scores - dot(grams, constant)))
-    joint = (einsum("nab,nb->na", grams, path) * path).sum()
-    path = dot(path, basis.T)
+    scores = dot(kernel, (scores - dot(grams, constant)).reshape(BINS, -1)).reshape(scores.shape)
+    path = dot(inverse[:-1], scores)
+    joint = (dot(grams, path) * path).sum(axis=(0, 1))[None]
+    path, precision = dot(basis, path), precision[..., None]
     path -= ratio((precision * path).sum(axis=0), precision.sum(axis=0))[None]
     rows = (x != 0).any(axis=1).sum(dtype=x.dtype)
-    variance = ratio((binned**2).sum() - dot(total, constant), rows)
+    variance = ratio(einsum("nbr,nbr->b", binned, binned) - (total * constant).sum(axis=0), rows)
     lone = (x != 0).any(axis=(0, 2)).sum() == 1  # then the joint test is its own
-    return ratio(
-        xp.append(joint, xp.where(lone, joint, (precision * path**2).sum(axis=0))), variance
-    )
+    spreads = xp.where(lone, joint, (precision * path**2).sum(axis=0))
+    return ratio(xp.concatenate([joint, spreads]), variance[None]).T

@@ -2,8 +2,8 @@
 
 A draw's estimate is the estimate on the fitted values, found once at full precision, plus
 `L @ (eta * resid)`, and its variance is `L**2 @ resid**2`. Given a `Strip`, L is applied as a
-banded matrix, and otherwise by window sums. Only the residuals are needed at every date, so
-`redraw_sparsely` takes the estimates and variances at a few.
+banded matrix, and otherwise by window sums. Only the residuals are needed at every date, so a
+second, sparse strip may take the estimates and variances at a few.
 """
 
 from collections.abc import Callable
@@ -40,14 +40,9 @@ class Operator(NamedTuple):
     """What blocks of L are made from, in float32, which is enough for a draw's own part."""
 
     kernels: tuple[Any, Any]  # at the offsets of the strip and of the sparse one; None for none
-    x: Array  # (T, p)
     weighted: Array  # (T, p)
-    inverse: Array  # (T, p, q); or (T, 1, q), for the fitted values alone
-    bread: Array  # the same, for the caller's coefficients
-    # `Design.basis` is diagonal but for the constant column's row. These are (p,) each.
-    anchor: Array  # marks that row
-    own: Array  # the diagonal
-    mixed: Array  # the rest of that row
+    hat: Array  # (T, 1, q): `x_t' S_t^-1`, for the fitted values
+    bread: Array  # (T, p, q): the rows of `S_t^-1`, for the caller's coefficients
 
 
 class Truth(NamedTuple):
@@ -92,29 +87,62 @@ def truth_at(used: Fit, drawn: Fit) -> Truth:
 @step("strip", "sparse", cost=Cost.LIGHT)
 def operator_of(strip: Strip | None, sparse: Strip | None, fit: Fit) -> Operator:
     design, size = fit.design.unitless, abs(fit.design.weights).max()
-    inverse, own = fit.inverse * size, xp.diagonal(design.basis)
+    inverse = fit.inverse * size
     operator = Operator(
         (strip and window_weights(fit, strip), sparse and window_weights(fit, sparse)),
-        design.x.T,
         (design.x * ratio(design.weights, size)[None]).T,
-        xp.moveaxis(matvec(inverse.swapaxes(0, 1), design.x)[None] if sparse else inverse, -1, 0),
+        matvec(inverse.swapaxes(0, 1), design.x).T[:, None],
         xp.moveaxis(design.restore(inverse), -1, 0),
-        design.constant != 0,
-        own,
-        (design.basis - xp.diag(own)).sum(axis=0),
     )
     return _float32(operator)
 
 
 def redraw(
-    strip: Strip | None, fit: Fit, operator: Any, truth: Truth, eta: Array, finish: Finish
+    strip: Strip | None,
+    fit: Fit,
+    operator: Any,
+    truth: Truth,
+    eta: Array,
+    finish: Finish,
+    sparse: Strip | None = None,
+    picks: Picks | None = None,
 ) -> Array:
-    """`finish(error, variance, counted)` for the (B, T) multipliers `eta`.
+    """`finish(error, variance, counts)` for the (T, B) multipliers `eta`, at all dates or `picks`.
 
-    The first two are (dates, p, B). `finish` acts date by date, and keeps dates as its first axis.
+    The first two are (..., p, B), and `finish` may overwrite them. It acts date by date, and keeps
+    the leading axes, which are those of the dates.
     """
-    if strip is not None:
-        return _redraw_banded(strip, operator, _float32(truth), _float32(eta), finish)
+    if (band := sparse or strip) is None:
+        return _redraw_by_sums(fit, truth, eta, finish)
+
+    def residual(weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]) -> Array:
+        (hat, own, misfit), (weighted, errors) = dates, rows
+        left = dot(rows_of_estimator(weights, hat, weighted), errors)
+        left -= own
+        left -= misfit
+        left *= left
+        return left
+
+    def spread(weights: Array, dates: Picks, rows: tuple[Array, ...]) -> Array:
+        (_, counts, bread, bias), (weighted, errors, noise) = dates, rows
+        block = rows_of_estimator(weights, bread, weighted)
+        error = dot(block, errors).reshape(*bias.shape, -1)
+        error += bias[..., None]
+        block *= block
+        return finish(error, dot(block, noise).reshape(error.shape), counts)
+
+    (kernel, line), truth = operator.kernels, _float32(truth)
+    errors, misfit = truth.resid[:, None] * _float32(eta), truth.misfit[:, None]
+    rows = operator.weighted, errors
+    if strip is None:
+        noise = (errors + misfit - _fitted(fit, operator, errors.T).T) ** 2
+    else:
+        noise = strip.map(residual, kernel, (operator.hat, errors, misfit), rows)
+    picks = picks or Picks(None, truth.counted, operator.bread, truth.bias)
+    return band.map(spread, line if sparse else kernel, picks, (*rows, noise), picks.dates)
+
+
+def _redraw_by_sums(fit: Fit, truth: Truth, eta: Array, finish: Finish) -> Array:
     fit = fit._replace(design=(design := fit.design.unitless))
 
     def one(eta: Array) -> tuple[Array, Array]:
@@ -123,38 +151,8 @@ def redraw(
         resid = errors + truth.misfit - matvec(design.x, params)
         return design.restore(params).T + truth.bias, sandwich(fit, resid, product_diagonal).T
 
-    error, variance = vmap(one, out_axes=-1)(eta)
+    error, variance = vmap(one, out_axes=-1)(eta.T)
     return finish(error, variance, truth.counted)
-
-
-def _redraw_banded(
-    strip: Strip, operator: Operator, truth: Truth, eta: Array, finish: Finish
-) -> Array:
-    """L is made a block at a time."""
-    (kernel, _), x, weighted, inverse, bread, anchor, own, mixed = operator
-    p = len(own)
-
-    def estimate(
-        weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]
-    ) -> tuple[Array, Array]:
-        (inverse, x, misfit), (weighted, errors) = dates, rows
-        params = dot(rows_of_estimator(weights, inverse, weighted), errors).reshape(*x.shape, -1)
-        fitted = sum(x[:, j, None] * params[:, j] for j in range(p))
-        return params, (misfit - fitted) ** 2
-
-    def spread(weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]) -> Array:
-        (bread, params, bias, counted), (weighted, noise) = dates, rows
-        squares = rows_of_estimator(weights, bread, weighted) ** 2
-        variance = dot(squares, noise).reshape(params.shape)
-        shift = sum(mixed[j] * params[:, j : j + 1] for j in range(p))
-        error = own[None, :, None] * params + bias[..., None]
-        return finish(xp.where(anchor[None, :, None], error + shift, error), variance, counted)
-
-    errors = truth.resid[:, None] * eta.T
-    params, noise = strip.map(
-        estimate, kernel, (inverse, x, errors + truth.misfit[:, None]), (weighted, errors)
-    )
-    return strip.map(spread, kernel, (bread, params, truth.bias, truth.counted), (weighted, noise))
 
 
 def pick_dates(sparse: Strip, operator: Any, truth: Truth, turn: int) -> Picks:
@@ -170,38 +168,6 @@ def pick_dates(sparse: Strip, operator: Any, truth: Truth, turn: int) -> Picks:
     return Picks(dates.astype(np.int32), *(each.astype(np.float32) for each in values))
 
 
-def redraw_sparsely(
-    strip: Strip | None,
-    sparse: Strip,
-    fit: Fit,
-    operator: Operator,
-    truth: Truth,
-    picks: Picks,
-    eta: Array,
-    finish: Finish,
-) -> Array:
-    """`redraw` at the picked dates, whose `counts` take the place of `counted`. `eta` is (T, B)."""
-
-    def residual(weights: Array, dates: tuple[Array, ...], rows: tuple[Array, Array]) -> Array:
-        (inverse, own, misfit), (weighted, errors) = dates, rows
-        return (own + misfit - dot(rows_of_estimator(weights, inverse, weighted), errors)) ** 2
-
-    def spread(weights: Array, dates: Picks, rows: tuple[Array, ...]) -> Array:
-        (_, counts, bread, bias), (weighted, errors, noise) = dates, rows
-        block = rows_of_estimator(weights, bread, weighted)
-        error = dot(block, errors).reshape(*bias.shape, -1) + bias[..., None]
-        return finish(error, dot(block**2, noise).reshape(error.shape), counts)
-
-    (kernel, line), weighted = operator.kernels, operator.weighted
-    resid, misfit = _float32((truth.resid[:, None], truth.misfit[:, None]))
-    rows = weighted, (errors := resid * eta)
-    if strip is None:
-        noise = (errors + misfit - _fitted(fit, operator, errors.T).T) ** 2
-    else:
-        noise = strip.map(residual, kernel, (operator.inverse, errors, misfit), rows)
-    return sparse.map(spread, line, picks, (*rows, noise), picks.dates)
-
-
 def _fitted(fit: Fit, operator: Operator, Y: Array) -> Array:
     """The fitted values of (B, T) responses, by window sums in float32."""
     window, (p, _) = fit.window(1, fit.smoother.degree), fit.design.shape
@@ -210,7 +176,7 @@ def _fitted(fit: Fit, operator: Operator, Y: Array) -> Array:
         lambda weighted, Y: (weighted[:, None] * Y[None]).reshape(p * len(Y), -1),
         [operator.weighted.T, Y],
         lambda sums, hat: matvec(sums.reshape(len(hat), len(Y), -1).swapaxes(0, 1), hat),
-        [operator.inverse[:, 0].T],
+        [operator.hat[:, 0].T],
     )
 
 

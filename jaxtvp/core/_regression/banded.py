@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
 from jaxtvp._engine import Strip, dot, layout, sizes, xp
@@ -60,9 +59,11 @@ def window_weights(fit: Fit, strip: Strip, leave_out: Any = None) -> Array:
 
 def rows_of_estimator(weights: Array, bread: Array, weighted: Array) -> Array:
     """A block of L, (dates * m, span), from (dates, m, q) rows of `S_t^-1` and (span, p) `w x`."""
-    dates, m, p = *bread.shape[:2], weighted.shape[1]
-    parts = [
-        dot(columns.reshape(-1, p), weighted.T).reshape(dates, m, -1) * each[:, None]
-        for columns, each in zip(jnp.split(bread, len(weights), axis=-1), weights, strict=True)
-    ]
-    return sum(parts[1:], parts[0]).reshape(dates * m, -1)
+    p, span = weighted.shape[-1], weighted.shape[-2]
+    shape, parts = (*bread.shape[:-3], -1), []
+    for k, each in enumerate(weights):
+        part = dot(bread[..., k * p : (k + 1) * p].reshape(*shape, p), weighted.swapaxes(-1, -2))
+        part = part.reshape(*bread.shape[:-1], span)
+        part *= each[..., None, :]
+        parts.append(part)
+    return sum(parts[1:], parts[0]).reshape(*shape, span)

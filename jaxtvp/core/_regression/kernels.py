@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -103,8 +104,9 @@ class Smoother:
         cuts = [offset(cut) for cut in self.shape.cuts if sign == 0 or cut * sign > 0]
         if lag is not None and 0 in self.shape.cuts:
             cuts = list(xp.sort(xp.stack([*cuts, xp.clip(-lag, first - 1, last)])))
-        ends = xp.stack([xp.asarray(end, whole) for end in (first - 1, *cuts, last)])
-        return xp.stack([ends[:-1] + 1, ends[1:]], axis=1)
+        return xp.asarray(
+            [(low + 1, high) for low, high in pairwise([first - 1, *cuts, last])], whole
+        )
 
     def weight(self, width: Array, power: int, moment: int) -> Callable[[Array], Array]:
         """Offsets -> K(u)**power * u**k, for k = 0..moment."""
@@ -112,7 +114,7 @@ class Smoother:
         def at(offsets: Array) -> Array:
             u = offsets / xp.where(width > 0, width, 1)
             kernel = self.shape.profile(u) ** power
-            return xp.stack([kernel * u**k if k else kernel for k in range(moment + 1)])
+            return xp.asarray([kernel * u**k if k else kernel for k in range(moment + 1)])
 
         return at
 

@@ -63,7 +63,7 @@ class Fit(NamedTuple):
         return self._replace(design=self.design.combined(change))
 
 
-@step(cost=Cost.SEARCH)
+@step(cost=Cost.SUMS)
 def refitted(fit: Any, y: Array, *options: Any) -> tuple[Array, Array]:
     """The coefficients and fitted values of y. Under `vmap`, the fit's rows stay shared."""
     params = fit.refit(y, *options)
@@ -75,7 +75,7 @@ def local_fit(smoother: Smoother, design: Design, width: Array, leave_out: Any =
     return Fit(smoother, design, width, *_solve(smoother, design, width, leave_out))
 
 
-@step("smoother", cost=Cost.SEARCH)
+@step("smoother", cost=Cost.SUMS)
 def _solve(smoother: Smoother, design: Design, width: Array, leave_out: Any) -> tuple[Array, ...]:
     window = design.window(smoother, width, 1, 2 * smoother.degree, leave_out)
     return solve_windows(design, window, penalty(smoother, design, width))

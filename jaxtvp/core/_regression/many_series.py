@@ -22,7 +22,7 @@ def for_responses(procedure: Callable[..., Any], Y: Array, fit: Fit, *args: Any)
     return jax.vmap(lambda y: procedure(fit.on(design_of(y)), *args))(Y)
 
 
-@step("smoother", cost=Cost.SEARCH)
+@step("smoother", cost=Cost.SUMS)
 def estimate_apart(
     smoother: Smoother, Y: Array, X: Array, weights: Array, width: Array, ridge: Any
 ) -> Array:

@@ -10,7 +10,7 @@ from jaxtvp.core._regression.local_fit import moment_matrix
 from jaxtvp.core._regression.ridge import penalised, penalty
 
 
-@step("smoother", cost=Cost.SEARCH)
+@step("smoother", cost=Cost.SUMS)
 def rsquared(smoother: Smoother, design: Design, width: Array, y: Array, centred: Array) -> Array:
     """`1 - SSR_t / SST_t`, (T,), in the kernel's weights; NaN where `y` does not vary.
 

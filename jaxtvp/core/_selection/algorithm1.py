@@ -10,17 +10,10 @@ from jax import Array, lax
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from jaxtvp._engine import Draws, Strip, dot, jit_public, normal_quantile, pick
-from jaxtvp._runtime import over_draws, step
+from jaxtvp._engine import Draws, Strip, add_up, dot, jit_public, normal_quantile, pick, xp
+from jaxtvp._runtime import Cost, over_draws, step
 from jaxtvp.core._inference.bootstrap import DRAW_ARGS
-from jaxtvp.core._inference.redraw import (
-    Truth,
-    operator_of,
-    redraw,
-    redraw_sparsely,
-    truth_at,
-    values_per_draw,
-)
+from jaxtvp.core._inference.redraw import Truth, operator_of, redraw, truth_at, values_per_draw
 from jaxtvp.core._regression.banded import choose_strip
 from jaxtvp.core._regression.design import Design, prepare
 from jaxtvp.core._regression.kernels import Smoother
@@ -131,7 +124,11 @@ def _fit(smoother: Smoother, design: Design, stacked: Any, index: Array) -> Fit:
     return Fit(smoother, design, *(each[index] for each in stacked))
 
 
-@step("strip", "sparse", float32_products=True)
+def _cost_of_cell(strip: Strip | None, sparse: Strip | None) -> Cost:
+    return Cost.SUMS if strip else Cost.HEAVY
+
+
+@step("strip", "sparse", cost=_cost_of_cell, float32_products=True)
 def cell_tally(
     strip: Strip | None,
     sparse: Strip | None,
@@ -151,18 +148,16 @@ def cell_tally(
     level, critical = levels[0], levels[1] ** 2
 
     def covered(error: Array, variance: Array, count: Array) -> Array:
-        inside = error**2 <= critical.astype(error.dtype) * variance
-        hits = reduce(jnp.add, (inside[:, j].astype(error.dtype) for j in range(len(fit.params))))
-        return hits * count.astype(error.dtype)[:, None]
+        error *= error
+        variance *= critical.astype(error.dtype)
+        inside = (error <= variance).astype(np.int16)
+        hits = reduce(xp.add, (inside[..., j, :] for j in range(len(fit.params))))
+        return hits.astype(error.dtype) * count.astype(error.dtype)[..., None]
 
-    if sparse is None:
-        each = redraw(strip, fit, operator, truth, eta.T, covered)
-    else:
-        each = redraw_sparsely(strip, sparse, fit, operator, truth, picks, eta, covered)
-    count = dot(jnp.ones(len(each), each.dtype), each).astype(level.dtype)
-    excess = count / jnp.maximum(truth.total * len(fit.params), 1) - level
-    kept = (jnp.arange(len(count), dtype=jnp.int32) < jnp.int32(wanted)).astype(level.dtype)
-    return dot(jnp.stack([excess, excess**2]), kept)
+    each = redraw(strip, fit, operator, truth, eta, covered, sparse, picks)
+    count = dot(xp.ones(len(each), each.dtype), each).astype(level.dtype)
+    excess = count / xp.maximum(truth.total * len(fit.params), 1) - level
+    return add_up(xp.stack([excess, excess**2], axis=1), wanted)
 
 
 def coverage_table(tally: Any, n_boot: Any, level: Any) -> Coverage:

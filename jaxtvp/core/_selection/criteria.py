@@ -70,7 +70,7 @@ def check_criterion(criterion: str, leave_out: int) -> None:
         raise ValueError(f"{criterion!r} leaves no rows out; drop leave_out or use 'cv'.")
 
 
-@step("smoother", "criterion", cost=Cost.SEARCH)
+@step("smoother", "criterion", cost=Cost.SUMS)
 def score(
     smoother: Smoother, criterion: str, design: Design, width: Array, leave_out: Any, among: Array
 ) -> tuple[Array, Array]:

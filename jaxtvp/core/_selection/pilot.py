@@ -13,7 +13,7 @@ from jaxtvp.core._regression.local_fit import local_fit
 _PILOT_WIDTHS = 8
 
 
-@step(cost=Cost.SEARCH)
+@step(cost=Cost.SUMS)
 def pilot_constants(design: Design, held: Array) -> Array:
     """The constants at the best of a few widths, by generalised cross-validation."""
     weights = without_decay(design.weights, Observed.of(design.weights > 0))

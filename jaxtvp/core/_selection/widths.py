@@ -291,7 +291,7 @@ def _nearest_each(
         return xp.concatenate([z * z, z * y]) * weights[None]
 
     def solve(sums: Array) -> Array:
-        zz, zy = xp.split(sums, 2, axis=1)
+        zz, zy = sums[:, : len(z)], sums[:, len(z) :]
         share = ratio(zz[1], zz[2]) if smoother.degree else 0  # which takes out the local slope
         return ratio(zy[0] - share * zy[smoother.degree], zz[0] - share * zz[smoother.degree])
 

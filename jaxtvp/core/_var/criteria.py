@@ -12,7 +12,7 @@ from jaxtvp.core._var.covariance import Errors, correlation_of, moving_level
 from jaxtvp.core._var.matrices import date_by_date, whiten
 
 
-@step("smoother", cost=Cost.SEARCH)
+@step("smoother", cost=Cost.SUMS)
 def left_out_errors(
     smoother: Smoother, design: Design, Y: Array, width: Array, leave_out: Any
 ) -> Array:

@@ -96,7 +96,7 @@ def var_regressors(Y: Any, exog: Any, lags: int, library: Any) -> Any:
     return library.concatenate([library.ones_like(Y[lags:, :1]), *earlier, exog[lags:]], axis=1)
 
 
-@step(cost=Cost.SEARCH)
+@step(cost=Cost.SUMS)
 def fit_system(fit: Fit, Y: Array) -> tuple[VarEstimate, Array]:
     """The estimate for the (k, T) responses, and the trace of each equation's hat matrix."""
     design, (params, resid) = fit.design, fit_equations(fit, Y)
@@ -117,7 +117,7 @@ def fit_equations(fit: Fit, Y: Array) -> tuple[Array, Array]:
     return vmap(one)(Y)
 
 
-@step(cost=Cost.SEARCH)
+@step(cost=Cost.SUMS)
 def retained_variance(fit: Fit) -> Array:
     """Each residual's share of its error's variance: the diagonal of `(I - H)(I - H)'`."""
     design = fit.design
@@ -131,7 +131,7 @@ def retained_variance(fit: Fit) -> Array:
     return xp.where(fit.valid & (design.weights > 0), 1 - 2 * fit.leverage + spread, xp.nan)
 
 
-@step(cost=Cost.SEARCH)
+@step(cost=Cost.SUMS)
 def unbiased_errors(fit: Fit, resid: Array) -> Errors:
     """The (T, k) residuals of `fit_system`, with what the fit took from their variance put back."""
     share = retained_variance(fit)

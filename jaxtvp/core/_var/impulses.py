@@ -98,7 +98,7 @@ def checked_responses(impulses: Impulses, params: ArrayLike, sigma: ArrayLike) -
     return responses(impulses, params, sigma)
 
 
-@step("impulses", cost=Cost.SEARCH)
+@step("impulses", cost=Cost.SUMS)
 def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
     """(T, ...) values, NaN where an input is, or where sigma is not positive definite."""
     slopes = lag_columns(impulses, xp.moveaxis(params, 0, -1))
