@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -115,7 +116,7 @@ def path_draws(
 
 def pointwise_drift(fit: Fit, level: Array) -> tuple[Band, Autoregression]:
     """The default band, and the model of the errors behind it."""
-    posterior = fit_posterior(False, fit.design, xp.ones(len(fit.params), bool))
+    posterior = fit_posterior(False, fit.design, np.ones(len(fit.params), bool))
     band = posterior_band(fit.smoother.side, posterior, coefficients(fit), level, None)
     return band, posterior.errors.autoregression
 

@@ -55,7 +55,7 @@ class Fit(NamedTuple):
 
     def on(self, design: Design, leave_out: Any = None) -> "Fit":
         """The fit of another response on the same rows, which shares the inverses."""
-        params, fitted = refitted(self, design.y, leave_out)
+        params, fitted = refitted(self, design, leave_out)
         return self._replace(design=design, params=params, fitted=fitted)
 
     def combined(self, change: np.ndarray) -> "Fit":
@@ -64,9 +64,9 @@ class Fit(NamedTuple):
 
 
 @step(cost=Cost.SUMS)
-def refitted(fit: Any, y: Array, *options: Any) -> tuple[Array, Array]:
-    """The coefficients and fitted values of y. Under `vmap`, the fit's rows stay shared."""
-    params = fit.refit(y, *options)
+def refitted(fit: Any, design: Design, *options: Any) -> tuple[Array, Array]:
+    """The coefficients and fitted values of its y. Under `vmap`, the fit's rows stay shared."""
+    params = fit.refit(design.y, *options)
     return params, matvec(fit.design.x, params)
 
 

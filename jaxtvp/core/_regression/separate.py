@@ -77,7 +77,7 @@ class SeparateFit(NamedTuple):
 
     def on(self, design: Design) -> "SeparateFit":
         """The fit of another response on the same rows."""
-        params, fitted = refitted(self, design.y)
+        params, fitted = refitted(self, design)
         return self._replace(design=design, params=params, fitted=fitted)
 
     def combined(self, change: np.ndarray) -> "SeparateFit":
