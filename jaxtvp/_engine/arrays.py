@@ -125,7 +125,8 @@ def lagged(series: Any, lag: int) -> Any:
     if not uses_numpy():
         widths = [(0, 0, 0)] * (series.ndim - 1) + [(lag, -lag, 0)]
         return lax.pad(series, jnp.zeros((), series.dtype), widths)
-    return padded(series[..., : -lag or None], min(lag, series.shape[-1]), 0)
+    length, start = series.shape[-1], max(-lag, 0)
+    return padded(series, max(lag, 0), start)[..., start : start + length]
 
 
 def padded(values: Any, before: int, after: int, axis: int = -1) -> Any:

@@ -1,7 +1,6 @@
 """Forecasts from earlier rows alone, averaged over windows by their errors so far."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -135,4 +134,4 @@ def _past_sums(smoother: Smoother, terms: Array, width: Array) -> Array:
 
 def _decayed(terms: Array, factor: Array | float) -> Array:
     """`sum_k factor**k terms[:, t - k]`."""
-    return jax.vmap(partial(recur, jnp.array([1, -factor], terms.dtype)))(terms)
+    return recur(jnp.array([1, -factor], terms.dtype), terms)
