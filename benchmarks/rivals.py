@@ -1,6 +1,6 @@
 """`h="each"` beside mgcv, a Kalman smoother and a rolling window: the tables of docs/rivals.md.
 
-python benchmarks/rivals.py [--samples 100] [--seed 0] [--match WORD] [--fresh]
+python benchmarks/rivals.py [--samples 50] [--seed 0] [--match WORD] [--fresh]
 
 mgcv needs `Rscript` on the PATH. The rivals' fits are kept in build/rivals, under a digest of their
 data and their code, so a second run fits only ours. --fresh fits and times them all again.
@@ -262,7 +262,7 @@ def report(cells):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--samples", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--match", default="", help="run only the designs whose name has this")
     parser.add_argument("--fresh", action="store_true", help="fit the rivals again")
