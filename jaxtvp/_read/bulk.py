@@ -76,17 +76,17 @@ def _read_ends(file: BinaryIO, options: Options) -> _Ends | None:
     head = list(islice(file, _HEAD))
     reach = max(size_of(file) - _TAIL * max(map(len, head), default=0), sum(map(len, head)))
     tail = read_at(file, reach).splitlines(keepends=True)[1:]
-    if not tail or any(line >= _HEAD - _TAIL for line in options.skipped):
+    if not tail or any(line >= _HEAD - _TAIL for line in options.skiprows):
         return None
     lines = head + tail
     data = b"".join(lines)
     if b"\0" in data or len(data.splitlines()) != len(lines):  # UTF-16, or odd ends of lines
         return None
     encoding = options.encoding or detect_encoding(data)
-    rows, delimiter = split_rows(decode(data, encoding), options.skipped)
+    rows, delimiter = split_rows(decode(data, encoding), options.skiprows)
     layout = find_table(rows, options)
     first, last = layout.body[0].line, layout.body[-1].line
-    if not max(options.skipped, default=-1) + 1 < first <= _HEAD < last:
+    if not max(options.skiprows, default=-1) + 1 < first <= _HEAD < last:
         return None
     if any(first <= row.line <= last for row in layout.rest):
         return None

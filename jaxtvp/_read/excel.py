@@ -47,7 +47,7 @@ def _rows(cells: _Cells, options: Options) -> list[Row]:
     lines: dict[int, dict[int, str]] = {}
     with parsing("workbook"):
         for line, column, text in cells:
-            if text and line - 1 not in options.skipped:
+            if text and line - 1 not in options.skiprows:
                 lines.setdefault(line, {})[column] = text
     columns = sorted(set().union(*lines.values()))
     require_compact(len(lines), len(columns), sum(map(len, lines.values())))

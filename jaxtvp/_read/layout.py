@@ -45,8 +45,8 @@ def clean_name(name: str) -> str:
 def find_table(rows: list[Row], options: Options) -> Layout:
     """Find the header and the rows of data. After `skiprows` lines, the header comes first."""
     if not rows:
-        raise ValueError("the file is empty" + " past the skipped rows" * bool(options.skipped))
-    top, header = (0, rows[0]) if 0 in options.skipped else _find_header(rows[:_HEAD])
+        raise ValueError("the file is empty" + " past the skipped rows" * bool(options.skiprows))
+    top, header = (0, rows[0]) if 0 in options.skiprows else _find_header(rows[:_HEAD])
     width = _width(header)
     body = [row for row in rows[top + 1 :] if width == 1 or not _is_comment(row)]
     start, stop = _find_data(header, body, options)

@@ -16,7 +16,7 @@ class Options(NamedTuple):
     encoding: str | None = None
     sheet: str | int | None = None
     na_values: frozenset[str] = frozenset()
-    skipped: Collection[int] = ()  # lines, counted from 0
+    skiprows: Collection[int] = ()  # lines, counted from 0
     verbatim: Collection[str] = ()  # columns of names, which stay the text that they are
 
 
@@ -36,5 +36,5 @@ def read_options(*, na_values: Any = None, skiprows: Any = None, **plain: Any) -
         require_count("skiprows= (--skiprows)", line, 0)
     return options._replace(
         na_values=frozenset(str(code).strip() for code in codes),
-        skipped=range(int(skiprows)) if isinstance(skiprows, Integral) else frozenset(lines),
+        skiprows=range(int(skiprows)) if isinstance(skiprows, Integral) else frozenset(lines),
     )

@@ -98,7 +98,7 @@ def read_file(path: FilePath, choose: Choice, options: Options) -> Table:
     with opened(path) as file:
         require_memory(size_of(file), 1)
         if kind := typed_format(read_at(file, 0, 16)):
-            _refuse_options(kind, options, "decimal", "encoding", "sheet", "skipped")
+            _refuse_options(kind, options, "decimal", "encoding", "sheet", "skiprows")
             table = read_typed(file, kind)
             clues = names = list(table.columns)
         else:
@@ -133,7 +133,7 @@ def _read_cells(file: BinaryIO, choose: Choice, options: Options) -> Body:
         _refuse_options("text", options, "sheet")
         if body := read_bulk(file, options, keep):
             return body
-        rows, delimiter = split_rows(decode(read_whole(file), options.encoding), options.skipped)
+        rows, delimiter = split_rows(decode(read_whole(file), options.encoding), options.skiprows)
     layout = find_table(rows, options)
     return Body(layout.cells(), list(layout.positions), delimiter, set(), layout.rest)
 
@@ -179,6 +179,5 @@ def _spellings(name: Any) -> list[str]:
 def _refuse_options(kind: str, options: Options, *names: str) -> None:
     for name in names:
         if getattr(options, name) not in (None, (), frozenset(), range(0)):
-            option = "skiprows" if name == "skipped" else name
             purpose = "xlsx and xls workbooks" if name == "sheet" else "tables of text"
-            raise ValueError(f"{option}= (--{option}) is for {purpose}, and this is a {kind} file")
+            raise ValueError(f"{name}= (--{name}) is for {purpose}, and this is a {kind} file")
