@@ -234,9 +234,8 @@ def _joined_estimates(
         if _alone(samples[members[0]], h):
             continue
         for start in range(0, len(members) - 1, _BATCH):
-            Estimates.join(
-                [estimates[i] for i in members[start : start + _BATCH]], min(most, _BATCH)
-            )
+            batch = [estimates[i] for i in members[start : start + _BATCH]]
+            Estimates.join(batch, min(most, _BATCH))
     return estimates
 
 

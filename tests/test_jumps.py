@@ -15,7 +15,7 @@ from jaxtvp._cli import main
 from jaxtvp._fitting import find_jumps
 from jaxtvp._runtime import on_host
 from jaxtvp.core._jumps import scan
-from jaxtvp.core._jumps.search import Search
+from jaxtvp.core._jumps.search import JumpSearch
 from jaxtvp.core._regression.design import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows have missing")
@@ -52,7 +52,7 @@ def test_the_scan_is_generalised_least_squares_at_every_date(held, monkeypatch):
     data = make()[:150]
     data["y"] += np.convolve(np.random.default_rng(1).normal(size=152), [1, 1.5, 1], "valid")
     with on_host():
-        search = Search(
+        search = JumpSearch(
             prepare("both", data["y"], sm.add_constant(data[["x", "z"]]), None), np.ones(3, bool)
         )
         drift = search._drift(0)
@@ -72,7 +72,7 @@ def test_the_scan_is_generalised_least_squares_at_every_date(held, monkeypatch):
 def test_the_bayes_factor_is_the_likelihood_ratio_averaged_over_sizes():
     data = make(size=0.8)
     with on_host():
-        search = Search(prepare("both", data["y"], data[["x"]], None), np.ones(1, bool))
+        search = JumpSearch(prepare("both", data["y"], data[["x"]], None), np.ones(1, bool))
         none = scan.Stepped(search._drift(0), [])
         logs, fits = none.evidence((0,))
         score, variance = (each[AT].item() for each in none.further)

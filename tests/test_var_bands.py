@@ -11,7 +11,7 @@ from statsmodels.tsa.api import VAR
 
 import jaxtvp as tvp
 from jaxtvp._runtime import on_host, steps
-from jaxtvp.core._var.bands import Places, _draw
+from jaxtvp.core._var.bands import GridPoints, _draw
 from jaxtvp.core._var.connectedness import Margins
 
 CALM, CRISIS = ("1960", "1979"), ("1992", "2003")
@@ -103,7 +103,7 @@ def test_a_change_comes_from_joint_draws():
 def test_a_compiled_draw_is_that_of_numpy(model, x64):
     posterior, measure = model._paths.posterior, Margins(1, 9, "generalised")
     normals = np.random.default_rng(0).normal(size=posterior.draw_size)
-    inputs = measure, posterior, Places(np.arange(240)), normals
+    inputs = measure, posterior, GridPoints(np.arange(240)), normals
     with on_host():
         expected, centre = _draw(*inputs), _draw(*inputs[:3], 0 * normals)
     assert_allclose(jax.jit(_draw, static_argnums=0)(*inputs), expected, atol=1e-8)

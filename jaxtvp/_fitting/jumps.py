@@ -14,7 +14,7 @@ from jaxtvp._fitting.settings import Shares
 from jaxtvp._inputs import Sample, read_period, require_room, term_columns
 from jaxtvp._runtime import on_host
 from jaxtvp.core._drift.prior import wave_count
-from jaxtvp.core._jumps.search import Jumps, Search
+from jaxtvp.core._jumps.search import Jumps, JumpSearch
 
 _FEWEST_DATES = 10  # in which a jump is looked for
 
@@ -88,13 +88,13 @@ def _shifted(model: Model, jumps: Jumps, sign: int) -> Model:
     return model.like(replace(sample, y=sample.y + part, tested=tested, jumps=kept))
 
 
-def _search(model: Model) -> Search:
+def _search(model: Model) -> JumpSearch:
     if model.settings.dtype != "float64":
         model = model.like(model.sample, dtype="float64")
     with model.working() as design:
         p = len(model.free)
         require_room(design.length, p, 3 * p * wave_count(p) + 4 * p**2)
-        return Search(design, model.free, model.sample.steady)
+        return JumpSearch(design, model.free, model.sample.steady)
 
 
 def _known(model: Model, labels: Sample, asked: Any) -> dict[int, list[int]]:

@@ -81,7 +81,7 @@ class WithClaims(WithPaths):
 
     def _claim(self, weights: np.ndarray, of: Any, level: float) -> pd.DataFrame:
         require_level(level)
-        names = self._sample.names
+        names, estimates = self._sample.names, self._estimates.inner
         function: Linear | Nonlinear = Linear(np.eye(len(names)), 0.0)
         if of is not None:
             function = read_contrast(self._sample, of)
@@ -90,9 +90,7 @@ class WithClaims(WithPaths):
             found = Claims(*np.full((4, len(names)), np.nan))
         elif isinstance(function, Linear):
             multipliers = np.atleast_2d(function.multipliers)
-            found = linear_claims(
-                self._estimates.inner, weights, multipliers, function.added, level
-            )
+            found = linear_claims(estimates, weights, multipliers, function.added, level)
         else:
             found = self._drawn(function, weights, level).claim(weights, level)
         table = pd.DataFrame(found._asdict(), names.copy(), dtype=float)

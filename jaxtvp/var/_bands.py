@@ -9,9 +9,9 @@ from jax.sharding import Mesh
 from jaxtvp._runtime import on_host
 from jaxtvp.core._drift.streams import BINS
 from jaxtvp.core._inference.bands import BandOptions
-from jaxtvp.core._var.bands import Places, quantiles, volatility_band
+from jaxtvp.core._var.bands import GridPoints, quantiles, volatility_band
 from jaxtvp.core._var.impulses import Impulses
-from jaxtvp.var._device import loaded
+from jaxtvp.var._equations import loaded
 from jaxtvp.var._paths import Paths, in_blocks
 
 _CELLS = 2**18  # values whose histograms are held at one time
@@ -35,11 +35,10 @@ def limits_at(
     at, inverse = np.unique(sides, return_inverse=True)
     histograms = -(-len(at) * measure.cells(len(paths.samples)) // _CELLS)
     blocks = in_blocks(at, max(histograms, paths.blocks(measure, len(at))))
-    found = _limits(paths, measure, [Places(block) for block in blocks], options)
+    found = _limits(paths, measure, [GridPoints(block) for block in blocks], options)
     limits = np.array([values[rows]] * 2)
-    for side, share in zip(
-        inverse.reshape(sides.shape).swapaxes(0, 1), shares.swapaxes(0, 1), strict=True
-    ):
+    sides = inverse.reshape(sides.shape)
+    for side, share in zip(sides.swapaxes(0, 1), shares.swapaxes(0, 1), strict=True):
         limits = _spanning(limits, *np.einsum("asn...,sn->an...", found[:, side], share))
     return limits
 
@@ -53,7 +52,7 @@ def change(
     sides, shares = _neighbours(paths, np.arange(paths.lags, len(values)))
     signed = (after / after.sum() - before / before.sum())[paths.lags :]
     weights = np.bincount(sides.ravel(), (shares * signed).ravel(), len(paths.posterior.dates))
-    places = Places(np.arange(len(weights), dtype=np.int32), weights.astype(values.dtype))
+    places = GridPoints(np.arange(len(weights), dtype=np.int32), weights.astype(values.dtype))
     estimate = values[after].mean(axis=0) - values[before].mean(axis=0)
     lower, upper = _spanning(_limits(paths, measure, [places], options)[:, 0], estimate)
     columns = {"estimate": estimate, "lower": lower, "upper": upper}
@@ -65,7 +64,7 @@ def volatility_limits(paths: Paths, level: float) -> np.ndarray:
     z, errors = BandOptions(level).normal_quantile, paths.errors()
     with on_host():
         limits = volatility_band(errors, paths.widths.volatility, z)
-    return np.array([paths.whole(each) for each in _spanning(limits, paths.volatility)])
+    return np.array([paths.with_first_rows(each) for each in _spanning(limits, paths.volatility)])
 
 
 def _neighbours(paths: Paths, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,10 +76,10 @@ def _neighbours(paths: Paths, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _limits(
-    paths: Paths, measure: Impulses, blocks: list[Places], options: BandOptions
+    paths: Paths, measure: Impulses, blocks: list[GridPoints], options: BandOptions
 ) -> np.ndarray:
     posterior = paths.posterior
-    with loaded(paths.samples, paths.settings) as (regression, _):
+    with loaded(paths.samples, paths.settings) as regression:
         draws = options.draws(regression.key)
         parts = [
             np.asarray(quantiles(posterior, measure, each, draws, options.level)) for each in blocks

@@ -1,7 +1,6 @@
 """Diebold and Yilmaz's connectedness at every date."""
 
 import math
-from dataclasses import astuple
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -54,10 +53,9 @@ class Connectedness:
         require_horizon(horizon, 1)
         self._paths, self._horizon = paths, horizon
         self._drawn: dict[tuple[float, int], np.ndarray] = {}  # the total and the nets share draws
-        self._measure = Spillovers(
-            paths.lags, horizon - 1, "generalised", periods=_read_periods(periods)
-        )
-        self.table = 100 * paths.responses(self._measure)
+        options = paths.lags, horizon - 1, "generalised"
+        self._measure = Margins(*options, periods=_read_periods(periods))  # what is drawn
+        self.table = 100 * paths.responses(Spillovers(*options, periods=self._measure.periods))
         self.table[paths.lags :][_too_early(paths)] = np.nan
         own = np.diagonal(self.table, 0, 1, 2)
         self.to, self.from_ = (
@@ -84,9 +82,8 @@ class Connectedness:
             raise ValueError(f"There is no connectedness at {where}; choose another date.")
         body = np.vstack([self.table[row], self.to.iloc[row], self.net.iloc[row]])
         margin = [*self.from_.iloc[row], total, np.nan]
-        return pd.DataFrame(
-            np.column_stack([body, margin]), [*names, "to", "net"], [*names, "from"]
-        )
+        table = np.column_stack([body, margin])
+        return pd.DataFrame(table, [*names, "to", "net"], [*names, "from"])
 
     def bands(
         self,
@@ -98,11 +95,10 @@ class Connectedness:
     ) -> tuple[Any, Any]:
         """Compute pointwise bands for the total or the net connectedness, from posterior draws.
 
+        The arguments that are not listed here are those of `Responses.bands`.
+
         Args:
-            level: The coverage that the bands aim at.
-            n_boot: The number of draws.
             what: "total" or "net".
-            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
 
         Returns:
             The lower and the upper limits: two (T,) Series for the total, or two (T, k) frames.
@@ -127,8 +123,7 @@ class Connectedness:
         rows, values = np.flatnonzero(self.total.notna()), self._margins
         limits = np.full((2, *values.shape), np.nan)
         if len(rows):
-            measure = Margins(*astuple(self._measure))
-            limits[:, rows] = limits_at(self._paths, measure, values, rows, options)
+            limits[:, rows] = limits_at(self._paths, self._measure, values, rows, options)
         limits[..., 0] = limits[..., 0].clip(0, 100)
         self._drawn[level, n_boot] = limits
         return limits.copy()
@@ -145,22 +140,18 @@ class Connectedness:
     ) -> pd.DataFrame:
         """Estimate the average connectedness over one period less that over another.
 
+        The arguments that are not listed here are those of `Responses.change`.
+
         Args:
-            before: A period: a date, a (first, last) pair that includes both, a boolean mask, or
-                None for the sample. Its dates with no estimate are left out.
-            after: Another period.
-            level: The coverage that the interval aims at.
             what: "total" or "net".
-            n_boot: The number of joint draws of the paths.
-            mesh: A `jax.sharding.Mesh`, whose devices then share the draws.
 
         Returns:
             A frame of `estimate`, `lower` and `upper`, for `after` less `before`, in percentage
             points. It has the one row "total", or a row for each series' net.
         """
         require_choice("what", what, ("total", "net"))
-        options, measure = draw_options(level, n_boot, mesh), Margins(*astuple(self._measure))
-        found = change(self._paths, measure, self._margins, (before, after), options)
+        options = draw_options(level, n_boot, mesh)
+        found = change(self._paths, self._measure, self._margins, (before, after), options)
         return found[1:].set_axis(self.net.columns) if what == "net" else found[:1].set_axis([what])
 
     def to_frame(self, pairs: bool = False) -> pd.DataFrame:
@@ -178,15 +169,9 @@ class Connectedness:
             return self._paths.tidy(
                 {"receiver": names, "giver": names}, share=self.table, net=self.pairwise
             )
-        columns = {
-            "to": self.to,
-            "from": self.from_,
-            "net": self.net,
-            "total": self.total.repeat(len(names)),
-        }
-        return self._paths.tidy(
-            {"series": names}, **{name: each.to_numpy() for name, each in columns.items()}
-        )
+        frames = {"to": self.to, "from": self.from_, "net": self.net}
+        total = self.total.repeat(len(names))
+        return self._paths.tidy({"series": names}, **frames, total=total)
 
     def plot(
         self,

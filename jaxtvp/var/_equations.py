@@ -1,24 +1,30 @@
-"""Turn a table of series into the regressions of a VAR, or say why that cannot be done."""
+"""The regressions of a VAR, which are responses on the same regressors."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pandas as pd
 
+from jaxtvp._engine import in_numpy
+from jaxtvp._fitting import Regression, Settings, on_device
 from jaxtvp._inputs import Sample, Variables, require_identified, require_room
 from jaxtvp.core._var.estimate import var_regressors
 
 MOST_SERIES, MOST_LAGS, MOST_COEFFICIENTS = 200, 100, 200
+_SLOW_TO_COMPILE = 24  # coefficients, past which NumPy prepares the design far sooner
 
 
-def coefficients(data: Variables, lags: int) -> int:
+def coefficient_count(data: Variables, lags: int) -> int:
     """In each equation."""
     return 1 + lags * len(data.names) + len(data.exog_names)
 
 
 def shortfall(data: Variables, lags: int) -> str:
     """Why the data cannot bear this many lags, or ""."""
-    k, m = len(data.names), coefficients(data, lags)
+    k, m = len(data.names), coefficient_count(data, lags)
     for count, most, what in ((k, MOST_SERIES, "series"), (lags, MOST_LAGS, "lags")):
         if count > most:
             return f"{count:,} {what} are past the limit of {most}. Use fewer {what}."
@@ -49,10 +55,10 @@ def equations(data: Variables, lags: int, first: int | None = None) -> list[Samp
     if cause := shortfall(data, lags):
         raise ValueError(cause)
     first, timeline = lags if first is None else first, data.timeline
-    require_room(
-        len(data.values), coefficients(data, lags), 2 * len(data.names) ** 2, MOST_COEFFICIENTS
-    )
-    X = var_regressors(data.values, data.exog, lags, np)[first - lags :]
+    m, k = coefficient_count(data, lags), len(data.names)
+    require_room(len(data.values), m, 2 * k**2, MOST_COEFFICIENTS)
+    with in_numpy():
+        X = var_regressors(data.values, data.exog, lags)[first - lags :]
     now = data.values[first:]
     terms = [f"{name}.L{lag}" for lag in range(1, lags + 1) for name in data.names]
     names = pd.Index(["Intercept", *terms, *data.exog_names])
@@ -71,3 +77,21 @@ def equations(data: Variables, lags: int, first: int | None = None) -> list[Samp
         columns = pd.Index([*names[own], *data.names])
         require_identified(replace(samples[0], X=np.hstack([X[:, own], now]), names=columns))
     return samples
+
+
+@contextmanager
+def loaded(samples: Sequence[Sample], settings: Settings) -> Iterator[Regression]:
+    """The equations on the device."""
+    with on_device(samples, settings, MOST_COEFFICIENTS) as regression:
+        k = len(samples)
+        regression.require_room(2, 3 * k + 8 * k * k // (regression.p + 1))
+        if regression.p > _SLOW_TO_COMPILE:
+            with in_numpy():
+                design = regression.design
+            regression.design = jax.device_put(design)
+        yield regression
+
+
+def series_of(regression: Regression) -> np.ndarray:
+    """(k, T), padded."""
+    return next(regression.batches(len(regression.samples)))

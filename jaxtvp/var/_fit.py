@@ -13,10 +13,9 @@ from jaxtvp._inputs import Variables, read_variables
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._var.covariance import sigma_path
 from jaxtvp.core._var.estimate import fit_system, unbiased_errors
-from jaxtvp.core._var.posterior import Widths
+from jaxtvp.core._var.posterior import Windows
 from jaxtvp.var._bandwidths import PARTS, Chosen, as_given, read_bandwidths
-from jaxtvp.var._device import loaded
-from jaxtvp.var._equations import equations
+from jaxtvp.var._equations import equations, loaded, series_of
 from jaxtvp.var._lags import PENALTIES, lag_criteria
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._results import VarResults
@@ -108,16 +107,16 @@ def _estimate(
     data: Variables, lags: int, settings: Settings, request: Request | dict[str, Request]
 ) -> tuple[Paths, dict[str, Chosen]]:
     samples, split = equations(data, lags), None
-    with loaded(samples, settings) as (regression, Y):
+    with loaded(samples, settings) as regression:
         if isinstance(request, dict):
             slopes = as_given(regression, request.get("coefficients"), "coefficients")
         else:
             slopes = as_given(regression, request)
         if slopes is None:
-            best = choose_coefficients(regression, Y, lags)
-            slopes = undersmoothed(best, len(Y), regression.rows)
+            best = choose_coefficients(regression, lags)
+            slopes = undersmoothed(best, len(samples), regression.rows)
         chosen, local = dict.fromkeys(PARTS, slopes), regression.fit(slopes.h)
-        params, sigma, resid, valid = fit_system(local, Y)[0]
+        params, sigma, resid, valid = fit_system(local, series_of(regression))[0]
         if isinstance(request, dict) and np.any(valid):
             errors = unbiased_errors(local, resid)
             chosen["volatility"], chosen["correlation"], split = choose_covariance(
@@ -126,7 +125,7 @@ def _estimate(
             split = jax.device_get(split)
             sigma = sigma_path(split)
         arrays = [regression.unpad(each).copy() for each in (params, sigma, resid)]
-    widths = Widths(*(chosen[part].reported.window for part in PARTS))
+    widths = Windows(*(chosen[part].reported.window for part in PARTS))
     return Paths(data, lags, samples, settings, slopes.h, widths, split, *arrays), chosen
 
 

@@ -10,8 +10,7 @@ from jaxtvp._fitting import Settings
 from jaxtvp._inputs import Unidentified, Variables
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._var.estimate import fit_system
-from jaxtvp.var._device import loaded
-from jaxtvp.var._equations import coefficients, equations, shortfall
+from jaxtvp.var._equations import coefficient_count, equations, loaded, series_of, shortfall
 from jaxtvp.var._selection import choose_coefficients
 
 PENALTIES: dict[str, Callable[[int], float]] = {
@@ -35,17 +34,17 @@ def lag_criteria(
         most = next((lags for lags in range(_USUAL_MOST, 1, -1) if not shortfall(data, lags)), 1)
     settings, k = replace(settings, smoother=Smoother(), min_rows=0), len(data.names)
     systems = [equations(data, lags, most) for lags in range(most, -1, -1)][::-1]
-    sizes = np.array([coefficients(data, lags) for lags in range(most + 1)])
+    sizes = np.array([coefficient_count(data, lags) for lags in range(most + 1)])
 
     def width_for(lags: int) -> float:
-        with loaded(systems[lags], settings) as (regression, Y):
-            return choose_coefficients(regression, Y, lags).h
+        with loaded(systems[lags], settings) as regression:
+            return choose_coefficients(regression, lags).h
 
     def criteria_at(h: float) -> np.ndarray:
         fits = []
         for samples in systems:
-            with loaded(samples, settings) as (regression, Y):
-                found, trace = fit_system(regression.fit(h), Y)
+            with loaded(samples, settings) as regression:
+                found, trace = fit_system(regression.fit(h), series_of(regression))
                 own = regression.unpad(found.resid)
             fits.append((own, float(trace) / max((~np.isnan(own[:, 0])).sum(), 1)))
         resid, leverage = (np.array(each, float) for each in zip(*fits, strict=True))

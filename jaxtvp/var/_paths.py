@@ -16,9 +16,8 @@ from jaxtvp._runtime import on_host, padded_length
 from jaxtvp.core._var.covariance import SplitCovariance
 from jaxtvp.core._var.estimate import unbiased_errors
 from jaxtvp.core._var.impulses import Impulses, responses
-from jaxtvp.core._var.posterior import VarPosterior, Widths, fit_var_posterior
-from jaxtvp.var._device import loaded
-from jaxtvp.var._equations import MOST_COEFFICIENTS
+from jaxtvp.core._var.posterior import VarPosterior, Windows, fit_var_posterior
+from jaxtvp.var._equations import MOST_COEFFICIENTS, loaded
 
 _RESPONSES = 2**22  # that are worked on at one time
 
@@ -32,7 +31,7 @@ class Paths:
     samples: list[Sample]  # the equations
     settings: Settings
     h: float  # of the coefficients
-    widths: Widths
+    widths: Windows
     split: SplitCovariance | None  # None if h serves the covariance too
     params: np.ndarray  # (rows, k, m)
     sigma: np.ndarray  # (rows, k, k)
@@ -61,7 +60,7 @@ class Paths:
 
     def errors(self) -> np.ndarray:
         """(k, rows): the residuals at their errors' variance; NaN on rows that do not count."""
-        with loaded(self.samples, self.settings) as (regression, _):
+        with loaded(self.samples, self.settings) as regression:
             found = unbiased_errors(regression.fit(self.h), regression.pad(self.resid))
             resid = regression.unpad(np.asarray(found.resid, float).T).T
         return np.where(self.valid & resid.any(axis=0), resid, np.nan)
@@ -90,11 +89,10 @@ class Paths:
             roots[valid] = abs(np.linalg.eigvals(companion)).max(axis=1)
         return roots
 
-    def whole(self, values: np.ndarray) -> np.ndarray:
+    def with_first_rows(self, values: np.ndarray) -> np.ndarray:
         """A copy with the first `lags` rows put back, as NaN."""
-        return np.concatenate(
-            [np.full((self.lags, *values.shape[1:]), np.nan, values.dtype), values]
-        )
+        first = np.full((self.lags, *values.shape[1:]), np.nan, values.dtype)
+        return np.concatenate([first, values])
 
     def blocks(self, measure: Impulses, dates: int) -> int:
         """How many blocks these dates need, so that the responses behind the measure fit memory."""
@@ -104,13 +102,13 @@ class Paths:
         """The measure at every date: (T, ...)."""
         rows, k, m = self.params.shape
         require_room(rows, m, 3 * measure.cells(k), MOST_COEFFICIENTS)
-        with loaded(self.samples, self.settings) as (regression, _):
+        with loaded(self.samples, self.settings) as regression:
             params, sigma = regression.pad(self.params), regression.pad(self.sigma)
             blocks = in_blocks(np.arange(len(params)), self.blocks(measure, len(params)))
             parts = [np.asarray(responses(measure, params[at], sigma[at])) for at in blocks]
-        return self.whole(np.concatenate(parts)[:rows])
+        return self.with_first_rows(np.concatenate(parts)[:rows])
 
-    def tidy(self, axes: Mapping[str, Any], **columns: np.ndarray) -> pd.DataFrame:
+    def tidy(self, axes: Mapping[str, Any], **columns: Any) -> pd.DataFrame:
         """A row for each entry of (T, ...) arrays, whose later `axes` have these labels."""
         labels = {"date": self.time.to_flat_index(), **axes}
         shape = [len(each) for each in labels.values()]
@@ -119,7 +117,7 @@ class Paths:
             name: pd.Index(each)[at]
             for (name, each), at in zip(labels.items(), places, strict=True)
         }
-        return pd.DataFrame(table | {name: values.ravel() for name, values in columns.items()})
+        return pd.DataFrame(table | {name: np.ravel(values) for name, values in columns.items()})
 
     def row_of(self, label: Any) -> int:
         """The row with this label. For a date or a period, the last row in it or before it."""
@@ -152,7 +150,7 @@ class Paths:
             raise ValueError("A period has no date with an estimate; choose another, or widen it.")
         return rows
 
-    def places(self, names: Any) -> list[int]:
+    def columns_of(self, names: Any) -> list[int]:
         """The positions of the series with these names, or of all."""
         known = list(self.data.names)
         listed = known if names is None else names if isinstance(names, list | tuple) else [names]

@@ -171,7 +171,9 @@ class Responses:
 
     def _panels(self, response: Any, impulse: Any, ax: Any) -> Panels:
         paths = self._paths
-        panels = Panels(paths.data.names, paths.places(response), paths.places(impulse), None)
+        panels = Panels(
+            paths.data.names, paths.columns_of(response), paths.columns_of(impulse), None
+        )
         count = len(panels.responses) * len(panels.impulses)
         return panels if ax is None else panels._replace(given=panel_axes(ax, count))
 

@@ -15,7 +15,7 @@ from jaxtvp.core._var.impulses import Impulses, require_horizon
 from jaxtvp.var._bands import volatility_limits
 from jaxtvp.var._bandwidths import Chosen
 from jaxtvp.var._connectedness import Connectedness
-from jaxtvp.var._device import loaded
+from jaxtvp.var._equations import loaded
 from jaxtvp.var._forecast import forecast
 from jaxtvp.var._paths import Paths
 from jaxtvp.var._plots import plot_volatility
@@ -72,23 +72,19 @@ class VarResults:
     def bse(self) -> pd.DataFrame:
         """The sandwich standard errors, shaped like `params`. They leave out smoothing bias."""
         paths = self._paths
-        with loaded(paths.samples, paths.settings) as (regression, _):
+        with loaded(paths.samples, paths.settings) as regression:
             values = regression.p * (regression.p + 1)
             each = regression.each(sandwich_errors, paths.h, values, len(self._names))
         errors = regression.unpad(np.stack(each, axis=1))
         return self._by_term(np.where(np.isnan(paths.sigma[:, :, :1]), np.nan, errors))
 
     def _by_term(self, values: np.ndarray) -> pd.DataFrame:
-        columns = pd.MultiIndex.from_arrays(
-            [self._names.repeat(len(self._terms)), np.tile(self._terms, len(self._names))],
-            names=["equation", "term"],
-        )
-        return pd.DataFrame(
-            self._paths.whole(values.reshape(len(values), -1)), self._paths.index, columns
-        )
+        labels = [self._names.repeat(len(self._terms)), np.tile(self._terms, len(self._names))]
+        columns = pd.MultiIndex.from_arrays(labels, names=["equation", "term"])
+        return self._by_date(values.reshape(len(values), -1), columns)
 
-    def _by_series(self, values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(self._paths.whole(values), self._paths.index, self._names)
+    def _by_date(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(self._paths.with_first_rows(values), self._paths.index, columns)
 
     @property
     def _terms(self) -> pd.Index:
@@ -97,12 +93,12 @@ class VarResults:
     @cached_property
     def sigma(self) -> np.ndarray:
         """The errors' covariance, (T, k, k)."""
-        return self._paths.whole(self._paths.sigma)
+        return self._paths.with_first_rows(self._paths.sigma)
 
     @cached_property
     def volatility(self) -> pd.DataFrame:
         """The errors' standard deviations, (T, k)."""
-        return self._by_series(self._paths.volatility)
+        return self._by_date(self._paths.volatility, self._names)
 
     def plot_volatility(self, level: float | None = 0.95, *, ax: Any = None) -> "Figure":
         """Draw each series' `volatility` in a panel of its own.
@@ -126,7 +122,7 @@ class VarResults:
     @cached_property
     def resid(self) -> pd.DataFrame:
         """The residuals, (T, k). Each row uses its own date's coefficients."""
-        return self._by_series(self._paths.resid)
+        return self._by_date(self._paths.resid, self._names)
 
     @cached_property
     def valid(self) -> pd.Series:
@@ -141,7 +137,7 @@ class VarResults:
 
     @cached_property
     def _largest_roots(self) -> np.ndarray:
-        return self._paths.whole(self._paths.largest_roots())
+        return self._paths.with_first_rows(self._paths.largest_roots())
 
     def irf(
         self,
@@ -165,9 +161,8 @@ class VarResults:
             `Responses`, whose values have shape (T, horizon + 1, k, k).
         """
         form = "cumulative" if cumulative else "level"
-        return Responses(
-            self._paths, Impulses(self.lags, horizon, _spelled(kind), form, bool(unit))
-        )
+        impulses = Impulses(self.lags, horizon, _spelled(kind), form, bool(unit))
+        return Responses(self._paths, impulses)
 
     def fevd(self, horizon: int = 10, kind: str = "orthogonalised") -> Responses:
         """Compute each shock's share of each series' forecast error variance, at every date.
@@ -224,19 +219,13 @@ class VarResults:
         require_choice("what", what, ("params", "volatility", "sigma"))
         names = self._names
         if what == "volatility":
-            return self._paths.tidy({"series": names}, volatility=self.volatility.to_numpy())
+            return self._paths.tidy({"series": names}, volatility=self.volatility)
         if what == "sigma":
-            return self._paths.tidy(
-                {"series": names, "other": names},
-                covariance=self.sigma,
-                correlation=self.correlation,
-            )
-        return self._paths.tidy(
-            {"equation": names, "term": self._terms},
-            estimate=self.params.to_numpy(),
-            se=self.bse.to_numpy(),
-            stable=self.stable.to_numpy().repeat(self.params.shape[1]),
-        )
+            columns = {"covariance": self.sigma, "correlation": self.correlation}
+            return self._paths.tidy({"series": names, "other": names}, **columns)
+        axes, stable = {"equation": names, "term": self._terms}, self.stable.to_numpy()
+        stable = stable.repeat(self.params.shape[1])
+        return self._paths.tidy(axes, estimate=self.params, se=self.bse, stable=stable)
 
     def summary(self) -> Summary:
         """Describe the fit: volatility, connectedness, stability, the sample and the bandwidths.

@@ -14,6 +14,7 @@ from jaxtvp._runtime import track
 from jaxtvp.core._var.covariance import Errors, SplitCovariance, standardise
 from jaxtvp.core._var.criteria import correlation_losses, left_out_errors, volatility_losses
 from jaxtvp.var._bandwidths import PARTS, Chosen, as_given
+from jaxtvp.var._equations import series_of
 
 _WIDEST = 2.0  # the h at which every window holds the whole sample, with nearly equal weights
 _SCORED = 0.95  # a candidate must score this share of the rows that any width can score
@@ -25,13 +26,14 @@ _PLURAL = dict(zip(PARTS, ("coefficients", "volatilities", "correlations"), stri
 _SHRINKAGES = np.array([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
 
 
-def choose_coefficients(regression: Regression, Y: Any, lags: int) -> Chosen:
+def choose_coefficients(regression: Regression, lags: int) -> Chosen:
     """By the squared errors of prediction, weighted by the inverse of their covariance at h = 2.
 
     Their first principal component alone may ask for a narrower window. Connectedness rests on it,
     but among many series its movement is lost in the noise of the other components.
     """
-    sample, settings, k = regression.sample, regression.settings, len(Y)
+    sample, settings, Y = regression.sample, regression.settings, series_of(regression)
+    unknowns = regression.p + len(Y)
     # The next rows hold this one as a lag, and would give it away to a narrow window.
     leave_out = 0 if settings.smoother.side == "past" else lags
     tried: dict[float, np.ndarray] = {}
@@ -40,7 +42,7 @@ def choose_coefficients(regression: Regression, Y: Any, lags: int) -> Chosen:
     def errors(h: float) -> np.ndarray:
         inputs = regression.design, Y, regression.width(h), leave_out
         found = regression.unpad(left_out_errors(settings.smoother, *inputs)).astype(float)
-        full = rows_in_windows(sample, settings, h) >= max(regression.p + k + 1, settings.min_rows)
+        full = rows_in_windows(sample, settings, h) >= max(unknowns + 1, settings.min_rows)
         return np.where((full & _settled(regression))[:, None], found, np.nan)
 
     widest = np.nan_to_num(errors(_WIDEST))
@@ -57,14 +59,9 @@ def choose_coefficients(regression: Regression, Y: Any, lags: int) -> Chosen:
     def common(h: float) -> np.ndarray:
         return (errors(h) / scale @ component) ** 2 if h in tried else losses(h)
 
-    search = partial(_search, regression, "coefficients", regression.p + k)
-    return _narrower(
-        search(losses, "squared error"),
-        search(common, "squared error of the first principal component", _SECOND_CAUTION),
-    )
-
-
-def _narrower(usual: Chosen, other: Chosen) -> Chosen:
+    search = partial(_search, regression, "coefficients", unknowns)
+    usual = search(losses, "squared error")
+    other = search(common, "squared error of the first principal component", _SECOND_CAUTION)
     return other if other.h < usual.h else usual
 
 
@@ -172,14 +169,7 @@ def _search(
         return (np.where(scored, table, 0).sum(axis=1) / counts + charge)[None], scored
 
     title = f"{'one-step-ahead' if past else 'cross-validated'} {name}"
-    (choice,) = by_width(
-        regression,
-        criterion,
-        fewest,
-        title,
-        f"The window for the {part} has the lowest {title}",
-        _WIDEST,
-        _SCORED,
-    )
+    reason = f"The window for the {part} has the lowest {title}"
+    (choice,) = by_width(regression, criterion, fewest, title, reason, _WIDEST, _SCORED)
     reason = choice.reason.replace("the coefficients move", f"the {_PLURAL[part]} move")
     return Chosen(*chosen_share(choice._replace(reason=reason), regression.rows))

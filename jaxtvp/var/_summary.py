@@ -9,7 +9,7 @@ from jaxtvp._fitting import influential_rows
 from jaxtvp._results import Section, Summary, about_sample, lay_out, moved_by
 from jaxtvp.core._var.estimate import retained_variance
 from jaxtvp.var._connectedness import Connectedness
-from jaxtvp.var._device import loaded
+from jaxtvp.var._equations import loaded
 from jaxtvp.var._paths import Paths
 
 _HORIZON = 10  # of the connectedness that is reported
@@ -114,7 +114,7 @@ def _bias(paths: Paths) -> list[str]:
     """Under one bandwidth, the covariance is that of the residuals as they are."""
     if paths.split:
         return []
-    with loaded(paths.samples, paths.settings) as (regression, _):
+    with loaded(paths.samples, paths.settings) as regression:
         lost = 1 - np.nanmean(regression.unpad(retained_variance(regression.fit(paths.h))))
     return [
         f"The covariance is biased: the variances are about {lost:.0%} too small, since the "

@@ -41,7 +41,7 @@ class _Dated(NamedTuple):
     fit: float  # the log likelihood ratio at its place
 
 
-class Search:
+class JumpSearch:
     """In a design whose `free` coefficients may drift. It runs `in_numpy`."""
 
     def __init__(self, design: Design, free: Any, steady: bool = False) -> None:

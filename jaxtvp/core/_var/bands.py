@@ -16,8 +16,8 @@ from jaxtvp.core._var.posterior import VarPosterior, log_variances
 _PILOT_DRAWS = 32  # which set the scale of each histogram
 
 
-class Places(NamedTuple):
-    """Those on the posterior's grid that are asked about: each, or their weighted sum."""
+class GridPoints(NamedTuple):
+    """The points of the posterior's grid that are asked about: each, or their weighted sum."""
 
     at: Any  # (n,)
     weights: Any = None  # (n,)
@@ -31,7 +31,7 @@ def volatility_band(errors: np.ndarray, width: float, z: float) -> np.ndarray:
 
 
 def quantiles(
-    posterior: VarPosterior, measure: Impulses, places: Places, draws: Draws, level: float
+    posterior: VarPosterior, measure: Impulses, places: GridPoints, draws: Draws, level: float
 ) -> Array:
     """The (4, n or 1, ...) lower and upper limits, median, and value at the posterior's centre."""
     like, size = posterior.components, posterior.draw_size
@@ -48,7 +48,7 @@ def quantiles(
     return _quantiles(counts, centre, scale, shares)
 
 
-def _draw(measure: Impulses, posterior: VarPosterior, places: Places, normals: Array) -> Array:
+def _draw(measure: Impulses, posterior: VarPosterior, places: GridPoints, normals: Array) -> Array:
     values = measure.of(*posterior.draw(normals, places.at))
     if places.weights is None:
         return values
@@ -57,7 +57,7 @@ def _draw(measure: Impulses, posterior: VarPosterior, places: Places, normals: A
 
 @step("measure", cost=Cost.LIGHT)
 def _scales(
-    measure: Impulses, posterior: VarPosterior, places: Places, normals: Array
+    measure: Impulses, posterior: VarPosterior, places: GridPoints, normals: Array
 ) -> tuple[Array, Array]:
     """The value at the posterior's centre, and the typical distance of a draw from it."""
     normals = xp.concatenate([0 * normals[:1], normals])
@@ -69,7 +69,7 @@ def _scales(
 def _counts(
     measure: Impulses,
     posterior: VarPosterior,
-    places: Places,
+    places: GridPoints,
     centre: Array,
     scale: Array,
     normals: Array,

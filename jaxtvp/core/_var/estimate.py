@@ -78,7 +78,7 @@ def estimate_var(
     if exog.ndim != 2 or len(exog) != len(Y):
         raise ValueError(f"exog must have shape ({len(Y)}, q), not {exog.shape}.")
     with jax.numpy_dtype_promotion("standard"):
-        X, now = var_regressors(Y, exog, lags, xp), Y[lags:]
+        X, now = var_regressors(Y, exog, lags), Y[lags:]
         lead = xp.where(xp.isfinite(now).all(axis=1), now[:, 0], xp.nan)
     fit = fit_data(lead, X, h, None, Smoother(kernel, 0, side))
     found = fit_system(fit, fit.design.number(now).T)[0]
@@ -90,31 +90,26 @@ def estimate_var(
     return jax.tree.map(pad, found)
 
 
-def var_regressors(Y: Any, exog: Any, lags: int, library: Any) -> Any:
-    """Those of the rows after the first `lags`, by NumPy or by JAX."""
+def var_regressors(Y: Any, exog: Any, lags: int) -> Any:
+    """Those of the rows after the first `lags`."""
     earlier = [Y[lags - lag : len(Y) - lag] for lag in range(1, lags + 1)]
-    return library.concatenate([library.ones_like(Y[lags:, :1]), *earlier, exog[lags:]], axis=1)
+    return xp.concatenate([xp.ones_like(Y[lags:, :1]), *earlier, exog[lags:]], axis=1)
 
 
 @step(cost=Cost.SUMS)
 def fit_system(fit: Fit, Y: Array) -> tuple[VarEstimate, Array]:
     """The estimate for the (k, T) responses, and the trace of each equation's hat matrix."""
-    design, (params, resid) = fit.design, fit_equations(fit, Y)
+
+    def equation(y: Array) -> tuple[Array, Array]:
+        own = fit.on(with_response(fit.smoother.side, fit.design, y))  # with the same inverses
+        return coefficients(own), own.resid
+
+    design, (params, resid) = fit.design, vmap(equation)(Y)
     sigma = Errors(fit.smoother, resid, design.weights).covariance(fit.width)
     shown = xp.where(fit.valid[None, None], sigma, xp.nan)
     resid = xp.where((fit.valid & (design.weights > 0))[None], resid, xp.nan)
     estimate = VarEstimate(params.swapaxes(0, 1), xp.moveaxis(shown, -1, 0), resid.T, fit.valid)
     return estimate, xp.where(fit.valid, fit.leverage, 0).sum()
-
-
-def fit_equations(fit: Fit, Y: Array) -> tuple[Array, Array]:
-    """Each response's coefficients, (k, T, m), and residuals, (k, T), from one set of inverses."""
-
-    def one(y: Array) -> tuple[Array, Array]:
-        own = fit.on(with_response(fit.smoother.side, fit.design, y))
-        return coefficients(own), own.resid
-
-    return vmap(one)(Y)
 
 
 @step(cost=Cost.SUMS)

@@ -101,13 +101,8 @@ def checked_responses(impulses: Impulses, params: ArrayLike, sigma: ArrayLike) -
 @step("impulses", cost=Cost.SUMS)
 def responses(impulses: Impulses, params: Array, sigma: Array) -> Array:
     """(T, ...) values, NaN where an input is, or where sigma is not positive definite."""
-    slopes = lag_columns(impulses, xp.moveaxis(params, 0, -1))
+    slopes = xp.moveaxis(params, 0, -1)[:, 1 : 1 + impulses.lags * params.shape[1]]
     return xp.moveaxis(impulses.of(slopes, impact_matrix(xp.moveaxis(sigma, 0, -1))), -1, 0)
-
-
-def lag_columns(impulses: Impulses, params: Array) -> Array:
-    """The lags' columns of (k, m, T) coefficients."""
-    return params[:, 1 : 1 + impulses.lags * len(params)]
 
 
 def propagate(impulses: Impulses, slopes: Array, factor: Array) -> Array:

@@ -28,7 +28,7 @@ _SHARES = 200  # on the grid of that share
 _GUESS = 10.0  # rows each way in a first guess at a variance that may move
 
 
-class Widths(NamedTuple):
+class Windows(NamedTuple):
     """The estimate's windows, in rows. An infinite one holds its part constant."""
 
     coefficients: float
@@ -92,7 +92,7 @@ def _contrasts(k: int) -> np.ndarray:
 
 
 def fit_var_posterior(
-    Y: np.ndarray, X: np.ndarray, errors: np.ndarray, lags: int, widths: Widths
+    Y: np.ndarray, X: np.ndarray, errors: np.ndarray, lags: int, widths: Windows
 ) -> VarPosterior:
     """For (k, T) series and residuals, which are NaN on rows that do not count, and (T, m) X."""
     rows, free = len(X), widths.coefficients < np.inf
