@@ -64,6 +64,12 @@ def test_averages_and_changes_are_those_of_the_draws(res):
     )
 
 
+def test_a_linear_function_that_is_drawn_has_the_normal_laws_claim(res):
+    less = res.average().loc["Intercept"].to_numpy()[:3] @ [0.25, 0.75, 0]  # so p is about 0.14
+    exact = res.average(of=f"Intercept - {less}")
+    assert_allclose(res.average(of=lambda b: b["Intercept"] - less), exact, atol=0.02)
+
+
 def test_what_cannot_move_has_no_change():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(120, 2)), columns=["y", "x"]).assign(event=0.0)

@@ -87,6 +87,17 @@ def test_the_bayes_factor_is_the_likelihood_ratio_averaged_over_sizes():
     assert_allclose([logs[AT], fits[AT]], [np.log(mean), gain], rtol=1e-5)
 
 
+@pytest.mark.parametrize(("power", "least", "most"), [(0, 1, 1.1), (1, 2, 3)])
+def test_a_sizes_variance_allows_for_errors_that_grow_with_the_regressor(power, least, most):
+    """The sandwich is 3 times the plain variance if e has x's size. Some is put down to chance."""
+    x, e = np.random.default_rng(0).normal(size=(2, 4000))
+    y = x * (np.arange(4000) >= 2000) + e * x**power
+    with on_host():
+        search = JumpSearch(prepare("both", y, x[:, None], None), np.ones(1, bool))
+        near = search._excess(search._settled(search._drift(0), [scan.Jump(2000, (0,))], False), 0)
+    assert least <= near[0] <= most
+
+
 def test_one_coefficient_steps_and_another_drifts(res):
     assert list(res.jumps.columns) == COLUMNS and list(res.jumps["term"]) == ["x"]
     assert holds(res.jumps, "x", DATES[AT], 3) and res.jumps["probability"].item() > 0.99
@@ -129,11 +140,12 @@ def test_several_coefficients_share_a_date_whatever_the_units():
     assert_allclose(fit(data).jumps["size"], [-3, 3], atol=1)
 
 
-def test_known_dates_and_infinite_windows_are_least_squares_on_dummies():
+@pytest.mark.parametrize("weights", [np.ones(T), 1.0 + np.arange(T) % 5])
+def test_known_dates_and_infinite_windows_are_least_squares_on_dummies(weights):
     data = make()
-    res = fit(data, jumps={"x": ["2011-09"]}, h=[np.inf] * 3)
+    res = fit(data, jumps={"x": ["2011-09"]}, h=[np.inf] * 3, weights=weights)
     X = sm.add_constant(data[["x", "z"]]).assign(step=data["x"] * (np.arange(T) >= AT))
-    theirs = sm.OLS(data["y"], X).fit()
+    theirs = sm.WLS(data["y"], X, weights).fit()
     (jump,) = res.jumps.itertuples()
     assert (jump.first, jump.date, jump.last, jump.probability) == (*[DATES[AT]] * 3, 1)
     assert_allclose([*res.params.iloc[0], jump.size], theirs.params, rtol=1e-8)

@@ -43,6 +43,14 @@ def test_constant_coefficients_have_statsmodels_bands(window, first):
     assert 0.9 < ratios.mean() < 1.25 and ratios.min() > 0.8
 
 
+def test_the_centre_of_a_constant_posterior_has_statsmodels_covariance():
+    Y = simulate(500) @ np.array([[1, 5, 0.1], [0, 1, 0], [0, 0, 1]])
+    posterior = tvp.var.fit(Y, 1, window=np.inf)._paths.posterior
+    with on_host():
+        factor = posterior.draw(np.zeros(posterior.draw_size), np.array([9]))[1][..., 0]
+    assert_allclose(factor @ factor.T, VAR(Y.to_numpy()).fit(1).sigma_u, rtol=0.03)
+
+
 def test_a_constant_volatility_has_the_chi_squared_interval():
     """In the draws and in the plot, so neither may hold the volatility at its estimate."""
     y = np.random.default_rng(0).normal(size=(1000, 1))

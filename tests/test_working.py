@@ -10,13 +10,15 @@ import statsmodels.api as sm
 from linearmodels import IV2SLS
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
-from scipy.special import expit, ndtr
+from scipy.signal import lfilter
+from scipy.special import expit, ndtr, ndtri
 
 import jaxtvp as tvp
 from jaxtvp._cli import main
 from jaxtvp._fitting import Model
 from jaxtvp.core._working import fixed_point
-from jaxtvp.core._working.strength import first_stage_strength
+from jaxtvp.core._working.losses import overdispersion
+from jaxtvp.core._working.strength import first_stage_strength, score_persistence
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows have missing")
 T, FLAT = 400, [np.inf] * 3
@@ -113,6 +115,29 @@ def test_infinite_windows_give_the_exact_quantile_fit(tau, seed):
 def test_a_quantiles_standard_errors_are_the_textbooks():
     errors = [fit(0.25, make(0.25, seed), h=FLAT).bse.iloc[0] for seed in range(4)]
     assert_allclose(np.mean(errors), (0.25 * 0.75 / T) ** 0.5 / 0.3178, rtol=0.12)
+
+
+def test_a_moving_tail_quantile_does_not_lean_to_the_median():
+    errors = [
+        fit(0.1, make(0.1, seed, 2 * SINE).eval("y = y + 2 * @SINE"), h=0.2).average().iloc[0, 0]
+        - (-0.3 + ndtri(0.1))
+        for seed in range(10)
+    ]
+    assert abs(np.mean(errors)) < 0.07
+
+
+@pytest.mark.parametrize("extra", [0, 0.5])
+def test_overdispersion_is_what_the_poisson_law_leaves(extra):
+    rng = np.random.default_rng(0)
+    mean = np.exp(rng.normal(size=500_000) / 2)
+    y = rng.poisson(mean * (rng.gamma(1 / extra, extra, len(mean)) if extra else 1))
+    assert overdispersion(y, mean) == pytest.approx(extra, abs=0.03)
+
+
+def test_persistent_scores_have_an_autoregressions_long_run_variance():
+    scores = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=20_000))
+    expected = 1 / (1 - 0.6) ** 2 / scores.var()
+    assert score_persistence(scores, np.arange(20_000)) == pytest.approx(expected, rel=0.05)
 
 
 def test_the_known_findings(french_data):
