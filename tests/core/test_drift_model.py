@@ -103,7 +103,7 @@ def test_the_mixture_of_priors_is_that_of_quadrature(numpy, size):
     shapes = prior.wave_shapes(np.float64(27), 30)
     z = np.random.default_rng(size).normal(size=29) * np.sqrt(1 + size**2 * shapes[0])
 
-    def integral(of):
+    def integral(of, odds=prior.KINDS[:, 0]):
         def term(log, shape):
             variance = np.exp(2 * log) * shape
             kept = variance / (1 + variance)
@@ -111,7 +111,7 @@ def test_the_mixture_of_priors_is_that_of_quadrature(numpy, size):
             return prior.size_density(np.exp(log)) * likelihood * of(kept[0])
 
         parts = [quad(term, np.log(prior.LEAST_SIZE), 8, each, epsrel=1e-4)[0] for each in shapes]
-        return prior.KINDS[:, 0] @ parts
+        return odds @ parts
 
     still = 1 - prior.KINDS[:, 0].sum()
     total = still + integral(lambda kept: 1)
@@ -125,8 +125,10 @@ def test_the_mixture_of_priors_is_that_of_quadrature(numpy, size):
     sizes = prior.posterior_sizes(shapes, evidence, none)
     centre, spread = (each[0, 0] / (1 + each[0, 0]) for each in sizes[:2])
     assert spread == pytest.approx(square - 2 * mean * centre * z[0] + (centre * z[0]) ** 2, 0.02)
+    even = np.array([7 / 16, 1 / 16, 1 / 4, 1 / 4])  # half for the rough kinds, half for the smooth
+    guess = integral(lambda kept: kept * z[0], even) / integral(lambda kept: 1, even)
     if still / total < 0.3:
-        assert centre * z[0] == pytest.approx(mean, rel=0.02)
+        assert centre * z[0] == pytest.approx((1 - still / total) * guess, rel=0.02)
     else:
         assert abs(centre * z[0]) < abs(mean)
     assert quad(lambda s: prior.size_density(s) / s, 1.5, np.inf)[0] == pytest.approx(1, abs=0.02)

@@ -104,17 +104,19 @@ def shrinking_prior(shapes: Array, evidence: Evidence) -> Array:
 def posterior_sizes(shapes: Array, evidence: Evidence, bands: Bands) -> Sizes:
     """The normal priors whose posterior has the mixture's centre, and its spread about that.
 
-    The centre is the mean, unless a constant is the likelier. It is then nearer to the constant.
+    The centre is the mean when a smooth path is as likely as a rough one, unless a constant is the
+    likelier. It is then nearer to the constant.
     """
     mixture = _Mixture.of(shapes, evidence, bands)
     shrunk, noise, still = mixture.mean(mixture.shrunk), mixture.noise_share, mixture.still
+    even = mixture.at_even_odds()
     lean = (1 - still) ** (_SHARPNESS - 1) / ((1 - still) ** _SHARPNESS + still**_SHARPNESS)
     lean = xp.minimum(lean, 1)
-    centre = lean * shrunk
+    centre = lean * even.mean(mixture.shrunk)
     doubt = mixture.mean((mixture.shrunk - centre[:, None, None]) ** 2) + still * centre**2
     doubt *= evidence.power
     return Sizes(
-        centre / (1 - lean + lean * noise),
+        centre / (1 - lean + lean * even.noise_share),
         (shrunk + doubt) / xp.maximum(noise - doubt * evidence.precision, noise / 4),
         mixture.mean(mixture.size**2 * _shapes(bands.k)[None, :, None]),
         1 - still[:, 0],
@@ -156,6 +158,17 @@ class _Mixture(NamedTuple):
         weights, still = xp.exp(logs - peak), xp.exp(-peak)
         total = weights.sum(axis=(1, 2), keepdims=True) + still
         return _Mixture(size, weights / total, (still / total)[:, 0, 0], kept, shrunk)
+
+    def at_even_odds(self) -> "_Mixture":
+        """The same chance of movement, with the smooth kinds as likely a priori as the rough ones.
+
+        A band must hold a walk that looks smooth, but a best guess need not take it for one.
+        """
+        probability, smooth = KINDS[:, 0], KINDS[:, 1] > 1
+        totals = np.where(smooth, probability[smooth].sum(), probability[~smooth].sum())
+        weights = self.weights / xp.asarray(totals, self.size.dtype)[None, :, None, None]
+        before, after = (each.sum(axis=(1, 2), keepdims=True) for each in (self.weights, weights))
+        return self._replace(weights=weights * ratio(before, after))
 
     def mean(self, values: Array) -> Array:
         """That of values which are zero for a constant."""
