@@ -5,13 +5,14 @@ python benchmarks/jumps.py --time --rows 400 10000 100000
 """
 
 import argparse
-import time
 import warnings
 import zlib
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from designs import JUMPS
+from timing import for_each
 
 import jaxtvp as tvp
 
@@ -51,13 +52,8 @@ def one_sample(name, T, rng):
     return found | pd.DataFrame(each).astype(float).mean().to_dict()
 
 
-def seconds(tables, jumps):
-    """Any table may be the first to need a compiled step, so the second pass is timed."""
-    for _ in range(2):
-        start = time.perf_counter()
-        for table in tables:
-            tvp.fit("y ~ .", data=table, h="each", jumps=jumps).bands()
-    return (time.perf_counter() - start) / len(tables)
+def with_band(table, jumps):
+    return tvp.fit("y ~ .", data=table, h="each", jumps=jumps).bands()
 
 
 def timings(rows):
@@ -65,7 +61,9 @@ def timings(rows):
         for name in (next(iter(JUMPS)), "no jump: walks"):
             generators = np.random.default_rng(0).spawn(10 if T < 1000 else 1)
             tables = [sample(name, T, rng)[0] for rng in generators]
-            plain, own = (seconds(tables, jumps) for jumps in (False, True))
+            plain, own = for_each(
+                [partial(with_band, jumps=each) for each in (False, True)], tables
+            )
             print(f"{name}, T = {T}: {own:.2f} s, {own / plain:.1f} times", flush=True)
 
 

@@ -1,15 +1,15 @@
 """Time `core.forecast_loss` against a dense version, and many responses against `fit_many`.
 
-Times are processor seconds. Arguments, if any, are the numbers of regressors to try.
+Arguments, if any, are the numbers of regressors to try.
 """
 
 import sys
-import time
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from timing import race
 
 import jaxtvp as tvp
 from jaxtvp import core
@@ -27,37 +27,24 @@ def dense_loss(y, X, h, ridge):
     return ((y - (X * params[..., 0]).sum(axis=1))[2 * p + 10 :] ** 2).mean()
 
 
-def seconds(work, repeats=1):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = jax.block_until_ready(work())
-        times.append(time.process_time() - start)
-    return min(times), result
-
-
-def compiled_gradient(loss, y, X):
-    jax.clear_caches()
-    return jax.jit(jax.grad(lambda y, X: loss(y, X, H, ridge=RIDGE), 1)).lower(y, X).compile()
+def gradient_of(loss):
+    return jax.jit(jax.grad(lambda y, X: loss(y, X, H, ridge=RIDGE), 1))
 
 
 def main(sizes):
     rng = np.random.default_rng(0)
-    compiled_gradient(dense_loss, jnp.ones(T), jnp.ones((T, 1)))  # starts the compiler
-    print("   p   compile   dense      warm     dense")
+    gradient_of(dense_loss)(jnp.ones(T), jnp.ones((T, 1)))  # starts the compiler
     for p in sizes:
         y, X = jnp.asarray(rng.normal(size=T)), jnp.asarray(rng.normal(size=(T, p))).at[:, 0].set(1)
-        cold, warm = [], []
-        for loss in (core.forecast_loss, dense_loss):
-            taken, gradient = seconds(partial(compiled_gradient, loss, y, X))
-            cold.append(taken)
-            warm.append(seconds(partial(gradient, y, X), 2 + 200 // p)[0])
-        print(f"{p:4} {cold[0]:9.2f} {cold[1]:7.2f} {warm[0]:9.4f} {warm[1]:9.4f}", flush=True)
+        losses = {"forecast_loss": core.forecast_loss, "dense": dense_loss}
+        jobs = {name: partial(gradient_of(loss), y, X) for name, loss in losses.items()}
+        race(f"The gradient, p = {p}", jobs)
 
     jax.config.update("jax_enable_x64", True)
     Y, X = rng.normal(size=(T, RESPONSES)), np.c_[np.ones(T), rng.normal(size=(T, 4))]
-    ours, many = (seconds(partial(f, Y, X, h=H), 5)[0] for f in (core.estimate, tvp.fit_many))
-    print(f"{RESPONSES} responses, p = 5: core.estimate {ours:.4f}, fit_many {many:.4f}")
+    calls = {"core.estimate": core.estimate, "fit_many": tvp.fit_many}
+    jobs = {name: partial(call, Y, X, h=H) for name, call in calls.items()}
+    race(f"{RESPONSES} responses, p = 5", jobs)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,11 @@ python benchmarks/outliers.py errors cost --samples 100
 """
 
 import argparse
-import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from timing import medians
 
 import jaxtvp as tvp
 
@@ -69,11 +70,8 @@ def cost(samples):
     for T in (500, 100_000):
         y, X, _ = simulate(0, "smooth", "t(2.5)", T)
         for name, call in calls.items():
-            best = rows[T, name] = {False: np.inf, True: np.inf}
-            for robust in (False, True) * (6 if T < 10**4 else 2):
-                start = time.perf_counter()
-                call(y, X, robust=robust)
-                best[robust] = min(best[robust], time.perf_counter() - start)
+            jobs = [partial(call, y, X, robust=each) for each in (False, True)]
+            rows[T, name] = medians(jobs, 5 if T < 10**4 else 1)
     table = pd.DataFrame(rows).T.set_axis(["plain", "robust"], axis=1)
     return table.assign(ratio=table["robust"] / table["plain"])
 

@@ -11,6 +11,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from timing import race
 
 import jaxtvp as tvp
 
@@ -32,18 +33,6 @@ def ours(long, effects=None):
     return tvp.panel.fit(FORMULA, long, by="firm", date="month", effects=effects).bands()
 
 
-def best(jobs, rounds=3):
-    """The least seconds of each, taken in turn after a first run."""
-    seconds = []
-    for _ in range(rounds + 1):
-        seconds.append({})
-        for name, job in jobs.items():
-            start = time.perf_counter()
-            job()
-            seconds[-1][name] = time.perf_counter() - start
-    return pd.DataFrame({"first": seconds[0], "warm": pd.DataFrame(seconds[1:]).min()}).round(2)
-
-
 def times():
     from linearmodels import FamaMacBeth
 
@@ -61,7 +50,7 @@ def times():
         stamps = data.set_axis(pd.to_datetime(np.sort(rng.integers(0, 10**17, rows))))
         jobs[f"along, {rows:,} rows"] = lambda d=data: tvp.fit("y ~ a", data=d, along="b").bands()
         jobs[f"90D, {rows:,}"] = lambda d=stamps: tvp.fit("y ~ a", data=d, window="90D").bands()
-    print(best(jobs))
+    race("A default fit with its band", jobs, 3)
 
 
 def one_job(shape, effects=None):

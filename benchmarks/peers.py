@@ -1,27 +1,10 @@
 """The programs that speed.py times beside jaxtvp."""
 
-import subprocess
-
 import numba
 import numpy as np
 import polars as pl
 import polars_ols  # noqa: F401  (registers the least_squares namespace)
 from statsmodels.regression.rolling import RollingOLS
-
-MGCV = """
-d <- read.csv("stdin", header = FALSE, col.names = c("y", "a", "b"))
-d$t <- seq_len(nrow(d))
-model <- y ~ s(t, k = 40) + s(t, by = a, k = 40) + s(t, by = b, k = 40)
-fit <- function() mgcv::gam(model, data = d, method = "REML")
-run <- function() predict(fit(), type = "terms", se.fit = TRUE)
-cat(median(replicate(10, system.time(run())[3])[-1]))
-"""
-
-
-def mgcv_seconds(y, X):
-    """R's own warm time for three paths with standard errors. X starts with the intercept."""
-    rows = "".join(f"{a},{b},{c}\n" for a, b, c in np.column_stack([y, X[:, 1:]]))
-    return float(subprocess.check_output(["Rscript", "-e", MGCV], input=rows, text=True))
 
 
 def polars_rolling(Y, X, window):

@@ -12,7 +12,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -23,8 +22,10 @@ import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
+import rivals
 from banded import banded_coverage, sparse_coverage
 from numpy.testing import assert_allclose
+from timing import medians, race, seconds
 from workloads import GAMMAS, fit_long_table, long_table, panel, regression
 
 import jaxtvp as tvp
@@ -46,37 +47,6 @@ NEW_PROCESSES = {
     + "from statsmodels.regression.rolling import RollingOLS\n"
     "RollingOLS(data.x0, data[['x1']].assign(const=1), 60).fit().bse",
 }
-SETTLE = 0.3  # seconds in which the last job's threads stop spinning and this one's spread out
-
-
-def seconds(job):
-    start = time.perf_counter()
-    jax.block_until_ready(job())
-    return time.perf_counter() - start
-
-
-def warm_seconds(job, last):
-    """One timed call; a job whose `last` call was short first runs untimed for a while."""
-    start = time.perf_counter()
-    while last < SETTLE and time.perf_counter() - start < SETTLE:
-        seconds(job)
-    return seconds(job)
-
-
-def medians(jobs, rounds):
-    """Median warm times. Rounds alternate between the jobs, so that noise hits them alike."""
-    times = [[0] * len(jobs)]
-    for _ in range(rounds):
-        times.append([warm_seconds(*each) for each in zip(jobs, times[-1], strict=True)])
-    return np.median(times[1:], axis=0)
-
-
-def race(title, jobs, rounds=5):
-    first = [seconds(job) for job in jobs.values()]
-    warm = medians(jobs.values(), rounds)
-    print(f"\n{title}")
-    for name, cold, hot in zip(jobs, first, warm, strict=True):
-        print(f"  {name:<42} first {cold:7.3f} s   warm {hot:7.3f} s   {hot / warm[0]:6.2f} x")
 
 
 def algorithm_1():
@@ -104,7 +74,7 @@ def small_fits():
     print(f"\nThe default fit and summary, T = 816, p = 2: {default:.3f} s")
     print(f"h='each' with its band, T = 400, p = 3: {each:.3f} s")
     if shutil.which("Rscript"):
-        print(f"  R's mgcv: {(theirs := peers.mgcv_seconds(y, X)):.3f} s   {theirs / each:.2f} x")
+        print(f"  R's mgcv: {(theirs := rivals.mgcv_seconds(y, X)):.3f} s   {theirs / each:.2f} x")
 
 
 def many_defaults():
@@ -126,9 +96,9 @@ def many_defaults():
         ),
     }
     print("\nfit_many, T = 2,520, p = 4: warm milliseconds for each series")
-    for name, (count, job) in jobs.items():
-        seconds(job)
-        print(f"  {name:<42} {1000 * seconds(job) / count:8.2f}   ({count} series)", flush=True)
+    warm = medians([job for _, job in jobs.values()], 3)
+    for (name, (count, _)), taken in zip(jobs.items(), warm, strict=True):
+        print(f"  {name:<42} {1000 * taken / count:8.2f}   ({count} series)")
 
 
 def cliffs():
@@ -267,14 +237,14 @@ def new_process():
     compileall.compile_dir(Path(tvp.__file__).parent, quiet=1)  # as an install does
     print("\nA whole new process, in bare starts: with an empty cache, and then with its own")
     for name, script in NEW_PROCESSES.items():
-        with tempfile.TemporaryDirectory() as cache:
-            times = [
-                seconds(partial(python, "-c", each, cache=cache)) for each in [script, BARE] * 3
-            ]
-        bare, later = np.median(times[1::2]), np.mean(times[2::2])
+        times = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                run = partial(python, "-c", cache=cache)
+                times.append([seconds(partial(run, each)) for each in [script, BARE] * 2])
+        (empty, later), bare = np.median(times, axis=0)[::2], np.median(np.array(times)[:, 1::2])
         print(
-            f"  {name:<42} {times[0] / bare:5.1f} {later / bare:5.1f}   bare: {bare:.2f} s",
-            flush=True,
+            f"  {name:<42} {empty / bare:5.1f} {later / bare:5.1f}   bare: {bare:.2f} s", flush=True
         )
 
 

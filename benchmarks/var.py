@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
+from timing import race
 
 import jaxtvp as tvp
 
@@ -246,8 +247,6 @@ def rolling_connectedness(values, window, lags=4, horizon=10):
 
 
 def timings(folder):
-    from speed import race  # which needs the peers
-
     macro, volatility = (tvp.read_table(folder / name) for name in ("usmacro.csv", "dy2012.csv"))
     jobs = {
         "fit at h = 0.3, and bands": lambda: tvp.var.fit(macro, 2, 0.3).irf(20).bands(),
@@ -265,6 +264,9 @@ def timings(folder):
         "a loop over statsmodels' VAR": lambda: rolling_connectedness(volatility.to_numpy(), 200),
     }
     race("Connectedness at every date of dy2012.csv, 4 lags, horizon 10", jobs, 3)
+    first = volatility.iloc[:2500]
+    jobs = {"999 draws": lambda: tvp.var.fit(first, 4).connectedness(10).bands()}
+    race("The default fit of its first 2,500 rows, and the bands of connectedness", jobs, 3)
     # Their residuals are from the window's own fit and ours from each row's, so the two are the
     # same job only where one window is the whole sample.
     whole = rolling_connectedness(volatility.to_numpy(), len(volatility) - 4)

@@ -5,7 +5,6 @@ python benchmarks/working.py --time
 """
 
 import argparse
-import time
 import warnings
 import zlib
 from functools import partial
@@ -15,6 +14,7 @@ import pandas as pd
 from designs import STILL, ar, sine, walk
 from scipy.signal import lfilter
 from scipy.special import expit, ndtri
+from timing import for_each
 
 import jaxtvp as tvp
 from jaxtvp._runtime import on_host
@@ -131,22 +131,16 @@ def projection(path, rng, horizon=12):
     }
 
 
-def seconds(call, tables):
-    for table in tables:  # any of them may be the first to need a compiled step
-        call(table)
-    start = time.process_time()
-    for table in tables:
-        call(table)
-    return (time.process_time() - start) / len(tables)
-
-
 def timings():
     generators = np.random.default_rng(0).spawn(6)
     for name in ("logit", "Poisson", "5% quantile", "instruments"):
         made = [MODELS[name](rng, PATHS["sine"](rng, U)) for rng in generators]
         tables, options = [pd.DataFrame(each[0]) for each in made], made[0][1]
-        own = seconds(lambda table, options=options: fit(table, options).bands(), tables)
-        plain = seconds(lambda table: tvp.fit("y ~ x", data=table, h="each").bands(), tables)
+        calls = [
+            lambda table, options=options: fit(table, options).bands(),
+            lambda table: tvp.fit("y ~ x", data=table, h="each").bands(),
+        ]
+        own, plain = for_each(calls, tables)
         print(f"{name}: {own:.2f} s, {own / plain:.1f} times least squares")
     tables = [table[:500] for table in tables]
     for what in ("params", "bands"):
@@ -155,7 +149,7 @@ def timings():
             lp = tvp.lp.fit("y ~ x + lag(y)", table, shock="x", horizon=horizon)
             return lp.bands() if what == "bands" else lp.params
 
-        one, many = (seconds(partial(call, horizon=n), tables) for n in (0, 16))
+        one, many = for_each([partial(call, horizon=n) for n in (0, 16)], tables)
         print(f"17 horizons' {what}: {many:.2f} s, {many / one:.1f} times one horizon")
 
 
