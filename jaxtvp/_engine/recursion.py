@@ -6,7 +6,7 @@ from jax import Array
 from jaxtvp._engine.arrays import lagged, padded, runs, uses_numpy, xp
 from jaxtvp._engine.solve import dot, invert_lower
 
-_BLOCK = 32
+_BLOCK, _SHORT_BLOCK = 32, 16
 
 
 def recur(taps: Array, shocks: Array) -> Array:
@@ -33,6 +33,9 @@ def convolve(taps: Array, series: Array) -> Array:
     """The inverse of `recur`, for (..., R, T) series, each with its own row of taps."""
     lags, lead = taps.shape[1] - 1, (None,) * (series.ndim - 2)
     if uses_numpy():
-        earlier = runs(padded(series, lags, 0), series.shape[-1], 1)
-        return np.einsum("rl,...rlt->...rt", taps[:, ::-1], earlier)
+        length, span = series.shape[-1], _SHORT_BLOCK + lags
+        blocks = runs(padded(series, lags, -length % _SHORT_BLOCK), span, _SHORT_BLOCK)
+        band = runs(padded(taps, _SHORT_BLOCK - 1, _SHORT_BLOCK - 1), _SHORT_BLOCK, 1)[:, ::-1]
+        sums = blocks.copy() @ band.copy()
+        return sums.reshape(*series.shape[:-1], sums.shape[-2] * _SHORT_BLOCK)[..., :length]
     return sum((taps[*lead, :, k, None] * lagged(series, k) for k in range(1, lags + 1)), series)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -217,10 +217,16 @@ def _tolerance(gram: Array) -> float:
 def _eliminate(gram: Array) -> Array:
     """Gauss-Jordan elimination in its symmetric form, the sweep operator."""
     floor = diagonal(gram) * _tolerance(gram)
+    if uses_numpy():
+        a: Any = gram.copy()
+        for k in range(len(a)):
+            column = a[k].copy()
+            scale = xp.where(column[k] > floor[k], 1 / column[k], 0)
+            a[k], a[:, k], column[k] = 0, 0, -1
+            a -= (column * scale)[:, None] * column
+        return -a
     index = xp.arange(len(gram)).reshape(-1, *[1] * (gram.ndim - 2))
-
-    def entry(a: Array, k: Any) -> Array:
-        return a[k % len(a)] if uses_numpy() else lax.dynamic_index_in_dim(a, k, keepdims=False)
+    entry = partial(lax.dynamic_index_in_dim, keepdims=False)
 
     def pivot_on(k: Array | int, a: Array) -> tuple[Array, Array, Array]:
         column = entry(a, k)
@@ -231,23 +237,11 @@ def _eliminate(gram: Array) -> Array:
     # Carrying the next pivot column lets XLA update the matrix in place, with no copy per step.
     def step(k: Any, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         a, column, scale = state
-        a = _cleared(a, k, index)
-        a -= (column * scale)[:, None] * column[None]
-        return pivot_on(k + 1, a)
+        a = xp.where((index == k)[:, None] | (index == k)[None], 0, a)
+        return pivot_on(k + 1, a - (column * scale)[:, None] * column[None])
 
-    if uses_numpy():
-        start = pivot_on(0, gram.copy())
-        return -reduce(lambda state, k: step(k, state), range(len(gram)), start)[0]
     unroll = layout() == "accelerator" and len(gram) <= _UNROLL_LIMIT
     return -lax.fori_loop(0, len(gram), step, pivot_on(0, gram), unroll=unroll or 1)[0]
-
-
-def _cleared(a: Any, k: Any, index: Array) -> Array:
-    """With zeros in row and column k. In NumPy it is the same array."""
-    if not uses_numpy():
-        return xp.where((index == k)[:, None] | (index == k)[None], 0, a)
-    a[k] = a[:, k] = 0
-    return a
 
 
 def _eliminate_in_blocks(gram: Array) -> Array:

@@ -31,18 +31,19 @@ def over_draws(tally: Step, draws: Draws, plan: Plan, label: str, *inputs: Any) 
         with running(None):
             sums = [_in_one_program(tally, args[:n], *rest, *args[n:]) for args in inputs]
         return sums if job is None else jax.device_get(sums)
-    if suits_numpy(Cost.SUMS):  # many short calls in threads would only contend for the GIL
-        inputs = tuple(map(_arguments, inputs))
     # Run several such chunks at once if the inputs alone would leave cores idle.
     several = _FEW_AT_A_TIME[0] < job.size <= _FEW_AT_A_TIME[1]
     ways = max(thread_count() // len(inputs), 1) if several else 1
     totals: list[Array] = []
     starts = range(0, draws.n_boot, plan.chunk)
     for k in track(range(0, len(starts), ways), label, job.progress):
-        chunks = [
-            (_chunk(plan, draws.key, draws.first + done), draws.n_boot - done)
+        launched = {
+            draws.n_boot - done: draw_chunk(plan, draws.key, draws.first + done)
             for done in starts[k : k + ways]
-        ]
+        }
+        if suits_numpy(Cost.SUMS):  # in threads, their many short calls would contend for the GIL
+            inputs = tuple(map(_arguments, inputs))
+        chunks = [(_laid_out(plan, chunk), wanted) for wanted, chunk in launched.items()]
         found = side_by_side(
             lambda each: tally(*_arguments(each[0]), *each[1]),
             [(args, chunk) for chunk in chunks for args in inputs],
@@ -62,8 +63,7 @@ def _add(total: Array, part: Array) -> Array:
     return total + part
 
 
-def _chunk(plan: Plan, key: Array, first: Any) -> Array:
-    chunk = draw_chunk(plan._replace(columns=False), key, first)
+def _laid_out(plan: Plan, chunk: Array) -> Array:
     return _columns(chunk) if plan.columns else chunk
 
 
@@ -98,7 +98,8 @@ def _in_one_program(
     def share(devices: int, rank: Any, key: Array, first: Any, *args: Any) -> Array:
         def chunk(i: Array) -> Array:
             done = (i * devices + rank) * plan.chunk
-            return tally(*options, *args, _chunk(plan, key, first + done), n_boot - done)
+            drawn = _laid_out(plan, draw_chunk(plan, key, first + done))
+            return tally(*options, *args, drawn, n_boot - done)
 
         chunks = math.ceil(n_boot / (plan.chunk * devices))
         return total_of(chunk, jnp.arange(chunks, dtype=jnp.int32))
