@@ -14,9 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from scipy.stats import t as student
 
 import jaxtvp as tvp
 from jaxtvp._cli import main
+from jaxtvp._engine import in_numpy
+from jaxtvp.core._inference.claims import latest_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*missing values")
 EARLY, LATE = ("2000", "2007-06"), ("2010", None)
@@ -224,6 +227,22 @@ def test_the_verdicts_the_joint_test_and_the_plot_agree(seed, size, h):
     assert h != "each" or (wiggle[verdicts == "steady"] < 1).all()
     assert test.pvalue > 0.05 or ("steady" not in verdicts or "moves" in verdicts)
     assert len(re.findall(r"p [=<] [\d.]+ against", text)) == len(re.findall(r"\bp [=<] ", text))
+
+
+def test_errors_that_last_as_long_as_inflation_does_show_nothing_to_be_steady():
+    us = sm.datasets.macrodata.load_pandas().data
+    us["growth"] = np.log(us["realgdp"]).diff().bfill()
+    text = {y: tvp.fit(f"{y} ~ 1", data=us, h="each").summary() for y in ("infl", "growth")}
+    assert "cannot tell whether Intercept moves" in text["infl"]
+    assert "Intercept is steady" in text["growth"]
+
+
+def test_the_latest_variance_gives_students_interval():
+    """With ten equal errors, whose weights have a half-life of eight dates."""
+    weights = 2 ** (-np.arange(10) / 8)
+    with in_numpy():
+        radius = 1.959964 * latest_variance(np.full(10, 4.0), 0.95) ** 0.5
+    assert_allclose(radius, 2 * student.ppf(0.975, weights.sum() ** 2 / (weights**2).sum()), 0.003)
 
 
 def test_latex_escapes_names_and_compiles(tmp_path):

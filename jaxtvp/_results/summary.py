@@ -133,7 +133,7 @@ def _persistence(errors: Autoregression, selection: Selection, method: str) -> l
         f"The errors are autocorrelated{later}: their persistence (first autocorrelation) is "
         f"{errors.persistence:.2f}, estimated together with the drift."
     ]
-    slow = errors.taps.sum() ** 2 * errors.variance < 1  # more long-run variance than white noise
+    slow = errors.inflation > 1
     if errors.persistence > 0.95:
         lines[0] += (
             " They may have a unit root, which a wandering intercept cannot be told from; "

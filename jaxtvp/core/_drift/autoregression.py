@@ -18,6 +18,11 @@ class Autoregression(NamedTuple):
     persistence: Array  # (R,): its first autocorrelation
     order: Array  # (R,): the number of lags that the data support, not a whole number
 
+    @property
+    def inflation(self) -> Array:
+        """(R,): the long-run variance of e, over that of white noise of its size."""
+        return 1 / (self.taps.sum(axis=-1) ** 2 * self.variance)
+
     def whiten(self, errors: Array) -> Array:
         """The innovations of (..., R, T) series, whose first value is scaled to count as one."""
         return self._at_start(convolve(self.taps, errors), self.variance**-0.5)

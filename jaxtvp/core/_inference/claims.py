@@ -10,6 +10,7 @@ from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.sandwich import student_stretch
 
 _MEMORY = 0.7  # the half-life of the latest variance, in roots of the number of dates
+_INDEPENDENT = 20  # errors' worth, below which a sample cannot show that a path is steady
 _ORIGINS = 256  # dates that are enough to see how far the paths move in so many steps
 
 
@@ -30,10 +31,14 @@ def weighted_sum(posterior: Posterior, weights: Array) -> tuple[Array, Array]:
 
 
 def movement(posterior: Posterior, weights: Array) -> Array:
-    """(k,): the root mean square of each path about its average, in standard errors of that."""
+    """(k,): the root mean square of each path about its average, in standard errors of that.
+
+    It is infinite if the errors last so long that they could hide any movement.
+    """
     mean, variance = weighted_sum(posterior, weights)
     squares = dot(posterior.variance + (posterior.mean - mean[:, None]) ** 2, weights)
-    return root(ratio(squares, variance) - 1)
+    independent = posterior.observed.total / posterior.errors.autoregression.inflation[0]
+    return xp.where(independent < _INDEPENDENT, xp.inf, root(ratio(squares, variance) - 1))
 
 
 def drift_variance(posterior: Posterior, x: Any, steps: Any) -> Array:

@@ -34,8 +34,7 @@ def sieve_errors(posterior: Posterior, eta: Array) -> Array:
 def sieve_stretch(posterior: Posterior, level: Array) -> Array:
     """Student's quantile over the normal's, for the degrees of freedom of a long-run variance."""
     errors = posterior.errors.autoregression
-    inflation = xp.maximum(1 / (errors.taps.sum() ** 2 * errors.variance[0]), 1)
-    dof = posterior.observed.total / (2 * errors.order[0] * inflation)
+    dof = posterior.observed.total / (2 * errors.order[0] * xp.maximum(errors.inflation[0], 1))
     return student_stretch(normal_quantile(level), xp.maximum(dof, 2))
 
 
