@@ -201,6 +201,14 @@ def test_walks_and_a_burst_of_variance_seldom_pass_for_jumps():
     assert found <= 2
 
 
+def test_runs_beyond_an_overlapping_quantile_seldom_pass_for_jumps():
+    found = 0
+    for rng in np.random.default_rng(0).spawn(8):
+        y = np.convolve(rng.normal(size=T + 11), np.ones(12), "valid")
+        found += len(tvp.fit(y, np.ones(T), h=0.3, quantile=0.1, horizon=12, jumps=True).jumps) > 0
+    assert found <= 1, found
+
+
 def test_the_summary_the_plot_and_a_comparison_know(res):
     plain = fit(make(), jumps=False)
     text, hint = (" ".join(each.summary().split()) for each in (res, plain))

@@ -63,8 +63,7 @@ def find_jumps(model: Model, clear: bool = False) -> Jumps | None:
     """A summary asks for the `clear` ones. Its posterior has already fitted the drift with none."""
     if len(np.unique(model.sample.at[model.sample.usable])) < _FEWEST_DATES:
         return None
-    alike = clear and model.noise.overlap is None and model.settings.dtype == "float64"
-    rounds = model.posterior(True).rounds if alike else None
+    rounds = model.posterior(True).rounds if clear and model.settings.dtype == "float64" else None
     with on_host():
         return _search(model).find(clear, rounds)
 
@@ -94,7 +93,7 @@ def _search(model: Model) -> JumpSearch:
     with model.working() as design:
         p = len(model.free)
         require_room(design.length, p, 3 * p * wave_count(p) + 4 * p**2)
-        return JumpSearch(design, model.free, model.sample.steady)
+        return JumpSearch(design, model.free, model.noise)
 
 
 def _known(model: Model, labels: Sample, asked: Any) -> dict[int, list[int]]:

@@ -15,6 +15,7 @@ from jaxtvp.core._drift.model import less_constant_fit
 from jaxtvp.core._drift.posterior import between
 from jaxtvp.core._drift.prior import wave_shapes
 from jaxtvp.core._drift.rounds import Gaussian, Round, bin_rows, bin_weights, fit_rounds, units
+from jaxtvp.core._drift.sandwich import overlap_excess
 from jaxtvp.core._drift.streams import Streams, on_the_clock, share_of
 
 # A jump's size, in standard errors of one date, has the density of a normal law times its square.
@@ -51,6 +52,8 @@ class Drift:
         rest = less_constant_fit(streams._replace(rows=rows), bins)[1]
         binned = bin_rows(rest, places, knots)
         found = found or fit_rounds(rest, binned, np.True_)  # type: ignore[arg-type]
+        # The errors of an overlap are taken as white, so each term's scores repeat so many times.
+        self.repeats = np.ones(len(x)) if streams.noise.overlap is None else overlap_excess(rest)
         present = (rows[:-1, :, :n] != 0).any(axis=0)
         trust = np.asarray(bin_weights(found.noise))[:, bins[:n]]
         self.x, self.errors, self._weights = x, found.errors, np.sqrt(trust) * present
@@ -165,8 +168,8 @@ class Stepped:
     def excess(self, k: int, allowed: np.ndarray) -> tuple[float, float]:
         """How much more than the model's the variance of the k-th jump's size is, in two parts.
 
-        The errors may be larger near it. And drift that is too fast for the waves raises the
-        scores of steps at all the `allowed` dates. Each counts only beyond what chance would give.
+        The errors may be larger near it, or overlap. And drift that is too fast for the waves
+        raises the scores of steps at all the `allowed` dates. Neither counts what chance gives.
         """
         if self.exact:  # it has no variance, though its model takes one
             return 1e-24, 1.0
@@ -177,5 +180,6 @@ class Stepped:
         near /= 1 + np.sqrt(2 * (pull[0] ** 4).sum()) / (pull[0] @ pull[0])
         score, variance = (each[allowed] for each in self.further)
         ratios = (score**2 / np.einsum("naa->na", variance).clip(1e-300))[:, terms]
-        fast = ratios.sum() / max(ratios.size, 1) / _CHANCE
-        return float(np.fmax(near, 1)), float(np.fmax(fast, 1))
+        repeats = np.take(self.drift.repeats, terms).max()
+        fast = ratios.sum() / max(ratios.size, 1) / _CHANCE / repeats
+        return float(np.fmax(near, 1) * repeats), float(np.fmax(fast, 1))

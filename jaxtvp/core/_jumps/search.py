@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxtvp.core._drift.posterior import Steps
 from jaxtvp.core._drift.rounds import Round
-from jaxtvp.core._drift.streams import Noise, clock, streams_of
+from jaxtvp.core._drift.streams import UNKNOWN, Noise, clock, streams_of
 from jaxtvp.core._jumps.scan import Drift, Jump, Stepped
 from jaxtvp.core._regression.design import Design
 
@@ -18,6 +18,7 @@ _HOPELESS = -2.5  # the log of the posterior odds at which the search stops
 _FAINT = -1.25  # and those at which it stops if it is only after clear jumps
 _CERTAIN = 100.0  # the log odds on jumps that leave no error
 _REGIME = 5  # the fewest dates between the jumps of a series
+_OVERLAPS = 3  # that lie between them, since one large error lasts for an overlap
 _REFITS = 3
 
 
@@ -44,8 +45,8 @@ class _Dated(NamedTuple):
 class JumpSearch:
     """In a design whose `free` coefficients may drift. It runs `in_numpy`."""
 
-    def __init__(self, design: Design, free: Any, steady: bool = False) -> None:
-        self._streams = streams = streams_of(design, free, True, Noise(steady))
+    def __init__(self, design: Design, free: Any, noise: Noise = UNKNOWN) -> None:
+        self._streams = streams = streams_of(design, free, True, noise)
         self._observed, self._time = streams.observed, clock(design, streams.observed)[0]
         self._dates = np.asarray(streams.observed.dates[: streams.observed.total])
         self._to_caller = np.asarray(design.basis @ streams.standardiser.T)
@@ -55,6 +56,7 @@ class JumpSearch:
         self._x = np.tensordot(directions / self._units[:, None], rows[:-1], 1)
         self.free = tuple(np.flatnonzero(streams.free).tolist())
         self._regime = max(_REGIME, len(self.free) + 2) if rows.shape[1] == 1 else 2
+        self._regime = max(self._regime, _OVERLAPS * int(noise.overlap or 0))
         self._apart = np.diff(design.ticks[self._dates], prepend=-1) > 0
 
     def find(self, clear: bool = False, rounds: Round | None = None) -> Jumps | None:
