@@ -144,5 +144,5 @@ def _warn(
     if failures:
         warn(
             f"{len(failures)} series could not be fitted and are NaN, with `valid` False: "
-            f"{listing([repr(name) for name in failures])}. {next(iter(failures.values()))}"
+            f"{listing(map(repr, failures))}. {next(iter(failures.values()))}"
         )

@@ -214,6 +214,7 @@ def test_the_summary_the_plot_and_a_comparison_know(res):
     text, hint = (" ".join(each.summary().split()) for each in (res, plain))
     assert f"x jumps by {res.jumps['size'].item():.3g} at 2011-" in text and "Beside the" in text
     assert "evidence of a jump (probability 1.00): x by" in hint and "jumps=True" in hint
+    assert "and no ridge" in " ".join(fit(make(), h=0.2, jumps=False, ridge=1).summary().split())
     assert "(jumps)" in res.plot().axes[1].get_title("left")
     plt.close("all")
     for fits in ({"plain": plain, "steps": res}, {"steps": res, "plain": plain}):

@@ -38,12 +38,8 @@ class Adjustment(NamedTuple):
 def adjust(sample: Sample, settings: Settings) -> Adjustment:
     """Feedback is measured without the outliers, and they are then judged without it."""
     fitted = limited(sample, settings) if settings.robust else sample
-    if (
-        settings.horizon
-        and sample.dates is not None
-        and sample.places
-        and not sample.dates.is_unique
-    ):
+    dates = sample.dates if sample.places else None
+    if settings.horizon and dates is not None and not dates.is_unique:
         raise ValueError(
             "horizon= counts rows, so each row needs a date of its own. Average the rows of each "
             "date, or leave horizon out."
@@ -54,11 +50,8 @@ def adjust(sample: Sample, settings: Settings) -> Adjustment:
     X, complete = np.where(suspect[:, None], np.nan, sample.X), sample.complete & ~suspect
     diagnosis = diagnose(replace(fitted, X=X, complete=complete), settings.horizon, settings.seed)
     _warn_of_regressors(sample, diagnosis, settings.horizon)
-    rows, errors = (
-        fitted.usable,
-        [(diagnosis.unseen_drift, 1.0)] * bool(np.any(diagnosis.unseen_drift)),
-    )
-    responses = [fitted.y]
+    errors = [(diagnosis.unseen_drift, 1.0)] if np.any(diagnosis.unseen_drift) else []
+    rows, responses = fitted.usable, [fitted.y]
     if feedback := diagnosis.feedback:
         fitted = feedback.removed_from(sample)
         fitted = limited(fitted, settings) if settings.robust else fitted

@@ -17,7 +17,7 @@ def nearly_collinear(sample: Sample, settings: Settings) -> str:
     least = 10 * np.finfo(settings.dtype).eps ** 0.75  # a little over the solver's tolerance
     if not (involved := (abs(mixes[sizes**2 < least]) > 0.05).any(axis=0)).any():
         return ""
-    names = listing([repr(name) for name in sample.names[moves][involved]])
+    names = listing(map(repr, sample.names[moves][involved]))
     finer = ", or use dtype='float64'" * (settings.dtype == "float32")
     return (
         f"Columns {names} are nearly collinear, so no window can tell their coefficients apart. "

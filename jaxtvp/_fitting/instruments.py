@@ -56,7 +56,7 @@ class Instrumented(Working):
         self.start = self.guess = self.loads @ constant
         self.scale = 1 / max((given.y - given.X @ constant)[used].std(), 1e-150)
         self._doubt = doubt_of(strength.mean().min())
-        names = (listing(list(map(str, each))) for each in (self.terms, Z.columns[excluded]))
+        names = (listing(map(str, each)) for each in (self.terms, Z.columns[excluded]))
         self.note = "It is two-stage least squares, with {} instrumented by {}.".format(*names)
 
     def _signal(self, stage: Estimates) -> np.ndarray:

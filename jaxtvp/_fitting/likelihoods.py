@@ -53,11 +53,8 @@ class _OfLoss(Working):
             return constant_fits(loss, self._y, self._x, self._weights[None], start)[:, 0] @ self._x
 
     def _sample(self, response: Any, weights: Any) -> Sample:
-        y, weights = (
-            np.where(np.isnan(self.given.y), np.nan, response),
-            weights * self.given.weights,
-        )
-        return replace(self.given, y=y, weights=weights, steady=True)
+        y = np.where(np.isnan(self.given.y), np.nan, response)
+        return replace(self.given, y=y, weights=weights * self.given.weights, steady=True)
 
 
 class Family(_OfLoss):
@@ -99,7 +96,7 @@ class Family(_OfLoss):
         if values[0] < _SEPARATED:
             sizes = abs(self._basis @ half @ vectors[:, values < _SEPARATED]).max(axis=1)
             sizes *= self.loads[self._used].std(axis=0)
-            names = listing(list(map(repr, self.given.names[sizes > 1e-3 * sizes.max()])))
+            names = listing(map(repr, self.given.names[sizes > 1e-3 * sizes.max()]))
             raise Unidentified(
                 f"The data have separation: some values of {names} predict {self.given.title!r} "
                 "perfectly, so a coefficient would be infinite. Drop or merge those terms."
@@ -113,9 +110,8 @@ class Family(_OfLoss):
         y, loss = self._y, self._loss
         with on_host():
             if share is not None:
-                y = loss.tempered(
-                    y, loss.mean(self.start), np.minimum(share, self._seen) * self._events, share
-                )
+                events = np.minimum(share, self._seen) * self._events
+                y = loss.tempered(y, loss.mean(self.start), events, share)
             response, weights = loss.working(y, state)
         if share is None and self.name == "poisson":  # as the negative binomial's variance has it
             weights = weights / (1 + weights * overdispersion(y[self._used], weights[self._used]))
@@ -124,21 +120,16 @@ class Family(_OfLoss):
     def widened(self, h: Shares) -> Shares:
         """A run of events can pass for drift, so a window must expect a few for each term."""
         moving = np.isfinite(np.broadcast_to(h, len(self.given.varying))).sum()
-        least = (
-            _EVENTS * (1 + moving) / self._events / (2 * self._plain.settings.smoother.shape.bulk)
-        )
-        return (
-            tuple(np.maximum(h, least).tolist()) if isinstance(h, tuple) else max(h, float(least))
-        )
+        bulk = self._plain.settings.smoother.shape.bulk
+        least = float(_EVENTS * (1 + moving) / self._events / (2 * bulk))
+        return tuple(np.maximum(h, least).tolist()) if isinstance(h, tuple) else max(h, least)
 
     def review(self, labels: Sample, h: Shares) -> None:
-        model, outcomes = self._plain, {"above 0": self._y > 0}
+        settings, outcomes = self._plain.settings, {"above 0": self._y > 0}
+        rows = rows_in_windows(self.given, settings, np.min(h))
         outcomes |= {"below 1": self._y < 1} if self.name != "poisson" else {}
         for text, flags in outcomes.items():
-            rows, events = (
-                rows_in_windows(self.given, model.settings, np.min(h), each)
-                for each in (True, flags)
-            )
+            events = rows_in_windows(self.given, settings, np.min(h), flags)
             empty = self.on_dates((events == 0) & (rows >= _STRETCH))
             if empty.any():
                 warn(
@@ -181,9 +172,8 @@ class Quantile(_OfLoss):
             at, x = self.given.at[self._used], (self.loads * self.scale[:, None])[self._used]
             with on_host():
                 leverage = np.mean(model.posterior(False).variance_at(at, x))
-            self._offset = np.clip(
-                leverage * (self._tau - 0.5) / 2, -self._tau / 2, (1 - self._tau) / 2
-            )
+            tau = self._tau
+            self._offset = np.clip(leverage * (tau - 0.5), -tau, 1 - tau) / 2
         return super().posterior_state(model)
 
     def _measure(self, state: np.ndarray) -> None:

@@ -59,7 +59,7 @@ class Fits(dict[Hashable, Results]):
         return {name: table_of(self[name]) for name in names}
 
     def __repr__(self) -> str:
-        return f"<Fits of {len(self):,} series: {listing([repr(name) for name in self])}>"
+        return f"<Fits of {len(self):,} series: {listing(map(repr, self))}>"
 
 
 def stacked(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:

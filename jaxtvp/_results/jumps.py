@@ -49,7 +49,7 @@ def labelled(sample: Sample, table: pd.DataFrame) -> pd.DataFrame:
 def jump_text(sample: Sample, table: pd.DataFrame) -> str:
     """What one term's jumps are, as in "by 2 at 1990"."""
     pairs = zip(table["size"], table["date"], strict=True)
-    return listing([f"by {size:.3g} at {sample.row_text(row)}" for size, row in pairs])
+    return listing(f"by {size:.3g} at {sample.row_text(row)}" for size, row in pairs)
 
 
 def jump_section(sample: Sample, table: pd.DataFrame, searched: bool) -> Section:
@@ -74,5 +74,6 @@ def hint(model: Model, sample: Sample) -> Section:
     return [
         f"There is clear evidence of a jump (probability {table['probability'].max():.2f}): "
         f"{'; '.join(each)}. A window spreads a jump over the dates around it. Refit with "
-        "jumps=True, which lets the paths step, and dates each step."
+        f"jumps=True{' and no ridge' * bool(model.sample.ridge)}, which lets the paths step, and "
+        "dates each step."
     ]

@@ -17,9 +17,6 @@ from jaxtvp._results.jumps import by_row, labelled
 class WithPaths:
     """The part of `Results` that all the others build on."""
 
-    bandwidth: Bandwidth
-    selection: Selection
-
     def __init__(
         self, estimates: Adjusted, bandwidth: Bandwidth, selection: Selection, params: np.ndarray
     ) -> None:

@@ -73,7 +73,7 @@ def term_panels(sample: Sample, ax: Any) -> list["Axes"]:
 def plot_paths(
     sample: Sample,
     h: float,
-    windows: list[str],
+    notes: list[str],
     title: str,
     advice: str,
     tables: tuple[pd.DataFrame, ...],
@@ -83,7 +83,7 @@ def plot_paths(
     scaled: bool,
     ax: Any,
 ) -> "Figure":
-    """Draw the estimates, the lower and the upper limits. `windows` adds to each panel's title.
+    """Draw the estimates, the lower and the upper limits. `notes` add to the panels' titles.
 
     `weak` marks dates with weak instruments. `scaled` says that `x'b` is on the response's scale.
     """
@@ -109,7 +109,7 @@ def plot_paths(
             rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
             axes.plot(time, np.full(len(time), 0.015), "|", color=GREY, alpha=0.4, ms=5, **rug)
         shaded = "; weak instruments shaded" * bool(marked.any())
-        finish_panel(axes, f"{sample.names[j]}{windows[j]}{shaded}")
+        finish_panel(axes, f"{sample.names[j]}{notes[j]}{shaded}")
     if advice:  # between the first panel's title and what is above it
         place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
         panels[0].annotate(

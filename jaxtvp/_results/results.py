@@ -1,14 +1,14 @@
 """What `fit` returns, with its summary and its figure."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from operator import call
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from jaxtvp._bandwidth import select_by_model
+from jaxtvp._bandwidth import Bandwidth, Selection, select_by_model
 from jaxtvp._base import keeps_filters
 from jaxtvp._fitting import (
     LONG_SAMPLE,
@@ -47,6 +47,9 @@ class Results(WithBands, WithConstancy, WithForecasts):
     >>> res.params.shape, lower.attrs["band"]
     ((100, 1), '95% pointwise drift band')
     """
+
+    bandwidth: Bandwidth
+    selection: Selection
 
     @cached_property
     def _advice(self) -> str:
@@ -87,20 +90,12 @@ class Results(WithBands, WithConstancy, WithForecasts):
             test, (limits, advice) = side_by_side(call, tasks)
         else:  # for the sake of memory, and of the order in which processes meet
             test, (limits, advice) = map(call, tasks)
-        errors = self._estimates.model.errors() if test else None
-        averages, verdicts = (
-            (self.average(level=kind.level), self._verdicts) if test else (None, None)
-        )
-        found = Findings(
-            self.params,
-            limits[0],
-            limits[1],
-            self.bandwidths["window"],
-            test,
-            averages,
-            verdicts,
-            self._jumps,
-        )
+        errors, averages, verdicts = None, None, None
+        if test:
+            errors, averages = self._estimates.model.errors(), self.average(level=kind.level)
+            verdicts = self._verdicts
+        (lower, upper), windows = limits, self.bandwidths["window"]
+        found = Findings(self.params, lower, upper, windows, test, averages, verdicts, self._jumps)
         context = self._sample, self._settings, self.bandwidth, self.selection
         bse = self.bse if self._sample.constant else None
         notes = model_notes(self._estimates) | self._on_jumps(bool(test and test.statistic))
@@ -128,21 +123,17 @@ class Results(WithBands, WithConstancy, WithForecasts):
         Returns:
             The matplotlib figure.
         """
-        separate = bool(self.bandwidth._each)
-        describe = partial(
-            describe_window, smoother=self._settings.smoother, unit=self.bandwidth._unit
-        )
-        windows = [
-            f" ({verdict})" + f": {describe(window)}" * (separate and j in self._sample.varying)
-            for j, (window, verdict) in enumerate(
-                zip(self.bandwidths["window"], self._verdicts, strict=True)
-            )
-        ]
-        one = f": h = {self.bandwidth.h:.3g} ({describe(self.bandwidth.window)})"
-        title = self._sample.title + one * (not separate)
+        smoother, unit = self._settings.smoother, self.bandwidth._unit
+        title, notes = self._sample.title, [f" ({verdict})" for verdict in self._verdicts]
+        if self.bandwidth._each:
+            for j, own in zip(self._sample.varying, self.bandwidth._each, strict=True):
+                notes[j] += f": {describe_window(own.window, smoother, unit)}"
+        else:
+            window = describe_window(self.bandwidth.window, smoother, unit)
+            title += f": h = {self.bandwidth.h:.3g} ({window})"
         tables = self.params, *self.bands(*band, **options)
         weak = (self.first_stage < WEAK).reindex(columns=self._sample.names, fill_value=False)
-        texts = windows, title, self._advice
+        texts = notes, title, self._advice
         marks = self._jumps, weak, not self._settings.family
         return plot_paths(self._sample, self.bandwidth.h, *texts, tables, self._level(), *marks, ax)
 

@@ -85,11 +85,11 @@ class JumpSearch:
         if not (count := int((chance > 0.5).sum())):
             return None
         fit, cdf, dates, probability = fits[count], [], [], []
+        every = np.arange(len(self._time))
         for k, jump in enumerate(fit.jumps):
             others = Stepped(fit.drift, fit.jumps[:k] + fit.jumps[k + 1 :])
             near = self._excess(fit, k)[0]
             dated = self._date(others, jump.terms, near, jump.place)
-            every = np.arange(len(self._time))
             cdf.append(np.interp(every, self._dates, dated.chances.cumsum().clip(0, 1)))
             dates.append(self._dates[jump.place])
             probability.append(chance[k] * dated.shares)
@@ -132,11 +132,7 @@ class JumpSearch:
         return allowed
 
     def _date(
-        self,
-        others: Stepped,
-        terms: tuple[int, ...] = (),
-        excess: float = 1.0,
-        near: int = 0,
+        self, others: Stepped, terms: tuple[int, ...] = (), excess: float = 1.0, near: int = 0
     ) -> _Dated:
         """One more jump, in the likeliest terms unless they are given.
 
@@ -176,9 +172,8 @@ class JumpSearch:
         self, fit: Stepped, cdf: np.ndarray, dates: np.ndarray, probability: np.ndarray
     ) -> Jumps:
         """In the caller's units. An error in a size is partly made up for by the drift."""
-        which, terms = np.transpose(
-            [(k, j) for k, each in enumerate(fit.jumps) for j in each.terms]
-        )
+        pairs = [(k, j) for k, each in enumerate(fit.jumps) for j in each.terms]
+        which, terms = np.transpose(pairs)
         units = self._units[terms]
         excess = np.sqrt([math.prod(self._excess(fit, k)) for k in range(len(dates))])[which]
         values, vectors = np.linalg.eigh(fit.covariance * np.outer(excess, excess))

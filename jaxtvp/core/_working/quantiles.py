@@ -25,9 +25,8 @@ def spreads(resid: Any, x: Any, at: np.ndarray) -> np.ndarray:
     centred = x.T - x.mean(axis=1)
     fitted = centred @ np.linalg.lstsq(centred, relative - 1)[0]
     explained = fitted @ fitted / relative.var()
-    fitted *= (
-        max(1 - _CHANCE * np.linalg.matrix_rank(centred) ** 0.75 / explained, 0) if explained else 0
-    )
+    chance = _CHANCE * np.linalg.matrix_rank(centred) ** 0.75
+    fitted *= max(1 - chance / explained, 0) if explained else 0
     own = np.exp(fitted).clip(1 / _WIDEST, _WIDEST)
     return own * local_mean(sizes / own)
 
