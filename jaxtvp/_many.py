@@ -40,11 +40,11 @@ from jaxtvp._fitting import (
 from jaxtvp._inputs import Sample, Unidentified, require_identified
 from jaxtvp._pipeline import Solved, solve
 from jaxtvp._runtime import on_host, over_devices, padded_length, track
+from jaxtvp.core._regression.backtest import forecasts
 from jaxtvp.core._regression.design import prepare
 from jaxtvp.core._regression.estimate import coefficients
-from jaxtvp.core._regression.forecast import forecasts
 from jaxtvp.core._regression.many_series import estimate_apart
-from jaxtvp.core._working.ahead import forecasts_by_loss
+from jaxtvp.core._working.backtest import forecasts_by_loss
 
 _CHOSEN_TOGETHER = 2048  # series whose responses are on the device at one time
 _BATCH = 64  # series whose standard errors or bands are found when one of them asks

@@ -26,6 +26,19 @@ def lp():
     return tvp.lp.fit(FORMULA, make(np.linspace(0, 4, T)), shock="s", horizon=6)
 
 
+@pytest.mark.parametrize("jumps", [True, {"s": ["2002-07"]}], ids=str)
+def test_a_response_may_jump(jumps):
+    impact = np.where(np.arange(T) < 150, 1.0, 5.0)
+    lp = tvp.lp.fit(FORMULA, make(impact, rho=0.5), shock="s", horizon=1, jumps=jumps)
+    assert lp.fits[0].jumps["term"].tolist() == ["s"]
+    assert abs(lp.fits[0].jumps["date"].iloc[0] - DATES[150]).days < 70
+    assert_allclose(lp.params[0].iloc[[140, 160]], [1, 5], atol=0.3)
+    assert "s (jumps): one value between jumps" in [
+        axes.get_title("left") for axes in lp.fits[0].plot().axes
+    ]
+    plt.close("all")
+
+
 @pytest.mark.parametrize("cumulative", [False, True, "multiplier"])
 def test_infinite_windows_are_least_squares_on_the_calendars_leads(cumulative):
     data = make().drop(DATES[[50, 51, 200]])

@@ -105,24 +105,21 @@ def by_width(
     unknowns: int,
     name: str,
     reason: str,
-    widest: float = 1.0,
-    share: float = 0.5,
-) -> Iterator[Choice]:
+    paths: str,
+    widest: float,
+    share: float,
+) -> Choice:
     """Search h from a few rows more than the `unknowns` to the `widest`, as `curves` scores it."""
     shares = candidate_shares(regression.smoother, regression.rows, unknowns + 2, widest)
-    steps = len(shares) - 1
-    table, wide = curves(regression, criterion, shares, share)
-    ends = np.flatnonzero(wide)[[0, -1]]
-    reason += ", among windows from {:,.0f} to {:,.0f} rows.".format(
-        *regression.rows * shares[ends]
-    )
-    for losses in table:
-        if np.isnan(losses).all():
-            raise too_few_rows(regression)
-        best = steps - int(np.nanargmin(losses[::-1]))
-        curve = pd.Series(losses, pd.Index(shares, name="h"), name=name)
-        why = reason + THE_WIDEST * (best == steps)
-        yield Choice(float(shares[best]), why, {"h_curve": curve}, False, best in ends)
+    (losses,), wide = curves(regression, criterion, shares, share)
+    if np.isnan(losses).all():
+        raise too_few_rows(regression)
+    ends, best = np.flatnonzero(wide)[[0, -1]], len(shares) - 1 - int(np.nanargmin(losses[::-1]))
+    least, most = regression.rows * shares[ends]
+    reason += f", among windows from {least:,.0f} to {most:,.0f} rows."
+    reason += THE_WIDEST.format(paths) * (best == len(shares) - 1)
+    curve = pd.Series(losses, pd.Index(shares, name="h"), name=name)
+    return Choice(float(shares[best]), reason, {"h_curve": curve}, False, best in ends)
 
 
 def _criterion_name(regression: Regression, criterion: str, leave_out: int) -> str:

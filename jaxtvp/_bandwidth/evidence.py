@@ -40,7 +40,7 @@ class Bandwidth:
 
 NO_BANDWIDTH = Bandwidth(math.nan, None, None, math.nan)
 # Reasons that more than one selector gives.
-THE_WIDEST = " That is the widest: the coefficients move too little to be worth tracking."
+THE_WIDEST = " That is the widest: the {} move too little to be worth tracking."
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,7 +88,9 @@ def _one(search: Search, span: float) -> tuple[np.ndarray, Choice]:
     chosen, shares = (np.asarray(each, float) / span for each in search[:2])
     curve = pd.Series(search.distances, pd.Index(shares, name="h"), name="avoidable squared error")
     curve = curve[curve.first_valid_index() :]
-    reason = f"It has {_THE_MODEL}.{THE_WIDEST * bool(chosen == shares[-1])}"
+    reason = f"It has {_THE_MODEL}." + THE_WIDEST.format("coefficients") * bool(
+        chosen == shares[-1]
+    )
     at_edge = bool(chosen in curve.index[[0, -1]])
     return chosen[None], Choice(float(chosen), reason, {"h_curve": curve}, False, at_edge)
 

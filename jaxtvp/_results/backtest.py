@@ -16,7 +16,7 @@ from jaxtvp._results.fits import stacked
 from jaxtvp._results.plots import plot_savings
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.rivals import read_rivals
-from jaxtvp.core._working.ahead import forecast_losses
+from jaxtvp.core._working.backtest import forecast_losses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -84,7 +84,7 @@ def _keep_in_view(axes: "Axes", values: np.ndarray, limits: np.ndarray) -> None:
     early = limits[..., : max(limits.shape[-1] // 4, 2)]
     core = np.concatenate([values.ravel(), early.ravel(), [0]])
     low, high = axes.get_ylim()
-    if room := np.ptp(core) / 2:
+    if (room := np.ptp(core) / 2) and high - low > 6 * room:
         axes.set_ylim(max(low, core.min() - room), min(high, core.max() + room))
 
 

@@ -22,7 +22,9 @@ _COLUMNS = ["term", *_DATES, *_NUMBERS]
 def by_row(model: Model, jumps: Any) -> pd.DataFrame:
     """The table of `Results.jumps`, with the terms and the rows as positions."""
     if jumps is None:
-        return pd.DataFrame(columns=_COLUMNS[:4], dtype=int).reindex(columns=_COLUMNS)
+        return pd.DataFrame(
+            {name: np.empty(0, float if name in _NUMBERS else int) for name in _COLUMNS}
+        )
     which, terms = np.nonzero(~np.isnan(jumps.errors.T))
     done, dates = jumps.steps.done[which], jumps.dates[which]
     ends = (done > _TAIL).argmax(axis=1), (done >= 1 - _TAIL).argmax(axis=1)

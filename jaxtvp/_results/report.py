@@ -14,7 +14,6 @@ _WIDTH = 88
 class Summary(str):
     """Text that a notebook shows as HTML."""
 
-    _html: str
     _sections: dict[str, Section]
 
     def as_latex(self) -> str:
@@ -29,12 +28,11 @@ class Summary(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        return self._html
+        return f"<div>{''.join(_as_html(*section) for section in self._sections.items())}</div>"
 
 
 def lay_out(sections: dict[str, Section]) -> Summary:
     summary = Summary("\n\n".join(_as_text(*section) for section in sections.items()))
-    summary._html = "<div>" + "".join(_as_html(*section) for section in sections.items()) + "</div>"
     summary._sections = sections
     return summary
 

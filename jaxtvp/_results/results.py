@@ -24,7 +24,7 @@ from jaxtvp._results.jumps import hint, jump_section
 from jaxtvp._results.plots import plot_paths
 from jaxtvp._results.report import Section, Summary
 from jaxtvp._results.summary import describe_window, summarise
-from jaxtvp._runtime import side_by_side
+from jaxtvp._runtime import Cost, side_by_side
 from jaxtvp.core._inference.bands import BandOptions
 from jaxtvp.core._working.strength import WEAK
 
@@ -86,10 +86,10 @@ class Results(WithBands, WithConstancy, WithForecasts):
             lambda: self._drift_test if modelled else None,
             lambda: (self.bands(*band, **options), self._advice),
         ]
-        if len(self._params) <= LONG_SAMPLE and options.get("mesh") is None:
-            test, (limits, advice) = side_by_side(call, tasks)
-        else:  # for the sake of memory, and of the order in which processes meet
-            test, (limits, advice) = map(call, tasks)
+        # Threads gain nothing in NumPy, cost memory when long, and upset the order of a mesh.
+        compiled = self._params.size > Cost.SUMS and len(self._params) <= LONG_SAMPLE
+        run: Any = side_by_side if compiled and options.get("mesh") is None else map
+        test, (limits, advice) = run(call, tasks)
         errors, averages, verdicts = None, None, None
         if test:
             errors, averages = self._estimates.model.errors(), self.average(level=kind.level)
@@ -127,7 +127,7 @@ class Results(WithBands, WithConstancy, WithForecasts):
         title, notes = self._sample.title, [f" ({verdict})" for verdict in self._verdicts]
         if self.bandwidth._each:
             for j, own in zip(self._sample.varying, self.bandwidth._each, strict=True):
-                notes[j] += f": {describe_window(own.window, smoother, unit)}"
+                notes[j] += f": {describe_window(own.window, smoother, unit, self._verdicts[j])}"
         else:
             window = describe_window(self.bandwidth.window, smoother, unit)
             title += f": h = {self.bandwidth.h:.3g} ({window})"

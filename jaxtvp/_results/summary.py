@@ -10,7 +10,7 @@ from jaxtvp._bandwidth import Bandwidth, Selection, length_text
 from jaxtvp._base import as_spoken, label_text
 from jaxtvp._fitting import Settings
 from jaxtvp._inputs import DATES, DAYS, ROWS, Sample
-from jaxtvp._results.findings import Findings
+from jaxtvp._results.findings import JUMPS, Findings
 from jaxtvp._results.report import Section, Summary, lay_out
 from jaxtvp._results.warnings import CONSTANTS_SEE_AHEAD
 from jaxtvp.core._drift.autoregression import Autoregression
@@ -73,10 +73,10 @@ def summarise(
         reasons += _validity(bandwidth, len(valid))
     sizes = [describe_bandwidth(bandwidth, settings)]
     if bandwidth._each:
-        windows = found.windows.iloc[sample.varying]
+        windows, of = found.windows.to_numpy(), (settings.smoother, bandwidth._unit)
         sizes = [
-            f"{name}: {describe_window(each, settings.smoother, bandwidth._unit)}."
-            for name, each in windows.items()
+            f"{sample.names[j]}: {describe_window(windows[j], *of, found.verdicts[j])}."
+            for j in sample.varying
         ]
     sections["Bandwidth"] = [*sizes, *reasons]
     if persistent and not settings.overlap:
@@ -84,9 +84,10 @@ def summarise(
     return lay_out(sections)
 
 
-def describe_window(window: float, smoother: Smoother, unit: str) -> str:
+def describe_window(window: float, smoother: Smoother, unit: str, verdict: str = "") -> str:
     if window == np.inf:
-        return "one value for all dates" if smoother.side == "both" else "all rows so far"
+        dates = "between jumps" if verdict == JUMPS else "for all dates"
+        return f"one value {dates}" if smoother.side == "both" else "all rows so far"
     where = "on each side" if smoother.side == "both" else "back from each date"
     what = "" if smoother.shape.radius == 1 else f"a {smoother.shape.width_name} of "
     return f"{what}{length_text(window, unit, 0)} {where}"

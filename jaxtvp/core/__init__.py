@@ -40,8 +40,8 @@ from jaxtvp.core._inference.bootstrap import bootstrap_band, wild_bootstrap
 from jaxtvp.core._inference.constancy import Constancy, constancy_test
 from jaxtvp.core._inference.covariance import covariance
 from jaxtvp.core._inference.drift_band import drift_band, path_draws
-from jaxtvp.core._regression.ahead import forecast, forecast_loss
 from jaxtvp.core._regression.estimate import Band, Estimate
+from jaxtvp.core._regression.forecast import forecast, forecast_loss
 from jaxtvp.core._regression.online import Filter, start_filter, update_filter
 from jaxtvp.core._selection.algorithm1 import Coverage, bootstrap_coverage
 from jaxtvp.core._selection.choose import choose_bandwidth

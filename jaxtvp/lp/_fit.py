@@ -45,6 +45,7 @@ def fit(
     along: Any = None,
     quantile: float | None = None,
     family: str | None = None,
+    jumps: Any = False,
     window: Widths | None = None,
     h: Widths | None = None,
     kernel: str = "epanechnikov",
@@ -90,7 +91,7 @@ def fit(
         raise ValueError(
             "along= does not go with by=; fit each unit by itself, or drop one of them."
         )
-    kind = {"formula": formula, "family": family, "quantile": quantile}
+    kind = {"formula": formula, "family": family, "quantile": quantile, "jumps": jumps}
     settings = read_settings(Smoother(kernel), seed, "float64", False, None, **kind)
     if infinite := any(isinstance(each, float) and each == np.inf for each in (window, h)):
         window, h = None, [np.inf]

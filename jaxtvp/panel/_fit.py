@@ -131,14 +131,13 @@ def fit_panel(
         require_cross_sections(rows)
 
     dates = _by_date(panel, rows)
-    estimates, bandwidth, selection, params, identified = solve(
-        rows, Adjustment(dates, dates), request, dates, first_widths
-    )
+    solved = solve(rows, Adjustment(dates, dates), request, dates, first_widths)
+    estimates, bandwidth, selection, params, identified = solved
     if not (valid := ~np.isnan(params[:, 0])).any():
         raise ValueError(nothing_valid(dates, settings, bandwidth))
     warn_of_missing(panel.rows)
     starting = (side == "past") & (valid.cumsum() == 0)
-    warn_of_losses(dates, settings, bandwidth, valid | starting, identified)
+    warn_of_losses(dates, settings, bandwidth, ~solved.lost | starting, identified)
     warn_of_options(panel.rows, settings, False)
 
     kinds = EFFECTS[effects][0] if effects else "no effects"

@@ -170,6 +170,5 @@ def _search(
 
     title = f"{'one-step-ahead' if past else 'cross-validated'} {name}"
     reason = f"The window for the {part} has the lowest {title}"
-    (choice,) = by_width(regression, criterion, fewest, title, reason, _WIDEST, _SCORED)
-    reason = choice.reason.replace("the coefficients move", f"the {_PLURAL[part]} move")
-    return Chosen(*chosen_share(choice._replace(reason=reason), regression.rows))
+    choice = by_width(regression, criterion, fewest, title, reason, _PLURAL[part], _WIDEST, _SCORED)
+    return Chosen(*chosen_share(choice, regression.rows))

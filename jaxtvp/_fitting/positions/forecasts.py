@@ -9,7 +9,7 @@ from jaxtvp._fitting.positions.estimates import PositionEstimates
 from jaxtvp._fitting.positions.rows import Rows
 from jaxtvp._fitting.settings import Settings, Shares
 from jaxtvp._inputs import Sample, along_variable
-from jaxtvp.core._regression.forecast import Forecasts
+from jaxtvp.core._regression.backtest import Forecasts
 
 
 def past_forecasts(sample: Sample, settings: Settings, h: float) -> Forecasts:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxtvp.core._regression.backtest import TEMPER, Forecasts
 from jaxtvp.core._regression.design import Design
-from jaxtvp.core._regression.forecast import TEMPER, Forecasts
 from jaxtvp.core._regression.kernels import Smoother
 from jaxtvp.core._working.fixed_point import constant_fits
 from jaxtvp.core._working.losses import FAMILIES, check_loss
