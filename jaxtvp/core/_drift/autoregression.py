@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxtvp._engine import convolve, lagged, ratio, recur, sigmoid, uses_numpy, xp
+from jaxtvp._engine import convolve, einsum, lagged, ratio, recur, sigmoid, xp
 
 LAGS = 4  # the highest order
 
@@ -68,8 +68,5 @@ def lag_products(series: Array, lags: int) -> Array:
     """What `fit_autoregression` takes, from the autocovariances of (R, T) series."""
     length = series.shape[-1]
     pairs = ((series[:, lag:], series[:, : max(length - lag, 0)]) for lag in range(lags + 1))
-    products = xp.stack(
-        [xp.vecdot(*pair) if uses_numpy() else (pair[0] * pair[1]).sum(axis=1) for pair in pairs],
-        axis=1,
-    )
+    products = xp.stack([einsum("rt,rt->r", *pair) for pair in pairs], axis=1)
     return products[:, abs(np.subtract.outer(*[np.arange(lags + 1, dtype=np.int32)] * 2))]
