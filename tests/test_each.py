@@ -215,7 +215,7 @@ def test_the_summary_opens_with_the_findings(each):
 
 
 def test_advice_is_given_only_for_a_clear_gain(data, each):
-    narrow = tvp.fit("y ~ x + z", data=data, gamma=-0.5)
+    narrow = tvp.fit("y ~ x + z", data=data, gamma=-0.6)
     table = tvp.compare({"paper": narrow, "each": each}).table
     gain = f"{1 - 1 / table.loc[('paper', 'x'), 'overall']:.0%} smaller"
     assert gain in " ".join(narrow.summary().split())

@@ -34,7 +34,7 @@ from jaxtvp.core._regression.estimate import fit_at
 from jaxtvp.core._regression.many_series import for_responses
 from jaxtvp.core._selection.pilot import pilot_constants
 
-_EVEN = 1e20  # the largest ratio of weights that the banded matrices take
+_EVEN = 1e8  # the largest ratio of weights at which float32 still holds a heavy row's residual
 
 
 class Regression:

@@ -136,6 +136,17 @@ def test_band_is_the_quantile_of_the_studentised_draws():
     assert_allclose((upper - lower) / 2, radius, rtol=0.03)  # a third of a step of the ladder
 
 
+def test_one_very_heavy_row_leaves_the_band_at_its_limit():
+    """As a row's weight grows, the fit passes through it, and nothing else changes."""
+
+    def width(weight):
+        weights = np.where(np.arange(100) == 40, weight, 1)
+        res = tvp.fit(*dense.sample(100, 2), window=8, weights=weights)
+        return np.subtract(*res.bands(method="bootstrap", n_boot=200)).to_numpy()[[37, 43]]
+
+    assert_allclose(width(1e12), width(1e7), rtol=0.02)
+
+
 @pytest.mark.parametrize(
     ("kind", "skew"), [("normal", 0), ("rademacher", 0), ("mammen", 1), (SIGNS, 0)]
 )
