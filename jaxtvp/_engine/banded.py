@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxtvp._engine.arrays import padded, runs, uses_numpy, xp
 from jaxtvp._engine.capacity import layout
 
-_BLOCK, _SPARSE_BLOCK = 32, 16  # dates
+_BLOCK, _SPARSE_BLOCK = 32, 8  # dates
 
 
 class Strip(NamedTuple):
