@@ -28,7 +28,7 @@ from jaxtvp._read.files import opened, parsing
 from jaxtvp._runtime import blas, progress, side_by_side, steps, thread_count
 
 CALLS = {  # each with its budget of programs and of kernels
-    "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 6, 260),
+    "default": (lambda: tvp.fit(*dense.sample(816, 2)).summary(), 2, 60),
     "each": (lambda: tvp.fit(*dense.sample(816, 2), h="each").summary(), 2, 130),
     "var": (lambda: tvp.var.fit(dense.drifting_var(195)[0]).irf(20).bands(), 8, 400),
 }
