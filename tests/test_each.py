@@ -214,6 +214,14 @@ def test_the_summary_opens_with_the_findings(each):
     assert "against constancy" in each.summary() and "Refit" not in each.summary()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_choose_the_windows_of_an_exact_fit(seed):
+    """Such is the first stage of a regressor that is its own instrument."""
+    X = np.c_[np.ones(200), 1 + np.random.default_rng(seed).normal(size=(200, 3)).cumsum(axis=0)]
+    assert np.isinf(tvp.fit(X[:, 1], X, h="each").bandwidths["h"]).all()
+    assert tvp.fit(X[:, 1], X, h="mse").bandwidth.h == 1
+
+
 def test_advice_is_given_only_for_a_clear_gain(data, each):
     narrow = tvp.fit("y ~ x + z", data=data, gamma=-0.6)
     table = tvp.compare({"paper": narrow, "each": each}).table

@@ -103,12 +103,12 @@ def test_the_mixture_of_priors_is_that_of_quadrature(numpy, size):
     shapes = prior.wave_shapes(np.float64(27), 30)
     z = np.random.default_rng(size).normal(size=29) * np.sqrt(1 + size**2 * shapes[0])
 
-    def integral(of, odds=prior.KINDS[:, 0]):
+    def integral(of, odds=prior.KINDS[:, 0], wave=0):
         def term(log, shape):
             variance = np.exp(2 * log) * shape
             kept = variance / (1 + variance)
             likelihood = np.exp((kept * z**2 - np.log1p(variance)).sum() / 2)
-            return prior.size_density(np.exp(log)) * likelihood * of(kept[0])
+            return prior.size_density(np.exp(log)) * likelihood * of(kept[wave])
 
         parts = [quad(term, np.log(prior.LEAST_SIZE), 8, each, epsrel=1e-4)[0] for each in shapes]
         return odds @ parts
@@ -129,6 +129,9 @@ def test_the_mixture_of_priors_is_that_of_quadrature(numpy, size):
     guess = integral(lambda kept: kept * z[0], even) / integral(lambda kept: 1, even)
     if still / total < 0.3:
         assert centre * z[0] == pytest.approx((1 - still / total) * guess, rel=0.02)
+        fast = integral(lambda kept: kept, even, 11) / integral(lambda kept: 1, even)
+        kept = sizes.centring[0, 11] / (1 + sizes.centring[0, 11])  # where the kinds differ most
+        assert kept == pytest.approx((1 - still / total) * fast, rel=0.02)
     else:
         assert abs(centre * z[0]) < abs(mean)
     assert quad(lambda s: prior.size_density(s) / s, 1.5, np.inf)[0] == pytest.approx(1, abs=0.02)

@@ -61,6 +61,12 @@ class Problem(NamedTuple):
         return ratio(1, xp.diagonal(invert(self.doubt)[0]))
 
     @property
+    def rounding(self) -> Array:
+        """The squared distance of standardised coefficients that is only rounding."""
+        standard = transform(to_standard(self.design), self.row_means)
+        return xp.finfo(standard.dtype).eps ** 1.5 * (standard**2).sum(axis=0).mean()
+
+    @property
     def row_means(self) -> Array:
         """(p, T): the posterior's, for the centred response."""
         return (self.mean - self.design.offset[:, None]).repeat(self.design.depth, axis=1)
@@ -257,6 +263,7 @@ def _squares(smoother: Smoother, problem: Problem, paths: Array) -> tuple[Array,
     design, dates = problem.design, judged(problem.design)
     distances = paths.transpose(2, 0, 1) - problem.mean[:, None, dates]
     squares = (transform(to_standard(design), distances) ** 2).sum(axis=0)
+    squares = xp.maximum(squares, problem.rounding)  # so that all widths of an exact fit tie
     return squares, xp.isfinite(squares) & _counted(smoother, design)[None, dates]
 
 
@@ -306,10 +313,9 @@ def _nearest_each(
     least = xp.maximum(_flat_runs(design) / smoother.shape.bulk, _narrowest(smoother, problem))
     allowed = (widths[:, None] >= least[None]) & (full >= served * full[-1])[:, None]
     # Where nothing is left to explain, the distances are rounding.
-    allowed &= (
-        problem.free[None]
-        & (distances[-1] > xp.finfo(z.dtype).eps ** 1.5 * (mean**2).mean(1))[None]
-    )
+    rounding = problem.rounding / (to_standard(design) ** 2).sum(axis=0)
+    rounding += xp.finfo(z.dtype).eps ** 1.5 * (mean**2).mean(axis=1)
+    allowed &= (problem.free & (distances[-1] > rounding))[None]
     allowed = allowed & xp.isfinite(distances) | xp.isinf(widths)[:, None]
     priced = distances + xp.where(xp.isinf(widths)[:, None], 0, price[None])
     chosen = widths[::-1][xp.argmin(xp.where(allowed, priced, xp.inf)[::-1], axis=0)]
