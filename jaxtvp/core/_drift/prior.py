@@ -22,6 +22,7 @@ KINDS = np.array(
     ]
 )
 _, _POWER, _CORNER = KINDS.T[:, :, None]
+_SMOOTH = KINDS[:, 1] > 1
 _TOTAL = ((np.arange(1, 2000) ** 2 + _CORNER**2) ** -_POWER).sum(axis=1, keepdims=True)
 # A path's size is the standard deviation of its movement, in standard errors of a constant. It is
 # at least the first of these. Its prior density is flat up to about the second, and then falls.
@@ -84,7 +85,7 @@ def _shapes(k: Array) -> Array:
 
 def wave_shapes(highest: Array, count: int) -> Array:
     """`_shapes` for all the waves but the constant. A smooth path has more of the last two."""
-    smooth = xp.asarray(_POWER > 1)
+    smooth = xp.asarray(_SMOOTH[:, None])
     beyond = _shapes(highest[None] + 1)
     ends = xp.where(smooth, beyond[2:3] * (highest + 1) / 6, beyond / 2)
     return xp.concatenate([_shapes(xp.arange(1, count - 2, dtype=highest.dtype)), ends, ends], 1)
@@ -164,8 +165,7 @@ class _Mixture(NamedTuple):
 
         A band must hold a walk that looks smooth, but a best guess need not take it for one.
         """
-        probability, smooth = KINDS[:, 0], KINDS[:, 1] > 1
-        totals = np.where(smooth, probability[smooth].sum(), probability[~smooth].sum())
+        totals = np.where(_SMOOTH, KINDS[_SMOOTH, 0].sum(), KINDS[~_SMOOTH, 0].sum())
         weights = self.weights / xp.asarray(totals, self.size.dtype)[None, :, None, None]
         before, after = (each.sum(axis=(1, 2), keepdims=True) for each in (self.weights, weights))
         return self._replace(weights=weights * ratio(before, after))

@@ -4,7 +4,19 @@ from typing import Any
 
 from jax import Array
 
-from jaxtvp._engine import dot, lagged, normal_quantile, pick, ratio, recur, root, segment_sums, xp
+from jaxtvp._engine import (
+    convolve,
+    dot,
+    lagged,
+    normal_quantile,
+    padded,
+    pick,
+    ratio,
+    recur,
+    root,
+    segment_sums,
+    xp,
+)
 from jaxtvp.core._drift.autoregression import Autoregression
 from jaxtvp.core._drift.posterior import Posterior
 from jaxtvp.core._drift.sandwich import student_stretch
@@ -70,8 +82,6 @@ def carried_on(errors: Autoregression, last: Any, count: int) -> tuple[Any, Any]
     The results are the (k, count) forecasts of (k, lags) series that follow it, and its impulse.
     """
     taps, lags = errors.taps[0], last.shape[1]
-    known = xp.pad(last, ((0, 0), (0, count)))
-    shocks = sum(taps[lag] * lagged(known, lag) for lag in range(lags + 1))
-    shocks = xp.where(xp.arange(lags + count)[None] < lags, shocks, 0)
+    shocks = padded(convolve(taps[None], last[:, None])[:, 0], 0, count)
     impulse = recur(taps, xp.eye(1, count, dtype=taps.dtype)[0])
     return recur(taps, shocks)[:, lags:], impulse
